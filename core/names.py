@@ -1,0 +1,25 @@
+"""Names of what Ringfold adds to a sweep. Saved files hold them, so they never change."""
+
+from enum import IntFlag
+
+DEALIASED = "VRADDH"
+FOLDS = "VRADDH_FOLDS"
+FLAGS = "VRADDH_FLAG"
+CONFIDENCE = "VRADDH_CONFIDENCE"
+ORIGINAL = "VRADDH_ORIGINAL"  # a VRADDH that came with the file
+TRUTH = "VRAD_TRUE"  # in synthetic and refolded data only
+NYQUIST = "nyquist_velocity"
+
+RESULT_FORMAT_VERSION = 1
+
+
+class Flag(IntFlag):
+    """The bits of ``VRADDH_FLAG``."""
+
+    UNFOLDED = 1  # moved by one fold or more
+    DOUBTFUL = 2  # confidence below one half
+    NOISY = 4  # set aside as noise and unfolded last
+    REMOVED = 8  # dropped by the paper's noise filter
+    FILLED = 16  # filled in by the paper's noise filter: not a measurement
+    MANUAL = 32  # corrected by the user
+    WITHHELD = 64  # doubtful, and left out at the user's wish
