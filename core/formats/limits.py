@@ -1,0 +1,60 @@
+"""How large a file may be. Each limit is checked before the memory is asked for."""
+
+from core.errors import RadarDataError
+
+MAX_FILE_BYTES = 1000 * 10**6
+MAX_UNPACKED_BYTES = 2000 * 10**6
+MAX_SWEEP_GATES = 50 * 10**6  # rays x gates; a NEXRAD sweep has 1.3 million
+MAX_VOLUME_GATES = 600 * 10**6  # over all sweeps and moments; a NEXRAD volume has up to 100 million
+MAX_SWEEPS = 1000
+
+_REMEDY = "If it is a real radar volume, split it into files of fewer sweeps or fields."
+
+
+def check_file_size(size: int) -> None:
+    """Refuse a file of more than `MAX_FILE_BYTES` bytes."""
+    if size > MAX_FILE_BYTES:
+        raise RadarDataError(f"The file is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. {_REMEDY}")
+
+
+def check_unpacked_size(size: int) -> None:
+    """Refuse a file that unpacks to more than `MAX_UNPACKED_BYTES` bytes."""
+    if size > MAX_UNPACKED_BYTES:
+        raise RadarDataError(
+            f"The file unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. {_REMEDY}"
+        )
+
+
+def check_volume_gates(gates: int) -> None:
+    """Refuse a volume of more than `MAX_VOLUME_GATES` values, over all its sweeps and moments."""
+    if gates > MAX_VOLUME_GATES:
+        raise RadarDataError(
+            f"The file holds more than the limit of {MAX_VOLUME_GATES:,} gates, "
+            f"counted over all sweeps and fields. {_REMEDY}"
+        )
+
+
+class GateBudget:
+    """Counts a volume's gates as a reader learns of them, and refuses the file past a limit."""
+
+    def __init__(self) -> None:
+        self._gates = 0
+        self._sweeps = 0
+
+    def add_sweep(self, rays: int, gates: int, moments: int = 1) -> None:
+        """Count one sweep. Call this before its arrays are made."""
+        rays, gates, moments = int(rays), int(gates), int(moments)
+        if min(rays, gates, moments) < 0:
+            raise RadarDataError(
+                f"The file is damaged: it states a sweep of {rays} rays and {gates} gates. Fetch it again."
+            )
+        if max(rays, 1) * max(gates, 1) > MAX_SWEEP_GATES:
+            raise RadarDataError(
+                f"The file states a sweep of {rays:,} rays and {gates:,} gates, more than the limit of "
+                f"{MAX_SWEEP_GATES:,} gates a sweep. It is probably damaged: fetch it again."
+            )
+        self._sweeps += 1
+        if self._sweeps > MAX_SWEEPS:
+            raise RadarDataError(f"The file holds more than the limit of {MAX_SWEEPS} sweeps. {_REMEDY}")
+        self._gates += rays * gates * moments
+        check_volume_gates(self._gates)

@@ -1,0 +1,68 @@
+"""The Nyquist velocity of a sweep, as a file states it or as its pulse rates imply."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from core.formats import units
+
+LIGHT_SPEED = 299_792_458.0  # m/s
+LOWEST, HIGHEST = 0.5, 300.0  # m/s; what lies outside is a fill value, not a Nyquist velocity
+_LARGEST_FACTOR = 10  # of dual PRF; rates closer than 9:10 are one rate, rounded differently
+
+
+def from_prf(wavelength: ArrayLike, prf: ArrayLike, other_prf: ArrayLike | None = None) -> np.ndarray:
+    """Return the Nyquist velocity in m/s, or NaN where the figures give none.
+
+    It is wavelength x PRF / 4. With two rates it is that of the higher one, times
+    low / (high - low) (Doviak and Zrnić 1993, section 7.4.3).
+
+    Parameters
+    ----------
+    wavelength : array_like
+        In metres.
+    prf, other_prf : array_like
+        In Hz, in either order. `other_prf` is None, zero, NaN or equal to `prf` for a single rate.
+    """
+    first = np.asarray(prf, dtype=float)
+    second = first if other_prf is None else np.asarray(other_prf, dtype=float)
+    second = np.where(second > 0, second, first)
+    high, low = np.maximum(first, second), np.minimum(first, second)
+    with np.errstate(all="ignore"):
+        factor = np.where(low > 0, low / (high - low), 1.0)
+        factor = np.where(factor < _LARGEST_FACTOR + 0.5, factor, 1.0)
+        return plausible(np.asarray(wavelength, dtype=float) * high / 4 * factor)
+
+
+def plausible(values: Any) -> np.ndarray:
+    """Return speeds in m/s as floats, with NaN for each that no radar has as its Nyquist velocity."""
+    try:
+        speeds = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
+    return np.where((speeds >= LOWEST) & (speeds <= HIGHEST), speeds, np.nan)
+
+
+def variable(values: Any, source: str, ray_dim: str = "azimuth") -> xr.Variable | None:
+    """Make a sweep's ``nyquist_velocity``: a scalar if all rays agree, and None if no value is usable.
+
+    Parameters
+    ----------
+    values : float or array_like
+        In m/s, one for the sweep or one a ray. A ray without a usable value takes the sweep's if
+        all other rays agree on it, and otherwise stays NaN.
+    source : {"file", "prf", "user", "synthetic"}
+        Where the values came from.
+    ray_dim : str
+        The name of the sweep's ray dimension.
+    """
+    speeds = plausible(values)
+    known = speeds[np.isfinite(speeds)]
+    if not known.size:
+        return None
+    attrs = {"long_name": "Nyquist velocity", "units": units.METRES_PER_SECOND, "source": source}
+    if (known == known[0]).all():
+        return xr.Variable((), known[0], attrs)
+    return xr.Variable(ray_dim, speeds.ravel(), attrs)
