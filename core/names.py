@@ -11,6 +11,7 @@ TRUTH = "VRAD_TRUE"  # in synthetic and refolded data only
 NYQUIST = "nyquist_velocity"
 
 RESULT_FORMAT_VERSION = 1
+MOST_FOLDS = 127  # what VRADDH_FOLDS can hold
 
 
 class Flag(IntFlag):

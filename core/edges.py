@@ -1,0 +1,64 @@
+"""Step 3 of the paper: adjust along the radial by continuity.
+
+Only this step's heading survives in the paper's text, so the rule is ours: a ring or stretch
+too thinly covered to judge its own offset, or at odds with the rings beside it, takes its
+level from them.
+"""
+
+import numpy as np
+
+from core.compiled import kernel
+from core.continuity import insert_sorted
+
+MEMORY = 0.25  # weight of the newest gate in a ray's running reference
+REACH = 80  # gates along the radial over which that reference is trusted
+
+
+def adjust_edges(velocity: np.ndarray, nyquist: np.ndarray, judges: np.ndarray) -> np.ndarray:
+    """Level every stretch from the rings before it, working away from the most credible ring."""
+    start = _most_credible_ring(velocity, nyquist, judges)
+    adjusted = velocity.copy()
+    for end, step in ((velocity.shape[1], 1), (-1, -1)):
+        _follow_radials(adjusted, nyquist, start, end, step)
+    return adjusted
+
+
+def _most_credible_ring(velocity: np.ndarray, nyquist: np.ndarray, judges: np.ndarray) -> int:
+    """Return the fullest ring of those on whose level most well-covered rings agree."""
+    jumps = np.diff(velocity, axis=1) / (2 * nyquist[:, None])
+    mean_jump = np.nansum(jumps, axis=0) / np.maximum(np.isfinite(jumps).sum(axis=0), 1)
+    level = np.concatenate([[0], np.cumsum(np.rint(mean_jump))]).astype(int)
+    level -= level.min()
+    votes = np.isfinite(velocity).sum(axis=0) * (judges if judges.any() else 1)
+    return int(np.argmax(votes * (level == np.argmax(np.bincount(level, votes)))))
+
+
+@kernel
+def _follow_radials(velocity: np.ndarray, nyquist: np.ndarray, start: int, end: int, step: int) -> None:
+    """Shift each unbroken stretch of each ring by its median distance, in folds, from the rings before."""
+    rays = velocity.shape[0]
+    reference = np.zeros(rays, np.float32)
+    age = np.zeros(rays, np.int64) + REACH
+    gaps = np.empty(rays, np.float32)
+    for ring in range(start, end, step):
+        first = 0
+        while first < rays and not np.isnan(velocity[first, ring]):  # so that north cuts no stretch
+            first += 1
+        head = first
+        while head < first + rays:
+            tail, count = head, 0
+            while tail < first + rays and not np.isnan(velocity[tail % rays, ring]):
+                ray = tail % rays
+                if age[ray] < REACH:
+                    count = insert_sorted(gaps, count, reference[ray] - velocity[ray, ring])
+                tail += 1
+            for place in range(head, tail if count else head):
+                fold = 2 * nyquist[place % rays]
+                velocity[place % rays, ring] += fold * np.rint(gaps[count // 2] / fold)
+            head = tail + 1
+        for ray in range(rays):
+            age[ray] += 1
+            if not np.isnan(velocity[ray, ring]):
+                weight = 1.0 if age[ray] >= REACH else MEMORY
+                reference[ray] += weight * (velocity[ray, ring] - reference[ray])
+                age[ray] = 0
