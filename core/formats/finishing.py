@@ -12,14 +12,18 @@ from core.formats import nyquist, units
 WARNINGS = "ringfold_warnings"
 SOURCE_FORMAT = "ringfold_source_format"
 
+_OUR_RESULT = "ringfold_format_version"  # such a file comes back with its rays as they were saved
 _PACKING_ATTRS = ("_Undetect", "_FillValue", "missing_value", "scale_factor", "add_offset", "coordinates")
 _BOUNDS_ATTRS = ("valid_min", "valid_max", "valid_range", "actual_range")
 _FOLD_LIMIT_ATTRS = ("fold_limit_lower", "fold_limit_upper")
 _RESULT_FIELDS = (names.DEALIASED, names.TRUTH)
 
 
-def finish(tree: xr.DataTree, label: str, notes: list[str]) -> xr.DataTree:
-    """Turn what a format's reader gave into what `open_radar` promises, or refuse it."""
+def finish(tree: xr.DataTree, label: str, notes: list[str], path: str | None = None) -> xr.DataTree:
+    """Turn what a format's reader gave into what `open_radar` promises, or refuse it.
+
+    `notes` are warnings to add. `path` goes into the encoding, by which `save` knows what not to replace.
+    """
     root = tree.to_dataset(inherit=False)
     notes = [*str(root.attrs.get(WARNINGS, "")).splitlines(), *notes]
     found = sweeps.sweep_names(tree)
@@ -27,7 +31,7 @@ def finish(tree: xr.DataTree, label: str, notes: list[str]) -> xr.DataTree:
         raise RadarDataError(f"This {label} file holds no whole sweep. If it is truncated, fetch it again.")
     finished = {name: _finish_sweep(tree[name].to_dataset(inherit=False), root) for name in found}
     _refuse_without_velocity(list(finished.values()), notes)
-    finished = _without_vertical_velocity(finished, notes)
+    _refuse_vertical(list(finished.values()))
 
     root = root.drop_encoding()
     root.attrs = {key: value for key, value in root.attrs.items() if value is not None and key != WARNINGS}
@@ -37,11 +41,16 @@ def finish(tree: xr.DataTree, label: str, notes: list[str]) -> xr.DataTree:
     others = {
         name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name not in found
     }
+    if path:
+        root.encoding["source"] = path
+        for sweep in finished.values():
+            for name in fields.moment_fields(sweep):
+                sweep.variables[name].encoding["source"] = path
     return xr.DataTree.from_dict({"/": root, **finished, **others})
 
 
 def _finish_sweep(sweep: xr.Dataset, root: xr.Dataset) -> xr.Dataset:
-    sweep = _in_scan_order(sweep.drop_encoding())
+    sweep = _in_scan_order(sweep.drop_encoding(), sort=_OUR_RESULT not in root.attrs)
     ray_dim = str(sweep.variables["azimuth"].dims[0])
     for name in fields.moment_fields(sweep):
         variable = sweep.variables[name]
@@ -63,7 +72,7 @@ def _finish_sweep(sweep: xr.Dataset, root: xr.Dataset) -> xr.Dataset:
     return sweep if limit is None else sweep.assign({names.NYQUIST: limit})
 
 
-def _in_scan_order(sweep: xr.Dataset) -> xr.Dataset:
+def _in_scan_order(sweep: xr.Dataset, sort: bool) -> xr.Dataset:
     """Index the rays by the angle that the antenna moved in, whatever xradar's version chose."""
     ray_dim = sweep.variables["azimuth"].dims[0]
     angle = "elevation" if sweeps.is_rhi(sweep) else "azimuth"
@@ -71,7 +80,7 @@ def _in_scan_order(sweep: xr.Dataset) -> xr.Dataset:
         sweep = sweep.set_coords(angle).swap_dims({ray_dim: angle})
     keys = [sweep.variables[name].values for name in ("time", angle) if name in sweep.variables]
     order = np.lexsort([key for key in keys if key.ndim == 1])
-    if (np.diff(order) != 1).any():
+    if sort and (np.diff(order) != 1).any():
         sweep = sweep.isel({angle: order})
     if any(sweep.variables[name].dims[0] == "range" for name in fields.moment_fields(sweep)):
         sweep = sweep.transpose(angle, "range", ...)
@@ -166,11 +175,10 @@ def _refuse_without_velocity(found: list[xr.Dataset], notes: list[str]) -> None:
     raise RadarDataError(" ".join([cause, *notes, "Choose a file that holds Doppler velocity."]))
 
 
-def _without_vertical_velocity(found: dict[str, xr.Dataset], notes: list[str]) -> dict[str, xr.Dataset]:
+def _refuse_vertical(found: list[xr.Dataset]) -> None:
     """Refuse a file whose only velocity looks straight up. A volume may end with such a sweep."""
-    if all(_is_vertical(sweep) for sweep in found.values() if _has_velocity(sweep)):
+    if all(_is_vertical(sweep) for sweep in found if _has_velocity(sweep)):
         raise RadarDataError(
             "This is a vertically pointing scan: it measures fall speed, and has no rings of wind to "
             "dealias. Choose a PPI or RHI scan."
         )
-    return found

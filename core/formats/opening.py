@@ -48,13 +48,13 @@ def open_radar(source: Source) -> xr.DataTree:
         text, one warning a line.
     """
     data, cut_short = unpack(_content(source))
-    tree = _read(data, detect(data), cut_short)
+    tree = _read(data, detect(data), cut_short, _path(source))
     for line in tree.attrs.get(WARNINGS, "").splitlines():
         warnings.warn(line, RadarDataWarning, stacklevel=2)
     return tree
 
 
-def _read(data: bytes, found: Format, cut_short: bool) -> xr.DataTree:
+def _read(data: bytes, found: Format, cut_short: bool, path: str | None) -> xr.DataTree:
     reader = import_module(f"core.formats.{found.module}")
     try:
         with HDF5_LOCK if found.uses_hdf5 else nullcontext():
@@ -62,7 +62,7 @@ def _read(data: bytes, found: Format, cut_short: bool) -> xr.DataTree:
         notes = []
         if cut_short and WARNINGS not in tree.attrs:
             notes = ["The compressed file is truncated, so its last sweeps may be missing."]
-        return finish(tree, found.label, notes)
+        return finish(tree, found.label, notes, path)
     except RadarDataError:
         raise
     except MemoryError as error:
@@ -74,6 +74,13 @@ def _read(data: bytes, found: Format, cut_short: bool) -> xr.DataTree:
             f"This {found.label} file cannot be read: it is truncated, damaged or of an unusual kind "
             f"({type(error).__name__}: {str(error)[:120]}). Fetch it again, or convert it to CfRadial."
         ) from error
+
+
+def _path(source: Source) -> str | None:
+    name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    if not isinstance(name, str | os.PathLike):
+        return None
+    return os.path.abspath(os.path.expanduser(os.fsdecode(name)))
 
 
 def _content(source: Source) -> bytes:
