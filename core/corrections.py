@@ -1,0 +1,232 @@
+"""Correct a result by hand, in whole folds, and leave out its doubtful gates.
+
+A correction records the fold count that a gate should have, not the step that led there. So it gives
+the same velocity when it is replayed twice, or on the result of another method.
+"""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from core.corrections_file import MAX_BYTES, UNTOUCHED, SweepCorrection, dumps, loads, pack
+from core.editing import with_folds, without_doubtful
+from core.errors import RadarDataError
+from core.fingerprint import identify, measured_field
+from core.geometry import Sweep, gate_values, ray_nyquist
+from core.names import DEALIASED, FLAGS, FOLDS, Flag
+from core.sweeps import sweep_names
+
+CORRECTIONS_ATTR, WITHHELD_ATTR = "ringfold_corrections", "ringfold_withheld"
+
+_MOST_FOLDS = 127  # what int8 holds
+_SAME_NYQUIST = 0.01  # m/s
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """Manual corrections to one radar volume. Immutable: to undo, go back to an earlier object.
+
+    Examples
+    --------
+    >>> gates = core.selection.region_at(result["sweep_0"], x=40, y=-25)
+    >>> corrections = core.Corrections().shifted(result, "sweep_0", gates, +1)
+    >>> corrected = core.apply_corrections(result, corrections)
+    """
+
+    _entries: tuple[SweepCorrection, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self._entries)
+
+    def __repr__(self) -> str:
+        return f"<Corrections: {self.gates} gates in {len(self._entries)} sweeps>"
+
+    @property
+    def gates(self) -> int:
+        """The number of corrected gates."""
+        return sum(entry.corrected_gates for entry in self._entries)
+
+    def shifted(self, result: xr.DataTree, sweep: str, gates: np.ndarray, folds: int) -> "Corrections":
+        """Return these corrections and one more.
+
+        Parameters
+        ----------
+        result : xarray.DataTree
+            What `dealias` returned. A gate moved back to its fold there no longer counts as corrected.
+        sweep : str
+            The sweep's name, such as "sweep_0".
+        gates : numpy.ndarray of bool
+            (rays, gates), as `core.selection` makes it. Gates with no value are passed over.
+        folds : int
+            How far to move the gates from where these corrections leave them: +1 adds 2 Vn.
+        """
+        if sweep not in _result_sweeps(result):
+            raise RadarDataError(f"{sweep!r} is not dealiased. Choose from {_result_sweeps(result)}.")
+        if not isinstance(folds, int | float | np.number) or not abs(folds) <= _MOST_FOLDS or folds % 1:
+            raise RadarDataError(f"Gates move by whole folds only, not by {folds!r}. Give +1 or -1.")
+        volume = _Volume(result)
+        has_value, gates = np.isfinite(gate_values(result[sweep], DEALIASED)), np.asarray(gates)
+        if gates.shape != has_value.shape or gates.dtype != bool:
+            raise RadarDataError(
+                f"Select the gates of {sweep} with a boolean array of shape {has_value.shape}."
+            )
+        entries = volume.match(self._entries)
+        order = volume.identity(sweep)[1]
+        chosen = (gates & has_value).ravel()[order]
+        if not chosen.any() or not folds:
+            return self
+
+        automatic = gate_values(result[sweep], FOLDS).ravel()[order].astype(int)
+        manual = gate_values(result[sweep], FLAGS).ravel()[order] & Flag.MANUAL > 0
+        wanted = np.full(order.size, UNTOUCHED)
+        if sweep in entries:
+            wanted[:] = entries.pop(sweep).unpack(order.size)
+        wanted[chosen] = np.where(wanted == UNTOUCHED, automatic, wanted)[chosen] + int(folds)
+        if np.abs(wanted[chosen]).max() > _MOST_FOLDS:
+            raise RadarDataError(f"A gate cannot move by more than {_MOST_FOLDS} folds. Move it back.")
+        wanted[chosen & (wanted == automatic) & ~manual] = UNTOUCHED
+        if (wanted != UNTOUCHED).any():
+            entries[sweep] = volume.entry(sweep, wanted)
+        return Corrections(tuple(entries[name] for name in volume.names if name in entries))
+
+    def to_json(self) -> str:
+        """Return the text of a corrections file."""
+        return dumps(self._entries)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Corrections":
+        """Read the content of a corrections file."""
+        return cls(loads(text))
+
+    @classmethod
+    def from_result(cls, result: xr.DataTree) -> "Corrections":
+        """Return the corrections that a result holds, also after saving and reopening. They may be none."""
+        text = result.attrs.get(CORRECTIONS_ATTR)
+        return cls.from_json(text if isinstance(text, bytes) else str(text)) if text else cls()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a corrections file."""
+        try:
+            Path(path).write_text(self.to_json(), encoding="ascii")
+        except OSError as error:
+            raise RadarDataError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Corrections":
+        """Read a corrections file."""
+        try:
+            with open(path, "rb") as file:
+                return cls.from_json(file.read(MAX_BYTES + 1))
+        except OSError as error:
+            raise RadarDataError(
+                f"Cannot read {path}: {error.strerror}. Check the name and folder."
+            ) from None
+
+
+def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataTree:
+    """Return a result with manual corrections, which it also keeps in its attributes.
+
+    Corrected gates are flagged as manual, and are no longer doubtful unless they are noise.
+    Corrections that the result already holds stay, wherever the new ones do not overrule them.
+
+    Raises
+    ------
+    RadarDataError
+        If the corrections were made on other radar data, or with another Nyquist velocity.
+    """
+    if not isinstance(corrections, Corrections):
+        raise RadarDataError("These are not corrections. Read the file with core.Corrections.load first.")
+    volume, corrected = _Volume(result), result.copy()
+    if not corrections:
+        return corrected
+    entries = volume.match(Corrections.from_result(result)._entries)
+    for name, entry in volume.match(corrections._entries).items():
+        order = volume.identity(name)[1]
+        wanted = entry.unpack(order.size)
+        if name in entries:
+            wanted = np.where(wanted == UNTOUCHED, entries[name].unpack(order.size), wanted)
+            entry = volume.entry(name, wanted)
+        entries[name] = entry
+        touched = wanted != UNTOUCHED
+        sweep = result[name].to_dataset(inherit=False)
+        corrected[name].dataset = with_folds(sweep, order[touched], wanted[touched])
+    corrected.attrs[CORRECTIONS_ATTR] = dumps(entries[name] for name in volume.names if name in entries)
+    return withhold_doubtful(corrected) if result.attrs.get(WITHHELD_ATTR) else corrected
+
+
+def withhold_doubtful(result: xr.DataTree) -> xr.DataTree:
+    """Return a result whose doubtful gates have no dealiased value, and are flagged as withheld.
+
+    The measured field stays whole. The paper's method calls no gate doubtful, so it loses none.
+    """
+    withheld = result.copy()
+    for name in _result_sweeps(result):
+        sweep = result[name].to_dataset(inherit=False)
+        withheld[name].dataset = without_doubtful(sweep)
+    withheld.attrs[WITHHELD_ATTR] = 1
+    return withheld
+
+
+class _Volume:
+    """Finds the sweeps that corrections belong to, fingerprinting each at most once."""
+
+    def __init__(self, result: xr.DataTree) -> None:
+        self.result, self.names = result, _result_sweeps(result)
+        self._identities: dict[str, tuple[str, np.ndarray]] = {}
+
+    def identity(self, name: str) -> tuple[str, np.ndarray]:
+        if name not in self._identities:
+            self._identities[name] = identify(self.result[name])
+        return self._identities[name]
+
+    def entry(self, name: str, folds: np.ndarray) -> SweepCorrection:
+        sweep, corrected = self.result[name], int(np.count_nonzero(folds != UNTOUCHED))
+        field, fingerprint = measured_field(sweep), self.identity(name)[0]
+        return SweepCorrection(name, field, fingerprint, _nyquist(sweep), folds.size, corrected, pack(folds))
+
+    def match(self, entries: tuple[SweepCorrection, ...]) -> dict[str, SweepCorrection]:
+        matched = {}
+        for entry in entries:
+            name = self._home(entry)
+            nyquist = _nyquist(self.result[name])
+            if abs(nyquist - entry.nyquist) > _SAME_NYQUIST:
+                raise RadarDataError(
+                    f"These corrections were made with a Nyquist velocity of {entry.nyquist:g} m/s, and this "
+                    f"result uses {nyquist:g} m/s. Dealias with {entry.nyquist:g} m/s, or correct it anew."
+                )
+            matched[name] = replace(entry, sweep=name)
+        if len(matched) < len(entries):
+            raise _foreign(entries[0])
+        return matched
+
+    def _home(self, entry: SweepCorrection) -> str:
+        if entry.sweep in self.names and self.identity(entry.sweep)[0] == entry.fingerprint:
+            return entry.sweep
+        alike = [name for name in self.names if self.identity(name)[0] == entry.fingerprint]
+        if len(alike) != 1:
+            raise _foreign(entry)
+        return alike[0]
+
+
+def _foreign(entry: SweepCorrection) -> RadarDataError:
+    return RadarDataError(
+        "These corrections were made on another radar file, or on another of its fields. Open the file "
+        f"that they were made on, and dealias its field {entry.field[:40]!r}."
+    )
+
+
+def _result_sweeps(result: xr.DataTree) -> list[str]:
+    names = sweep_names(result) if isinstance(result, xr.DataTree) else []
+    names = [name for name in names if {DEALIASED, FOLDS, FLAGS} <= set(result[name].variables)]
+    if not names:
+        raise RadarDataError("This is not a dealiased volume. Pass the DataTree that core.dealias returned.")
+    return names
+
+
+def _nyquist(sweep: Sweep) -> float:
+    """Return the mean Nyquist velocity of the rays that hold data."""
+    used = np.isfinite(gate_values(sweep, measured_field(sweep))).any(axis=1)
+    return round(float(np.nanmean(ray_nyquist(sweep)[used])), 4)

@@ -1,0 +1,105 @@
+"""The saved form of manual corrections. docs/corrections.md describes it."""
+
+import base64
+import json
+import math
+import zlib
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from core.errors import RadarDataError
+
+FORMAT, VERSION = "ringfold-corrections", 1
+MAX_BYTES = 32 * 2**20
+UNTOUCHED = -128
+
+_REMEDY = "Choose a corrections file (.json) just as Ringfold saved it."
+
+
+@dataclass(frozen=True)
+class SweepCorrection:
+    """One entry of a file's "sweeps". The field names are the JSON keys."""
+
+    sweep: str
+    field: str
+    fingerprint: str
+    nyquist: float
+    measured_gates: int
+    corrected_gates: int
+    folds: str
+
+    def unpack(self, measured_gates: int) -> np.ndarray:
+        """Return each measured gate's fold count, or UNTOUCHED. The size comes from the radar data."""
+        unpacker = zlib.decompressobj()
+        try:
+            raw = unpacker.decompress(base64.b64decode(self.folds, validate=True), measured_gates + 1)
+        except (ValueError, zlib.error):
+            raw = b""
+        folds = np.frombuffer(raw, np.int8).copy()
+        found = (folds.size, np.count_nonzero(folds != UNTOUCHED))
+        if not unpacker.eof or found != (measured_gates, self.corrected_gates):
+            raise _damaged("its list of gates does not add up")
+        return folds
+
+
+def pack(folds: np.ndarray) -> str:
+    """Turn fold counts into the text of `SweepCorrection.folds`."""
+    return base64.b64encode(zlib.compress(folds.astype(np.int8).tobytes())).decode("ascii")
+
+
+def dumps(entries: Iterable[SweepCorrection]) -> str:
+    """Return the text of a corrections file, which is plain ASCII."""
+    document = {"format": FORMAT, "version": VERSION, "sweeps": [asdict(entry) for entry in entries]}
+    return json.dumps(document, indent=1) + "\n"
+
+
+def loads(text: str | bytes) -> tuple[SweepCorrection, ...]:
+    """Read and check the text of a corrections file. Bytes may be UTF-8, UTF-16 or UTF-32."""
+    if len(text) > MAX_BYTES:
+        raise RadarDataError(f"This is too large to be a corrections file. {_REMEDY}")
+    try:
+        document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+    except (ValueError, RecursionError):
+        raise RadarDataError(f"This is not a corrections file: it is not valid JSON. {_REMEDY}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise RadarDataError(f"This JSON is not a corrections file. {_REMEDY}")
+    version, sweeps = document.get("version"), document.get("sweeps")
+    if not _is_count(version) or not isinstance(sweeps, list):
+        raise _damaged("its version or its list of sweeps is missing")
+    if version != VERSION:
+        raise RadarDataError(
+            f"These corrections are in format version {version:.0f}, and this Ringfold reads version "
+            f"{VERSION}. Upgrade Ringfold."
+        )
+    entries = tuple(_entry(sweep) for sweep in sweeps)
+    if len({entry.sweep for entry in entries}) < len(entries):
+        raise _damaged("it lists a sweep twice")
+    return entries
+
+
+def _entry(sweep: Any) -> SweepCorrection:
+    if not isinstance(sweep, dict):
+        raise _damaged("an entry of its list of sweeps is not an object")
+    checks = {str: lambda value: isinstance(value, str), int: _is_count, float: _is_positive}
+    values = {}
+    for field in fields(SweepCorrection):
+        kind: Any = field.type
+        if not checks[kind](sweep.get(field.name)):
+            raise _damaged(f'"{field.name}" is missing or has an impossible value')
+        values[field.name] = kind(sweep[field.name])
+    return SweepCorrection(**values)
+
+
+def _is_positive(value: Any) -> bool:
+    return type(value) in (int, float) and 0 < value < 2**53
+
+
+def _is_count(value: Any) -> bool:
+    return _is_positive(value) and value == math.floor(value)
+
+
+def _damaged(cause: str) -> RadarDataError:
+    return RadarDataError(f"The corrections file is damaged: {cause}. {_REMEDY}")

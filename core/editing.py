@@ -1,0 +1,77 @@
+"""Change a dealiased sweep, keeping its velocity, fold count, flags and confidence in step."""
+
+import numpy as np
+import xarray as xr
+
+from core.fingerprint import measured_field
+from core.geometry import Geometry, gate_values, ray_nyquist
+from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, Flag
+
+
+def with_folds(sweep: xr.Dataset, gates: np.ndarray, wanted: np.ndarray) -> xr.Dataset:
+    """Give these gates (flat indices) these fold counts."""
+    names = [name for name in (DEALIASED, FOLDS, FLAGS, CONFIDENCE) if name in sweep]
+    values = {name: gate_values(sweep, name).copy() for name in names}
+    velocity, folds, flags = values[DEALIASED], values[FOLDS], values[FLAGS]
+    kept = flags.flat[gates] & Flag.REMOVED == 0  # what the paper's noise filter dropped stays dropped
+    at, wanted = np.unravel_index(gates[kept], flags.shape), wanted[kept]
+    interval = 2 * ray_nyquist(sweep)[:, 0]
+
+    def move(at: tuple[np.ndarray, ...], unmoved: np.ndarray, count: np.ndarray) -> None:
+        velocity[at], folds[at] = unmoved + count * interval[at[0]], count
+        marks = int(Flag.MANUAL) + int(Flag.UNFOLDED) * (count != 0)
+        flags[at] = _without(flags[at], Flag.UNFOLDED | Flag.WITHHELD) | marks
+
+    move(at, gate_values(sweep, measured_field(sweep))[at], wanted)
+    vouched = tuple(axis[flags[at] & Flag.NOISY == 0] for axis in at)
+    flags[vouched] = _without(flags[vouched], Flag.DOUBTFUL)
+    if CONFIDENCE in values:
+        values[CONFIDENCE][vouched] = 1
+
+    # A filled gate is no measurement and cannot be addressed, so it follows the gates around it.
+    filled, steps = _filled_steps(sweep, velocity, flags)
+    move(filled, velocity[filled] - folds[filled] * interval[filled[0]], folds[filled] + steps)
+    return _with_values(sweep, values)
+
+
+def without_doubtful(sweep: xr.Dataset) -> xr.Dataset:
+    """Blank the doubtful gates, and flag them as withheld."""
+    flags = gate_values(sweep, FLAGS)
+    doubtful = flags & Flag.DOUBTFUL > 0
+    changes = {
+        DEALIASED: np.where(doubtful, np.nan, gate_values(sweep, DEALIASED)),
+        FOLDS: np.where(doubtful, 0, gate_values(sweep, FOLDS)),
+        FLAGS: np.where(doubtful, _without(flags, Flag.UNFOLDED) | int(Flag.WITHHELD), flags),
+    }
+    return _with_values(sweep, changes)
+
+
+def _filled_steps(
+    sweep: xr.Dataset, velocity: np.ndarray, flags: np.ndarray
+) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """Return the filled gates that lie in another fold than their corrected neighbours, and how far."""
+    order = Geometry(sweep).order
+    place, gate = np.nonzero(flags[order] & Flag.FILLED)
+    rays = order[(place[:, None] + np.repeat([-1, 0, 1], 3)) % order.size]
+    gates = np.clip(gate[:, None] + np.tile([-1, 0, 1], 3), 0, flags.shape[1] - 1)
+    beside = (flags[rays, gates] & (Flag.MANUAL | Flag.FILLED) == Flag.MANUAL).any(axis=1)
+    rays, gates, at = rays[beside], gates[beside], (order[place[beside]], gate[beside])
+    around = np.where(flags[rays, gates] & Flag.FILLED, np.nan, velocity[rays, gates])
+    middle = np.take_along_axis(np.sort(around), np.isfinite(around).sum(axis=1, keepdims=True) // 2, axis=1)
+    steps = np.nan_to_num(np.round((middle[:, 0] - velocity[at]) / (2 * ray_nyquist(sweep)[at[0], 0])))
+    return tuple(axis[steps != 0] for axis in at), steps[steps != 0].astype(int)
+
+
+def _without(flags: np.ndarray, bits: Flag) -> np.ndarray:
+    return flags & (0xFF ^ int(bits))
+
+
+def _with_values(sweep: xr.Dataset, changes: dict[str, np.ndarray]) -> xr.Dataset:
+    """Replace fields' values, keeping their types and attributes."""
+    fields = {name: sweep.variables[name].transpose(..., "range") for name in changes}
+    return sweep.assign(
+        {
+            name: field.copy(data=changes[name].astype(field.dtype, copy=False))
+            for name, field in fields.items()
+        }
+    )

@@ -1,0 +1,146 @@
+"""Fold velocities on purpose, and score how much of the truth a method brings back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from core.errors import RadarDataError
+from core.fields import velocity_field, velocity_fields
+from core.geometry import Sweep, gate_values, ray_nyquist
+from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, NYQUIST, ORIGINAL, TRUTH
+from core.stages import checked_nyquist
+from core.sweeps import sweep_names
+
+_RESULT_ATTRS = (
+    "ringfold_format_version",
+    "ringfold_method",
+    "ringfold_settings",
+    "ringfold_corrections",
+    "ringfold_withheld",
+)
+
+
+def fold(velocity: ArrayLike, nyquist: ArrayLike) -> np.ndarray:
+    """Return what a radar would report: the velocity moved by whole folds into [-Vn, Vn).
+
+    Parameters
+    ----------
+    velocity : array_like
+        True radial velocity in m/s. NaN stays NaN.
+    nyquist : array_like
+        Nyquist velocity Vn in m/s, broadcast against ``velocity``.
+    """
+    true, limit = np.asarray(velocity, dtype=float), np.asarray(nyquist, dtype=float)
+    return (true - 2 * limit * np.floor((true + limit) / (2 * limit))).astype(np.float32)
+
+
+def with_folded_truth(sweep: xr.Dataset, truth: xr.Variable, nyquist: float, field: str) -> xr.Dataset:
+    """Return the sweep with the truth, its folded copy as ``field``, and the Nyquist velocity."""
+    measured = {
+        "standard_name": "radial_velocity_of_scatterers_away_from_instrument",
+        "long_name": "Radial velocity, folded on purpose",
+        "units": "m/s",
+    }
+    true = {"long_name": "Radial velocity before it was folded", "units": "m/s"}
+    return sweep.assign(
+        {
+            field: (truth.dims, fold(truth.values, nyquist), measured),
+            TRUTH: (truth.dims, truth.values.astype(np.float32), true),
+            NYQUIST: ((), float(nyquist), {"units": "m/s", "source": "synthetic"}),
+        }
+    )
+
+
+def refold(tree: xr.DataTree, nyquist: float) -> xr.DataTree:
+    """Return the volume as a radar with another Nyquist velocity would have measured it.
+
+    Parameters
+    ----------
+    tree : xarray.DataTree
+        An example, or a result of `dealias`. ``VRAD_TRUE`` is the truth where it exists, else ``VRADDH``.
+    nyquist : float
+        The new Nyquist velocity in m/s.
+
+    Returns
+    -------
+    xarray.DataTree
+        A new volume to pass to `dealias`, with the truth in ``VRAD_TRUE``. The earlier result and any
+        second velocity field are left out, since they belong to the old Nyquist velocity.
+    """
+    nyquist = checked_nyquist(nyquist)
+    refolded = tree.copy()
+    refolded.attrs = {key: value for key, value in tree.attrs.items() if key not in _RESULT_ATTRS}
+    found = False
+    for name in sweep_names(tree):
+        sweep = tree[name].to_dataset(inherit=False)
+        field = velocity_field(sweep)
+        if TRUTH in sweep or DEALIASED in sweep:
+            refolded[name].dataset = _refold_sweep(sweep, nyquist, field)
+            found = True
+        elif field and sweep[field].notnull().any():
+            found = False
+            break
+    if not found:
+        raise RadarDataError("Only unfolded velocities can be refolded. Dealias this volume first.")
+    return refolded
+
+
+def _refold_sweep(sweep: xr.Dataset, nyquist: float, field: str | None) -> xr.Dataset:
+    if DEALIASED in sweep:
+        field = sweep[DEALIASED].attrs.get("ringfold_field", field)
+    truth = sweep.variables[TRUTH if TRUTH in sweep else DEALIASED]
+    if TRUTH not in sweep and FLAGS in sweep and field in sweep:
+        truth = truth.where(sweep.variables[field].notnull())  # a filled gate is no measurement
+    stale = [*velocity_fields(sweep), DEALIASED, FOLDS, FLAGS, CONFIDENCE, ORIGINAL, NYQUIST]
+    kept = sweep.drop_vars(stale, errors="ignore")
+    return with_folded_truth(kept, truth, nyquist, "VRADH" if field in (None, DEALIASED, ORIGINAL) else field)
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """How a dealiased sweep compares with its truth.
+
+    Attributes
+    ----------
+    gates, wrong, lost : int
+        Gates that have a truth; those of them in the wrong fold; those left with no value.
+    misses : numpy.ndarray
+        (rays, gates): 0 where recovered, 1 where wrong or lost, NaN where there is no truth.
+    error : numpy.ndarray
+        (rays, gates): result minus truth in whole folds, NaN where either has no value.
+    """
+
+    gates: int
+    wrong: int
+    lost: int
+    misses: np.ndarray
+    error: np.ndarray
+
+    @property
+    def share(self) -> float:
+        """The share of gates recovered, from 0 to 1. NaN for an empty sweep."""
+        return 1 - (self.wrong + self.lost) / self.gates if self.gates else float("nan")
+
+
+def recovery(sweep: Sweep) -> Recovery:
+    """Compare one dealiased sweep of an example, or of a refolded volume, with its truth."""
+    if TRUTH not in sweep.variables:
+        raise RadarDataError("This sweep has no known truth. Use an example, or refold a result first.")
+    if DEALIASED not in sweep.variables:
+        raise RadarDataError("This sweep has no result to compare with its truth. Dealias it first.")
+    truth, result = gate_values(sweep, TRUTH), gate_values(sweep, DEALIASED)
+    off = (result - truth) / (2 * ray_nyquist(sweep))
+    known = np.isfinite(truth)
+    # Under a mistyped Nyquist velocity a gate can be wrong by less than half a fold.
+    wrong = np.abs(off) > 0.01
+    lost = known & np.isnan(result)
+    error = np.where(wrong, np.sign(off) * np.maximum(1, np.round(np.abs(off))), off * 0)
+    return Recovery(
+        gates=int(known.sum()),
+        wrong=int(wrong.sum()),
+        lost=int(lost.sum()),
+        misses=np.where(known, wrong | lost, np.nan).astype(np.float32),
+        error=error.astype(np.float32),
+    )

@@ -1,0 +1,112 @@
+"""Pick gates of a dealiased sweep, to correct them.
+
+Points are in km on the map of `core.geometry.Geometry`. Every function returns a boolean
+(rays, gates) array in the sweep's own ray order, true only at gates that have a dealiased value.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage, sparse
+
+from core.errors import RadarDataError
+from core.geometry import Geometry, Sweep, gate_values, ray_nyquist
+from core.names import DEALIASED
+
+# In Nyquist velocities. Steps this small seldom chain through noise, so a region does not leak across a seam.
+_SMOOTH = 0.4
+_SPECK = 25  # gates
+
+
+def echo_at(sweep: Sweep, x: float, y: float) -> np.ndarray:
+    """Select the connected echo at a point, whatever its velocities. Gates touch at corners too."""
+    valid, geometry = np.isfinite(_dealiased(sweep)), Geometry(sweep)
+    start = geometry.gate_at(x, y)
+    if start is None or not valid[start]:
+        return np.zeros_like(valid)
+    rays = _closed_rays(geometry)
+    labels = ndimage.label(valid[rays] & (rays >= 0)[:, None], np.ones((3, 3)))[0]
+    labels = _in_ray_order(labels, rays, valid.shape)
+    return labels == labels[start]
+
+
+def region_at(sweep: Sweep, x: float, y: float) -> np.ndarray:
+    """Select the smooth patch at a point, up to the seams and gaps around it.
+
+    This is the shape of a dealiasing mistake. Specks of noise that are within a Nyquist velocity of
+    the patch come with it, so that none is left behind when it moves.
+    """
+    velocity, geometry = _dealiased(sweep), Geometry(sweep)
+    start = geometry.gate_at(x, y)
+    if start is None or np.isnan(velocity[start]):
+        return np.zeros(velocity.shape, bool)
+    rays = _closed_rays(geometry)
+    ordered = np.where((rays >= 0)[:, None], velocity[rays], np.nan)
+    nyquist = ray_nyquist(sweep)[rays].astype(np.float32)
+    across = np.abs(np.diff(ordered, axis=0)) / np.minimum(nyquist[1:], nyquist[:-1])
+    along = np.abs(np.diff(ordered, axis=1)) / nyquist
+
+    def patches(members: np.ndarray, step: float) -> np.ndarray:
+        # Gates stand on the even cells of a grid twice as fine, and the links between them on the odd.
+        grid = np.zeros((2 * rays.size - 1, 2 * velocity.shape[1] - 1), bool)
+        grid[::2, ::2] = members[rays] & (rays >= 0)[:, None]
+        grid[1::2, ::2], grid[::2, 1::2] = across < step, along < step
+        return _in_ray_order(ndimage.label(grid)[0][::2, ::2], rays, velocity.shape)
+
+    valid = np.isfinite(velocity)
+    smooth = patches(valid, _SMOOTH)
+    specks = valid & (np.bincount(smooth.ravel())[smooth] <= _SPECK)
+    grown = patches((smooth == smooth[start]) | specks, 1.0)
+    return grown == grown[start]
+
+
+def in_box(sweep: Sweep, x0: float, y0: float, x1: float, y1: float) -> np.ndarray:
+    """Select the gates whose centres lie in the box with these two opposite corners."""
+    x, y = Geometry(sweep).positions
+    inside = (x >= min(x0, x1)) & (x <= max(x0, x1)) & (y >= min(y0, y1)) & (y <= max(y0, y1))
+    return inside & np.isfinite(_dealiased(sweep))
+
+
+def in_lasso(sweep: Sweep, xs: ArrayLike, ys: ArrayLike) -> np.ndarray:
+    """Select the gates whose centres a closed line winds around, even if the line crosses itself."""
+    valid = np.isfinite(_dealiased(sweep))
+    if np.ndim(xs) != 1 or np.shape(xs) != np.shape(ys):
+        raise RadarDataError("A lasso needs one y for every x. Give two lists of the same length.")
+    corners = np.column_stack([xs, ys]).astype(float)
+    corners = corners[np.isfinite(corners).all(axis=1)]
+    x, y = (axis[valid] for axis in Geometry(sweep).positions)
+    by_height = np.argsort(y)
+    x, y = x[by_height].astype(float), y[by_height].astype(float)
+    windings = np.zeros(x.size, int)
+    for (x0, y0), (x1, y1) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        if y0 != y1:
+            level = slice(*np.searchsorted(y, sorted((y0, y1))))
+            crossed = x[level] < x0 + (y[level] - y0) * (x1 - x0) / (y1 - y0)
+            windings[level] += crossed * (1 if y1 > y0 else -1)
+    inside = np.zeros(valid.shape, bool)
+    inside.flat[np.flatnonzero(valid)[by_height]] = windings != 0
+    return inside
+
+
+def _dealiased(sweep: Sweep) -> np.ndarray:
+    if DEALIASED not in sweep.variables:
+        raise RadarDataError(
+            "Gates are selected in a dealiased sweep, and this is not one. Dealias it first."
+        )
+    return gate_values(sweep, DEALIASED)
+
+
+def _closed_rays(geometry: Geometry) -> np.ndarray:
+    """Return the rays by angle with -1 in the gaps, and the first ray again if the circle closes."""
+    rays = geometry.profile_rays()
+    return np.append(rays, rays[0] if geometry.joined[-1] else -1)
+
+
+def _in_ray_order(labels: np.ndarray, rays: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Join the labels that meet at north, and put them back in the sweep's ray order."""
+    if rays[-1] >= 0:
+        count = labels.max() + 1
+        meetings = sparse.coo_array((np.ones(shape[1]), (labels[0], labels[-1])), shape=(count, count))
+        labels = sparse.csgraph.connected_components(meetings, directed=False)[1][labels]
+    restored = np.zeros(shape, labels.dtype)
+    restored[rays[rays >= 0]] = labels[rays >= 0]
+    return restored
