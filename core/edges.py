@@ -8,8 +8,9 @@ level from them.
 import numpy as np
 
 from core.compiled import kernel
-from core.continuity import insert_sorted
+from core.continuity import insert_sorted, median_toward
 
+SMOOTH = 0.25  # folds: a larger step between two gates ends a stretch
 MEMORY = 0.25  # weight of the newest gate in a ray's running reference
 REACH = 80  # gates along the radial over which that reference is trusted
 
@@ -35,27 +36,35 @@ def _most_credible_ring(velocity: np.ndarray, nyquist: np.ndarray, judges: np.nd
 
 @kernel
 def _follow_radials(velocity: np.ndarray, nyquist: np.ndarray, start: int, end: int, step: int) -> None:
-    """Shift each unbroken stretch of each ring by its median distance, in folds, from the rings before."""
+    """Shift each smooth stretch of each ring by its median distance, in folds, from the rings before.
+
+    A seam of whole folds inside a stretch was handed on from an earlier ring, and is closed first.
+    """
     rays = velocity.shape[0]
     reference = np.zeros(rays, np.float32)
     age = np.zeros(rays, np.int64) + REACH
     gaps = np.empty(rays, np.float32)
     for ring in range(start, end, step):
+        values = velocity[:, ring]
         first = 0
-        while first < rays and not np.isnan(velocity[first, ring]):  # so that north cuts no stretch
+        while first < rays and not np.isnan(values[first]):  # so that north cuts no stretch
             first += 1
         head = first
         while head < first + rays:
             tail, count = head, 0
-            while tail < first + rays and not np.isnan(velocity[tail % rays, ring]):
+            while tail < first + rays:
                 ray = tail % rays
+                jump = (values[ray] - values[ray - 1 if tail > head else ray]) / (2 * nyquist[ray])
+                if not abs(jump - np.rint(jump)) < SMOOTH:
+                    break
+                values[ray] -= 2 * nyquist[ray] * np.rint(jump)
                 if age[ray] < REACH:
-                    count = insert_sorted(gaps, count, reference[ray] - velocity[ray, ring])
+                    count = insert_sorted(gaps, count, reference[ray] - values[ray])
                 tail += 1
             for place in range(head, tail if count else head):
                 fold = 2 * nyquist[place % rays]
-                velocity[place % rays, ring] += fold * np.rint(gaps[count // 2] / fold)
-            head = tail + 1
+                values[place % rays] += fold * np.rint(median_toward(gaps, count, 0.0) / fold)
+            head = max(tail, head + 1)
         for ray in range(rays):
             age[ray] += 1
             if not np.isnan(velocity[ray, ring]):

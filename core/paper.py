@@ -54,9 +54,8 @@ class PaperSettings:
 
 def unfold(scan: Scan, settings: PaperSettings) -> Outcome:
     """Run the paper's steps on one sweep. The middle stages shown are those of the first pass."""
-    half_rays, half_gates = (size // 2 for size in settings.window)
     angle = scan.angle
-    rows = circle(angle, blanks=half_rays)
+    rows = circle(angle, blanks=settings.window[0] // 2)
     real = rows != BLANK
     nyquist = scan.nyquist[rows]
 
@@ -71,7 +70,7 @@ def unfold(scan: Scan, settings: PaperSettings) -> Outcome:
     judges = can_judge_offset(denoised, angle[rows])
     passes, final = [], denoised
     for _ in range(1 + settings.repeats):
-        continuous = restore_continuity(final, nyquist, settings.limit, half_rays, half_gates)
+        continuous = restore_continuity(final, nyquist, settings.limit, settings.window)
         corrected = correct_offset(continuous, nyquist)
         final = adjust_edges(corrected, nyquist, judges)
         passes.append((continuous, corrected))
