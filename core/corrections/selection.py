@@ -1,6 +1,6 @@
 """Pick gates of a dealiased sweep, to correct them.
 
-Points are in km on the map of `core.geometry.Geometry`. Every function returns a boolean
+Points are in km on the map of `core.explore.geometry.Geometry`. Every function returns a boolean
 (rays, gates) array in the sweep's own ray order, true only at gates that have a dealiased value.
 """
 
@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 
 from core.errors import RadarDataError
-from core.geometry import Geometry, Sweep, gate_values, ray_nyquist
+from core.explore.gates import Sweep, gate_values, ray_nyquist
+from core.explore.geometry import Geometry
 from core.names import DEALIASED
 
 # In Nyquist velocities. Steps this small seldom chain through noise, so a region does not leak across a seam.

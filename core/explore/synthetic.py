@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.folding import with_folded_truth
-from core.geometry import beam_position
-from core.stages import checked_nyquist
+from core.explore.folding import with_folded_truth
+from core.explore.geometry import beam_position
+from core.scan import checked_nyquist
 
 EXAMPLES = {
     "typhoon-twice": "Twice-folded typhoon (synthetic)",

@@ -10,23 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from core.errors import RadarDataError
-from core.fields import velocity_field
-from core.geometry import Geometry, Sweep, gate_values
-from core.names import DEALIASED
+from core.explore.gates import Sweep, gate_values, measured_field
+from core.explore.geometry import Geometry
 
 # The odd offsets keep the round numbers that radars write far from the edges of the bins.
 _BINS_PER_UNIT, _BIN_OFFSET = 16.0, 0.3819
 _NORTH_OFFSET, _SAME_ANGLE = 0.0037, 0.0007  # degrees
-
-
-def measured_field(sweep: Sweep) -> str:
-    """Return the name of the field from which a sweep was dealiased."""
-    stated = sweep[DEALIASED].attrs.get("ringfold_field")
-    field = stated if stated in sweep.variables else velocity_field(sweep)
-    if field is None or field == DEALIASED:
-        raise RadarDataError("This result has lost its measured velocity. Dealias the original file again.")
-    return field
 
 
 def identify(sweep: Sweep) -> tuple[str, np.ndarray]:

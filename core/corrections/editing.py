@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from core.fingerprint import measured_field
-from core.geometry import Geometry, gate_values, ray_nyquist
+from core.explore.gates import gate_values, measured_field, ray_nyquist
+from core.explore.geometry import Geometry
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, Flag
 
 

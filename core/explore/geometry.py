@@ -6,10 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from core.names import DEALIASED, NYQUIST
+from core.explore.gates import Sweep
 from core.sweeps import is_rhi
-
-Sweep = xr.Dataset | xr.DataTree
 
 _EARTH = 4 / 3 * 6_371_000.0  # m: the radius on which a beam in the standard atmosphere runs straight
 _GAP = 2.5  # rays this many usual steps apart are not neighbours
@@ -21,17 +19,6 @@ def beam_position(ranges: ArrayLike, elevation: ArrayLike) -> tuple[np.ndarray, 
     slant, tilt = np.asarray(ranges, dtype=float), np.radians(elevation)
     out, up = slant * np.cos(tilt), slant * np.sin(tilt) + _EARTH
     return _EARTH * np.arctan2(out, up), np.hypot(out, up) - _EARTH
-
-
-def gate_values(sweep: Sweep, name: str) -> np.ndarray:
-    """Return one of a sweep's fields as a (rays, gates) array."""
-    return sweep[name].variable.transpose(..., "range").values
-
-
-def ray_nyquist(sweep: Sweep) -> np.ndarray:
-    """Return a dealiased sweep's Nyquist velocity in m/s as a (rays, 1) array."""
-    rays = gate_values(sweep, DEALIASED).shape[0]
-    return np.broadcast_to(np.reshape(sweep[NYQUIST].values, (-1, 1)).astype(float), (rays, 1))
 
 
 def resample(values: np.ndarray, lookup: np.ndarray) -> np.ndarray:

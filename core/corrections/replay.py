@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from core.corrections_file import MAX_BYTES, UNTOUCHED, SweepCorrection, dumps, loads, pack
-from core.editing import with_folds, without_doubtful
+from core.corrections.editing import with_folds, without_doubtful
+from core.corrections.file import MAX_BYTES, UNTOUCHED, SweepCorrection, dumps, loads, pack
+from core.corrections.fingerprint import identify
 from core.errors import RadarDataError
-from core.fingerprint import identify, measured_field
-from core.geometry import Sweep, gate_values, ray_nyquist
+from core.explore.gates import Sweep, gate_values, measured_field, ray_nyquist
 from core.names import DEALIASED, FLAGS, FOLDS, Flag
 from core.sweeps import sweep_names
 
@@ -31,7 +31,7 @@ class Corrections:
 
     Examples
     --------
-    >>> gates = core.selection.region_at(result["sweep_0"], x=40, y=-25)
+    >>> gates = core.corrections.selection.region_at(result["sweep_0"], x=40, y=-25)
     >>> corrections = core.Corrections().shifted(result, "sweep_0", gates, +1)
     >>> corrected = core.apply_corrections(result, corrections)
     """
@@ -59,7 +59,7 @@ class Corrections:
         sweep : str
             The sweep's name, such as "sweep_0".
         gates : numpy.ndarray of bool
-            (rays, gates), as `core.selection` makes it. Gates with no value are passed over.
+            (rays, gates), as `core.corrections.selection` makes it. Gates with no value are passed over.
         folds : int
             How far to move the gates from where these corrections leave them: +1 adds 2 Vn.
         """

@@ -7,10 +7,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from core.errors import RadarDataError
+from core.explore.gates import Sweep, gate_values, ray_nyquist
 from core.fields import velocity_field, velocity_fields
-from core.geometry import Sweep, gate_values, ray_nyquist
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, NYQUIST, ORIGINAL, TRUTH
-from core.stages import checked_nyquist
+from core.scan import checked_nyquist
 from core.sweeps import sweep_names
 
 _RESULT_ATTRS = (

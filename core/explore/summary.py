@@ -1,0 +1,84 @@
+"""What dealiasing did to one sweep, in numbers. Velocities are in m/s."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.explore.gates import Sweep, gate_values, measured_field, ray_nyquist
+from core.explore.geometry import Geometry
+from core.names import CONFIDENCE, DEALIASED, FLAGS, Flag
+
+_MANY_DOUBTFUL = 0.10  # share of the gates that are not noise
+_MANY_SEAMS = 0.002  # share of the pairs of neighbouring gates that are not noise
+
+
+@dataclass(frozen=True)
+class SweepSummary:
+    """One dealiased sweep in a line.
+
+    Attributes
+    ----------
+    gates, manual : int
+        Gates that were measured, and gates corrected by hand.
+    unfolded, doubtful : float
+        Shares of the measured gates, 0 to 1. ``doubtful`` is None if the method gives no confidence.
+    fastest_before, fastest_after : float
+        The largest speed as measured and as dealiased.
+    reasons : tuple of str
+        Why the sweep needs a look, if it does.
+    """
+
+    gates: int
+    manual: int
+    unfolded: float
+    doubtful: float | None
+    fastest_before: float
+    fastest_after: float
+    reasons: tuple[str, ...]
+
+    @property
+    def needs_look(self) -> bool:
+        """Whether someone should check this sweep before using it."""
+        return bool(self.reasons)
+
+
+def sweep_summary(sweep: Sweep, level_known: bool = True) -> SweepSummary:
+    """Sum up a dealiased sweep. ``level_known`` is that of its `Stages`."""
+    measured, final = gate_values(sweep, measured_field(sweep)), gate_values(sweep, DEALIASED)
+    valid = np.isfinite(measured)
+    flags = gate_values(sweep, FLAGS)[valid]
+    gates = max(flags.size, 1)
+    signal = flags[flags & Flag.NOISY == 0]
+    doubtful_signal = np.count_nonzero(signal & Flag.DOUBTFUL) / max(signal.size, 1)
+    checks = {
+        "its absolute level is a guess": not level_known,
+        f"{doubtful_signal:.0%} of its echo is doubtful": doubtful_signal > _MANY_DOUBTFUL,
+        "jumps remain inside its echoes": _seam_share(sweep) > _MANY_SEAMS,
+    }
+    return SweepSummary(
+        gates=flags.size,
+        manual=int(np.count_nonzero(flags & Flag.MANUAL)),
+        unfolded=np.count_nonzero(flags & Flag.UNFOLDED) / gates,
+        doubtful=np.count_nonzero(flags & Flag.DOUBTFUL) / gates if CONFIDENCE in sweep.variables else None,
+        fastest_before=float(np.fmax.reduce(np.abs(measured[valid]), initial=0)),
+        fastest_after=float(np.fmax.reduce(np.abs(final), axis=None, initial=0)),
+        reasons=tuple(reason for reason, holds in checks.items() if holds),
+    )
+
+
+def fold_difference(first: Sweep, second: Sweep) -> np.ndarray:
+    """Return by how many folds one result of a sweep lies above another, NaN where either has no value."""
+    apart = gate_values(first, DEALIASED) - gate_values(second, DEALIASED)
+    return (np.round(apart / (2 * ray_nyquist(first))) + 0.0).astype(np.float32)
+
+
+def _seam_share(sweep: Sweep) -> float:
+    """Return the share of neighbouring gates, noise apart, that differ by more than Vn."""
+    geometry = Geometry(sweep)
+    noisy = gate_values(sweep, FLAGS) & Flag.NOISY > 0
+    ordered = np.where(noisy, np.nan, gate_values(sweep, DEALIASED))[geometry.order]
+    nyquist = ray_nyquist(sweep)[geometry.order].astype(np.float32)
+    along = np.abs(np.diff(ordered, axis=1)) / nyquist
+    across = (np.abs(np.roll(ordered, -1, axis=0) - ordered) / nyquist)[geometry.joined]
+    pairs = sum(np.count_nonzero(steps >= 0) for steps in (along, across))
+    return sum(np.count_nonzero(steps > 1) for steps in (along, across)) / max(pairs, 1)
