@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from core.explore.gates import gate_values, measured_field, ray_nyquist
+from core.explore.gates import flagged, gate_values, measured_field, ray_nyquist
 from core.explore.geometry import Geometry
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, Flag
 
@@ -37,7 +37,7 @@ def with_folds(sweep: xr.Dataset, gates: np.ndarray, wanted: np.ndarray) -> xr.D
 def without_doubtful(sweep: xr.Dataset) -> xr.Dataset:
     """Blank the doubtful gates, and flag them as withheld."""
     flags = gate_values(sweep, FLAGS)
-    doubtful = flags & Flag.DOUBTFUL > 0
+    doubtful = flagged(sweep, Flag.DOUBTFUL)
     changes = {
         DEALIASED: np.where(doubtful, np.nan, gate_values(sweep, DEALIASED)),
         FOLDS: np.where(doubtful, 0, gate_values(sweep, FOLDS)),
@@ -51,7 +51,7 @@ def _filled_steps(
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
     """Return the filled gates that lie in another fold than their corrected neighbours, and how far."""
     order = Geometry(sweep).order
-    place, gate = np.nonzero(flags[order] & Flag.FILLED)
+    place, gate = np.nonzero(flagged(sweep, Flag.FILLED)[order])
     rays = order[(place[:, None] + np.repeat([-1, 0, 1], 3)) % order.size]
     gates = np.clip(gate[:, None] + np.tile([-1, 0, 1], 3), 0, flags.shape[1] - 1)
     beside = (flags[rays, gates] & (Flag.MANUAL | Flag.FILLED) == Flag.MANUAL).any(axis=1)

@@ -3,9 +3,13 @@
 import base64
 import json
 import math
+import os
+import uuid
 import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -40,7 +44,8 @@ class SweepCorrection:
             raw = b""
         folds = np.frombuffer(raw, np.int8).copy()
         found = (folds.size, np.count_nonzero(folds != UNTOUCHED))
-        if not unpacker.eof or found != (measured_gates, self.corrected_gates):
+        stated = (self.measured_gates, self.corrected_gates)
+        if not unpacker.eof or folds.size != measured_gates or found != stated:
             raise _damaged("its list of gates does not add up")
         return folds
 
@@ -58,10 +63,18 @@ def dumps(entries: Iterable[SweepCorrection]) -> str:
 
 def loads(text: str | bytes) -> tuple[SweepCorrection, ...]:
     """Read and check the text of a corrections file. Bytes may be UTF-8, UTF-16 or UTF-32."""
+    if not isinstance(text, str | bytes | bytearray):
+        raise RadarDataError("This is not the text of a corrections file. For a path, use Corrections.load.")
+    if not text.strip():
+        raise RadarDataError(f"The corrections file is empty. {_REMEDY}")
     if len(text) > MAX_BYTES:
         raise RadarDataError(f"This is too large to be a corrections file. {_REMEDY}")
     try:
         document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+    except json.JSONDecodeError as error:
+        raise RadarDataError(
+            f"This is not a corrections file: it is not valid JSON, from line {error.lineno} on. {_REMEDY}"
+        ) from None
     except (ValueError, RecursionError):
         raise RadarDataError(f"This is not a corrections file: it is not valid JSON. {_REMEDY}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -78,6 +91,35 @@ def loads(text: str | bytes) -> tuple[SweepCorrection, ...]:
     if len({entry.sweep for entry in entries}) < len(entries):
         raise _damaged("it lists a sweep twice")
     return entries
+
+
+def read(path: str | os.PathLike[str]) -> tuple[SweepCorrection, ...]:
+    """Read and check a corrections file."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            return loads(file.read(MAX_BYTES + 1))
+    except OSError as error:
+        raise RadarDataError(f"Cannot read {path}: {error.strerror}. Check the name and folder.") from None
+
+
+def write(path: str | os.PathLike[str], entries: Iterable[SweepCorrection]) -> None:
+    """Write a corrections file, whole or not at all."""
+    target = Path(path).expanduser()
+    if target.is_file() and target.stat().st_size:
+        try:
+            read(target)
+        except RadarDataError:
+            raise RadarDataError(
+                f"{path} is not a corrections file, and would be lost. Choose another name."
+            ) from None
+    draft = target.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        draft.write_text(dumps(entries), encoding="ascii")
+        draft.replace(target)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise RadarDataError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 
 
 def _entry(sweep: Any) -> SweepCorrection:

@@ -6,22 +6,20 @@ the same velocity when it is replayed twice, or on the result of another method.
 
 import os
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from core.corrections.editing import with_folds, without_doubtful
-from core.corrections.file import MAX_BYTES, UNTOUCHED, SweepCorrection, dumps, loads, pack
+from core.corrections.file import UNTOUCHED, SweepCorrection, dumps, loads, pack, read, write
 from core.corrections.fingerprint import identify
 from core.errors import RadarDataError
-from core.explore.gates import Sweep, gate_values, measured_field, ray_nyquist
-from core.names import DEALIASED, FLAGS, FOLDS, Flag
+from core.explore.gates import Sweep, flagged, gate_values, measured_field, ray_nyquist
+from core.names import DEALIASED, FLAGS, FOLDS, MOST_FOLDS, Flag
 from core.sweeps import sweep_names
 
 CORRECTIONS_ATTR, WITHHELD_ATTR = "ringfold_corrections", "ringfold_withheld"
 
-_MOST_FOLDS = 127  # what int8 holds
 _SAME_NYQUIST = 0.01  # m/s
 
 
@@ -31,7 +29,7 @@ class Corrections:
 
     Examples
     --------
-    >>> gates = core.corrections.selection.region_at(result["sweep_0"], x=40, y=-25)
+    >>> gates = core.corrections.region_at(result["sweep_0"], x=40, y=-25)
     >>> corrections = core.Corrections().shifted(result, "sweep_0", gates, +1)
     >>> corrected = core.apply_corrections(result, corrections)
     """
@@ -59,13 +57,13 @@ class Corrections:
         sweep : str
             The sweep's name, such as "sweep_0".
         gates : numpy.ndarray of bool
-            (rays, gates), as `core.corrections.selection` makes it. Gates with no value are passed over.
+            (rays, gates), as `region_at` and its kin make it. Gates with no value are passed over.
         folds : int
             How far to move the gates from where these corrections leave them: +1 adds 2 Vn.
         """
         if sweep not in _result_sweeps(result):
             raise RadarDataError(f"{sweep!r} is not dealiased. Choose from {_result_sweeps(result)}.")
-        if not isinstance(folds, int | float | np.number) or not abs(folds) <= _MOST_FOLDS or folds % 1:
+        if not isinstance(folds, int | float | np.number) or not abs(folds) <= MOST_FOLDS or folds % 1:
             raise RadarDataError(f"Gates move by whole folds only, not by {folds!r}. Give +1 or -1.")
         volume = _Volume(result)
         has_value, gates = np.isfinite(gate_values(result[sweep], DEALIASED)), np.asarray(gates)
@@ -80,13 +78,13 @@ class Corrections:
             return self
 
         automatic = gate_values(result[sweep], FOLDS).ravel()[order].astype(int)
-        manual = gate_values(result[sweep], FLAGS).ravel()[order] & Flag.MANUAL > 0
+        manual = flagged(result[sweep], Flag.MANUAL).ravel()[order]
         wanted = np.full(order.size, UNTOUCHED)
         if sweep in entries:
             wanted[:] = entries.pop(sweep).unpack(order.size)
         wanted[chosen] = np.where(wanted == UNTOUCHED, automatic, wanted)[chosen] + int(folds)
-        if np.abs(wanted[chosen]).max() > _MOST_FOLDS:
-            raise RadarDataError(f"A gate cannot move by more than {_MOST_FOLDS} folds. Move it back.")
+        if np.abs(wanted[chosen]).max() > MOST_FOLDS:
+            raise RadarDataError(f"A gate cannot move by more than {MOST_FOLDS} folds. Move it back.")
         wanted[chosen & (wanted == automatic) & ~manual] = UNTOUCHED
         if (wanted != UNTOUCHED).any():
             entries[sweep] = volume.entry(sweep, wanted)
@@ -108,22 +106,13 @@ class Corrections:
         return cls.from_json(text if isinstance(text, bytes) else str(text)) if text else cls()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a corrections file."""
-        try:
-            Path(path).write_text(self.to_json(), encoding="ascii")
-        except OSError as error:
-            raise RadarDataError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+        """Write a corrections file. It replaces an earlier corrections file, but no other kind."""
+        write(path, self._entries)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Corrections":
         """Read a corrections file."""
-        try:
-            with open(path, "rb") as file:
-                return cls.from_json(file.read(MAX_BYTES + 1))
-        except OSError as error:
-            raise RadarDataError(
-                f"Cannot read {path}: {error.strerror}. Check the name and folder."
-            ) from None
+        return cls(read(path))
 
 
 def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataTree:

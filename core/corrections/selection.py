@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 
 from core.errors import RadarDataError
-from core.explore.gates import Sweep, gate_values, ray_nyquist
+from core.explore.gates import Sweep, check_dealiased, gate_values, ray_nyquist
 from core.explore.geometry import Geometry
 from core.names import DEALIASED
 
 # In Nyquist velocities. Steps this small seldom chain through noise, so a region does not leak across a seam.
 _SMOOTH = 0.4
 _SPECK = 25  # gates
+_AIM = 3  # rays and gates
 
 
 def echo_at(sweep: Sweep, x: float, y: float) -> np.ndarray:
@@ -56,15 +57,22 @@ def region_at(sweep: Sweep, x: float, y: float) -> np.ndarray:
     valid = np.isfinite(velocity)
     smooth = patches(valid, _SMOOTH)
     specks = valid & (np.bincount(smooth.ravel())[smooth] <= _SPECK)
-    grown = patches((smooth == smooth[start]) | specks, 1.0)
+    patch = smooth[start]
+    if specks[start]:  # nobody can aim between specks, so take the patch that this one lies in
+        place = int(np.flatnonzero(rays == start[0])[0])
+        near = np.take(rays, np.arange(place - _AIM, place + _AIM + 1), mode="wrap")
+        around = near[near >= 0], slice(max(start[1] - _AIM, 0), start[1] + _AIM + 1)
+        alike = ~specks[around] & (np.abs(velocity[around] - velocity[start]) < nyquist[place])
+        patch = np.bincount(smooth[around][alike]).argmax() if alike.any() else patch
+    grown = patches((smooth == patch) | specks, 1.0)
     return grown == grown[start]
 
 
 def in_box(sweep: Sweep, x0: float, y0: float, x1: float, y1: float) -> np.ndarray:
     """Select the gates whose centres lie in the box with these two opposite corners."""
+    valid = np.isfinite(_dealiased(sweep))
     x, y = Geometry(sweep).positions
-    inside = (x >= min(x0, x1)) & (x <= max(x0, x1)) & (y >= min(y0, y1)) & (y <= max(y0, y1))
-    return inside & np.isfinite(_dealiased(sweep))
+    return valid & (x >= min(x0, x1)) & (x <= max(x0, x1)) & (y >= min(y0, y1)) & (y <= max(y0, y1))
 
 
 def in_lasso(sweep: Sweep, xs: ArrayLike, ys: ArrayLike) -> np.ndarray:
@@ -89,10 +97,7 @@ def in_lasso(sweep: Sweep, xs: ArrayLike, ys: ArrayLike) -> np.ndarray:
 
 
 def _dealiased(sweep: Sweep) -> np.ndarray:
-    if DEALIASED not in sweep.variables:
-        raise RadarDataError(
-            "Gates are selected in a dealiased sweep, and this is not one. Dealias it first."
-        )
+    check_dealiased(sweep)
     return gate_values(sweep, DEALIASED)
 
 

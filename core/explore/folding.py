@@ -7,8 +7,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from core.errors import RadarDataError
-from core.explore.gates import Sweep, gate_values, ray_nyquist
+from core.explore.gates import Sweep, check_dealiased, gate_values, ray_nyquist
 from core.fields import velocity_field, velocity_fields
+from core.formats.screening import ensure_decoded
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, NYQUIST, ORIGINAL, TRUTH
 from core.scan import checked_nyquist
 from core.sweeps import sweep_names
@@ -70,8 +71,12 @@ def refold(tree: xr.DataTree, nyquist: float) -> xr.DataTree:
         second velocity field are left out, since they belong to the old Nyquist velocity.
     """
     nyquist = checked_nyquist(nyquist)
+    if not isinstance(tree, xr.DataTree):
+        raise RadarDataError("Only a volume can be refolded. Pass the DataTree that core.dealias returned.")
     refolded = tree.copy()
     refolded.attrs = {key: value for key, value in tree.attrs.items() if key not in _RESULT_ATTRS}
+    note = f"Ringfold folded the velocity on purpose, at a Nyquist velocity of {nyquist:g} m/s."
+    refolded.attrs["history"] = f"{tree.attrs.get('history', '')}\n{note}".lstrip()
     found = False
     for name in sweep_names(tree):
         sweep = tree[name].to_dataset(inherit=False)
@@ -90,6 +95,8 @@ def refold(tree: xr.DataTree, nyquist: float) -> xr.DataTree:
 def _refold_sweep(sweep: xr.Dataset, nyquist: float, field: str | None) -> xr.Dataset:
     if DEALIASED in sweep:
         field = sweep[DEALIASED].attrs.get("ringfold_field", field)
+    if TRUTH not in sweep and FLAGS not in sweep:
+        ensure_decoded(sweep, DEALIASED)  # another program's result, which no check has seen yet
     truth = sweep.variables[TRUTH if TRUTH in sweep else DEALIASED]
     if TRUTH not in sweep and FLAGS in sweep and field in sweep:
         truth = truth.where(sweep.variables[field].notnull())  # a filled gate is no measurement
@@ -126,10 +133,9 @@ class Recovery:
 
 def recovery(sweep: Sweep) -> Recovery:
     """Compare one dealiased sweep of an example, or of a refolded volume, with its truth."""
+    check_dealiased(sweep)
     if TRUTH not in sweep.variables:
         raise RadarDataError("This sweep has no known truth. Use an example, or refold a result first.")
-    if DEALIASED not in sweep.variables:
-        raise RadarDataError("This sweep has no result to compare with its truth. Dealias it first.")
     truth, result = gate_values(sweep, TRUTH), gate_values(sweep, DEALIASED)
     off = (result - truth) / (2 * ray_nyquist(sweep))
     known = np.isfinite(truth)

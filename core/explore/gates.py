@@ -5,7 +5,7 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.fields import velocity_field
-from core.names import DEALIASED, NYQUIST
+from core.names import DEALIASED, FLAGS, NYQUIST, Flag
 
 Sweep = xr.Dataset | xr.DataTree
 
@@ -13,6 +13,19 @@ Sweep = xr.Dataset | xr.DataTree
 def gate_values(sweep: Sweep, name: str) -> np.ndarray:
     """Return one of a sweep's fields as a (rays, gates) array."""
     return sweep[name].variable.transpose(..., "range").values
+
+
+def flagged(sweep: Sweep, bits: Flag) -> np.ndarray:
+    """Tell which of a dealiased sweep's gates carry any of these flags, as a (rays, gates) array."""
+    return gate_values(sweep, FLAGS) & np.uint8(bits) > 0
+
+
+def check_dealiased(sweep: object) -> None:
+    """Refuse anything but one sweep of a result."""
+    if not isinstance(sweep, xr.Dataset | xr.DataTree) or not {DEALIASED, FLAGS} <= set(sweep.variables):
+        raise RadarDataError(
+            'This is not one dealiased sweep. Dealias the data first, and pass one such as result["sweep_0"].'
+        )
 
 
 def ray_nyquist(sweep: Sweep) -> np.ndarray:

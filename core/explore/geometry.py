@@ -52,11 +52,12 @@ class Geometry:
         moving, fixed = ("elevation", "azimuth") if self.is_rhi else ("azimuth", "elevation")
         self._lowest = -90.0 if self.is_rhi else 0.0
         self.angles = self._wrapped(np.ravel(dataset[moving].values).astype(float))
-        held = np.ravel(dataset[fixed].values).astype(float) if fixed in dataset.variables else np.zeros(0)
+        held = np.ravel(dataset.get(fixed, dataset.get("sweep_fixed_angle", 0.0))).astype(float)
         held = held[np.isfinite(held)]
         centre = held[0] + np.median((held - held[0] + 180) % 360 - 180) if held.size else 0.0
         self.fixed_angle = float(centre % 360 if self.is_rhi else (centre + 180) % 360 - 180)
-        self.ranges_km = dataset["range"].values.astype(float) / 1000
+        in_km = str(dataset["range"].attrs.get("units")).lower().startswith(("km", "kilomet"))
+        self.ranges_km = dataset["range"].values.astype(float) / (1 if in_km else 1000)
         self.order = np.argsort(self.angles, kind="stable")[: np.isfinite(self.angles).sum()]
 
         ordered = self.angles[self.order]

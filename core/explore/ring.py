@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.explore.gates import Sweep, gate_values, ray_nyquist
+from core.explore.gates import Sweep, flagged, gate_values, ray_nyquist
 from core.explore.geometry import Geometry
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, TRUTH, Flag
 from core.stages import Stages
@@ -160,9 +160,8 @@ def harmonic_fit(angles: np.ndarray, velocity: np.ndarray) -> np.ndarray:
 
 def telling_ring(sweep: Sweep) -> int:
     """Return the gate number of a ring that shows the method well: full, clean and much folded."""
-    flags = gate_values(sweep, FLAGS)
     valid = np.isfinite(gate_values(sweep, DEALIASED))
-    clean = valid & (flags & (Flag.NOISY | Flag.DOUBTFUL) == 0)
+    clean = valid & ~flagged(sweep, Flag.NOISY | Flag.DOUBTFUL)
     cover = (clean if clean.any() else valid).mean(axis=0)
     folded = (np.abs(gate_values(sweep, FOLDS)) * clean).mean(axis=0)
     score = cover**3 * (0.02 + folded)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.explore.gates import Sweep, gate_values, measured_field, ray_nyquist
+from core.explore.gates import Sweep, check_dealiased, flagged, gate_values, measured_field, ray_nyquist
 from core.explore.geometry import Geometry
-from core.names import CONFIDENCE, DEALIASED, FLAGS, Flag
+from core.names import CONFIDENCE, DEALIASED, Flag
 
 _MANY_DOUBTFUL = 0.10  # share of the gates that are not noise
 _MANY_SEAMS = 0.002  # share of the pairs of neighbouring gates that are not noise
@@ -44,23 +44,26 @@ class SweepSummary:
 
 def sweep_summary(sweep: Sweep, level_known: bool = True) -> SweepSummary:
     """Sum up a dealiased sweep. ``level_known`` is that of its `Stages`."""
+    check_dealiased(sweep)
     measured, final = gate_values(sweep, measured_field(sweep)), gate_values(sweep, DEALIASED)
     valid = np.isfinite(measured)
-    flags = gate_values(sweep, FLAGS)[valid]
-    gates = max(flags.size, 1)
-    signal = flags[flags & Flag.NOISY == 0]
-    doubtful_signal = np.count_nonzero(signal & Flag.DOUBTFUL) / max(signal.size, 1)
+    signal = valid & ~flagged(sweep, Flag.NOISY)
+
+    def share(flag: Flag, of: np.ndarray) -> float:
+        return int(np.count_nonzero(flagged(sweep, flag) & of)) / max(int(np.count_nonzero(of)), 1)
+
+    doubtful_signal = share(Flag.DOUBTFUL, signal)
     checks = {
-        "its absolute level is a guess": not level_known,
+        "its absolute level is a guess": not level_known and valid.any(),
         f"{doubtful_signal:.0%} of its echo is doubtful": doubtful_signal > _MANY_DOUBTFUL,
         "jumps remain inside its echoes": _seam_share(sweep) > _MANY_SEAMS,
     }
     return SweepSummary(
-        gates=flags.size,
-        manual=int(np.count_nonzero(flags & Flag.MANUAL)),
-        unfolded=np.count_nonzero(flags & Flag.UNFOLDED) / gates,
-        doubtful=np.count_nonzero(flags & Flag.DOUBTFUL) / gates if CONFIDENCE in sweep.variables else None,
-        fastest_before=float(np.fmax.reduce(np.abs(measured[valid]), initial=0)),
+        gates=int(np.count_nonzero(valid)),
+        manual=int(np.count_nonzero(flagged(sweep, Flag.MANUAL) & valid)),
+        unfolded=share(Flag.UNFOLDED, valid),
+        doubtful=share(Flag.DOUBTFUL, valid) if CONFIDENCE in sweep.variables else None,
+        fastest_before=float(np.fmax.reduce(np.abs(measured), axis=None, initial=0)),
         fastest_after=float(np.fmax.reduce(np.abs(final), axis=None, initial=0)),
         reasons=tuple(reason for reason, holds in checks.items() if holds),
     )
@@ -75,8 +78,7 @@ def fold_difference(first: Sweep, second: Sweep) -> np.ndarray:
 def _seam_share(sweep: Sweep) -> float:
     """Return the share of neighbouring gates, noise apart, that differ by more than Vn."""
     geometry = Geometry(sweep)
-    noisy = gate_values(sweep, FLAGS) & Flag.NOISY > 0
-    ordered = np.where(noisy, np.nan, gate_values(sweep, DEALIASED))[geometry.order]
+    ordered = np.where(flagged(sweep, Flag.NOISY), np.nan, gate_values(sweep, DEALIASED))[geometry.order]
     nyquist = ray_nyquist(sweep)[geometry.order].astype(np.float32)
     along = np.abs(np.diff(ordered, axis=1)) / nyquist
     across = (np.abs(np.roll(ordered, -1, axis=0) - ordered) / nyquist)[geometry.joined]

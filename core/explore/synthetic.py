@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -107,8 +108,10 @@ def uniform_wind(
         ("noise (m/s)", noise, 0, 100),
         ("gap (degrees)", gap, 0, 355),
     ):
-        if not lowest <= value <= highest:
-            raise RadarDataError(f"The {label} is {value}. Give a number from {lowest} to {highest}.")
+        if not (isinstance(value, Real) and lowest <= float(value) <= highest):
+            raise RadarDataError(
+                f"The {label} cannot be {value!r}. Give a number from {lowest} to {highest}."
+            )
     ranges = 500.0 + 1000.0 * np.arange(100)
     errors = np.random.default_rng(2003).standard_normal((_AZIMUTH.size, ranges.size))
     velocity = -speed * np.cos(np.radians(_AZIMUTH - direction))[:, None] + noise * errors
