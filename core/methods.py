@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core import paper
+from core import paper, robust
 from core.errors import RadarDataError
 from core.paper import PaperSettings
 from core.scan import Scan
@@ -67,4 +67,6 @@ def unfold(
     """Dealias the sweeps of one volume."""
     if any(not scan.velocity.size for scan in scans):
         raise RadarDataError("The sweep has no rays or no gates. Give one that holds data.")
+    if method == "robust":
+        return robust.unfold(scans, wind)
     return in_parallel(lambda scan: paper.unfold(scan, settings or PaperSettings()), scans)

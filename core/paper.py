@@ -11,7 +11,7 @@ from core.errors import RadarDataError
 from core.names import MOST_FOLDS, Flag
 from core.noise import remove_lone_gates, remove_lone_jumps
 from core.offset import can_judge_offset, correct_offset
-from core.scan import BLANK, Scan, circle
+from core.scan import BLANK, Scan, circle, widest_step
 from core.stages import Outcome
 
 
@@ -55,7 +55,7 @@ class PaperSettings:
 def unfold(scan: Scan, settings: PaperSettings) -> Outcome:
     """Run the paper's steps on one sweep. The middle stages shown are those of the first pass."""
     angle = scan.angle
-    rows = circle(angle, blanks=settings.window[0] // 2)
+    rows = circle(angle, settings.window[0] // 2, widest_step(angle))
     real = rows != BLANK
     nyquist = scan.nyquist[rows]
 

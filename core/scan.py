@@ -76,8 +76,15 @@ class Scan:
         return self.elevation if self.is_rhi else self.azimuth
 
 
-def circle(angle: np.ndarray, blanks: int) -> np.ndarray:
-    """Return ray numbers in order round the circle, with ``blanks`` times BLANK in every gap.
+def widest_step(angle: np.ndarray) -> float:
+    """Return the largest step in degrees at which two rays of this sweep are still neighbours."""
+    steps = np.sort(np.diff(np.sort(angle % 360.0)))
+    usual = steps[int(0.9 * (steps.size - 1))] if steps.size else 0.0  # high, as repeated rays make steps of 0
+    return float(np.clip(3.0 * usual, 3.0, 46.0))
+
+
+def circle(angle: np.ndarray, blanks: int, widest: float) -> np.ndarray:
+    """Return ray numbers in order round the circle, with ``blanks`` times BLANK in every gap over ``widest``.
 
     Every loop may then treat the last row as the first one's neighbour: the two ends of a
     sector or an RHI, and the sides of a missing wedge, are kept apart by empty rows.
@@ -85,13 +92,12 @@ def circle(angle: np.ndarray, blanks: int) -> np.ndarray:
     order = np.argsort(angle % 360.0, kind="stable")
     ordered = angle[order] % 360.0
     steps = np.diff(ordered, append=ordered[0] + 360.0)
-    usual = np.sort(steps)[int(0.9 * max(len(steps) - 2, 0))]  # high, as repeated rays make steps of zero
-    gaps = np.flatnonzero(steps > np.clip(3.0 * usual, 3.0, 46.0))
+    gaps = np.flatnonzero(steps > widest)
     if not gaps.size:
         return order
     rows = np.insert(order, np.repeat(gaps + 1, blanks), BLANK)
-    widest = int(np.argmax(steps[gaps]))
-    return np.roll(rows, -(gaps[widest] + 1 + blanks * (widest + 1)))
+    last = int(np.argmax(steps[gaps]))
+    return np.roll(rows, -(gaps[last] + 1 + blanks * (last + 1)))
 
 
 def _numbers(values: object, what: str, dtype: type) -> np.ndarray:

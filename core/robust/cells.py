@@ -1,0 +1,131 @@
+"""Coarse cells of a sweep, and each echo's mean velocity in each: the samples from which levels are found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.compiled import kernel
+from core.robust.continuity import Echoes
+from core.robust.grid import Grid
+from core.robust.noise import MISSING
+from core.robust.patches import Patches
+
+AZIMUTH_STEP, ELEVATION_STEP = 10.0, 2.0  # degrees across a cell of a PPI, and of an RHI
+GROWTH, NEAR = 0.17, 10_000.0  # a cell's length is GROWTH x (its range + NEAR, in m): about square
+SMALLEST_ECHO = 12  # gates. Smaller echoes are loose: like noise, they follow their surroundings.
+MOST_ECHOES = 400  # in one sweep, so that a speckled field takes no longer than a clean one
+LOOSE = -1
+EARTH = 4 / 3 * 6371.0  # km: the radius at which a refracted beam is straight
+
+_COUNT, _SUM, _SQUARES, _RANGE, _FOLD, _BEAM = range(6)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One row for each echo in each cell. A LOOSE row stands for a cell's loose gates."""
+
+    echo: np.ndarray
+    cell: np.ndarray
+    count: np.ndarray  # gates
+    velocity: np.ndarray  # their mean in m/s, before the echo is levelled
+    variance: np.ndarray  # about that mean
+    fold: np.ndarray  # m/s by which one turn moves it
+    place: np.ndarray  # (samples, 3): km east, north and up from the radar
+    beam: np.ndarray  # (samples, 3): mean unit vector along the beam
+
+
+@dataclass(frozen=True)
+class Cells:
+    of_row: np.ndarray  # a gate's cell is the sum of these two
+    of_column: np.ndarray
+
+    @property
+    def count(self) -> int:
+        return int(self.of_row[-1] + self.of_column[-1] + 1)
+
+
+def sampled_echoes(echoes: Echoes) -> np.ndarray:
+    """Return the echoes that are large enough to have a level of their own."""
+    large = np.flatnonzero(echoes.sizes >= SMALLEST_ECHO)
+    return large[np.argsort(-echoes.sizes[large], kind="stable")[:MOST_ECHOES]]
+
+
+def take_samples(grid: Grid, patches: Patches, echoes: Echoes, number: np.ndarray) -> tuple[Cells, Samples]:
+    """Average the sweep. ``number`` gives each echo its number in the samples, or LOOSE."""
+    scan = grid.scan
+    step = ELEVATION_STEP if scan.is_rhi else AZIMUTH_STEP
+    row_edges, row_bins = _runs(scan.angle[grid.rays] % 360.0 // step)
+    column_edges, column_bins = _runs(np.log1p(grid.ranges / NEAR) // GROWTH)
+    cells = Cells(row_bins * (column_bins[-1] + 1), column_bins)
+
+    azimuth, elevation = np.radians(scan.azimuth[grid.rays]), np.radians(scan.elevation[grid.rays])
+    flat = np.cos(elevation)
+    by_row = np.stack([grid.folds, flat * np.sin(azimuth), flat * np.cos(azimuth), np.sin(elevation)], axis=1)
+    sampled = number != LOOSE
+    most = cells.count + int(np.minimum(echoes.sizes[sampled], cells.count).sum())
+    keys, sums = np.empty((most, 2), np.int64), np.empty((most, 8))
+    slots = np.full(np.count_nonzero(sampled) + 1, -1)
+    gates = (grid.turns, patches.labels, patches.folds, number[echoes.of_patch], echoes.shifts)
+    found = _add_up(*gates, row_edges, column_edges, by_row, grid.ranges / 1000.0, slots, keys, sums)
+
+    count = sums[:found, _COUNT]
+    means = sums[:found] / count[:, None]
+    distance, fold, beam = means[:, _RANGE], means[:, _FOLD], means[:, _BEAM:]
+    place = beam * distance[:, None]
+    place[:, 2] += distance**2 / (2 * EARTH)
+    variance = np.maximum(means[:, _SQUARES] - means[:, _SUM] ** 2, 0) * fold**2
+    return cells, Samples(*keys[:found].T, count, means[:, _SUM] * fold, variance, fold, place, beam)
+
+
+def _runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the edges of the runs of equal values, and each value's run."""
+    changes = np.diff(values, prepend=values[0]) != 0
+    return np.concatenate([[0], np.flatnonzero(changes), [values.size]]), np.cumsum(changes)
+
+
+@kernel
+def _add_up(
+    turns: np.ndarray,
+    labels: np.ndarray,
+    folds: np.ndarray,
+    echo_of: np.ndarray,
+    shifts: np.ndarray,
+    row_edges: np.ndarray,
+    column_edges: np.ndarray,
+    by_row: np.ndarray,
+    ranges: np.ndarray,
+    slots: np.ndarray,
+    keys: np.ndarray,
+    sums: np.ndarray,
+) -> int:
+    """Add each run of one patch along a ray to its echo's sample. Return the number of samples."""
+    count, across = 0, column_edges.size - 1
+    for cell in range((row_edges.size - 1) * across):
+        first, end = count, column_edges[cell % across + 1]
+        for row in range(row_edges[cell // across], row_edges[cell // across + 1]):
+            column = column_edges[cell % across]
+            while column < end:
+                patch, start = labels[row, column], column
+                if patch == MISSING:
+                    column += 1
+                    continue
+                echo, shift = (echo_of[patch], shifts[patch]) if patch >= 0 else (LOOSE, np.int32(0))
+                total = squares = 0.0
+                while column < end and labels[row, column] == patch:
+                    value = turns[row, column] + (folds[row, column] + shift)
+                    total += value
+                    squares += value * value
+                    column += 1
+                if slots[echo] < first:
+                    slots[echo], keys[count, 0], keys[count, 1] = count, echo, cell
+                    for item in range(sums.shape[1]):
+                        sums[count, item] = 0.0
+                    count += 1
+                k, gates = slots[echo], column - start
+                sums[k, _COUNT] += gates
+                sums[k, _SUM] += total
+                sums[k, _SQUARES] += squares
+                sums[k, _RANGE] += gates * (ranges[start] + ranges[column - 1]) / 2
+                for item in range(4):
+                    sums[k, _FOLD + item] += gates * by_row[row, item]
+    return count

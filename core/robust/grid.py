@@ -1,0 +1,61 @@
+"""The robust method's view of a sweep: rays in order, and velocity in turns.
+
+A turn is one fold, 2 Vn. Folding then only drops the whole part of a number, and the step
+between two gates is known up to whole turns.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.compiled import kernel
+from core.scan import BLANK, Scan, circle, widest_step
+
+MARGIN = 2  # empty columns at each end of a ray, so that no window leaves the array
+BLANKS = 8  # empty rows in a gap between rays: more than any window or bridge spans
+SAME_NYQUIST = 1.05  # rays whose Nyquist velocities are within this ratio can be compared in turns
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rays of one Nyquist velocity. The last row is the first one's neighbour."""
+
+    scan: Scan
+    rays: np.ndarray  # (rows,): the scan's ray in each row, or BLANK
+    turns: np.ndarray  # (rows, gates + 2 MARGIN), float32, NaN where there is no value
+    folds: np.ndarray  # (rows,): m/s in one turn
+    fold: float  # the same for a typical row
+    ranges: np.ndarray  # (columns,), m
+    spacing: float  # radians from ray to ray
+
+
+def grids_of(scan: Scan) -> list[Grid]:
+    """Return one grid, or one for each Nyquist velocity if the radar changed it during the sweep."""
+    angle, grids = scan.angle, []
+    widest = widest_step(angle)
+    left = np.ones(angle.size, bool)
+    while left.any():
+        chosen = np.flatnonzero(left & (scan.nyquist <= SAME_NYQUIST * scan.nyquist[left].min()))
+        left[chosen] = False
+        rows = circle(angle[chosen], BLANKS, widest)
+        rays = np.where(rows == BLANK, BLANK, chosen[rows])
+        folds = 2 * scan.nyquist[chosen[rows]]
+        turns = np.empty((rays.size, scan.ranges.size + 2 * MARGIN), np.float32)
+        _to_turns(scan.velocity, rays, folds, turns)
+        ranges = np.concatenate(
+            [scan.ranges[:1].repeat(MARGIN), scan.ranges, scan.ranges[-1:].repeat(MARGIN)]
+        )
+        spacing = np.radians(min(widest / 3, 360.0 / chosen.size))
+        grids.append(Grid(scan, rays, turns, folds, float(folds.mean()), np.abs(ranges), float(spacing)))
+    return grids
+
+
+@kernel
+def _to_turns(velocity: np.ndarray, rays: np.ndarray, folds: np.ndarray, turns: np.ndarray) -> None:
+    for row in range(rays.size):
+        for column in range(turns.shape[1]):
+            turns[row, column] = np.nan
+        if rays[row] != BLANK:
+            values, out, scale = velocity[rays[row]], turns[row, MARGIN:], np.float32(1 / folds[row])
+            for gate in range(values.size):
+                out[gate] = values[gate] * scale

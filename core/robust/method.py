@@ -1,0 +1,92 @@
+"""The robust method's steps, in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.robust.cells import LOOSE, sampled_echoes, take_samples
+from core.robust.confidence import write_answer
+from core.robust.continuity import merge_patches
+from core.robust.edges import settle
+from core.robust.grid import MARGIN, Grid, grids_of
+from core.robust.noise import sort_gates
+from core.robust.patches import Patches, find_patches
+from core.robust.volume import Evidence, Levels, level_volume
+from core.scan import BLANK, Scan
+from core.stages import Outcome
+from core.threads import in_parallel
+from core.wind import Wind
+
+KNOWN_FROM = 0.9  # the mean certainty of a sweep's echoes from which its level counts as known
+
+
+@dataclass(frozen=True)
+class _Continuous:
+    grid: Grid
+    patches: Patches
+    evidence: Evidence
+
+
+def unfold(scans: Sequence[Scan], wind: Wind | None) -> list[Outcome]:
+    """Dealias the sweeps of a volume: each is made continuous alone, and all are levelled together."""
+    sweeps = in_parallel(lambda scan: [_make_continuous(grid) for grid in grids_of(scan)], scans)
+    levels = iter(level_volume([part.evidence for sweep in sweeps for part in sweep], wind))
+    return in_parallel(_finish, [[(part, next(levels)) for part in sweep] for sweep in sweeps])
+
+
+def _make_continuous(grid: Grid) -> _Continuous:
+    labels, _ = sort_gates(grid.turns)
+    patches = find_patches(grid, labels)
+    echoes = merge_patches(patches, grid.fold)
+    sampled = sampled_echoes(echoes)
+    number = np.full(echoes.sizes.size, LOOSE)
+    number[sampled] = np.arange(sampled.size)
+    return _Continuous(grid, patches, Evidence(echoes, sampled, *take_samples(grid, patches, echoes, number)))
+
+
+def _finish(parts: Sequence[tuple[_Continuous, Levels]]) -> Outcome:
+    scan = parts[0][0].grid.scan
+    shape = scan.velocity.shape
+    answer = (
+        np.empty(shape, np.float32),
+        np.zeros(shape, np.int8),
+        np.zeros(shape, np.uint8),
+        np.empty(shape, np.float32),
+    )
+    gates = sure_gates = 0.0
+    for part, levels in parts:
+        echoes, sampled = part.evidence.echoes, part.evidence.sampled
+        turns, certainty = np.full((2, echoes.sizes.size), np.nan)
+        turns[sampled], certainty[sampled] = levels.turns, levels.certainty
+        settled, sure = settle(
+            part.grid, part.patches, echoes, turns, certainty, part.evidence.cells, levels.background
+        )
+        write_answer(part.grid, part.patches.labels, settled, sure, answer)
+        gates += echoes.sizes[sampled].sum()
+        sure_gates += (echoes.sizes[sampled] * levels.certainty).sum()
+    return Outcome(
+        scan, *answer, level_known=bool(sure_gates > KNOWN_FROM * gates), middle=lambda: _middle(scan, parts)
+    )
+
+
+def _middle(
+    scan: Scan, parts: Sequence[tuple[_Continuous, Levels]]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the denoised, the continuous and the offset-corrected sweep. Loose echoes move only after these."""
+    denoised, continuous, corrected = (np.empty_like(scan.velocity) for _ in range(3))
+    for part, levels in parts:
+        echoes, real = part.evidence.echoes, part.grid.rays != BLANK
+        rays, fold = part.grid.rays[real], part.grid.folds[real, None]
+        labels = part.patches.labels[real, MARGIN:-MARGIN]
+        folds = part.patches.folds[real, MARGIN:-MARGIN]
+        turns = np.zeros(echoes.sizes.size)
+        turns[part.evidence.sampled] = levels.turns
+        for stage, shifts in (
+            (continuous, echoes.shifts),
+            (corrected, echoes.shifts + turns[echoes.of_patch]),
+        ):
+            of_label = np.append(shifts, [np.nan, np.nan]).astype(np.float32)  # for NOISY and MISSING
+            stage[rays] = scan.velocity[rays] + (folds + of_label[labels]) * fold
+        denoised[rays] = np.where(labels >= 0, scan.velocity[rays], np.nan)
+    return denoised, continuous, corrected

@@ -1,0 +1,73 @@
+"""Step 0: set noisy gates aside. They are unfolded last, and none is dropped."""
+
+import numpy as np
+
+from core.compiled import kernel
+from core.robust.grid import MARGIN
+
+PURE_NOISE = 0.25  # turns: the mean step between gates of random phase
+ROUGH = 0.15  # turns: a gate with a larger mean step to its neighbours is noise, unless it is only steep
+
+# What a label holds for a gate that is in no patch.
+MISSING, NOISY, UNVISITED = -1, -2, -3
+
+_OPEN, _TWISTED = 1, 8  # what a loop of four gates counts against its surroundings
+_MOST_AGAINST = 7
+
+
+def sort_gates(turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each gate's label (MISSING, NOISY or UNVISITED) and its roughness in turns.
+
+    Neither depends on folds. A vortex is as rough as noise, but unlike noise its steps add up
+    to zero round every loop of four gates, as long as neighbours differ by less than Vn.
+    """
+    roughness, labels = np.empty_like(turns), np.empty(turns.shape, np.int32)
+    loops = np.empty(turns.shape, np.uint8)
+    _measure(turns, roughness, loops, np.empty(turns.shape[1], np.float32))
+    _label(turns, roughness, loops, labels)
+    return labels, roughness
+
+
+@kernel
+def _measure(turns: np.ndarray, roughness: np.ndarray, loops: np.ndarray, counts: np.ndarray) -> None:
+    """Find the mean step to the eight neighbours, and whether the loop ahead of each gate closes."""
+    rows, gates = turns.shape[0], turns.shape[1] - 2 * MARGIN
+    zero, one = np.float32(0), np.float32(1)
+    for row in range(rows):
+        here, sums = turns[row, MARGIN:], roughness[row, MARGIN:]
+        for gate in range(gates):
+            sums[gate] = PURE_NOISE  # one imagined noisy neighbour, so that a lone gate counts as noise
+            counts[gate] = zero  # the gate itself stands in for that neighbour
+        for near in range(9):
+            there = turns[(row + near // 3 - 1) % rows, MARGIN + near % 3 - 1 :]
+            for gate in range(gates):
+                step = there[gate] - here[gate]
+                step = abs(step - np.rint(step))
+                sums[gate] += step if step < one else zero
+                counts[gate] += one if step < one else zero
+        for gate in range(gates):
+            sums[gate] /= counts[gate]
+
+        a, b, out = turns[row], turns[(row + 1) % rows], loops[row]
+        c, d = a[1:], b[1:]
+        out[c.size] = _OPEN
+        for gate in range(c.size):
+            twist = np.rint(c[gate] - a[gate]) + np.rint(d[gate] - c[gate])
+            twist += np.rint(b[gate] - d[gate]) + np.rint(a[gate] - b[gate])
+            out[gate] = 0 if twist == zero else (_TWISTED if twist == twist else _OPEN)
+
+
+@kernel
+def _label(turns: np.ndarray, roughness: np.ndarray, loops: np.ndarray, labels: np.ndarray) -> None:
+    rows, columns = turns.shape
+    for row in range(rows):
+        for column in range(columns):
+            labels[row, column] = MISSING if np.isnan(turns[row, column]) else UNVISITED
+        a, b, c, d = loops[(row - 2) % rows], loops[row - 1], loops[row], loops[(row + 1) % rows]
+        for column in range(MARGIN, columns - MARGIN):
+            if roughness[row, column] > ROUGH:
+                against = 0
+                for near in range(column - 2, column + 2):
+                    against += a[near] + b[near] + c[near] + d[near]
+                if against > _MOST_AGAINST:
+                    labels[row, column] = NOISY

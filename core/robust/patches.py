@@ -1,0 +1,145 @@
+"""Step 1, first half: join gates into small smooth patches, and hear the votes along their borders."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.compiled import kernel
+from core.robust.grid import BLANKS, MARGIN, Grid
+from core.robust.noise import UNVISITED
+
+TILE = 16  # rays and gates. No patch leaves its tile, so one false link spoils little and is outvoted.
+SMOOTH_TURNS, SMOOTH_SPEED = 0.12, 2.5  # the largest step inside a patch, in turns and in m/s
+WEAKEST_VOTE = 0.12  # a step just under Vn still counts for something
+BRIDGE = 2000.0  # m: the gap that halves a vote at a Nyquist velocity of 8 m/s
+LONGEST_BRIDGE = 40  # gates
+
+# A border says that the second patch's level is the first one's plus SHIFT turns.
+FIRST, SECOND, SHIFT = 0, 1, 2
+LEAD, PAIRS, STEP = 0, 1, 2  # the weight of votes for less those against; pairs of gates; sum of their steps
+
+
+@dataclass(frozen=True)
+class Patches:
+    labels: np.ndarray  # each gate's patch, or MISSING or NOISY
+    folds: np.ndarray  # int8: turns to add to each gate to make its patch continuous
+    sizes: np.ndarray  # gates in each patch
+    power: np.ndarray  # each patch's sum of squared measurements, in turns
+    borders: np.ndarray  # (borders, 3): FIRST, SECOND, SHIFT
+    votes: np.ndarray  # (borders, 3): LEAD, PAIRS, STEP
+
+
+def find_patches(grid: Grid, labels: np.ndarray) -> Patches:
+    """Give every UNVISITED gate a patch, in place. Patches are numbered from the first ray on."""
+    most = int(np.count_nonzero(labels == UNVISITED))
+    folds = np.zeros(labels.shape, np.int8)
+    sizes, power = np.empty(most, np.float32), np.empty(most, np.float32)
+    smooth = min(SMOOTH_TURNS, SMOOTH_SPEED / grid.fold)
+    count = _grow(grid.turns, labels, folds, sizes, power, smooth, np.empty((TILE * TILE, 2), np.int64))
+
+    # Wind differences grow about as the square root of distance, so a bridge's reach grows as Vn squared.
+    reach = BRIDGE * (grid.fold / 16.0) ** 2
+    borders, votes = np.empty((2 * most, 3), np.int32), np.empty((2 * most, 3), np.float32)
+    last, latest = np.empty(labels.shape[1], np.int64), np.zeros(count, np.int64)
+    found = _vote(grid.turns, labels, folds, grid.ranges / reach, grid.spacing, last, latest, borders, votes)
+    return Patches(labels, folds, sizes[:count], power[:count], borders[:found], votes[:found])
+
+
+@kernel
+def _grow(
+    turns: np.ndarray,
+    labels: np.ndarray,
+    folds: np.ndarray,
+    sizes: np.ndarray,
+    power: np.ndarray,
+    smooth: float,
+    queue: np.ndarray,
+) -> int:
+    """Flood each patch from its first gate, through small steps. Return the number of patches."""
+    rows, columns = turns.shape
+    count = 0
+    for seed_row in range(rows):
+        top = seed_row - seed_row % TILE
+        bottom = min(top + TILE, rows)
+        for seed in range(columns):
+            if labels[seed_row, seed] != UNVISITED:
+                continue
+            left = seed - seed % TILE
+            labels[seed_row, seed] = count
+            queue[0, 0], queue[0, 1] = seed_row, seed
+            head, tail, squares = 0, 1, 0.0
+            while head < tail:
+                row, column = queue[head, 0], queue[head, 1]
+                head += 1
+                value, fold = turns[row, column], folds[row, column]
+                squares += value * value
+                for side in range(4):
+                    i = row + (side == 2) - (side == 3)
+                    j = column + (side == 0) - (side == 1)
+                    if top <= i < bottom and left <= j < left + TILE and labels[i, j] == UNVISITED:
+                        step = value - turns[i, j]
+                        whole = np.rint(step)
+                        if abs(step - whole) < smooth:
+                            labels[i, j], folds[i, j] = count, fold + int(whole)
+                            queue[tail, 0], queue[tail, 1] = i, j
+                            tail += 1
+            sizes[count], power[count] = tail, squares
+            count += 1
+    return count
+
+
+@kernel
+def _vote(
+    turns: np.ndarray,
+    labels: np.ndarray,
+    folds: np.ndarray,
+    ranges: np.ndarray,
+    spacing: float,
+    last: np.ndarray,
+    latest: np.ndarray,
+    borders: np.ndarray,
+    votes: np.ndarray,
+) -> int:
+    """Compare each gate with the last good one on its ray and on its ring. Return the number of borders.
+
+    A vote weighs most for a step of whole turns, least for half a turn, and fades across a gap.
+    """
+    rows, columns = turns.shape
+    for column in range(columns):
+        last[column] = -BLANKS
+        for row in range(1 - min(BLANKS, rows), 0):
+            if labels[row, column] >= 0:
+                last[column] = row
+    count = 0
+    for row in range(rows):
+        before = -LONGEST_BRIDGE
+        for column in range(MARGIN, columns - MARGIN):
+            patch = labels[row, column]
+            if patch < 0:
+                continue
+            for along_ring in range(2):
+                i, j = (last[column], column) if along_ring else (row, before)
+                if row - i >= BLANKS or column - j >= LONGEST_BRIDGE or labels[i, j] == patch:
+                    continue
+                gap = (
+                    (row - i - 1) * spacing * ranges[j] if along_ring else abs(ranges[column - 1] - ranges[j])
+                )
+                step = turns[i, j] - turns[row, column]
+                whole = np.rint(step)
+                shift = int(whole) + folds[i, j] - folds[row, column]
+                k = latest[patch]
+                if not (
+                    k < count
+                    and borders[k, FIRST] == labels[i, j]
+                    and borders[k, SECOND] == patch
+                    and borders[k, SHIFT] == shift
+                ):
+                    k = latest[patch] = count
+                    count += 1
+                    borders[k, FIRST], borders[k, SECOND], borders[k, SHIFT] = labels[i, j], patch, shift
+                    votes[k, LEAD] = votes[k, PAIRS] = votes[k, STEP] = 0
+                votes[k, LEAD] += max(1 - 2 * abs(step - whole), WEAKEST_VOTE) / (1 + gap)
+                votes[k, PAIRS] += 1
+                votes[k, STEP] += whole - step
+            before, last[column] = column, row
+    return count

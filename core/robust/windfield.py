@@ -1,0 +1,142 @@
+"""What winds are like, and so what one sample's velocity should be, given the samples near it.
+
+The wind is taken as a Gaussian random field: a profile that varies with height, plus eddies
+of three sizes that mostly rotate and hardly diverge. That air is not made or lost at the radar
+is why a ring's maximum and minimum balance, so this holds the paper's rule, and carries it
+over to part of a ring, to the rings beside it and to the sweeps above and below.
+
+Each sample is predicted from the nearest of those before it (Vecchia 1988, J. R. Stat. Soc. B 50).
+"""
+
+import numpy as np
+
+from core.compiled import kernel
+from core.robust.cells import Samples
+from core.threads import CORES, in_parallel
+from core.wind import Wind, components
+
+NEIGHBOURS = 15
+#                 m/s of rotating and of diverging wind; width and depth in km
+EDDIES = np.array([
+    (12.0, 0.0, np.inf, 20.0),
+    (4.0, 0.0, np.inf, 1.5),
+    (8.0, 1.5, 100.0, 6.0),
+    (3.0, 1.5, 25.0, 2.0),
+    (1.2, 1.2, 5.0, 0.7),
+])  # fmt: skip
+FALL_SPEED, FALL_SPREAD = 3.0, 3.0  # m/s: between snow and rain
+GUIDE_ERROR = 3.0  # m/s: how far a wind that the user gives may be off, at all heights alike
+STEEPNESS = 10.0  # the wind changes as much in 1 km of height as in this many km sideways
+ERROR = np.array([0.3, 0.05, 1.0, 4.0])
+
+
+def expected_velocity(samples: Samples, wind: Wind | None) -> np.ndarray:
+    """Return the radial velocity to expect with nothing measured: that of falling rain in the user's wind."""
+    expected = -FALL_SPEED * samples.beam[:, 2]
+    if wind is not None:
+        east, north = components(wind, 1000.0 * samples.place[:, 2])
+        expected += east * samples.beam[:, 0] + north * samples.beam[:, 1]
+    return expected
+
+
+def predictors(samples: Samples, guides: int, guided: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each sample's neighbours, their weights, and the spread in m/s of the prediction's error.
+
+    Only the first ``guides`` samples serve as neighbours. ``guided`` says that the user gave a wind.
+    """
+    eddies = EDDIES.copy()
+    if guided:
+        eddies[0, 0] = GUIDE_ERROR
+    eddies = eddies ** [2, 2, -2, -2]
+    error = ERROR[0] + ERROR[1] * samples.variance + (ERROR[2] * samples.variance + ERROR[3]) / samples.count
+    points = np.ascontiguousarray(np.column_stack([samples.place, samples.beam, error]).T)
+    places = (points[:3] * [[1], [1], [STEEPNESS]]).astype(np.float32)
+    count = error.size
+    near, weights, spread = (
+        np.zeros((count, NEIGHBOURS), np.int64),
+        np.zeros((count, NEIGHBOURS)),
+        np.empty(count),
+    )
+    shares = min(CORES, 1 + count // 400)
+
+    def predict(share: int) -> None:
+        _find_nearest(places, guides, share, shares, np.empty(count, np.float32), np.empty(NEIGHBOURS), near)
+        room = np.empty((len(points), NEIGHBOURS + 1)), np.empty((NEIGHBOURS + 1, NEIGHBOURS + 1))
+        _weigh(points, eddies, guides, share, shares, near, *room, weights, spread)
+
+    in_parallel(predict, range(shares))
+    return near, weights, spread
+
+
+@kernel
+def _find_nearest(
+    places: np.ndarray,
+    guides: int,
+    first: int,
+    every: int,
+    distances: np.ndarray,
+    least: np.ndarray,
+    near: np.ndarray,
+) -> None:
+    x, y, z = places[0], places[1], places[2]
+    for i in range(first, x.size, every):
+        before, x0, y0, z0 = min(i, guides), x[i], y[i], z[i]
+        for j in range(before):
+            dx, dy, dz = x[j] - x0, y[j] - y0, z[j] - z0
+            distances[j] = dx * dx + dy * dy + dz * dz
+        for k in range(NEIGHBOURS):
+            least[k] = np.inf
+        worst = np.float32(np.inf)
+        for j in range(before):
+            if distances[j] < worst:
+                k = NEIGHBOURS - 1
+                while k and least[k - 1] > distances[j]:
+                    least[k], near[i, k] = least[k - 1], near[i, k - 1]
+                    k -= 1
+                least[k], near[i, k] = distances[j], j
+                worst = np.float32(least[NEIGHBOURS - 1])
+
+
+@kernel
+def _weigh(
+    points: np.ndarray,
+    eddies: np.ndarray,
+    guides: int,
+    first: int,
+    every: int,
+    near: np.ndarray,
+    local: np.ndarray,
+    matrix: np.ndarray,
+    weights: np.ndarray,
+    spread: np.ndarray,
+) -> None:
+    """Krige: factor the covariance of the neighbours and, last, the sample itself."""
+    x, y, z, east, north, up, error = local[0], local[1], local[2], local[3], local[4], local[5], local[6]
+    for i in range(first, spread.size, every):
+        last = min(i, guides, NEIGHBOURS)
+        for a in range(last + 1):
+            for item in range(len(points)):
+                local[item, a] = points[item, near[i, a] if a < last else i]
+        for a in range(last + 1):
+            for b in range(a + 1):
+                dx, dy, dz = x[a] - x[b], y[a] - y[b], z[a] - z[b]
+                alike = east[a] * east[b] + north[a] * north[b]
+                across = (dx * north[a] - dy * east[a]) * (dx * north[b] - dy * east[b])
+                along = (dx * east[a] + dy * north[a]) * (dx * east[b] + dy * north[b])
+                total = FALL_SPREAD**2 * up[a] * up[b] + (error[a] if a == b else 0.0)
+                for eddy in range(len(EDDIES)):
+                    rotating, diverging, width = eddies[eddy, 0], eddies[eddy, 1], eddies[eddy, 2]
+                    fading = 1 / (1 + (dx * dx + dy * dy) * width + dz * dz * eddies[eddy, 3])
+                    turning = 2 * width * fading * (rotating * across + diverging * along)
+                    total += fading * ((rotating + diverging) * alike - turning)
+                for k in range(b):
+                    total -= matrix[a, k] * matrix[b, k]
+                matrix[a, b] = (
+                    total * matrix[b, b] if b < a else 1 / np.sqrt(total)
+                )  # Cholesky; diagonal inverted
+        spread[i] = 1 / matrix[last, last]
+        for a in range(last - 1, -1, -1):
+            total = matrix[last, a]
+            for b in range(a + 1, last):
+                total -= matrix[b, a] * weights[i, b]
+            weights[i, a] = total * matrix[a, a]
