@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.formats import layout, message1, radials
+from core.formats import binary, layout, message1, radials, refusals
 
 _RECORD_SIZES = (2432, 4132, 3132)  # SA and SB; CA and CB; a variant of CB
 _KIND_AT = 14
@@ -16,20 +16,20 @@ def read(data: bytes) -> xr.DataTree:
     """Read a volume. These files hold neither the radar's name nor its position."""
     size = _record_size(data)
     starts = np.arange(len(data) // size) * size
-    starts = starts[radials.records(data, starts + _KIND_AT, np.dtype("<u2")) == _RADAR_DATA]
+    starts = starts[binary.records(data, starts + _KIND_AT, "<u2") == _RADAR_DATA]
     found, pattern = message1.parse(data, starts, size, "<")
     sweeps, warnings = radials.to_sweeps(found, {})
     return layout.volume(sweeps, None, {"scan_name": f"VCP-{pattern}"}, warnings)
 
 
 def _record_size(data: bytes) -> int:
-    """Find the step at which the first radial's kind and day come again, as a truncated file's size cannot tell."""
+    """Find the step at which the kind and the day come again. A truncated file's size would not tell."""
     if len(data) < _PROBED * max(_RECORD_SIZES):
-        raise RadarDataError("The file is truncated: it ends before its first whole sweep. Fetch it again.")
+        raise refusals.no_whole_sweep()
     for size in _RECORD_SIZES:
         starts = np.arange(_PROBED) * size
-        kinds = radials.records(data, starts + _KIND_AT, np.dtype("<u2"))
-        days = radials.records(data, starts + message1.HEADER_BYTES + 4, np.dtype("<u2"))
+        kinds = binary.records(data, starts + _KIND_AT, "<u2")
+        days = binary.records(data, starts + message1.HEADER_BYTES + 4, "<u2")
         if (kinds == _RADAR_DATA).all() and np.ptp(days) <= 1:
             return size
     raise RadarDataError(

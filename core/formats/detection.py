@@ -6,7 +6,8 @@ import struct
 from typing import NamedTuple
 
 from core.errors import RadarDataError
-from core.formats.hdf5 import HDF5_LOCK
+from core.formats import refusals
+from core.formats.hdf5 import HDF5_LOCK, check_contents
 
 
 class Format(NamedTuple):
@@ -33,6 +34,15 @@ CINRAD_FMT = Format("CINRAD FMT", "cinrad_fmt")
 _KNOWN = "CfRadial, ODIM_H5, NEXRAD Level II, IRIS/Sigmet RAW, Rainbow, GAMIC, UF, Furuno, DataMet and CINRAD"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _WMO_HEADING = re.compile(rb"(SDUS|NXUS|NOUS)\d\d [A-Z]{4} \d{6}")
+# After a length mark of 0, 2 or 4 bytes: the signature, a size, and a header's position in either byte order.
+_UF_RECORD = re.compile(rb"(..){0,2}[UP]F..(\0[^\0]|[^\0]\0)", re.S)
+_UNREAD = (
+    (re.compile(rb"(SSWB|COMM|VOLD)(\0\0|..\0\0)", re.S), "a DORADE sweep"),
+    (re.compile(rb"\0\0\x03\xf8\0\0\x37\x3e"), "an MDV file"),
+    (re.compile(rb"[\x17\x18]\0[\x03\x04]\0"), "an IRIS ingest file, not a RAW product"),
+    (re.compile(rb"BUFR"), "a BUFR file"),
+    (re.compile(rb".{0,130}CINRAD[/ ]?(C|SC)", re.S), "CINRAD CC, CD or SC data"),
+)
 _LOOKALIKES = (
     (re.compile(rb"\s*(<!doctype html|<html)", re.I), "a web page, perhaps left by a failed download"),
     (re.compile(rb"\s*<\?xml.{0,80}<Error>", re.S), "a server's error message, left by a failed download"),
@@ -40,7 +50,6 @@ _LOOKALIKES = (
     (re.compile(rb"\x89PNG|\xff\xd8\xff|GIF8|II\*\x00|MM\x00\*"), "a picture"),
     (re.compile(rb"%PDF"), "a PDF document"),
     (re.compile(rb"GRIB"), "a GRIB file, which holds a grid"),
-    (re.compile(rb"BUFR"), "a BUFR file"),
 )
 
 
@@ -60,7 +69,7 @@ def detect(data: bytes) -> Format:
         return IRIS
     if re.match(rb"\s*(<\?xml[^>]*>\s*)?<(volume|product)[\s>]", data[:200]):
         return RAINBOW
-    if b"UF" in (data[:2], data[2:4], data[4:6]) and b"\0" in data[:32]:
+    if _UF_RECORD.match(data):
         return UF
     if data[257:262] == b"ustar":
         return DATAMET
@@ -93,7 +102,10 @@ def _hdf5_format(data: bytes) -> Format:
 
     try:
         with HDF5_LOCK, h5py.File(io.BytesIO(data), "r") as file:
+            check_contents(file)
             top = set(file)
+    except RadarDataError:
+        raise
     except Exception as error:
         raise RadarDataError("The HDF5 or netCDF file is truncated or damaged. Fetch it again.") from error
     if "scan0" in top:
@@ -105,9 +117,7 @@ def _hdf5_format(data: bytes) -> Format:
     if "sweep_group_name" in top or any(re.fullmatch(r"sweep_?\d+", name) for name in top):
         return CFRADIAL2
     if {"x", "y"} <= top or {"x0", "y0"} <= top or {"lat", "lon"} <= top or "image1" in top:
-        raise RadarDataError(
-            "This file holds a Cartesian grid, not polar radar data. Choose the volume or sweep it was made from."
-        )
+        raise refusals.not_polar("a grid")
     raise RadarDataError(
         "This HDF5 or netCDF file is not radar data in CfRadial, ODIM_H5 or GAMIC layout. "
         f"It holds: {', '.join(sorted(top)[:12]) or 'nothing'}. Choose a radar volume or sweep."
@@ -133,6 +143,9 @@ def _refusal(data: bytes) -> RadarDataError:
             "This looks like one chunk of a NEXRAD Level II volume, without the volume's start. "
             "Join all of the volume's chunks in order, and open that file."
         )
+    for pattern, what in _UNREAD:
+        if pattern.match(data[:400]):
+            return RadarDataError(f"This is {what}, which Ringfold does not read. Convert it to CfRadial.")
     for pattern, what in _LOOKALIKES:
         if pattern.match(data[:400]):
             return RadarDataError(

@@ -8,13 +8,15 @@ import xarray as xr
 from xradar import model
 
 from core import names
-from core.errors import RadarDataError
-from core.formats import nyquist
+from core.formats import nyquist, refusals, units
 from core.formats.finishing import WARNINGS
+from core.sweeps import arc
 
 Site = tuple[float, float, float]  # degrees north, degrees east, metres above sea level
 
 PPI, SECTOR, RHI = "azimuth_surveillance", "sector", "rhi"
+_EARLIEST, _LATEST = np.datetime64("1950-01-01"), np.datetime64("2200-01-01")
+_FARTHEST = 1e7  # m
 
 
 def sweep(
@@ -24,17 +26,24 @@ def sweep(
     elevation: np.ndarray,
     time: np.ndarray,
     ranges: np.ndarray,
-    fixed_angle: float,
-    mode: str = PPI,
+    fixed_angle: float | None = None,
+    mode: str | None = None,
     nyquist_velocity: Any = None,
     nyquist_source: str = "file",
 ) -> xr.Dataset:
-    """Make one sweep from (ray, gate) arrays under FM301 names, with angles in degrees and ranges in m."""
-    if not (np.isfinite(azimuth).all() and np.isfinite(elevation).all()):
-        raise RadarDataError("The file is damaged: some rays have no direction. Fetch it again.")
-    if not (np.isfinite(ranges).all() and (np.diff(ranges) > 0).all()):
-        raise RadarDataError("The file is damaged: its gates are not in order of range. Fetch it again.")
-    ranges = np.asarray(ranges, dtype=np.float32)
+    """Make one sweep from (ray, gate) arrays under FM301 names, with angles in degrees and ranges in m.
+
+    By default the angles decide the mode. `fixed_angle` is kept only if they bear it out.
+    """
+    if not (azimuth.size and ranges.size):
+        raise refusals.damaged("a sweep has no rays or no gates")
+    if not ((abs(azimuth) <= 720).all() and (abs(elevation) <= 360).all()):
+        raise refusals.damaged("some rays have no direction")
+    if not ((abs(ranges) < _FARTHEST).all() and (np.diff(ranges.astype(np.float32)) > 0).all()):
+        raise refusals.damaged("its gates are not in order of range")
+    ranges = ranges.astype(np.float32)
+    azimuth, elevation = azimuth.astype(float) % 360, signed_elevation(elevation.astype(float))
+    mode = mode or scan_mode(azimuth, elevation)
     variables: dict[str, Any] = {
         name: (("azimuth", "range"), values, _moment_attrs(name)) for name, values in moments.items()
     }
@@ -42,15 +51,14 @@ def sweep(
         "sweep_mode": mode,
         "prt_mode": "not_set",
         "follow_mode": "not_set",
-        "sweep_fixed_angle": float(fixed_angle),
+        "sweep_fixed_angle": _fixed_angle(fixed_angle, azimuth if mode == RHI else elevation, mode),
     }
     if (limit := nyquist.variable(nyquist_velocity, nyquist_source)) is not None:
         variables[names.NYQUIST] = limit
-    elevation = np.where(elevation > 270, elevation - 360, elevation)
     coords = {
-        "azimuth": ("azimuth", np.asarray(azimuth, dtype=float) % 360, model.get_azimuth_attrs()),
-        "elevation": ("azimuth", np.asarray(elevation, dtype=float), model.get_elevation_attrs()),
-        "time": ("azimuth", np.asarray(time, dtype="datetime64[ns]"), {"standard_name": "time"}),
+        "azimuth": ("azimuth", azimuth, model.get_azimuth_attrs()),
+        "elevation": ("azimuth", elevation, model.get_elevation_attrs()),
+        "time": ("azimuth", _possible_times(time), {"standard_name": "time"}),
         "range": ("range", ranges, model.get_range_attrs(ranges if ranges.size > 1 else None)),
     }
     return xr.Dataset(variables, coords)
@@ -64,11 +72,12 @@ def volume(
 ) -> xr.DataTree:
     """Make a volume. A site that the file does not give stands at 0, 0, 0 as in xradar, and says so."""
     if not sweeps:
-        raise RadarDataError("The file is truncated: it ends before its first whole sweep. Fetch it again.")
+        raise refusals.no_whole_sweep()
     groups = {f"sweep_{number}": one.assign(sweep_number=number) for number, one in enumerate(sweeps)}
     times = np.concatenate([one.variables["time"].values for one in sweeps])
-    times = times[~np.isnat(times)]
-    start, end = np.datetime_as_string([times.min(), times.max()], "s") if times.size else ("", "")
+    start, end = np.datetime_as_string([times.min(), times.max()], "s")
+    if site and not (abs(site[0]) <= 90 and abs(site[1]) <= 360 and abs(site[2]) < 1e5):
+        site = None
     unknown = {} if site else {"comment": "The file does not give the radar's position."}
     latitude, longitude, altitude = site or (0.0, 0.0, 0.0)
     root = xr.Dataset(
@@ -93,19 +102,54 @@ def volume(
     return xr.DataTree.from_dict({"/": root, **groups})
 
 
-def truncated(whole_sweeps: int) -> str:
-    """Word the warning for a volume that stops early."""
-    count = "1 whole sweep was" if whole_sweeps == 1 else f"{whole_sweeps} whole sweeps were"
-    return f"The volume is truncated: only its first {count} read. Fetch the file again for the rest."
+def scan_mode(azimuth: np.ndarray, elevation: np.ndarray) -> str:
+    """Tell from the rays' angles whether they make an RHI, a sector or a whole circle."""
+    width = arc(azimuth)
+    if arc(elevation) > width:
+        return RHI
+    return PPI if width + 2.5 * width / azimuth.size >= 360 else SECTOR
 
 
-def label(raw: bytes | str) -> str:
-    """Return a fixed-width text field of a binary header as clean text."""
-    if isinstance(raw, bytes):
-        raw = raw.split(b"\0")[0].decode("ascii", errors="ignore")
-    return "".join(letter for letter in raw.split("\0")[0] if letter.isprintable()).strip()
+def signed_elevation(degrees: np.ndarray) -> np.ndarray:
+    """Turn 359.5 into -0.5."""
+    return np.where(degrees > 270, degrees - 360, degrees)
+
+
+def midway(start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    """Return the angle in the middle of each ray, across north and whichever way the antenna turned."""
+    return (start + ((stop - start + 180) % 360 - 180) / 2) % 360
+
+
+def times_after(start: Any, seconds: np.ndarray) -> np.ndarray:
+    """Return the times that lie so many seconds after `start`. Absurd offsets count as none."""
+    seconds = np.where(abs(seconds) < 86_400, seconds, 0)
+    return np.datetime64(start, "us") + np.rint(seconds * 1e6).astype("timedelta64[us]")
+
+
+def decoded(codes: np.ndarray, scale: float, offset: float) -> np.ndarray:
+    """Return offset + scale x code as float32, and NaN for code 0."""
+    values = (codes * float(scale) + float(offset)).astype(np.float32)
+    values[codes == 0] = np.nan
+    return values
+
+
+def _fixed_angle(planned: float | None, held: np.ndarray, mode: str) -> float:
+    measured = held[0] + np.median((held - held[0] + 180) % 360 - 180)
+    close = planned is not None and abs((planned - measured + 180) % 360 - 180) < 0.5
+    angle = np.array(planned if close else round(measured, 2)) % 360
+    return round(float(angle if mode == RHI else signed_elevation(angle)), 4)
+
+
+def _possible_times(time: np.ndarray) -> np.ndarray:
+    """Give a ray whose clock is wrong by centuries the time of the others, as nanoseconds cannot hold it."""
+    possible = (time >= _EARLIEST) & (time < _LATEST)
+    instead = time[possible].min() if possible.any() else np.datetime64(0, "s")
+    return np.where(possible, time, instead).astype("datetime64[ns]")
 
 
 def _moment_attrs(name: str) -> dict[str, str]:
     known = model.sweep_vars_mapping.get(name, {})
-    return {key: known[key] for key in ("standard_name", "long_name", "units") if key in known}
+    attrs = {key: known[key] for key in ("standard_name", "long_name", "units") if key in known}
+    if "VRAD" in name or "WRAD" in name:
+        attrs["units"] = units.METRES_PER_SECOND
+    return attrs

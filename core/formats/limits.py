@@ -7,6 +7,7 @@ MAX_UNPACKED_BYTES = 2000 * 10**6
 MAX_SWEEP_GATES = 50 * 10**6  # rays x gates; a NEXRAD sweep has 1.3 million
 MAX_VOLUME_GATES = 600 * 10**6  # over all sweeps and moments; a NEXRAD volume has up to 100 million
 MAX_SWEEPS = 1000
+MAX_RAYS = 500_000  # in the formats that store ray after ray; a NEXRAD volume has up to 13,000
 
 _REMEDY = "If it is a real radar volume, split it into files of fewer sweeps or fields."
 
@@ -32,6 +33,12 @@ def check_volume_gates(gates: int) -> None:
             f"The file holds more than the limit of {MAX_VOLUME_GATES:,} gates, "
             f"counted over all sweeps and fields. {_REMEDY}"
         )
+
+
+def check_rays(rays: int) -> None:
+    """Refuse a volume of more than `MAX_RAYS` rays."""
+    if rays > MAX_RAYS:
+        raise RadarDataError(f"The file holds more than the limit of {MAX_RAYS:,} rays. {_REMEDY}")
 
 
 class GateBudget:

@@ -5,19 +5,12 @@ from typing import Any
 import numpy as np
 from xradar.io.backends import nexrad_level2
 
-from core.formats import radials
+from core.formats import binary, radials, refusals
 
 HEADER_BYTES = 28  # before the radial's own header: 12 of framing and 16 of message header
+NO_DATA = (0, 1)  # below the threshold, range folded
 _DEGREES = 180 / 32768
 _HALF_METRE_STEPS, _METRE_STEPS = 2, 4
-
-
-def record_dtype(fields: dict[str, dict[str, Any]], byte_order: str = ">") -> np.dtype:
-    """Turn one of xradar's header tables into a NumPy dtype, which reads all rays at once."""
-    codes = {name: field.get("fmt") or field["size"] for name, field in fields.items()}
-    return np.dtype(
-        [(name, f"S{code[:-1]}" if code.endswith("s") else byte_order + code) for name, code in codes.items()]
-    )
 
 
 def ray_times(days: np.ndarray, milliseconds: np.ndarray) -> np.ndarray:
@@ -28,18 +21,18 @@ def ray_times(days: np.ndarray, milliseconds: np.ndarray) -> np.ndarray:
 def parse(data: bytes, starts: np.ndarray, size: int, byte_order: str) -> tuple[radials.Radials, int]:
     """Read the records of `size` bytes at `starts`. Return them, and the volume coverage pattern."""
     origins = starts + HEADER_BYTES
-    header = radials.records(data, origins, record_dtype(nexrad_level2.MSG_1, byte_order))
+    header = binary.records(data, origins, binary.table_dtype(nexrad_level2.MSG_1, byte_order))
     doppler = header["doppler_nbins"] > 0
     resolution = header["doppler_resolution"]
     if not np.isin(
         resolution[doppler & (header["vel_pointer"] > 0)], (_HALF_METRE_STEPS, _METRE_STEPS)
     ).all():
-        raise radials.damaged("it states an unknown velocity resolution")
+        raise refusals.damaged("it states an unknown velocity resolution")
 
     def blocks(pointer: str, kind: str, scale: Any, offset: float) -> np.ndarray:
         gates = np.where(header[pointer] > 0, header[f"{kind}_nbins"], 0).astype(np.int64)
         if (HEADER_BYTES + gates + header[pointer] > size)[gates > 0].any():
-            raise radials.damaged("a ray's gates lie outside its record")
+            raise refusals.damaged("a ray's gates lie outside its record")
         return radials.blocks(
             ray=np.arange(starts.size),
             start=origins + header[pointer],
@@ -54,7 +47,7 @@ def parse(data: bytes, starts: np.ndarray, size: int, byte_order: str) -> tuple[
     found = radials.Radials(
         data=data,
         byte_order=byte_order,
-        first_value=2,  # 0 is below the threshold, 1 is range folded
+        no_data=NO_DATA,
         blocks={
             "DBZH": blocks("sur_pointer", "sur", 2, 66),
             "VRADH": blocks("vel_pointer", "doppler", np.where(resolution == _METRE_STEPS, 1, 2), 129),

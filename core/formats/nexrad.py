@@ -14,24 +14,24 @@ import xarray as xr
 from xradar.io.backends import nexrad_level2 as tables
 
 from core.errors import RadarDataError
-from core.formats import layout, limits, message1, radials
+from core.formats import binary, layout, limits, message1, radials, refusals
 
 _VOLUME_HEADER = 24
 _RECORD = 2432
 _FRAMING = 12
 _MAX_BLOCKS = 16
 _MAX_CHUNK_BYTES = 1 << 25  # a chunk holds 120 radials of under 128 kB
-_RADIAL = message1.record_dtype({k: v for k, v in tables.MSG_31.items() if "pointer" not in k})
+_RADIAL = binary.table_dtype({k: v for k, v in tables.MSG_31.items() if "pointer" not in k})
 _MOMENT, _SITE, _CONSTANTS = (
-    message1.record_dtype(table)
+    binary.table_dtype(table)
     for table in (tables.GENERIC_DATA_BLOCK, tables.VOLUME_DATA_BLOCK, tables.RADIAL_DATA_BLOCK)
 )
-_PATTERN, _CUT = (message1.record_dtype(table) for table in (tables.MSG_5, tables.MSG_5_ELEV))
+_PATTERN, _CUT = (binary.table_dtype(table) for table in (tables.MSG_5, tables.MSG_5_ELEV))
 
 
 def read(data: bytes) -> xr.DataTree:
     """Read a volume."""
-    name = layout.label(data[20:_VOLUME_HEADER])
+    name = binary.label(data[20:_VOLUME_HEADER])
     messages, warnings = _unchunked(data)
     starts = _message_starts(messages)
     site = None
@@ -80,6 +80,7 @@ def _message_starts(messages: bytes) -> dict[int, list[int]]:
         if size < message1.HEADER_BYTES + _RADIAL.itemsize or position + size > len(messages):
             break
         starts[kind].append(position)
+        limits.check_rays(len(starts[kind]))
         position += size
     return starts
 
@@ -97,29 +98,29 @@ def _planned_angles(messages: bytes, starts: list[int]) -> dict[int, float]:
 
 def _message31(messages: bytes, starts: np.ndarray) -> tuple[radials.Radials, layout.Site | None, int]:
     origins = starts + message1.HEADER_BYTES
-    ends = starts + _FRAMING + 2 * radials.records(messages, starts + _FRAMING, np.dtype(">u2")).astype(int)
-    header = radials.records(messages, origins, _RADIAL)
+    ends = starts + _FRAMING + 2 * binary.records(messages, starts + _FRAMING, ">u2").astype(int)
+    header = binary.records(messages, origins, _RADIAL)
     if header["compress_flag"].any():
         raise RadarDataError("This NEXRAD file's radials are compressed one by one. Convert it to CfRadial.")
     if header["block_count"].max() > _MAX_BLOCKS:
-        raise radials.damaged("a ray states too many data blocks")
+        raise refusals.damaged("a ray states too many data blocks")
     ray, slot = np.nonzero(np.arange(_MAX_BLOCKS) < header["block_count"][:, None])
-    pointers = radials.records(messages, origins[ray] + _RADIAL.itemsize + 4 * slot, np.dtype(">u4"))
+    pointers = binary.records(messages, origins[ray] + _RADIAL.itemsize + 4 * slot, ">u4")
     ray, at = ray[pointers > 0], (origins[ray] + pointers)[pointers > 0]
     if (at + 4 > ends[ray]).any():
-        raise radials.damaged("a data block lies outside its ray")
-    kinds = radials.records(messages, at, np.dtype("S4"))
+        raise refusals.damaged("a data block lies outside its ray")
+    kinds = binary.records(messages, at, "S4")
 
     def bodies(kind: str, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         chosen = (kinds == kind.encode()) | (kinds == kind.rstrip().encode())
-        return ray[chosen], at[chosen] + 4 + dtype.itemsize, radials.records(messages, at[chosen] + 4, dtype)
+        return ray[chosen], at[chosen] + 4 + dtype.itemsize, binary.records(messages, at[chosen] + 4, dtype)
 
     blocks = {}
     for kind, name in tables.nexrad_mapping.items():
         rays, start, moment = bodies(f"D{kind}", _MOMENT)
         width = moment["word_size"].astype(int) // 8
         if (start + moment["ngates"] * width > ends[rays]).any():
-            raise radials.damaged("a ray's gates lie outside its record")
+            raise refusals.damaged("a ray's gates lie outside its record")
         blocks[name] = radials.blocks(
             ray=rays,
             start=start,
@@ -136,7 +137,7 @@ def _message31(messages: bytes, starts: np.ndarray) -> tuple[radials.Radials, la
     found = radials.Radials(
         data=messages,
         byte_order=">",
-        first_value=2,  # 0 is below the threshold, 1 is range folded
+        no_data=message1.NO_DATA,
         blocks=blocks,
         cut=header["elevation_number"].astype(int),
         status=header["radial_status"] & 0x0F,

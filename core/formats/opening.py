@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from importlib import import_module
 from typing import IO
 
+import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError, RadarDataWarning
@@ -57,12 +58,13 @@ def open_radar(source: Source) -> xr.DataTree:
 def _read(data: bytes, found: Format, cut_short: bool, path: str | None) -> xr.DataTree:
     reader = import_module(f"core.formats.{found.module}")
     try:
-        with HDF5_LOCK if found.uses_hdf5 else nullcontext():
-            tree = reader.read(data)
-        notes = []
-        if cut_short and WARNINGS not in tree.attrs:
-            notes = ["The compressed file is truncated, so its last sweeps may be missing."]
-        return finish(tree, found.label, notes, path)
+        with np.errstate(all="ignore"):  # a damaged header gives NaN or infinity, which is then refused
+            with HDF5_LOCK if found.uses_hdf5 else nullcontext():
+                tree = reader.read(data)
+            notes = []
+            if cut_short and WARNINGS not in tree.attrs:
+                notes = ["The compressed file is truncated, so its last sweeps may be missing."]
+            return finish(tree, found.label, notes, path)
     except RadarDataError:
         raise
     except MemoryError as error:

@@ -1,19 +1,21 @@
 """From a stream of radials to sweeps, for the formats that store one ray after another.
 
-In NEXRAD and CINRAD files every ray states its own gate geometry and packing, and reflectivity
+In NEXRAD, CINRAD and UF files every ray states its own gate geometry and packing, and reflectivity
 often has longer gates than velocity. A sweep takes the range axis of its velocity, so that no
 velocity gate is moved or repeated, and the other moments are put on that axis by nearest gate.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from core.errors import RadarDataError
-from core.formats import layout
+from core.formats import layout, nyquist
 from core.formats.limits import GateBudget
+from core.formats.refusals import damaged, truncated
 
 STARTS = (0, 3, 5)  # radial status: first of a cut, of the volume, of the last cut
 END_OF_CUT, END_OF_VOLUME = 2, 4
@@ -40,47 +42,34 @@ class Radials:
 
     data: bytes
     byte_order: str
-    first_value: int  # codes below this mean that nothing was measured
+    no_data: tuple[int, ...]  # the codes that mean that nothing was measured
     blocks: Mapping[str, np.ndarray]  # by FM301 name, of dtype BLOCK, ordered by ray
     cut: np.ndarray
     status: np.ndarray
     azimuth: np.ndarray
     elevation: np.ndarray
     time: np.ndarray
-    nyquist: np.ndarray  # m/s
+    nyquist: np.ndarray  # m/s, as stated
+    nyquist_from_prf: np.ndarray | None = None  # for a sweep that states none
+    signed: bool = False
 
 
-def blocks(**columns: object) -> np.ndarray:
+def blocks(**columns: Any) -> np.ndarray:
     """Make an array of dtype `BLOCK` from its columns, leaving out blocks without gates."""
-    made = np.empty(np.size(columns["ray"]), BLOCK)  # type: ignore[arg-type]
+    made = np.empty(np.size(columns["ray"]), BLOCK)
     for name, values in columns.items():
         made[name] = values
     return made[made["gates"] > 0]
 
 
-def records(data: bytes, starts: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Read one record of a structured dtype at each position."""
-    if starts.size and (starts.min() < 0 or starts.max() + dtype.itemsize > len(data)):
-        raise damaged("a header lies outside the file")
-    if not starts.size:
-        return np.empty(0, dtype)
-    windows = np.lib.stride_tricks.sliding_window_view(np.frombuffer(data, np.uint8), dtype.itemsize)
-    return windows[starts].view(dtype)[:, 0]
-
-
-def damaged(what: str) -> RadarDataError:
-    """Make the error for a file whose headers contradict themselves."""
-    return RadarDataError(f"The file is damaged: {what}. Fetch it again.")
-
-
-def to_sweeps(
-    radials: Radials, fixed_angles: Mapping[int, float], mode: str = layout.PPI
-) -> tuple[list[xr.Dataset], list[str]]:
+def to_sweeps(radials: Radials, fixed_angles: Mapping[int, float]) -> tuple[list[xr.Dataset], list[str]]:
     """Return the whole sweeps, and warnings. `fixed_angles` holds the planned angles by cut number."""
     cuts = list(_cuts(radials))
     finished = bool(cuts) and radials.status[-1] == END_OF_VOLUME
     if cuts and radials.status[-1] not in (END_OF_CUT, END_OF_VOLUME):
-        cuts.pop()
+        last = cuts[-1]
+        if layout.scan_mode(radials.azimuth[last], radials.elevation[last]) != layout.PPI:
+            cuts.pop()
     budget = GateBudget()
     planned = []
     for rays in cuts:
@@ -89,8 +78,8 @@ def to_sweeps(
             first, spacing, gates = _range_axis(moments)
             budget.add_sweep(rays.stop - rays.start, gates, len(moments))
             planned.append((rays, moments, first + spacing * np.arange(gates)))
-    sweeps = [_sweep(radials, *plan, fixed_angles, mode) for plan in planned]
-    return _with_split_cut_reflectivity(sweeps), [] if finished else [layout.truncated(len(sweeps))]
+    sweeps = [_sweep(radials, *plan, fixed_angles) for plan in planned]
+    return _with_split_cut_reflectivity(sweeps), [] if finished else [truncated(len(sweeps))]
 
 
 def _cuts(radials: Radials) -> Iterator[slice]:
@@ -98,7 +87,7 @@ def _cuts(radials: Radials) -> Iterator[slice]:
     starts = np.isin(radials.status, STARTS)
     new = (np.diff(radials.cut) != 0) | (starts[1:] & ~starts[:-1])
     edges = [0, *(np.flatnonzero(new) + 1).tolist(), radials.cut.size]
-    return (slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False) if stop > start)
+    return (slice(start, stop) for start, stop in pairwise(edges) if stop > start)
 
 
 def _of_rays(found: np.ndarray, rays: slice) -> np.ndarray:
@@ -124,14 +113,13 @@ def _sweep(
     moments: Mapping[str, np.ndarray],
     ranges: np.ndarray,
     fixed_angles: Mapping[int, float],
-    mode: str,
 ) -> xr.Dataset:
     azimuth, elevation = radials.azimuth[rays], radials.elevation[rays]
-    elevation = np.where(elevation > 270, elevation - 360, elevation)
-    measured = float(np.median(azimuth if mode == layout.RHI else elevation))
-    planned = fixed_angles.get(int(radials.cut[rays.start]), np.nan)
-    order = np.argsort(elevation if mode == layout.RHI else azimuth % 360, kind="stable")
+    order = np.argsort(azimuth % 360, kind="stable")  # sorting here saves a copy of every moment later
     rows = np.argsort(order)
+    limit, source = radials.nyquist[rays], "file"
+    if radials.nyquist_from_prf is not None and np.isnan(nyquist.plausible(limit)).all():
+        limit, source = radials.nyquist_from_prf[rays], "prf"
     return layout.sweep(
         {
             name: _decode(radials, found, rows[found["ray"] - rays.start], rows.size, ranges)
@@ -141,9 +129,9 @@ def _sweep(
         elevation=elevation[order],
         time=radials.time[rays][order],
         ranges=ranges,
-        fixed_angle=planned if abs(planned - measured) < 0.5 else round(measured, 2),
-        mode=mode,
-        nyquist_velocity=radials.nyquist[rays][order],
+        fixed_angle=fixed_angles.get(int(radials.cut[rays.start])),
+        nyquist_velocity=limit[order],
+        nyquist_source=source,
     )
 
 
@@ -169,11 +157,14 @@ def _decode_alike(radials: Radials, found: np.ndarray, ranges: np.ndarray) -> np
     dtype = np.dtype(f"{radials.byte_order}u{width}")
     gates = int(found["gates"].max())
     GateBudget().add_sweep(found.size, gates)
-    codes = np.zeros((found.size, gates + 1), dtype.newbyteorder("="))  # the last column stays "no data"
+    codes = np.empty((found.size, gates + 1), dtype.newbyteorder("="))
+    no_data = np.array(radials.no_data).astype(codes.dtype)
+    codes.fill(no_data[0])  # which the last column, and the end of a short ray, will keep
     for row, start, count in zip(codes, found["start"].tolist(), found["gates"].tolist(), strict=True):
         row[:count] = np.frombuffer(radials.data, dtype, count, start)
-    table = ((np.arange(int(codes.max()) + 1) - offset) / scale).astype(np.float32)
-    table[: radials.first_value] = np.nan
+    every = np.arange(256**width, dtype=codes.dtype)
+    table = (((every.view(f"i{width}") if radials.signed else every) - offset) / scale).astype(np.float32)
+    table[no_data] = np.nan
     nearest = np.floor((ranges - first) / spacing + 0.5).astype(np.intp)
     nearest[(nearest < 0) | (nearest > gates)] = gates
     return table[codes.take(nearest, axis=1)]
@@ -182,7 +173,7 @@ def _decode_alike(radials: Radials, found: np.ndarray, ranges: np.ndarray) -> np
 def _with_split_cut_reflectivity(sweeps: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     """Give a Doppler cut that has no reflectivity that of the surveillance cut just before it."""
     joined = list(sweeps)
-    for number, (before, doppler) in enumerate(zip(sweeps, sweeps[1:], strict=False), start=1):
+    for number, (before, doppler) in enumerate(pairwise(sweeps), start=1):
         apart = abs(float(before["sweep_fixed_angle"] - doppler["sweep_fixed_angle"]))
         split = "DBZH" in before and "VRADH" not in before and "VRADH" in doppler and "DBZH" not in doppler
         if split and apart < _SAME_ELEVATION and doppler["sweep_mode"] != layout.RHI:
