@@ -1,0 +1,224 @@
+"""What CfRadial 1 and 2 share: netCDF's packing and times, the site, and the parts of a sweep."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from core import fields
+from core.errors import RadarDataError
+from core.formats import limits
+from core.formats.saved_layout import DIRECTION, LAYOUT, RAY, SITE
+from core.names import NYQUIST
+from core.sweeps import is_rhi
+
+_NO_DATA = ("_FillValue", "missing_value", "_Undetect")
+_BOUNDS = ("valid_range", "valid_min", "valid_max")
+_STORAGE = (*_NO_DATA, "scale_factor", "add_offset", "_Unsigned", "_Encoding", "coordinates", "grid_mapping")
+# Some writers state these once, at the root.
+_FOR_EVERY_SWEEP = (NYQUIST, "prt", "prt_ratio", "prt_mode", "sweep_mode", "fixed_angle")
+_SECONDS = {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_NEXRAD_ZERO = 129  # the code of 0 m/s in Level II, where codes 0 and 1 mean no data
+
+
+@contextmanager
+def opened(data: bytes) -> Iterator[netCDF4.Dataset]:
+    """Open a netCDF file of any kind in memory, with its values left as they are stored."""
+    with netCDF4.Dataset("radar", memory=data) as file:
+        file.set_auto_maskandscale(False)
+        file.set_auto_chartostring(False)
+        yield file
+
+
+def check_size(variables: Iterable[netCDF4.Variable]) -> None:
+    """Refuse variables that are too large to read, by their stated shapes."""
+    limits.check_volume_gates(sum(math.prod(variable.shape) for variable in variables))
+
+
+def attributes(owner: netCDF4.Dataset | netCDF4.Variable) -> dict[str, Any]:
+    """Return the attributes that have a value."""
+    found = {key: owner.getncattr(key) for key in owner.ncattrs()}
+    return {key: value for key, value in found.items() if not (isinstance(value, str) and not value)}
+
+
+def decoded(variable: netCDF4.Variable, index: Any = ...) -> xr.Variable:
+    """Read a variable as text or as unpacked numbers, with NaN for every kind of no-data code."""
+    values, attrs, dims = np.asarray(variable[index]), attributes(variable), variable.dimensions
+    if values.dtype.kind == "S" and values.ndim and values.size:
+        values, dims = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0], dims[:-1]
+    if values.dtype.kind in "SUO":
+        values = np.array([_text(item) for item in values.flat], str).reshape(values.shape)
+    elif values.dtype.kind in "iuf":
+        values = _unpacked(values.astype(values.dtype.newbyteorder("="), copy=False), attrs)
+    packed = "scale_factor" in attrs or "add_offset" in attrs
+    stale = (*_STORAGE, *(_BOUNDS if packed else ()))
+    return xr.Variable(dims, values, {key: value for key, value in attrs.items() if key not in stale})
+
+
+def _text(item: object) -> str:
+    return (item.decode(errors="replace") if isinstance(item, bytes) else str(item)).split("\0")[0].strip()
+
+
+def _numbers(attrs: Mapping[str, Any], key: str) -> list[Any]:
+    try:
+        values = np.ravel(attrs.get(key, []))
+        return (values if values.dtype.kind in "iuf" else values.astype(float)).tolist()
+    except ValueError:
+        return []
+
+
+def _unpacked(raw: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
+    codes = [code for key in _NO_DATA for code in _numbers(attrs, key)]
+    if "_FillValue" not in attrs and raw.itemsize > 1:
+        codes.append(netCDF4.default_fillvals[raw.dtype.str[1:]])  # what was never written
+    missing = np.zeros(raw.shape, bool)
+    with np.errstate(over="ignore"):
+        for code in codes:
+            missing |= raw == code
+    if raw.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
+        raw = raw.view(f"u{raw.itemsize}")
+    (scale, *_), (offset, *_) = _numbers(attrs, "scale_factor") or [1], _numbers(attrs, "add_offset") or [0]
+    if scale == 1 and offset == 0 and raw.dtype.kind == "f":
+        return np.where(missing, raw.dtype.type("nan"), raw)
+    if raw.dtype.kind != "f":
+        missing |= _outside_valid_codes(raw, attrs)
+    if raw.dtype == np.uint8 and scale in (0.5, 1) and offset == -_NEXRAD_ZERO * scale:
+        missing |= raw < 2  # xradar's exports keep Level II's packing, but do not declare its codes
+    if scale == 1 and offset == 0 and not missing.any():
+        return raw
+    values = np.where(missing, np.nan, raw * float(scale) + offset)
+    return values.astype(np.float32) if raw.ndim > 1 else values
+
+
+def _outside_valid_codes(raw: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
+    """Apply bounds on the stored codes only. Bounds in m/s are often stale, and would cut real wind."""
+    low, high = -math.inf, math.inf
+    whole = {
+        key: np.ravel(attrs[key]).astype(raw.dtype).tolist()
+        for key in _BOUNDS
+        if key in attrs and np.asarray(attrs[key]).dtype.kind in "iu"
+        if np.asarray(attrs[key]).itemsize == raw.itemsize
+    }
+    if len(whole.get("valid_range", ())) == 2:
+        low, high = whole["valid_range"]
+    return (raw < whole.get("valid_min", [low])[0]) | (raw > whole.get("valid_max", [high])[0])
+
+
+def root(file: netCDF4.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
+    """Make the volume's root from the file's attributes, its single values and its site."""
+    single = {
+        name: variable.squeeze()
+        for name, variable in variables.items()
+        if variable.size == 1 and variable.dtype.kind in "iufU" and not {"sweep", "time"} & {*variable.dims}
+    }
+    for name in ("time", "range", "sweep", "sweep_group_name", "sweep_fixed_angle", "grid_mapping"):
+        single.pop(name, None)
+    for name in SITE:
+        stated = variables.get(name, xr.Variable((), np.nan))
+        values = stated.values.astype(float)
+        known = values[np.isfinite(values)]
+        single[name] = xr.Variable((), np.median(known) if known.size else np.nan, stated.attrs)
+    return xr.Dataset(single, attrs=attributes(file))
+
+
+def sweep(variables: Mapping[str, xr.Variable], volume: xr.Dataset) -> xr.Dataset | None:
+    """Make a sweep along `RAY` and ``range``. It is None if it has no gate whose place is known."""
+    ray, gate = (variables[name].dims[0] for name in (_moving_angle(variables), "range"))
+    kept = {name: volume.variables[name] for name in _FOR_EVERY_SWEEP if name in volume}
+    for name, variable in variables.items():
+        if variable.size == 1 and not {ray, gate} & set(variable.dims):
+            variable = variable.squeeze()
+        if set(variable.dims) <= {ray, gate} and variable.dtype.kind in "iufU" and name not in (LAYOUT, RAY):
+            variable = variable.transpose(ray, gate, missing_dims="ignore")
+            dims = [RAY if dim == ray else "range" for dim in variable.dims]
+            if name not in SITE:
+                kept[name] = xr.Variable(dims, variable.values, variable.attrs)
+            elif dims and _moves(name, variable.values):
+                kept[f"platform_{name}"] = xr.Variable(dims, variable.values, variable.attrs)
+    rays = variables[_moving_angle(variables)].size
+    for name in DIRECTION:
+        kept[name] = kept[name].set_dims({RAY: rays}).copy()
+    kept["time"] = _times(kept.get("time"), volume, rays)
+    kept["range"] = _in_metres(kept["range"])
+    made = xr.Dataset(kept)
+    placed = np.isfinite(made["azimuth"].values + made["elevation"].values), np.isfinite(made["range"].values)
+    if not all(known.any() for known in placed):
+        return None
+    if not all(known.all() for known in placed):
+        made = made.isel({RAY: placed[0], "range": placed[1]})
+    if (np.diff(made["range"].values) <= 0).any():
+        raise RadarDataError("The file is damaged: its gates are not in order of range. Fetch it again.")
+    return _with_nyquist(_with_mode(made))
+
+
+def _moves(name: str, values: np.ndarray) -> bool:
+    """Tell whether a position changes by more than a parked receiver's scatter, about 100 m."""
+    known = values[np.isfinite(values)]
+    return bool(known.size and np.ptp(known) > (100 if name == "altitude" else 0.001))
+
+
+def _moving_angle(variables: Mapping[str, xr.Variable]) -> str:
+    return "azimuth" if variables["azimuth"].ndim else "elevation"
+
+
+def _in_metres(ranges: xr.Variable) -> xr.Variable:
+    in_km = str(ranges.attrs.get("units")).lower().startswith(("km", "kilomet"))
+    values = ranges.values if ranges.dtype.kind == "f" else ranges.values.astype(float)
+    if in_km:
+        return xr.Variable("range", values * 1000, {"units": "meters"})
+    return xr.Variable("range", values, ranges.attrs | {"units": "meters"})
+
+
+def _times(stated: xr.Variable | None, volume: xr.Dataset, rays: int) -> xr.Variable:
+    """Decode times to the microsecond. Where the units name no date, the volume's reference time serves."""
+    times = np.full(rays, "NaT", "M8[ns]")
+    if stated is None or stated.dtype.kind == "U":
+        stated = xr.Variable((), 0.0)
+    unit, _, since = str(stated.attrs.get("units", "seconds")).lower().partition(" since ")
+    step = next((length for start, length in _SECONDS.items() if unit.strip().startswith(start)), np.nan)
+    names = [name for name in ("time_reference", "time_coverage_start") if name in volume]
+    dates = [since, *(volume[name].values for name in names), volume.attrs.get("time_coverage_start")]
+    epoch = next((date for date in map(_date, dates) if not np.isnat(date)), None)
+    if epoch is not None:
+        offsets = np.broadcast_to(stated.values.astype(float) * (step * 1e6), rays)
+        known = abs(offsets + epoch.astype("i8")) < 9e15  # what datetime64[ns] can hold
+        times[known] = epoch + offsets[known].round().astype("i8").astype("m8[us]")
+    return xr.Variable(RAY, times, {"standard_name": "time"})
+
+
+def _date(text: object) -> np.datetime64:
+    plain = re.sub(r"(\.\d{6})\d+", r"\1", str(text).strip().upper())
+    try:
+        return np.datetime64(netCDF4.num2date(0, f"seconds since {plain}").isoformat(), "us")
+    except (ValueError, TypeError, OverflowError):
+        return np.datetime64("NaT", "us")
+
+
+def _with_mode(made: xr.Dataset) -> xr.Dataset:
+    """Supply the mode and the fixed angle where the file leaves them out."""
+    if "fixed_angle" in made and "sweep_fixed_angle" not in made:
+        made = made.rename_vars(fixed_angle="sweep_fixed_angle")
+    rhi = is_rhi(made)
+    fixed = made.variables.get("sweep_fixed_angle")
+    if fixed is None or fixed.ndim or fixed.dtype.kind == "U" or np.isnan(fixed.values):
+        made["sweep_fixed_angle"] = float(np.median(made["azimuth" if rhi else "elevation"].values))
+    if "sweep_mode" not in made or made["sweep_mode"].ndim or not made["sweep_mode"].item():
+        made["sweep_mode"] = "rhi" if rhi else "azimuth_surveillance"
+    return made
+
+
+def _with_nyquist(made: xr.Dataset) -> xr.Dataset:
+    """Take the Nyquist velocity from the velocity's own fold limits, if nothing else states it."""
+    field = fields.velocity_field(made)
+    if field is None or (NYQUIST in made and made[NYQUIST].dtype.kind != "U" and (made[NYQUIST] > 0).any()):
+        return made
+    attrs = made[field].attrs
+    lower, upper = _numbers(attrs, "fold_limit_lower"), _numbers(attrs, "fold_limit_upper")
+    if lower and upper and str(attrs.get("field_folds", "true")).lower() == "true":
+        made[NYQUIST] = ((), (upper[0] - lower[0]) / 2, {"units": attrs.get("units")})
+    return made
