@@ -68,7 +68,9 @@ def _members(data: bytes) -> tuple[Files, bool]:
                     files[posixpath.normpath(member.name)] = memoryview(data)[member.offset_data : end]
     except tarfile.TarError:
         end = len(data)
-    cut_short = len(data) < end + tarfile.BLOCKSIZE  # a whole archive ends in empty blocks
+    cut_short = (
+        len(data) < end + -end % tarfile.BLOCKSIZE + tarfile.BLOCKSIZE
+    )  # a whole archive ends in empty blocks
     notes = [path for path in files if posixpath.basename(path) == _ARCHIVE_NOTE]
     if not notes:
         raise RadarDataError(

@@ -52,7 +52,7 @@ def read(data: bytes) -> xr.DataTree:
 
     warnings = []
     if len(data) < stated_size:
-        warnings = [refusals.truncated(len(sweeps))] if lost or len(file.data) < file.nsweeps else []
+        warnings = [refusals.truncated(len(sweeps))] if len(sweeps) < file.nsweeps else []
     elif lost and not sweeps:
         raise refusals.damaged("its rays cannot be expanded")
     elif lost:

@@ -16,6 +16,7 @@ import xarray as xr
 from core.formats import layout, nyquist
 from core.formats.limits import GateBudget
 from core.formats.refusals import damaged, truncated
+from core.sweeps import arc
 
 STARTS = (0, 3, 5)  # radial status: first of a cut, of the volume, of the last cut
 END_OF_CUT, END_OF_VOLUME = 2, 4
@@ -66,10 +67,9 @@ def to_sweeps(radials: Radials, fixed_angles: Mapping[int, float]) -> tuple[list
     """Return the whole sweeps, and warnings. `fixed_angles` holds the planned angles by cut number."""
     cuts = list(_cuts(radials))
     finished = bool(cuts) and radials.status[-1] == END_OF_VOLUME
-    if cuts and radials.status[-1] not in (END_OF_CUT, END_OF_VOLUME):
-        last = cuts[-1]
-        if layout.scan_mode(radials.azimuth[last], radials.elevation[last]) != layout.PPI:
-            cuts.pop()
+    ended = bool(cuts) and radials.status[-1] in (END_OF_CUT, END_OF_VOLUME)
+    if cuts and not ended and not is_whole_circle(radials.azimuth[cuts[-1]]):
+        cuts.pop()
     budget = GateBudget()
     planned = []
     for rays in cuts:
@@ -80,6 +80,12 @@ def to_sweeps(radials: Radials, fixed_angles: Mapping[int, float]) -> tuple[list
             planned.append((rays, moments, first + spacing * np.arange(gates)))
     sweeps = [_sweep(radials, *plan, fixed_angles) for plan in planned]
     return _with_split_cut_reflectivity(sweeps), [] if finished else [truncated(len(sweeps))]
+
+
+def is_whole_circle(azimuth: np.ndarray) -> bool:
+    """Tell whether rays go all the way round, with not one missing at the end."""
+    width = arc(azimuth)
+    return bool(width + 1.5 * width / azimuth.size >= 360)
 
 
 def _cuts(radials: Radials) -> Iterator[slice]:

@@ -13,7 +13,10 @@ from core.formats import units
 FASTEST = 320.0  # m/s; no wind comes near, and -327.68, -999 and -9999 lie beyond
 _XRADAR_UNITS = "meters per seconds"  # xradar's own spelling, which outlives the loss of a field's encoding
 _WRAPPED_FIRST_GATE = 65536 - 375  # old NEXRAD's first velocity gate, read without its sign
-_PILE_SHARE, _PILE_GATES, _PILE_HEIGHT = 0.05, 200, 10
+_RANGE_FOLDED = {-64.5: -64.0, -129.0: -128.0}  # NEXRAD's second code, by its first, as speeds
+_PILE_SHARE, _PILE_GATES = 0.01, 100  # the least that makes a pile
+_PILE_HEIGHT = 4  # times as frequent as real speeds
+_APART = 5.0  # m/s
 _FEWEST_LEVELS = 12
 
 
@@ -38,21 +41,32 @@ def ensure_decoded(sweep: xr.Dataset, field: str) -> None:
 def piled_up_codes(values: np.ndarray) -> list[float]:
     """Return the no-data codes that a field holds undeclared.
 
-    Such a code is the lowest or highest value, and far more gates have it than any real speed.
-    NEXRAD's code for range folding comes with that for "below the threshold".
+    Such a code is the lowest or highest value. Many gates have it, and it either stands apart from all
+    real speeds or is far more frequent than they are. NEXRAD's two codes count as one.
     """
     finite = values[np.isfinite(values)]
     enough = max(_PILE_SHARE * finite.size, _PILE_GATES)
-    if finite.size < enough or all(
-        np.count_nonzero(finite == end) < enough for end in (finite.min(), finite.max())
+    if (
+        not finite.size
+        or max(np.count_nonzero(finite == end) for end in (finite.min(), finite.max())) < enough
     ):
         return []
     levels, counts = np.unique(finite, return_counts=True)
+    partner = _RANGE_FOLDED.get(float(levels[0]))
+    levels, counts = levels[levels != partner], counts[levels != partner]
     if levels.size < _FEWEST_LEVELS:
         return []
-    tall = max(enough, _PILE_HEIGHT * np.percentile(counts[2:-1], 90))
-    codes = [float(levels[end]) for end in (0, -1) if counts[end] >= tall]
-    return codes + [folded for below, folded in ((-64.5, -64.0), (-129.0, -128.0)) if below in codes]
+    usual = np.percentile(counts[1:-1], 90)
+    codes = [
+        float(levels[end])
+        for end, beside in ((0, 1), (-1, -2))
+        if counts[end] >= enough
+        and (
+            abs(levels[end] - levels[beside]) > max(_APART, 4 * np.median(np.diff(levels)))
+            or counts[end] > _PILE_HEIGHT * max(usual, counts[beside], 0.01 * finite.size)
+        )
+    ]
+    return codes + [_RANGE_FOLDED[code] for code in codes if code in _RANGE_FOLDED]
 
 
 def _is_fraction(variable: xr.Variable) -> bool:
@@ -82,10 +96,13 @@ def _holds_codes(variable: xr.Variable) -> bool:
         lowest = 1 if offset == -129 * scale else 0  # NEXRAD has two codes, Rainbow one
         if (values < offset + (lowest + 0.5) * scale).any():
             return True
-    if from_xradar and not np.isnan(values).any() and _is_mostly_zero(values):
-        return True
-    return bool(piled_up_codes(values))
+    return bool(piled_up_codes(values)) or ("dtype" not in encoding and _has_pile_at_zero(values))
 
 
-def _is_mostly_zero(values: np.ndarray) -> bool:
-    return bool(0.2 < np.mean(values == 0) < 1) and np.unique(values).size >= _FEWEST_LEVELS
+def _has_pile_at_zero(values: np.ndarray) -> bool:
+    """Find IRIS's no-data by its frequency, where nothing else tells that the field is from IRIS."""
+    zeros = np.count_nonzero(values == 0)
+    if zeros < max(5 * _PILE_SHARE * values.size, _PILE_GATES):
+        return False
+    _, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    return counts.size >= _FEWEST_LEVELS and bool(zeros > _PILE_HEIGHT * np.percentile(counts, 90))

@@ -12,6 +12,7 @@ import xarray as xr
 from xradar.io.backends import uf as tables
 
 from core.formats import binary, layout, limits, nyquist, radials, refusals
+from core.sweeps import arc
 
 _ID = re.compile(rb"[UP]F")
 _MAX_GAP = 16  # bytes of length marks between two records
@@ -52,9 +53,9 @@ def read(data: bytes) -> xr.DataTree:
             stated[ray[chosen][longer]] = scaled / own["ScaleFactor"][longer]
             from_prf[ray[chosen]] = nyquist.from_prf(own["WaveLength"] / 6400, 1e6 / own["PRT"])
 
+    cut, azimuth = rays["SweepNumber"].astype(int), rays["Azimuth"] / 64
     status = np.ones(rays.size, int)
-    status[-1] = radials.END_OF_VOLUME if complete else 1
-    cut = rays["SweepNumber"].astype(int)
+    status[-1] = radials.END_OF_VOLUME if complete and not _stops_midway(cut, azimuth) else 1
     found = radials.Radials(
         data=data,
         byte_order=order,
@@ -63,7 +64,7 @@ def read(data: bytes) -> xr.DataTree:
         blocks=blocks,
         cut=cut,
         status=status,
-        azimuth=rays["Azimuth"] / 64,
+        azimuth=azimuth,
         elevation=rays["Elevation"] / 64,
         time=_times(rays),
         nyquist=stated,
@@ -99,7 +100,17 @@ def _walk(data: bytes) -> tuple[str, np.ndarray, bool]:
         position = following.start()
     if not starts:
         raise refusals.no_whole_sweep()
-    return order, np.array(starts), not data[end + mark :].strip(b"\0")
+    rest = len(data) - end - mark
+    return order, np.array(starts), rest == 0 or (rest > mark and not data[end + mark :].strip(b"\0"))
+
+
+def _stops_midway(cut: np.ndarray, azimuth: np.ndarray) -> bool:
+    """UF marks no end, but a last sweep that falls well short after whole circles was cut off."""
+    last = cut == cut[-1]
+    circles = not last.all() and all(
+        radials.is_whole_circle(azimuth[cut == one]) for one in cut[~last][[0, -1]]
+    )
+    return circles and 5 < arc(azimuth[last]) < 330
 
 
 def _fields(

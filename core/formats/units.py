@@ -17,11 +17,11 @@ _SPEEDS = (
     (re.compile(rf"{_KILOMETRE}((/|per){_HOUR}|{_HOUR}-1)|kph|kmh|kmph"), 1 / 3.6),
 )
 _PUNCTUATION = re.compile(r"[\s_.*^(){}\[\]·\0]")
-_TOWARD = re.compile(
-    r"scatterers[ _]towards?[ _]|positive[^.;,]{0,40}?\b(towards?|inbound|approaching)\b"
-    r"|\b(towards?|inbound|approaching)\b( the)?( radar| instrument)?( is| are|:| =)? positive"
-)
-_AWAY_FIRST = re.compile(r"positive[^.;,]{0,40}?\b(away|outbound|receding|negative)\b")
+SIGN_STATEMENTS = ("standard_name", "long_name", "comment", "description", "positive_velocities")
+_SIGN = re.compile(r"\b(positive|negative)\b")
+_INWARD, _OUTWARD = "towards?|inbound|approaching", "away|outbound|receding"
+_DIRECTION = re.compile(rf"\b(?:({_INWARD})|{_OUTWARD})\b")
+_EITHER_WAY = re.compile(rf"({_INWARD}|{_OUTWARD})( from)?( or | and |/)({_INWARD}|{_OUTWARD})")
 
 
 def text(value: Any) -> str:
@@ -44,13 +44,15 @@ def is_positive_toward(attrs: Mapping[Any, Any]) -> bool:
     """Tell whether a field's attributes state that motion toward the radar is positive."""
     if text(attrs.get("positive", "")).lower().startswith(("toward", "in")):
         return True
-    for key in SIGN_STATEMENTS:
-        statement = text(attrs.get(key, "")).lower()
-        if toward := _TOWARD.search(statement):
-            away = _AWAY_FIRST.search(statement)
-            if not (away and away.end() < toward.end()):
-                return True
-    return False
+    if "scatterers_toward" in text(attrs.get("standard_name", "")).lower():
+        return True
+    return any(_says_toward(text(attrs[key]).lower()) for key in SIGN_STATEMENTS if key in attrs)
 
 
-SIGN_STATEMENTS = ("standard_name", "long_name", "comment", "description", "positive_velocities")
+def _says_toward(statement: str) -> bool:
+    """Pair each clause's signs with its directions. Prose that can be read both ways changes nothing."""
+    verdicts = set()
+    for clause in re.split(r"[.;,]", _EITHER_WAY.sub("", statement.replace("_", " "))):
+        for sign, inward in zip(_SIGN.findall(clause), _DIRECTION.findall(clause), strict=False):
+            verdicts.add((sign == "positive") == bool(inward))
+    return verdicts == {True}
