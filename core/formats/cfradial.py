@@ -11,8 +11,7 @@ import numpy as np
 import xarray as xr
 
 from core import fields
-from core.errors import RadarDataError
-from core.formats import limits
+from core.formats import limits, refusals
 from core.formats.saved_layout import DIRECTION, LAYOUT, RAY, SITE
 from core.names import NYQUIST
 from core.sweeps import is_rhi
@@ -23,7 +22,6 @@ _STORAGE = (*_NO_DATA, "scale_factor", "add_offset", "_Unsigned", "_Encoding", "
 # Some writers state these once, at the root.
 _FOR_EVERY_SWEEP = (NYQUIST, "prt", "prt_ratio", "prt_mode", "sweep_mode", "fixed_angle")
 _SECONDS = {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_NEXRAD_ZERO = 129  # the code of 0 m/s in Level II, where codes 0 and 1 mean no data
 
 
 @contextmanager
@@ -87,8 +85,6 @@ def _unpacked(raw: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
         return np.where(missing, raw.dtype.type("nan"), raw)
     if raw.dtype.kind != "f":
         missing |= _outside_valid_codes(raw, attrs)
-    if raw.dtype == np.uint8 and scale in (0.5, 1) and offset == -_NEXRAD_ZERO * scale:
-        missing |= raw < 2  # xradar's exports keep Level II's packing, but do not declare its codes
     if scale == 1 and offset == 0 and not missing.any():
         return raw
     values = np.where(missing, np.nan, raw * float(scale) + offset)
@@ -152,7 +148,7 @@ def sweep(variables: Mapping[str, xr.Variable], volume: xr.Dataset) -> xr.Datase
     if not all(known.all() for known in placed):
         made = made.isel({RAY: placed[0], "range": placed[1]})
     if (np.diff(made["range"].values) <= 0).any():
-        raise RadarDataError("The file is damaged: its gates are not in order of range. Fetch it again.")
+        raise refusals.damaged("its gates are not in order of range")
     return _with_nyquist(_with_mode(made))
 
 

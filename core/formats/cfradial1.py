@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.formats import cfradial, layout, saved_layout
+from core.formats import cfradial, refusals, saved_layout
 from core.formats.finishing import WARNINGS
 from core.formats.limits import GateBudget
 
@@ -36,7 +36,7 @@ def read(data: bytes) -> xr.DataTree:
             table[name] = cfradial.decoded(file[name], rows if file[name].dimensions[0] == ray else ...)
         root = cfradial.root(file, table)
     if len(whole) < len(spans):
-        root.attrs[WARNINGS] = layout.truncated(len(whole))
+        root.attrs[WARNINGS] = refusals.truncated(len(whole))
     varying = all(name in table for name in _GEOMETRY) and any(np.ptp(table[n].values) > 0 for n in _GEOMETRY)
     along = {ray, "sweep", _POINTS, *table["range"].dims}
     budget, sweeps = GateBudget(), []
@@ -106,7 +106,7 @@ def _whole_sweeps(file: netCDF4.Dataset, ray: str, spans: dict[int, slice]) -> d
             continue
         whole[number] = span
     if not whole:
-        raise RadarDataError("The file is truncated: it ends before its first whole sweep. Fetch it again.")
+        raise refusals.no_whole_sweep()
     return whole
 
 

@@ -131,23 +131,19 @@ def _sweep(scan: _Level, moments: dict[str, _Level], version: tuple[int, ...]) -
     for name, moment in moments.items():
         if _is_fraction(name, moment):
             values[name] *= np.float32(_whole(name, how, limit))
-    rhi = np.isfinite(azimuth := odim_rays.rhi_azimuth(where))
-    elevation = odim_rays.elevations(where, how, rays)
-    sector = (number(where, "stopaz") - number(where, "startaz")) % 360 > 0
     sweep = layout.sweep(
         values,
         azimuth=odim_rays.azimuths(where, how, rays),
-        elevation=elevation,
+        elevation=odim_rays.elevations(where, how, rays),
         time=odim_rays.times(scan.what, where, how, rays),
         ranges=odim_rays.ranges(where, gates, version),
-        fixed_angle=azimuth
-        if rhi
-        else number({"median": np.median(elevation), **where}, "elangle", "median"),
-        mode=layout.RHI if rhi else layout.SECTOR if sector else layout.PPI,
+        fixed_angle=number(where, "az_angle", "azangle", "elangle"),
         nyquist_velocity=limit,
         nyquist_source=source,
     )
     own = attributes(scan.group, "how")
+    if LAYOUT in own:
+        sweep["sweep_fixed_angle"] = number(where, "elangle")
     for name in values:
         if LAYOUT in own:  # the note has this field's attributes
             sweep.variables[name].attrs = {}
@@ -226,7 +222,7 @@ def _root(top: _Level, sweeps: list[xr.Dataset]) -> xr.Dataset:
     names = dict(re.findall(r"([A-Z]+):([^,;]+)", source))
     name = next((names[key] for key in ("NOD", "PLC", "RAD", "WMO") if key in names), None)
     latitude, longitude, altitude = (number(top.where, key) for key in ("lat", "lon", "height"))
-    site = (latitude, longitude, altitude) if np.isfinite(latitude + longitude) else None
+    site = (latitude, longitude, 0.0 if np.isnan(altitude) else altitude)
     attrs = {"instrument_name": name, "site_name": names.get("PLC"), SOURCE: source, **_kept(top.how)}
     root = layout.volume(sweeps, site, attrs).to_dataset(inherit=False)
     if np.isfinite(length := wavelength(top.how)):

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from core.formats.layout import midway, signed_elevation
+
 Attrs = Mapping[str, Any]
 
 
@@ -17,11 +19,6 @@ def number(attrs: Attrs, *keys: str) -> float:
         except (KeyError, TypeError, ValueError):
             continue
     return np.nan
-
-
-def centre(start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-    """Return the angle halfway between two, the short way round, whichever way the antenna turned."""
-    return start + ((stop - start + 180) % 360 - 180) / 2
 
 
 def ranges(where: Attrs, gates: int, version: tuple[int, ...]) -> np.ndarray:
@@ -36,8 +33,8 @@ def azimuths(where: Attrs, how: Attrs, rays: int) -> np.ndarray:
     if (start := _each_ray(how, "startazA", rays)) is not None:
         stop = _each_ray(how, "stopazA", rays)
         step = np.median((np.diff(start) + 180) % 360 - 180) if rays > 1 else 0.0
-        return centre(start, start + step if stop is None else stop) % 360
-    if np.isfinite(fixed := rhi_azimuth(where)):
+        return midway(start, start + step if stop is None else stop)
+    if np.isfinite(fixed := number(where, "az_angle", "azangle")):
         return np.full(rays, fixed)
     first, span = np.nan_to_num(number(how, "astart")), 360.0
     if np.isfinite(width := number(where, "stopaz") - number(where, "startaz")) and width % 360:
@@ -49,16 +46,11 @@ def azimuths(where: Attrs, how: Attrs, rays: int) -> np.ndarray:
     return listed if listed is not None and agrees else even
 
 
-def rhi_azimuth(where: Attrs) -> float:
-    """Return the azimuth of an RHI, and NaN for any other scan."""
-    return number(where, "az_angle", "azangle")
-
-
 def elevations(where: Attrs, how: Attrs, rays: int) -> np.ndarray:
     """Return each ray's elevation."""
     start, stop = (_each_ray(how, key, rays) for key in ("startelA", "stopelA"))
     if start is not None and stop is not None:
-        return centre(start, stop)
+        return signed_elevation(midway(start, stop))
     for listed in (_each_ray(how, "elangles", rays), _each_ray(where, "angles", rays)):
         if listed is not None:
             return listed
@@ -93,7 +85,7 @@ def _each_ray(attrs: Attrs, key: str, rays: int) -> np.ndarray | None:
     try:
         if isinstance(stated, str):
             ends = np.array([item.split(":") for item in stated.strip(", ").split(",")], float)
-            stated = centre(ends[:, 0], ends[:, -1])
+            stated = midway(ends[:, 0], ends[:, -1])
         values = np.ravel(stated).astype(float)
     except ValueError:
         return None

@@ -22,6 +22,7 @@ VERSION = "ringfold_format_version"
 SITE = ("latitude", "longitude", "altitude")
 RAY = "ray"  # the ray dimension of a sweep on its way into or out of a file
 DIRECTION = ("azimuth", "elevation")
+_UNSET = ("", "none", "not_set")
 
 
 def check_version(attrs: Mapping[str, Any]) -> None:
@@ -130,8 +131,8 @@ def _variable(stored: xr.Variable, entry: Mapping[str, Any]) -> xr.Variable:
 
 
 def _is_padding(name: object, stored: xr.Variable) -> bool:
-    """Tell whether a variable is in this sweep only because other sweeps have it."""
-    blank = stored.values == "" if stored.dtype.kind == "U" else stored.isnull().values
+    """Tell whether a variable is there only because other sweeps have it, or the format demands it."""
+    blank = np.isin(stored.values, _UNSET) if stored.dtype.kind == "U" else stored.isnull().values
     return name in (FOLDS, FLAGS) or bool(np.all(blank))
 
 

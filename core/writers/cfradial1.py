@@ -97,8 +97,8 @@ def _chronology(sweeps: Sequence[Sweep], warnings: list[str]) -> tuple[list[np.n
     rising = np.maximum.accumulate(times)
     if (delay := (rising - times).max() / np.timedelta64(1, "s")) > 1:
         warnings.append(
-            f"The sweeps overlap in time, which CfRadial 1 cannot hold: other programs will see some rays up to "
-            f"{delay:.0f} s late. CfRadial 2 keeps the times as they are."
+            f"The sweeps overlap in time, which CfRadial 1 cannot hold: other programs will see some rays "
+            f"up to {delay:.0f} s late. CfRadial 2 keeps the times as they are."
         )
     return rows, rising
 
@@ -144,8 +144,8 @@ def _add_moment(
     units = {str(variable.attrs["units"]) for variable, _, _ in parts if "units" in variable.attrs}
     if len(units) > 1:
         raise RadarDataError(
-            f"{name} is in {' and in '.join(sorted(units))}, but CfRadial 1 gives a field one unit for all sweeps. "
-            "Convert it, or save as CfRadial 2."
+            f"{name} is in {' and in '.join(sorted(units))}, but CfRadial 1 gives a field one unit for all "
+            "sweeps. Convert it, or save as CfRadial 2."
         )
     dtype = stored_type(name, np.result_type(*(variable.dtype for variable, _, _ in parts)))
     table = np.full(shape, np.nan if dtype.kind == "f" else 0, dtype)

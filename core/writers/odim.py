@@ -144,14 +144,13 @@ def _scan(
     read_back = {
         "range": odim_rays.ranges(where, axis.size, VERSION).astype(np.float32)[place.columns],
         "azimuth": odim_rays.azimuths(where, how, rows.size)[np.argsort(rows)],
-        "elevation": sweep.per_ray("elevation"),
+        "elevation": odim_rays.elevations(where, how, rows.size)[np.argsort(rows)],
         "time": odim_rays.times({}, where, how, rows.size)[np.argsort(rows)],
     }
     for name in (*read_back, "sweep_fixed_angle", *([NYQUIST] if limits.size == known.sum() == 1 else [])):
         extras.setdefault(name, {}).pop("values", None)
-    read_back["elevation"] = odim_rays.elevations(where, how, rows.size)[np.argsort(rows)]
-    for name in ("range", *DIRECTION, "time"):
-        extras[name] |= sweep.shift(name, read_back[name])
+    for name, stored in read_back.items():
+        extras[name] |= sweep.shift(name, stored)
     how[LAYOUT] = describe(sweep.data, rows, place.columns, axis.size, extras)
     what = {"product": "SCAN"} | _stamp("start", sweep.times.min())
     what |= _stamp("end", sweep.times.max() + np.timedelta64(1, "s"))

@@ -27,7 +27,7 @@ def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format
     tree
         A volume from :func:`core.dealias` or :func:`core.open_radar`, or one sweep. It is not changed.
     path
-        Its ending chooses the format: ``.nc`` for CfRadial 1, ``.cf2.nc`` for CfRadial 2, ``.h5`` for ODIM_H5.
+        Its ending sets the format: ``.nc`` is CfRadial 1, ``.cf2.nc`` CfRadial 2, and ``.h5`` ODIM_H5.
     format
         ``"cfradial1"``, ``"cfradial2"`` or ``"odim"``, whatever the ending.
 
