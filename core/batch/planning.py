@@ -1,0 +1,115 @@
+"""From the names that a user typed to jobs, each with an output name of its own."""
+
+import glob
+import os
+import re
+import tempfile
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from core.batch.jobs import Job, Options
+from core.batch.receipts import path_digest, receipt_in
+from core.errors import RadarDataError
+from core.writers import FORMATS
+
+_ENDINGS = re.compile(r"(?<=.)(\.cf2)?(\.[a-z][a-z0-9]{0,3})?(\.(gz|bz2|zip))*$", re.IGNORECASE)
+_LONGEST_STEM = 200  # bytes: file systems allow 255 for the whole name
+_CLUTTER = ("thumbs.db", "desktop.ini")
+
+
+def plan(
+    inputs: Iterable[str | os.PathLike[str]],
+    folder: str | os.PathLike[str],
+    options: Options,
+    overwrite: bool = False,
+) -> list[Job]:
+    """Create the output folder, and return a job for each input file.
+
+    An input is a file, a folder to search, or a pattern with wildcards. One that does not exist gets a
+    job too, which fails. Results of an earlier run that lie among their own inputs are left out.
+    """
+    folder = _absolute(folder)
+    sources: dict[str, Path] = {}
+    for source in (source for typed in inputs for source in _files(typed, folder)):
+        sources.setdefault(_key(source), source)
+    if not sources:
+        raise RadarDataError("There are no files in the folders given. Name radar files, or their folder.")
+    _make_folder(folder)
+
+    results = {
+        _key(folder / name)
+        for source in sources.values()
+        for format in FORMATS
+        for name in _names(source, format)
+    }
+    taken = {_folded(source.name) for source in sources.values() if _key(folder / source.name) in sources}
+    jobs = []
+    for key, source in sources.items():
+        if key in results and receipt_in(source):
+            taken.discard(_folded(source.name))
+            continue
+        plain, tagged = (folder / name for name in _names(source, options.format))
+        jobs.append(Job(source, plain, tagged, False, options, overwrite))
+    return [replace(job, may_take_plain=_claim(job.plain.name, taken)) for job in jobs]
+
+
+def _claim(name: str, taken: set[str]) -> bool:
+    free = _folded(name) not in taken
+    taken.add(_folded(name))
+    return free
+
+
+def _folded(name: str) -> str:
+    """Compare names as Windows and macOS do, since results are often copied there."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _key(path: Path) -> str:
+    return os.path.normcase(os.path.realpath(path))
+
+
+def _absolute(typed: str | os.PathLike[str]) -> Path:
+    return Path(os.path.expanduser(typed)).absolute()
+
+
+def _names(source: Path, format: str) -> tuple[str, str]:
+    stem = _ENDINGS.sub("", source.name, count=1)
+    while len(os.fsencode(stem)) > _LONGEST_STEM:
+        stem = stem[:-1]
+    ending = f"_dealiased{FORMATS[format].suffix}"
+    return f"{stem}{ending}", f"{stem}_{path_digest(source)[:8]}{ending}"
+
+
+def _files(typed: str | os.PathLike[str], output: Path) -> Iterator[Path]:
+    """Expand wildcards too, which the shells of Windows leave to the program."""
+    if not os.fspath(typed).strip():
+        raise RadarDataError("One of the file names is empty. Check the command for a stray pair of quotes.")
+    matches = (
+        [] if os.path.lexists(_absolute(typed)) else glob.glob(os.path.expanduser(typed), recursive=True)
+    )
+    for path in map(_absolute, sorted(matches) or [os.fspath(typed)]):
+        if not os.path.isdir(path):
+            yield path
+        elif not (matches and _key(path) == _key(output)):
+            yield from _within(path, output)
+
+
+def _within(top: Path, output: Path) -> Iterator[Path]:
+    unreadable: list[OSError] = []
+    for parent, folders, names in os.walk(top, onerror=unreadable.append):
+        folders[:] = sorted(
+            name for name in folders if name[0] != "." and _key(Path(parent, name)) != _key(output)
+        )
+        yield from (Path(parent, n) for n in sorted(names) if n[0] != "." and n.lower() not in _CLUTTER)
+    yield from (Path(error.filename) for error in unreadable)  # each fails as a job, so that it is seen
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        cause = "it is a file" if os.path.isfile(folder) else error.strerror
+        raise RadarDataError(f"Cannot write into the folder {folder} ({cause}). Choose another.") from error

@@ -1,0 +1,190 @@
+"""The ``ringfold`` command. Each subcommand imports what it needs, so that ``--help`` answers at once."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from difflib import get_close_matches
+from pathlib import Path
+
+from core.errors import RadarDataError
+from core.writers.formats import FORMATS, format_named
+
+COMMANDS = ("serve", "dealias", "benchmark")
+FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Chinese file name must not stop a Western console
+            stream.reconfigure(errors="backslashreplace")
+    parser = _parser()
+    options = parser.parse_args(_with_command(parser, list(sys.argv[1:] if arguments is None else arguments)))
+    try:
+        return options.run(options)
+    except RadarDataError as error:
+        return _refuse(error)
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader has had enough, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+
+
+def _with_command(parser: argparse.ArgumentParser, arguments: list[str]) -> list[str]:
+    """Make ``serve`` the default, but do not take a mistyped command for a file."""
+    first = arguments[0] if arguments else ""
+    if first in (*COMMANDS, "-h", "--help", "--version"):
+        return arguments
+    if first == "help":
+        return [*arguments[1:2], "--help"]
+    if not os.path.exists(first) and (close := get_close_matches(first.lower(), COMMANDS, 1, 0.7)):
+        parser.error(f"there is no command or file {first!r}. Did you mean '{close[0]}'?")
+    return ["serve", *arguments]
+
+
+def _refuse(error: Exception) -> int:
+    print(f"ringfold: {error}", file=sys.stderr)
+    return MISUSED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ringfold",
+        description="Dealias Doppler weather-radar velocity. With no command, open the app.",
+        epilog="Each command has its own --help.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary, add_options, run in (
+        ("serve", "open the app in a browser (the default)", _serve_options, _serve),
+        ("dealias", "dealias files and save the results", _dealias_options, _dealias),
+        ("benchmark", "fold known winds, and score both methods on them", _benchmark_options, _benchmark),
+    ):
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
+        add_options(command)
+        command.set_defaults(run=run)
+    return parser
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:  # type: ignore[override]
+        from importlib.metadata import version
+
+        print("ringfold", version("ringfold"))
+        parser.exit()
+
+
+def _serve_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", nargs="?", type=os.path.expanduser, metavar="FILE", help="a radar file to start with")
+    add("--port", type=int, metavar="N", help="default: 5006, or the next free one")
+    add("--no-browser", action="store_true", help="do not open a browser")
+    add("--address", default="127.0.0.1", help="0.0.0.0 serves a room (default: this computer only)")
+    add("--allow-origin", action="append", default=[], metavar="HOST", help="another name of this server")
+    add("--processes", type=_count, default=1, metavar="N", help="server processes (not on Windows)")
+    add("--password", metavar="WORD", help="ask visitors for it (default: $RINGFOLD_PASSWORD, if set)")
+
+
+def _dealias_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("files", nargs="+", metavar="FILES", help="radar files, folders or wildcard patterns")
+    add("-o", "--output", required=True, type=_text, metavar="DIR", help="the folder for the results")
+    add("--method", type=_word, choices=("robust", "paper"), default="robust", help="default: robust")
+    add("--nyquist", type=_nyquist, metavar="M/S", help="Nyquist velocity, in place of what the files state")
+    add("--field", type=_text, metavar="NAME", help="the measured velocity (default: found by its name)")
+    add("--format", type=_format, choices=FORMATS, default="cfradial1", help="default: cfradial1")
+    add(
+        "-j", "--jobs", type=_count, metavar="N", help="files at once (default: 1, or all a cluster can take)"
+    )
+    add("--overwrite", action="store_true", help="redo files that already have a result")
+    add("--scheduler", type=_text, metavar="ADDRESS", help="send the work to this Dask scheduler")
+
+
+def _benchmark_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", nargs="?", type=Path, metavar="FILE", help="a radar file (default: the synthetic examples)")
+    add("--nyquist", type=_nyquist, nargs="+", metavar="M/S", help="the Nyquist velocities to fold at")
+
+
+def _text(typed: str) -> str:
+    if not typed.strip():
+        raise argparse.ArgumentTypeError("it is empty")
+    return typed
+
+
+def _word(typed: str) -> str:
+    return typed.strip().lower()
+
+
+def _count(typed: str) -> int:
+    if not typed.strip().isdecimal() or int(typed) < 1:
+        raise argparse.ArgumentTypeError(f"{typed!r} is not a whole number of 1 or more")
+    return int(typed)
+
+
+def _format(typed: str) -> str:
+    try:
+        return format_named(typed)
+    except RadarDataError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _nyquist(typed: str) -> float | None:
+    from dashboard.state.typed import nyquist
+
+    try:
+        return nyquist(_text(typed))
+    except RadarDataError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _serve(options: argparse.Namespace) -> int:
+    from dashboard.server import ServeError, serve
+
+    try:
+        serve(
+            options.file,
+            port=options.port,
+            address=options.address,
+            show=not options.no_browser,
+            allow_origins=options.allow_origin,
+            processes=options.processes,
+            password=options.password,
+        )
+    except ServeError as error:
+        return _refuse(error)
+    return 0
+
+
+def _dealias(options: argparse.Namespace) -> int:
+    from core import batch
+    from dashboard.progress import follow, tell
+
+    settings = batch.Options(options.method, options.nyquist, options.field, options.format)
+    jobs = batch.plan(options.files, options.output, settings, options.overwrite)
+    if options.scheduler:
+        reports = batch.run_on_cluster(jobs, options.scheduler.strip(), options.jobs, tell)
+    else:
+        reports = batch.run_here(jobs, options.jobs or 1)
+    return FAILED if follow(reports, len(jobs))[batch.Status.FAILED] else 0
+
+
+def _benchmark(options: argparse.Namespace) -> int:
+    print("Measuring. The first run also compiles the methods.", file=sys.stderr)
+    from core.benchmark import report
+
+    with warnings.catch_warnings(record=True) as caught:
+        print(report(options.file, options.nyquist))
+    for warning in caught:
+        print(f"warning: {warning.message}", file=sys.stderr)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
