@@ -1,0 +1,10 @@
+"""The colours of the page and of its downloaded figures. All can be told apart with red-green colour blindness."""
+
+from bokeh.palettes import RdBu11, interp_palette
+
+INK, MUTED, ACCENT, RULE = "#1c2733", "#566474", "#175a96", "#e1e7ee"
+NO_DATA = "#b8bec6"
+SELECTED, MANUAL = "#ffd400", "#a100c8"
+
+VELOCITY = interp_palette(RdBu11, 255)  # toward the radar is blue; the odd count puts white on zero
+FOLDS = {-3: "#08306b", -2: "#0072b2", -1: "#56b4e9", 0: "#404040", 1: "#e69f00", 2: "#d55e00", 3: "#7f2704"}

@@ -1,0 +1,93 @@
+"""The app: one visitor's session, on a server or in a notebook."""
+
+import asyncio
+import builtins
+import os
+from functools import partial
+from typing import IO
+
+import panel as pn
+import xarray as xr
+
+from core.errors import RadarDataError
+from dashboard.state.editor import Editor
+from dashboard.state.jobs import Deliver
+from dashboard.state.request import OPENING_EXAMPLE
+from dashboard.state.session import Session
+from dashboard.state.viewpoint import Viewpoint
+from dashboard.turns import served_document, take_turn
+from dashboard.views.layout import layout
+
+
+class App(pn.viewable.Viewer):
+    """The Ringfold app. In a notebook, end a cell with it to show it.
+
+    Parameters
+    ----------
+    source : path, DataTree, bytes or binary file object, optional
+        The radar volume to start with. By default the app opens on a synthetic typhoon.
+
+    Examples
+    --------
+    >>> app = dashboard.App("KLBB20160601_150025_V06")
+    >>> app
+    >>> app.result["sweep_1"]["VRADDH"]
+    """
+
+    def __init__(
+        self, source: str | os.PathLike[str] | xr.DataTree | bytes | IO[bytes] | None = None
+    ) -> None:
+        super().__init__()
+        self._session = session = Session()
+        self._editors: list[Editor] = []
+        if document := served_document():
+            session.jobs.find_loop = lambda: partial(take_turn, document)
+            document.on_session_destroyed(self._close)
+            if source is None:
+                session.open_shared_example()
+            else:
+                session.open(source, reveal_path=False)
+            return
+
+        if hasattr(builtins, "__IPYTHON__") and not pn.extension._loaded:
+            pn.extension(inline=True)
+        # Until there is a loop to find, work is done at once: the next line of the cell may ask for the result.
+        if source is None:
+            session.choose(OPENING_EXAMPLE)
+        else:
+            session.open(source)
+        session.jobs.find_loop = _running_loop
+
+    @property
+    def result(self) -> xr.DataTree:
+        """The dealiased volume as the page shows it now, with any corrections.
+
+        Raises
+        ------
+        core.RadarDataError
+            If there is none, because the source could not be read or still needs its Nyquist velocity.
+        """
+        session = self._session
+        if session.shown is not None:
+            return session.shown.result.copy()
+        if session.needs_nyquist is not None:
+            raise RadarDataError("The data does not state its Nyquist velocity. Type it into the app first.")
+        raise RadarDataError(session.error or "There is no result yet. Open a radar file in the app first.")
+
+    def __panel__(self) -> pn.viewable.Viewable:
+        # A plot can stand in one place only, so each display gets plots, and a zoom, of its own.
+        self._editors.append(Editor(Viewpoint(self._session)))
+        return layout(self._editors[-1])
+
+    def _close(self, _context: object) -> None:
+        self._session.close()
+        for editor in self._editors:
+            editor.close()
+            editor.viewpoint.close()
+
+
+def _running_loop() -> Deliver | None:
+    try:
+        return asyncio.get_running_loop().call_soon_threadsafe
+    except RuntimeError:
+        return None

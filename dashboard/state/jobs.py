@@ -1,0 +1,111 @@
+"""Long work, kept off the event loop."""
+
+import logging
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import param
+
+from core.errors import RadarDataError
+
+Deliver = Callable[[Callable[[], None]], object]
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Job:
+    key: str | None
+    label: str
+    work: Callable[[], Any]
+    done: Callable[[Any], object]
+    failed: Callable[[RadarDataError], object]
+    stale: bool = False
+
+
+class Jobs(param.Parameterized):
+    """One visitor's queue. Jobs run in order, one at a time, each after the last one's result is in place.
+
+    A job makes every earlier job with its key stale. A stale job is not started, or its result is dropped.
+    Jobs with no key, such as downloads, never go stale, and wait for all those that have one.
+    Each visitor works in a thread of their own, so nobody waits for another's file.
+    """
+
+    task = param.String(doc="What is being done, in words. Empty when idle.")
+
+    def __init__(self) -> None:
+        super().__init__()
+        #: Finds the way back to the caller's event loop. While it finds none, jobs run at once in the caller's thread.
+        self.find_loop: Callable[[], Deliver | None] = lambda: None
+        self._waiting: list[_Job] = []
+        self._running: _Job | None = None
+
+    def submit(
+        self,
+        key: str | None,
+        label: str,
+        work: Callable[[], Any],
+        done: Callable[[Any], object],
+        failed: Callable[[RadarDataError], object],
+        *,
+        overtake: bool = True,
+    ) -> None:
+        """Run ``work`` in a thread, then ``done`` with its result, or ``failed``, back on the event loop.
+
+        With ``overtake=False`` a running job of the same key still reports, before this one starts.
+        """
+        if key is not None:
+            self._waiting = [job for job in self._waiting if job.key != key]
+            if overtake:
+                self.cancel(key)
+        place = len(self._waiting) if key is None else sum(job.key is not None for job in self._waiting)
+        self._waiting.insert(place, _Job(key, label, work, done, failed))
+        if not self._running:
+            self._start_next()
+
+    def cancel(self, key: str | None = None) -> None:
+        """Forget the jobs with this key, or all jobs."""
+        self._waiting = [job for job in self._waiting if key not in (None, job.key)]
+        if self._running and key in (None, self._running.key):
+            self._running.stale = True
+
+    def _start_next(self) -> None:
+        self._running = job = self._waiting.pop(0) if self._waiting else None
+        self.task = job.label if job else ""
+        if job is None:
+            return
+        deliver = self.find_loop()
+        if deliver is None:
+            self._finish(job, _attempt(job))
+        else:
+            threading.Thread(target=self._work, args=(job, deliver), name="ringfold", daemon=True).start()
+
+    def _work(self, job: _Job, deliver: Deliver) -> None:
+        deliver(partial(self._finish, job, _attempt(job)))
+
+    def _finish(self, job: _Job, report: Callable[[], object]) -> None:
+        try:
+            if not job.stale:
+                report()
+        finally:
+            self._start_next()
+
+
+def _attempt(job: _Job) -> Callable[[], object]:
+    """Do the work, and return the call that reports how it went."""
+    try:
+        return partial(job.done, job.work())
+    except RadarDataError as error:
+        return partial(job.failed, error)
+    except MemoryError:
+        message = "There is not enough memory for this. Close other programs, or use a smaller file."
+    except Exception as error:
+        _log.exception("A job failed: %r", job.label)
+        message = (
+            f"Ringfold met a fault of its own ({type(error).__name__}). Nothing was changed. "
+            "The details are in the terminal or notebook that runs it."
+        )
+    return partial(job.failed, RadarDataError(message))

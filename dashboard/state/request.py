@@ -1,0 +1,99 @@
+"""Everything that decides the result, as values that never change."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from dataclasses import field as default
+from functools import cached_property, partial
+from typing import Any
+
+import xarray as xr
+
+from core.corrections import WITHHELD_ATTR, Corrections
+from core.explore.synthetic import EXAMPLES, example, uniform_wind
+from core.paper import PaperSettings
+from core.pipeline import saved_options
+from core.wind import Wind
+
+OPENING_EXAMPLE = "typhoon-twice"
+PLAYGROUND = "playground"
+FILE = "file"
+
+
+@dataclass(frozen=True)
+class Playground:
+    """The arguments of `core.explore.synthetic.uniform_wind`. The defaults are the paper's Figure 2."""
+
+    speed: float = 28.0
+    direction: float = 180.0
+    nyquist: float = 15.0
+    noise: float = 0.0
+    gap: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A volume and where it came from. ``key`` is an example's name, `PLAYGROUND` or `FILE`."""
+
+    key: str
+    name: str
+    load: Callable[[], xr.DataTree]
+    origin: dict[str, Any]  # how the Python snippet gets the same volume
+
+    @cached_property
+    def tree(self) -> xr.DataTree:
+        return self.load()
+
+    @classmethod
+    def of_example(cls, name: str) -> "Source":
+        return cls(name, EXAMPLES[name], partial(example, name), {"example": name})
+
+    @classmethod
+    def of_playground(cls, playground: Playground) -> "Source":
+        wind = asdict(playground)
+        return cls(
+            PLAYGROUND, "Figure 2 playground (synthetic)", partial(uniform_wind, **wind), {"playground": wind}
+        )
+
+    @classmethod
+    def of_file(cls, name: str, tree: xr.DataTree, path: str | None = None) -> "Source":
+        return cls(FILE, name, lambda: tree, {"file_name": path or name})
+
+
+@dataclass(frozen=True)
+class Request:
+    """A source and what to do with it. The wind and the paper's settings are kept while their method rests."""
+
+    source: Source
+    method: str = "robust"
+    nyquist: float | None = None
+    field: str | None = None
+    wind: Wind | None = None
+    settings: PaperSettings = default(default_factory=PaperSettings)
+    refold: float | None = None  # the Nyquist velocity of "Fold it yourself"
+    corrections: Corrections = default(default_factory=Corrections)
+    withhold: bool = False
+    compare: bool = False  # also run the other method
+
+    @property
+    def measurement(self) -> tuple[object, ...]:
+        """What decides the folded velocities. Corrections hold only while this stays the same."""
+        return self.source, self.nyquist, self.field, self.refold
+
+    @property
+    def other_method(self) -> str:
+        return "paper" if self.method == "robust" else "robust"
+
+    def options(self, method: str) -> dict[str, Any]:
+        """Return the keywords that `core.dealias` takes for this method."""
+        own = {"wind": self.wind} if method == "robust" else {"settings": self.settings}
+        given = {} if self.refold else {"nyquist": self.nyquist, "field": self.field}
+        return {"method": method, **own, **given}
+
+    def for_source(self, source: Source) -> "Request":
+        """Start afresh on another source, with the same method. A saved result brings its own choices."""
+        fresh = Request(source, method=self.method, settings=self.settings, compare=self.compare)
+        if source.key != FILE:
+            return fresh
+        saved = {name: value for name, value in saved_options(source.tree).items() if value is not None}
+        withheld = bool(source.tree.attrs.get(WITHHELD_ATTR))
+        return replace(fresh, **saved, corrections=Corrections.from_result(source.tree), withhold=withheld)

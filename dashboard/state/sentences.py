@@ -1,0 +1,140 @@
+"""What the page says about a ring and a sweep, in plain words and with their own numbers."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from core.explore.folding import Recovery
+from core.explore.ring import Ring
+from core.explore.summary import SweepSummary
+from core.names import NYQUIST
+from dashboard.state.answer import Answer, Sweep
+
+_MOST_NAMED = 5
+_NYQUIST_SOURCES = {
+    "file": "Vn is stated by the file.",
+    "prf": "Vn comes from the file's PRF and wavelength.",
+    "user": "Vn was typed in, for all sweeps. Clear the box to undo.",
+    "synthetic": "Vn is the one this data was folded at.",
+}
+
+
+def signed(value: float, decimals: int = 1) -> str:
+    """Write a number with its sign, and without a needless ".0"."""
+    rounded = round(value, decimals)
+    return f"{rounded:+g}".replace("-", "−") if rounded else "0"
+
+
+def share(part: float) -> str:
+    """Write a share as a percentage, never rounding some to none or most to all."""
+    if 0 < part < 0.001:
+        return "under 0.1 %"
+    return f"{min(100 * part, 100 if part == 1 else 99.9):.1f} %".replace(".0 ", " ")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def ring_sentences(ring: Ring, method: str) -> tuple[str, str, str, str]:
+    """Return what goes under Figures 2a to 2d."""
+    if not ring.gates:
+        nothing = "This ring has no echo. Choose another."
+        return nothing, nothing, nothing, nothing
+    return _reference(ring), _measured(ring), _continuous(ring), _final(ring, method)
+
+
+def _span(values: np.ndarray) -> str:
+    return f"from {signed(float(np.nanmin(values)))} to {signed(float(np.nanmax(values)))} m/s"
+
+
+def _reference(ring: Ring) -> str:
+    if np.isnan(ring.reference).all():
+        return "A measurement has no truth, and this ring has too little echo to fit a sine wave to."
+    if ring.is_truth:
+        return f"Before folding, the velocity on this ring runs {_span(ring.reference)}."
+    return f"A measurement has no truth, so this is a sine wave fitted to 2d, {_span(ring.reference)}."
+
+
+def _measured(ring: Ring) -> str:
+    jumps = count(ring.jumps, "jump") if ring.jumps else "no jump"
+    return f"With Vn = {ring.typical_nyquist:.3g} m/s the radar sees it {_span(ring.measured)}, with {jumps}."
+
+
+def _continuous(ring: Ring) -> str:
+    if np.isnan(ring.maximum):
+        return "Every gate of this ring was set aside as noise."
+    level = (
+        f"{count(abs(ring.n), 'fold')} too {'high' if ring.n > 0 else 'low'}" if ring.n else "its level stays"
+    )
+    return (
+        f"Joined up, it has maximum {signed(ring.maximum)} and minimum {signed(ring.minimum)} m/s: {level}."
+    )
+
+
+def _final(ring: Ring, method: str) -> str:
+    if np.isnan(ring.final).all():
+        return "No gate of this ring is left: all were removed as noise or left out as doubtful."
+    n = f"n = {signed(ring.n)}"
+    if method == "paper" and ring.n == ring.n_formula and not np.isnan(ring.maximum):
+        n = f"n = round((max + min) / 4Vn) = {signed(ring.n)}"
+    later = [f"{count(ring.edge_moved, 'gate')} moved to match neighbours"] if ring.edge_moved else []
+    later += [f"{ring.manual:,} corrected by hand"] if ring.manual else []
+    aside = f" ({', '.join(later)})" if later else ""
+    return f"With {n} the shift is {signed(ring.shift)} m/s, and it runs {_span(ring.final)}{aside}."
+
+
+def sweep_label(sweep: Sweep, answer: Answer) -> str:
+    """Name a sweep by its angle, and by its turn if the volume scans that angle more than once."""
+
+    def angle(of: Sweep) -> str:
+        degrees = f"{round(of.geometry.fixed_angle, 1) + 0.0:.1f}°"
+        return f"RHI at azimuth {degrees}" if of.geometry.is_rhi else degrees
+
+    twins = [name for name, other in answer.sweeps.items() if angle(other) == angle(sweep)]
+    return f"{angle(sweep)} (scan {twins.index(sweep.name) + 1})" if twins[1:] else angle(sweep)
+
+
+def sweep_sentence(summary: SweepSummary) -> str:
+    """Sum up a sweep in one line."""
+    parts = [
+        f"{share(summary.unfolded)} unfolded",
+        f"largest speed {summary.fastest_before:.1f} → {summary.fastest_after:.1f} m/s",
+        "doubt not rated by the paper's method"
+        if summary.doubtful is None
+        else f"{share(summary.doubtful)} doubtful",
+    ]
+    if summary.manual:
+        parts.append(f"{count(summary.manual, 'gate')} corrected by hand")
+    return " · ".join(parts)
+
+
+def recovery_sentence(recovery: Recovery) -> str:
+    if not recovery.gates:
+        return "This sweep has no echo to recover."
+    lost = f", {recovery.lost:,} left out" if recovery.lost else ""
+    return f"{share(recovery.share)} of {count(recovery.gates, 'gate')} recovered: {recovery.wrong:,} wrong{lost}."
+
+
+def difference_sentence(folds_apart: np.ndarray) -> str:
+    both, apart = np.count_nonzero(np.isfinite(folds_apart)), np.count_nonzero(np.abs(folds_apart) > 0)
+    return f"The methods differ on {count(apart, 'gate')} of this sweep ({share(apart / max(both, 1))})."
+
+
+def nyquist_note(sweep: Sweep) -> str:
+    """Say where the Nyquist velocity came from."""
+    note = _NYQUIST_SOURCES.get(str(sweep.data[NYQUIST].attrs.get("source")), "Vn came with the data.")
+    lowest, highest = np.nanmin(sweep.stages.nyquist), np.nanmax(sweep.stages.nyquist)
+    return note if highest - lowest < 0.05 else f"{note} It varies by ray, {lowest:.3g} to {highest:.3g} m/s."
+
+
+def sweep_notice(sweep: Sweep, answer: Answer, summaries: Mapping[str, SweepSummary]) -> str:
+    """Say why this sweep needs a look, or else which others do."""
+    summary = summaries.get(sweep.name)
+    if summary and summary.needs_look:
+        remedy = "" if sweep.stages.level_known else " If you know the wind, give it under “Settings”."
+        return f"⚠ Check this sweep: {', and '.join(summary.reasons)}.{remedy}"
+    marked = [name for name in answer.sweeps if name in summaries and summaries[name].needs_look]
+    labels = [sweep_label(answer.sweeps[name], answer) for name in marked[:_MOST_NAMED]]
+    more = f" and {len(marked) - len(labels)} more" if len(marked) > len(labels) else ""
+    return f"⚠ Other sweeps need a look: {', '.join(labels)}{more}." if marked else ""

@@ -1,0 +1,129 @@
+"""Where the user looks: sweep, ring, stage, layer and zoom. No change here dealiases anything again."""
+
+from typing import NamedTuple
+
+import numpy as np
+import param
+
+from core.explore.ring import Ring, ring_profiles, telling_ring
+from dashboard.state.answer import Sweep
+from dashboard.state.request import Request
+from dashboard.state.session import Session
+
+STAGES = ("measured", "denoised", "continuous", "offset_corrected", "final")
+
+_MARGIN = 1.04
+_SMALLEST_SPAN = 1.0  # km
+
+
+class Frame(NamedTuple):
+    """A part of the map, in km."""
+
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+    @property
+    def x(self) -> tuple[float, float]:
+        return self.left, self.right
+
+    @property
+    def y(self) -> tuple[float, float]:
+        return self.bottom, self.top
+
+
+class Viewpoint(param.Parameterized):
+    """Follows a session's answers, and keeps the sweep, the ring and the zoom wherever they still make sense."""
+
+    session: Session = param.Parameter(constant=True)
+    sweep: Sweep | None = param.Parameter()
+    range_km: float = param.Number(doc="The ring that was asked for. ``gate`` is the nearest there is.")
+    gate: int = param.Integer()
+    ring: Ring | None = param.Parameter()
+    stage: str = param.Selector(objects=STAGES, default="final", doc="What the right-hand view shows.")
+    layer: str = param.String("measured", doc="What the left-hand view shows.")
+    frame: Frame | None = param.Parameter(doc="What the views show, after any panning and zooming.")
+    pixels: tuple[int, int] = param.Parameter((470, 340), doc="The width and height of a view.")
+    volume_format: str = param.String("cfradial1")
+    figure_format: str = param.String("png")
+    fresh_starts: int = param.Integer(doc="Counts the times that the zoom was set aside for other data.")
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session=session)
+        self._request: Request | None = None
+        self._follow()
+
+    def choose_sweep(self, name: str) -> None:
+        if self.session.shown and self.sweep and name in self.session.shown.sweeps:
+            sweep = self.session.shown.sweeps[name]
+            self._look_at(sweep, afresh=sweep.geometry.is_rhi != self.sweep.geometry.is_rhi)
+
+    def choose_ring(self, range_km: float) -> None:
+        if self.sweep:
+            self.param.update(_ring(self.sweep, range_km))
+
+    def choose_ring_at(self, x: float, y: float) -> None:
+        if self.sweep:
+            geometry = self.sweep.geometry
+            self.choose_ring(float(geometry.ranges_km[min(geometry.ring_at(x, y), self.sweep.farthest_gate)]))
+
+    def choose_stage(self, stage: str) -> None:
+        self.stage = stage
+
+    def choose_layer(self, layer: str) -> None:
+        self.layer = layer
+        if (compare := layer == "difference") != self.session.wanted.compare:
+            self.session.change(compare=compare)
+
+    def look(self, frame: Frame, pixels: tuple[int, int]) -> None:
+        """Take note of what the browser shows."""
+        if self.frame is None or pixels != self.pixels or not np.allclose(frame, self.frame, 0, 1e-6):
+            self.param.update(frame=frame, pixels=pixels)
+
+    @property
+    def whole(self) -> Frame:
+        """The frame that holds all the echoes and the radar. On a map, a km is as long across as up."""
+        if self.sweep is None:
+            return Frame(-100, 100, -100, 100)
+        return _fitted(self.sweep, self.pixels)
+
+    def close(self) -> None:
+        with param.discard_events(self):
+            self.sweep = self._request = None
+
+    @param.depends("session.shown", watch=True)
+    def _follow(self) -> None:
+        if (answer := self.session.shown) is None:
+            return
+        source, before = answer.request.source, self._request and self._request.source
+        self._request = answer.request
+        same = before is source or (before and before.key == source.key and "playground" in source.origin)
+        kept = answer.sweeps.get(self.sweep.name) if same and self.sweep else None
+        self._look_at(kept or next(iter(answer.sweeps.values())), afresh=kept is None)
+
+    def _look_at(self, sweep: Sweep, afresh: bool) -> None:
+        if not afresh:
+            self.param.update(sweep=sweep, **_ring(sweep, self.range_km))
+            return
+        self.param.update(
+            sweep=sweep,
+            frame=_fitted(sweep, self.pixels),
+            fresh_starts=self.fresh_starts + 1,
+            **_ring(sweep, float(sweep.geometry.ranges_km[telling_ring(sweep.data)])),
+        )
+
+
+def _ring(sweep: Sweep, range_km: float) -> dict[str, object]:
+    gate = min(sweep.geometry.nearest_ring(range_km), sweep.farthest_gate)
+    return {"range_km": range_km, "gate": gate, "ring": ring_profiles(sweep.data, sweep.stages, gate)}
+
+
+def _fitted(sweep: Sweep, pixels: tuple[int, int]) -> Frame:
+    left, right, bottom, top = sweep.bounds
+    across, up = (_MARGIN * max(span, _SMALLEST_SPAN) / 2 for span in (right - left, top - bottom))
+    if not sweep.geometry.is_rhi:
+        scale = max(across / pixels[0], up / pixels[1])
+        across, up = scale * pixels[0], scale * pixels[1]
+    x, y = (left + right) / 2, (bottom + top) / 2
+    return Frame(x - across, x + across, y - up, y + up)

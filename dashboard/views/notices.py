@@ -1,0 +1,78 @@
+"""The headline, and everything that the page has to tell or ask."""
+
+from core.formats.finishing import WARNINGS
+from dashboard.controls import Button, Connection, Progress, Text
+from dashboard.state.editor import Editor
+from dashboard.state.sentences import count, sweep_label, sweep_notice, sweep_sentence
+from dashboard.views.base import View, column, follow, row
+
+_HOW = "Click a map to choose a ring. Scroll to zoom, and drag to move."
+
+
+class Headline(View):
+    """Names what the plots show, and sums up the sweep."""
+
+    def __init__(self, editor: Editor) -> None:
+        super().__init__(editor)
+        self._title, self._notice = Text(look="title"), Text(look="small")
+        progress = Progress(
+            styles={"position": "absolute", "right": "0", "top": "0", "z-index": "5"}, width=None
+        )
+        self.body = column(self._title, self._notice, progress, gap=0, position="relative", min_height="61px")
+        follow(self._draw, self.session.param.summaries, self.viewpoint.param.sweep)
+        follow(lambda: progress.param.update(task=self.session.jobs.task), self.session.jobs.param.task)
+
+    def _draw(self) -> None:
+        shown, sweep = self.session.shown, self.viewpoint.sweep
+        if shown is None or sweep is None:
+            self._title.heading = "No radar data yet"
+            return
+        request, summary = shown.request, self.session.summaries.get(sweep.name)
+        refolded = f", refolded at {request.refold:g} m/s" if request.refold else ""
+        heading = f"{request.source.name}{refolded} · {sweep_label(sweep, shown)} · {request.method} method"
+        self._title.param.update(heading=heading, text=sweep_sentence(summary) if summary else "…")
+        notice = sweep_notice(sweep, shown, self.session.summaries)
+        self._notice.param.update(text=notice or _HOW, look="remark" if notice else "small")
+
+
+class Notices(View):
+    """Errors, questions, and the warnings that came with the file."""
+
+    def __init__(self, editor: Editor) -> None:
+        super().__init__(editor)
+        session = self.session
+        self._error, self._question, self._warning = (
+            Text(look="error"),
+            Text(look="info"),
+            Text(look="warning"),
+        )
+        close = Button("Dismiss", "Hide this message", session.dismiss, width=80)
+        self._discard = Button("Discard them", "Go on, and lose the corrections", session.consent, width=110)
+        self._cancel = Button("Cancel", "Leave everything as it is", session.dismiss, width=80)
+        self._failed = row(self._error, close, align_items="center")
+        self._asking = row(self._question, self._discard, self._cancel, align_items="center")
+        self._warned = row(self._warning)
+        for notice in (self._failed, self._asking, self._warned):
+            notice.styles |= {"padding-bottom": "6px"}
+        self.body = column(Connection(), self._failed, self._asking, self._warned, gap=0)
+        state = session.param
+        follow(self._draw, state.error, state.caveat, state.needs_nyquist, state.needs_consent, state.shown)
+
+    def _draw(self) -> None:
+        session = self.session
+        self._error.text, self._failed.visible = session.error, bool(session.error)
+
+        heading = text = ""
+        if session.needs_consent:
+            gates = count(session.wanted.corrections.gates, "gate")
+            heading = f"This change would discard your corrections to {gates}."
+            text = "To keep a copy, cancel, and choose “Save corrections” under “Correct”."
+        elif session.needs_nyquist:
+            heading = f"{session.needs_nyquist.source.name} does not state its Nyquist velocity."
+            text = "Type it into the marked box, in m/s, and press Enter. It is the wavelength × PRF / 4."
+        self._question.param.update(heading=heading, text=text)
+        self._asking.visible, self._discard.visible = bool(heading), session.needs_consent is not None
+
+        warnings = session.shown.request.source.tree.attrs.get(WARNINGS, "") if session.shown else ""
+        warnings = f"{warnings}\n{session.caveat}".strip()
+        self._warning.text, self._warned.visible = warnings, bool(warnings)

@@ -1,0 +1,146 @@
+"""Start the app, and use it in Chromium as a visitor would. Shared by the tests and the benchmark."""
+
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+from playwright.sync_api import expect
+
+APP = Path(__file__).parents[2] / "dashboard" / "app.py"
+PATIENCE = 120_000  # ms: the first run compiles the methods
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+# Bokeh's own lookup by name walks the whole document each time.
+MODEL = "(name => (window.found ??= {})[name] ??= Bokeh.documents[0].get_model_by_name(name))"
+_VIEW = f"(name => Bokeh.index.find_one({MODEL}(name)))"
+
+expect.set_options(timeout=PATIENCE)
+
+
+def launch(playwright):
+    return playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+
+
+@contextmanager
+def serving(log):
+    """Run ``panel serve`` on a free port of this computer, and give the app's address."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [
+        sys.executable,
+        "-m",
+        "panel",
+        "serve",
+        str(APP),
+        "--address",
+        "127.0.0.1",
+        "--port",
+        str(port),
+    ]
+    with open(log, "w") as output, subprocess.Popen(command, stdout=output, stderr=output) as server:
+        try:
+            while "running at" not in Path(log).read_text():
+                assert server.poll() is None, Path(log).read_text()
+                time.sleep(0.1)
+            yield f"http://localhost:{port}/app"
+        finally:
+            server.terminate()
+
+
+class Visitor:
+    """One browser window on the app. ``complaints`` gathers console errors and requests to other hosts."""
+
+    def __init__(self, browser, url, size=(1366, 768), wait=True):
+        self.context = browser.new_context(viewport={"width": size[0], "height": size[1]})
+        self.context.set_default_timeout(PATIENCE)
+        self.page = page = self.context.new_page()
+        self.complaints = []
+        self._host = urlsplit(url).netloc
+        page.on("console", lambda message: message.type == "error" and self.complaints.append(message.text))
+        page.on("pageerror", lambda error: self.complaints.append(str(error)))
+        page.on("dialog", lambda dialog: (self.complaints.append(dialog.message), dialog.dismiss()))
+        page.on("request", self._check_host)
+        page.goto(url)
+        if wait:
+            self.sees("% unfolded")
+
+    def _check_host(self, request):
+        address = urlsplit(request.url)
+        if address.scheme not in ("blob", "data") and address.netloc != self._host:
+            self.complaints.append(f"asked for {request.url}")
+
+    def sees(self, text):
+        expect(self.page.locator(".text").get_by_text(text).filter(visible=True).first).to_be_visible()
+
+    def control(self, label):
+        return self.page.get_by_label(label, exact=True)
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True)
+
+    def press(self, name):
+        self.button(name).click()
+
+    def choose(self, name):
+        """Press a tab, or one of a row of buttons."""
+        self.page.get_by_role("radio", name=name, exact=True).click()
+
+    def type(self, label, text):
+        self.control(label).fill(text)
+        self.control(label).press("Enter")
+
+    def slide(self, label, value):
+        self.control(label).fill(str(value))
+
+    def offer(self, name, content, label="Drop a radar file here, or browse"):
+        self.control(label).set_input_files({"name": name, "mimeType": "", "buffer": content})
+
+    def upload(self, name, content):
+        self.offer(name, content)
+        self.sees(f"{name} · ")
+        self.sees("% unfolded")
+
+    def download(self, button):
+        """Press a button, and return the name and content of the file that it gives."""
+        with self.page.expect_download() as arrival:
+            self.press(button)
+        return arrival.value.suggested_filename, Path(arrival.value.path()).read_bytes()
+
+    def read(self, name, expression):
+        """Evaluate JavaScript on the Bokeh model of this name, which it knows as ``model``."""
+        return self.page.evaluate(f"name => (model => {expression})({MODEL}(name))", name)
+
+    def until(self, name, condition):
+        self.page.wait_for_function(f"name => (model => {condition})({MODEL}(name))", arg=name)
+
+    def profile(self, column):
+        return np.array(self.read("ring", f"Array.from(model.data.{column})"), float)
+
+    def frame(self):
+        return self.read("left", "[model.x_range, model.y_range].flatMap(range => [range.start, range.end])")
+
+    def spot(self, x, y, side="right"):
+        """Return where a point of a map, in km, is in the window."""
+        script = f"""([name, x, y]) => {{
+            const view = {_VIEW}(name), box = view.el.getBoundingClientRect()
+            return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
+        }}"""
+        return self.page.evaluate(script, [side, x, y])
+
+    def click_map(self, x, y):
+        self.page.mouse.click(*self.spot(x, y))
+
+    def drag(self, *points):
+        spots = [self.spot(*point) for point in points]
+        self.page.mouse.move(*spots[0])
+        self.page.mouse.down()
+        for spot in spots[1:]:
+            self.page.mouse.move(*spot, steps=4)
+        self.page.mouse.up()
