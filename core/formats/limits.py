@@ -1,14 +1,17 @@
 """How large a file may be. Each limit is checked before the memory is asked for."""
 
+from collections.abc import Callable, Iterable
+
 from core.errors import RadarDataError
 
 MAX_FILE_BYTES = 1000 * 10**6
-MAX_UNPACKED_BYTES = 2000 * 10**6
+MAX_UNPACKED_BYTES = 1000 * 10**6
 MAX_SWEEP_GATES = 50 * 10**6  # rays x gates; a NEXRAD sweep has 1.3 million
 MAX_VOLUME_GATES = 600 * 10**6  # over all sweeps and moments; a NEXRAD volume has up to 100 million
 MAX_SWEEPS = 1000
 MAX_RAYS = 500_000  # in the formats that store ray after ray; a NEXRAD volume has up to 13,000
 
+_KEPT_ON_TRUST = 128 * 10**6  # bytes; few real files unpack to more
 _REMEDY = "If it is a real radar volume, split it into files of fewer sweeps or fields."
 
 
@@ -24,6 +27,18 @@ def check_unpacked_size(size: int) -> None:
         raise RadarDataError(
             f"The file unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. {_REMEDY}"
         )
+
+
+def gathered(unpacking: Callable[[], Iterable[bytes]]) -> bytes:
+    """Join the pieces of an unpacked file. A large one is first unpacked only to count its bytes."""
+    pieces, size = [], 0
+    for piece in unpacking():
+        size += len(piece)
+        check_unpacked_size(size)
+        pieces.append(piece)
+        if size > _KEPT_ON_TRUST:
+            pieces.clear()
+    return b"".join(pieces if size <= _KEPT_ON_TRUST else unpacking())
 
 
 def check_volume_gates(gates: int) -> None:

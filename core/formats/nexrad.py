@@ -8,6 +8,8 @@ sector to sector, and it gives all moments the gates of the first one.
 import bz2
 import struct
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -21,6 +23,7 @@ _RECORD = 2432
 _FRAMING = 12
 _MAX_BLOCKS = 16
 _MAX_CHUNK_BYTES = 1 << 25  # a chunk holds 120 radials of under 128 kB
+_MAX_LOST_CHUNKS = 10
 _RADIAL = binary.table_dtype({k: v for k, v in tables.MSG_31.items() if "pointer" not in k})
 _MOMENT, _SITE, _CONSTANTS = (
     binary.table_dtype(table)
@@ -46,26 +49,28 @@ def read(data: bytes) -> xr.DataTree:
 
 def _unchunked(data: bytes) -> tuple[bytes, list[str]]:
     """Return the messages, which most files hold as bzip2 chunks, each after its length."""
-    position = _VOLUME_HEADER
-    if not data.startswith(b"BZh", position + 4):
-        return data[position:], []
-    chunks, size, lost = [], 0, 0
-    while data.startswith(b"BZh", position + 4):
-        end = position + 4 + abs(struct.unpack_from(">i", data, position)[0])  # the last length is negative
-        unpacker = bz2.BZ2Decompressor()
-        try:
-            chunk = unpacker.decompress(data[position + 4 : end], _MAX_CHUNK_BYTES)
-        except OSError:
-            chunk = b""
-        size += len(chunk)
-        limits.check_unpacked_size(size)
-        if unpacker.eof:
-            chunks.append(chunk)
-        elif end <= len(data):
-            lost += 1
-        position = end
-    warning = f"The file is damaged: {lost} of its chunks cannot be unpacked, so some rays are missing."
-    return b"".join(chunks), [warning] if lost else []
+    if not data.startswith(b"BZh", _VOLUME_HEADER + 4):
+        return data[_VOLUME_HEADER:], []
+    lost = set()
+
+    def chunks() -> Iterator[bytes]:
+        position = _VOLUME_HEADER
+        while data.startswith(b"BZh", position + 4):
+            end = position + 4 + abs(struct.unpack_from(">i", data, position)[0])  # the last is negative
+            unpacker = bz2.BZ2Decompressor()
+            with suppress(OSError):
+                chunk = unpacker.decompress(data[position + 4 : end], _MAX_CHUNK_BYTES)
+            if unpacker.eof:
+                yield chunk
+            elif end <= len(data):
+                lost.add(position)
+            if len(lost) > _MAX_LOST_CHUNKS:
+                raise refusals.damaged("many of its chunks cannot be unpacked")
+            position = end
+
+    messages = limits.gathered(chunks)
+    warning = f"The file is damaged: {len(lost)} of its chunks cannot be unpacked, so some rays are missing."
+    return messages, [warning] if lost else []
 
 
 def _message_starts(messages: bytes) -> dict[int, list[int]]:

@@ -80,7 +80,7 @@ def _read(data: bytes, found: Format, cut_short: bool, path: str | None) -> xr.D
 
 def _path(source: Source) -> str | None:
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
-    if not isinstance(name, str | os.PathLike):
+    if not name or not isinstance(name, str | os.PathLike):
         return None
     return os.path.abspath(os.path.expanduser(os.fsdecode(name)))
 

@@ -168,12 +168,15 @@ def _decode_alike(radials: Radials, found: np.ndarray, ranges: np.ndarray) -> np
     codes.fill(no_data[0])  # which the last column, and the end of a short ray, will keep
     for row, start, count in zip(codes, found["start"].tolist(), found["gates"].tolist(), strict=True):
         row[:count] = np.frombuffer(radials.data, dtype, count, start)
-    every = np.arange(256**width, dtype=codes.dtype)
-    table = (((every.view(f"i{width}") if radials.signed else every) - offset) / scale).astype(np.float32)
-    table[no_data] = np.nan
     nearest = np.floor((ranges - first) / spacing + 0.5).astype(np.intp)
     nearest[(nearest < 0) | (nearest > gates)] = gates
-    return table[codes.take(nearest, axis=1)]
+    codes = codes.take(nearest, axis=1)
+    by_table = codes.size > 256**width  # then it is quicker to decode each code once
+    wanted = np.arange(256**width, dtype=codes.dtype) if by_table else codes
+    values = (((wanted.view(f"i{width}") if radials.signed else wanted) - offset) / scale).astype(np.float32)
+    for code in no_data:
+        values[wanted == code] = np.nan
+    return values[codes] if by_table else values
 
 
 def _with_split_cut_reflectivity(sweeps: Sequence[xr.Dataset]) -> list[xr.Dataset]:

@@ -4,14 +4,14 @@ import bz2
 import io
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from core.errors import RadarDataError
 from core.formats import limits
 
 _STEP = 1 << 24
-_FEED = 1 << 20
+_FEED = 1 << 16
 _MAX_LAYERS = 4
 _GZIP = b"\x1f\x8b\x08"
 _BZIP2 = b"BZh"
@@ -44,30 +44,32 @@ def unpack(data: bytes) -> tuple[bytes, bool]:
 
 def _streams(data: bytes, magic: bytes, label: str, new_unpacker: Callable[[], Any]) -> tuple[bytes, bool]:
     """Unpack one stream, or several laid end to end, a bounded step at a time."""
-    out = io.BytesIO()
-    position = 0
-    while data.startswith(magic, position):
-        unpacker = new_unpacker()
-        while not unpacker.eof:
-            if position >= len(data):
-                if not out.tell():
-                    raise RadarDataError(f"The {label} file is truncated. Fetch it again.")
-                return out.getvalue(), True
-            fed = data[position : position + _FEED]
-            position += len(fed)
-            try:
-                _drain(unpacker, fed, out)
-            except (OSError, zlib.error) as error:
-                raise RadarDataError(f"The {label} file is damaged ({error}). Fetch it again.") from error
-        position -= len(unpacker.unused_data)
-    return out.getvalue(), False
+    cut_short = False
+
+    def pieces() -> Iterator[bytes]:
+        nonlocal cut_short
+        position = 0
+        while data.startswith(magic, position):
+            unpacker = new_unpacker()
+            while not unpacker.eof and position < len(data):
+                fed = data[position : position + _FEED]
+                position += len(fed)
+                yield from _drained(unpacker, fed)
+            cut_short = not unpacker.eof
+            position -= len(unpacker.unused_data)
+
+    try:
+        content = limits.gathered(pieces)
+    except (OSError, zlib.error) as error:
+        raise RadarDataError(f"The {label} file is damaged ({error}). Fetch it again.") from error
+    if cut_short and not content:
+        raise RadarDataError(f"The {label} file is truncated. Fetch it again.")
+    return content, cut_short
 
 
-def _drain(unpacker: Any, fed: bytes, out: io.BytesIO) -> None:
+def _drained(unpacker: Any, fed: bytes) -> Iterator[bytes]:
     while not unpacker.eof:
-        piece = unpacker.decompress(fed, _STEP)
-        limits.check_unpacked_size(out.tell() + len(piece))
-        out.write(piece)
+        yield (piece := unpacker.decompress(fed, _STEP))
         if len(piece) < _STEP:
             return
         fed = getattr(unpacker, "unconsumed_tail", b"")  # zlib hands input back, bz2 keeps it
@@ -84,12 +86,11 @@ def _only_member(data: bytes) -> bytes:
                 )
             if members[0].flag_bits & 1:
                 raise RadarDataError("The zip archive is protected by a password. Unpack it first.")
+            if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise NotImplementedError("its compression is not the usual 'deflate'")  # nor kept in bounds
             limits.check_unpacked_size(members[0].file_size)
-            out = io.BytesIO()
             with archive.open(members[0]) as member:
-                while piece := member.read(_STEP):
-                    out.write(piece)
-            return out.getvalue()
+                return b"".join(iter(lambda: member.read(_STEP), b""))
     except RadarDataError:
         raise
     except NotImplementedError as error:

@@ -43,7 +43,8 @@ def test_codes_are_never_taken_for_wind(sweep, encoding):
         result = core.dealias(sweep, nyquist=25)
     except core.RadarDataError as error:
         assert "open_radar" in str(error)
-        assert encoding == "lost" or sweep["VRADH"].notnull().all(), "a clean field was refused"
+        clean = np.array_equal(sweep["VRADH"].isnull(), np.isnan(TRUE_WIND))
+        assert encoding == "lost" or not clean
     else:
         np.testing.assert_allclose(result["VRADDH"], TRUE_WIND, atol=0.1)
 

@@ -216,6 +216,24 @@ def test_each_limit_holds(limit, value, make, monkeypatch):
         core.open_radar(make())
 
 
+@pytest.mark.parametrize("make", [lambda: gzip.compress(DATA), lambda: bz2.compress(DATA), nexrad.new])
+def test_a_large_file_is_counted_first_and_then_read_whole(make, monkeypatch):
+    wanted = core.open_radar(make())
+    monkeypatch.setattr(limits, "_KEPT_ON_TRUST", 1000)
+    xr.testing.assert_identical(core.open_radar(make()), wanted)
+
+
+def test_a_gzip_bomb_is_refused_without_being_held():
+    bomb = gzip.compress(bytes(10**7)) * 110
+    tracemalloc.start()
+    try:
+        with pytest.raises(core.RadarDataError, match="unpacks to more than the limit of 1000 MB"):
+            core.open_radar(bomb)
+        assert tracemalloc.get_traced_memory()[1] < 200e6
+    finally:
+        tracemalloc.stop()
+
+
 def test_many_threads_read_hdf5_and_netcdf_at_once():
     files = [gamic.volume(), cfradial.sweep(), gamic.volume("u2")]
     alone = [core.open_radar(data) for data in files]
