@@ -21,9 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Chinese file name must not stop a Western console
             stream.reconfigure(errors="backslashreplace")
-    parser = _parser()
-    options = parser.parse_args(_with_command(parser, list(sys.argv[1:] if arguments is None else arguments)))
     try:
+        options = _parsed(list(sys.argv[1:] if arguments is None else arguments))
         return options.run(options)
     except RadarDataError as error:
         return _refuse(error)
@@ -35,16 +34,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return FAILED
 
 
-def _with_command(parser: argparse.ArgumentParser, arguments: list[str]) -> list[str]:
-    """Make ``serve`` the default, but do not take a mistyped command for a file."""
-    first = arguments[0] if arguments else ""
+def _parsed(arguments: list[str]) -> argparse.Namespace:
+    """Parse with ``serve`` as the default, but do not take a mistyped command for a file."""
+    parser, first = _parser(), arguments[0] if arguments else ""
     if first in (*COMMANDS, "-h", "--help", "--version"):
-        return arguments
+        return parser.parse_args(arguments)
     if first == "help":
-        return [*arguments[1:2], "--help"]
-    if not os.path.exists(first) and (close := get_close_matches(first.lower(), COMMANDS, 1, 0.7)):
-        parser.error(f"there is no command or file {first!r}. Did you mean '{close[0]}'?")
-    return ["serve", *arguments]
+        return parser.parse_args([*arguments[1:2], "--help"])
+    if not os.path.exists(first) and (close := get_close_matches(first.lower(), COMMANDS, 1, 0.75)):
+        parser.error(f"there is no command or file {first!r}. Did you mean: ringfold {close[0]}")
+    options, extra = parser.parse_known_args(["serve", *arguments])
+    if extra:
+        parser.error(
+            f"the app opens one file, and does not take {extra[0]!r}. "
+            "To dealias and save files, use: ringfold dealias FILES... -o DIR"
+        )
+    return options
 
 
 def _refuse(error: Exception) -> int:
@@ -97,13 +102,13 @@ def _dealias_options(command: argparse.ArgumentParser) -> None:
     add("-o", "--output", required=True, type=_text, metavar="DIR", help="the folder for the results")
     add("--method", type=_word, choices=("robust", "paper"), default="robust", help="default: robust")
     add("--nyquist", type=_nyquist, metavar="M/S", help="Nyquist velocity, in place of what the files state")
-    add("--field", type=_text, metavar="NAME", help="the measured velocity (default: found by its name)")
+    add("--field", type=_name, metavar="NAME", help="the measured velocity (default: found by its name)")
     add("--format", type=_format, choices=FORMATS, default="cfradial1", help="default: cfradial1")
     add(
         "-j", "--jobs", type=_count, metavar="N", help="files at once (default: 1, or all a cluster can take)"
     )
     add("--overwrite", action="store_true", help="redo files that already have a result")
-    add("--scheduler", type=_text, metavar="ADDRESS", help="send the work to this Dask scheduler")
+    add("--scheduler", type=_name, metavar="ADDRESS", help="send the work to this Dask scheduler")
 
 
 def _benchmark_options(command: argparse.ArgumentParser) -> None:
@@ -116,6 +121,10 @@ def _text(typed: str) -> str:
     if not typed.strip():
         raise argparse.ArgumentTypeError("it is empty")
     return typed
+
+
+def _name(typed: str) -> str:
+    return _text(typed).strip()
 
 
 def _word(typed: str) -> str:
@@ -169,7 +178,7 @@ def _dealias(options: argparse.Namespace) -> int:
     settings = batch.Options(options.method, options.nyquist, options.field, options.format)
     jobs = batch.plan(options.files, options.output, settings, options.overwrite)
     if options.scheduler:
-        reports = batch.run_on_cluster(jobs, options.scheduler.strip(), options.jobs, tell)
+        reports = batch.run_on_cluster(jobs, options.scheduler, options.jobs, tell)
     else:
         reports = batch.run_here(jobs, options.jobs or 1)
     return FAILED if follow(reports, len(jobs))[batch.Status.FAILED] else 0

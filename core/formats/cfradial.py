@@ -12,6 +12,7 @@ import xarray as xr
 
 from core import fields
 from core.formats import limits, refusals
+from core.formats.finishing import WARNINGS
 from core.formats.saved_layout import DIRECTION, LAYOUT, RAY, SITE
 from core.names import NYQUIST
 from core.sweeps import is_rhi
@@ -21,6 +22,7 @@ _BOUNDS = ("valid_range", "valid_min", "valid_max")
 _STORAGE = (*_NO_DATA, "scale_factor", "add_offset", "_Unsigned", "_Encoding", "coordinates", "grid_mapping")
 # Some writers state these once, at the root.
 _FOR_EVERY_SWEEP = (NYQUIST, "prt", "prt_ratio", "prt_mode", "sweep_mode", "fixed_angle")
+_FARTHEST = 1e7  # m
 _SECONDS = {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
@@ -123,43 +125,47 @@ def root(file: netCDF4.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Data
 
 
 def sweep(variables: Mapping[str, xr.Variable], volume: xr.Dataset) -> xr.Dataset | None:
-    """Make a sweep along `RAY` and ``range``. It is None if it has no gate whose place is known."""
-    ray, gate = (variables[name].dims[0] for name in (_moving_angle(variables), "range"))
+    """Make a sweep along `RAY` and ``range``, or None if it is empty. Warnings go onto `volume`."""
+    moving = variables["azimuth"] if variables["azimuth"].ndim else variables["elevation"]
+    ray, gate = moving.dims[0], variables["range"].dims[0]
     kept = {name: volume.variables[name] for name in _FOR_EVERY_SWEEP if name in volume}
     for name, variable in variables.items():
         if variable.size == 1 and not {ray, gate} & set(variable.dims):
             variable = variable.squeeze()
-        if set(variable.dims) <= {ray, gate} and variable.dtype.kind in "iufU" and name not in (LAYOUT, RAY):
+        fits = variable.dtype.kind in "iuf" or (variable.dtype.kind == "U" and not variable.dims)
+        if fits and set(variable.dims) <= {ray, gate} and name not in (LAYOUT, RAY):
             variable = variable.transpose(ray, gate, missing_dims="ignore")
             dims = [RAY if dim == ray else "range" for dim in variable.dims]
             if name not in SITE:
                 kept[name] = xr.Variable(dims, variable.values, variable.attrs)
             elif dims and _moves(name, variable.values):
                 kept[f"platform_{name}"] = xr.Variable(dims, variable.values, variable.attrs)
-    rays = variables[_moving_angle(variables)].size
     for name in DIRECTION:
-        kept[name] = kept[name].set_dims({RAY: rays}).copy()
-    kept["time"] = _times(kept.get("time"), volume, rays)
+        kept[name] = kept[name].set_dims({RAY: moving.size}).copy()
+    kept["time"] = _times(kept.get("time"), volume, moving.size)
     kept["range"] = _in_metres(kept["range"])
-    made = xr.Dataset(kept)
-    placed = np.isfinite(made["azimuth"].values + made["elevation"].values), np.isfinite(made["range"].values)
-    if not all(known.any() for known in placed):
-        return None
-    if not all(known.all() for known in placed):
-        made = made.isel({RAY: placed[0], "range": placed[1]})
-    if (np.diff(made["range"].values) <= 0).any():
+    made = _placed(xr.Dataset(kept), volume)
+    return _with_nyquist(_with_mode(made)) if made.sizes[RAY] and made.sizes["range"] else None
+
+
+def _placed(made: xr.Dataset, volume: xr.Dataset) -> xr.Dataset:
+    """Leave out rays without a direction, and the gates without a range that pad a short sweep."""
+    ranges = made["range"].values
+    gates = ranges.size - int(np.isnan(ranges).sum())
+    if not ((abs(ranges[:gates]) < _FARTHEST).all() and (np.diff(ranges[:gates]) > 0).all()):
         raise refusals.damaged("its gates are not in order of range")
-    return _with_nyquist(_with_mode(made))
+    aimed = (abs(made["azimuth"].values) <= 720) & (abs(made["elevation"].values) <= 360)
+    if lost := int((~aimed).sum()):
+        warning = f"{lost} ray{'s' * (lost > 1)} of a sweep had no direction, and could not be used."
+        volume.attrs[WARNINGS] = f"{volume.attrs.get(WARNINGS, '')}\n{warning}".strip()
+        made = made.isel({RAY: aimed})
+    return made.isel(range=slice(gates))
 
 
 def _moves(name: str, values: np.ndarray) -> bool:
     """Tell whether a position changes by more than a parked receiver's scatter, about 100 m."""
     known = values[np.isfinite(values)]
     return bool(known.size and np.ptp(known) > (100 if name == "altitude" else 0.001))
-
-
-def _moving_angle(variables: Mapping[str, xr.Variable]) -> str:
-    return "azimuth" if variables["azimuth"].ndim else "elevation"
 
 
 def _in_metres(ranges: xr.Variable) -> xr.Variable:
@@ -190,7 +196,8 @@ def _times(stated: xr.Variable | None, volume: xr.Dataset, rays: int) -> xr.Vari
 def _date(text: object) -> np.datetime64:
     plain = re.sub(r"(\.\d{6})\d+", r"\1", str(text).strip().upper())
     try:
-        return np.datetime64(netCDF4.num2date(0, f"seconds since {plain}").isoformat(), "us")
+        (moment,) = np.ravel(np.asarray(netCDF4.num2date([0], f"seconds since {plain}")))
+        return np.datetime64(moment.isoformat(), "us")
     except (ValueError, TypeError, OverflowError):
         return np.datetime64("NaT", "us")
 

@@ -38,7 +38,7 @@ def read(data: bytes) -> xr.DataTree:
     if len(whole) < len(spans):
         root.attrs[WARNINGS] = refusals.truncated(len(whole))
     varying = all(name in table for name in _GEOMETRY) and any(np.ptp(table[n].values) > 0 for n in _GEOMETRY)
-    along = {ray, "sweep", _POINTS, *table["range"].dims}
+    along = {ray, "sweep", _POINTS, table["range"].dims[-1]}
     budget, sweeps = GateBudget(), []
     for number, span in whole.items():
         parts = {

@@ -50,14 +50,14 @@ def read(data: bytes) -> xr.DataTree:
     """Read an ODIM_H5 polar volume, scan, sector or RHI."""
     with h5py.File(io.BytesIO(data), "r") as file:
         top = _Level(file, {}, {}, {}).below(file)
-        kind = str(top.what.get("object", "PVOL")).upper()
+        kind = str(top.what.get("object", "PVOL")).strip().upper()
         if kind not in _POLAR:
             what = "a vertical profile" if kind == "VP" else "a Cartesian product"
             raise RadarDataError(
                 f"This ODIM_H5 file holds {what} ({kind[:20]}), not a polar scan. "
                 "Choose the volume (PVOL) or scan (SCAN) that it was made from."
             )
-        stated = re.search(r"(\d+)[_.](\d+)$", str(_value(file.attrs.get("Conventions", ""))))
+        stated = re.search(r"V(\d+)[_.](\d+)", str(_value(file.attrs.get("Conventions", ""))))
         version = tuple(map(int, stated.groups())) if stated else (2, 0)
         budget = GateBudget()
         scans = [(scan, moments) for scan in top.numbered("dataset") if (moments := _moments(scan))]
@@ -84,9 +84,9 @@ def _value(stored: Any) -> Any:
     if not isinstance(stored, bytes):
         return stored
     try:
-        return stored.split(b"\0")[0].decode().strip()
+        return stored.split(b"\0")[0].decode()
     except UnicodeDecodeError:
-        return stored.split(b"\0")[0].decode("latin-1").strip()
+        return stored.split(b"\0")[0].decode("latin-1")
 
 
 def _moments(scan: _Level) -> dict[str, _Level]:
@@ -100,7 +100,8 @@ def _moments(scan: _Level) -> dict[str, _Level]:
         array = level.group.get("data")
         if not isinstance(array, h5py.Dataset) or array.ndim != 2 or not array.size:
             continue
-        name = str(level.what.get("quantity") or "_".join(level.group.name.split("/")[2:])).replace("/", "_")
+        name = str(level.what.get("quantity") or "_".join(level.group.name.split("/")[2:]))
+        name = name.strip().replace("/", "_")
         while name in found or name in ("azimuth", "elevation", "range", "time", RAY):
             name += "_"
         found[name] = level

@@ -72,7 +72,7 @@ def times(what: Attrs, where: Attrs, how: Attrs, rays: int) -> np.ndarray:
 
 def _moment(what: Attrs, prefix: str) -> np.datetime64:
     try:
-        text = f"{what[prefix + 'date']} {str(what[prefix + 'time']).zfill(6)}"
+        text = " ".join(str(what[prefix + key]).strip().zfill(6) for key in ("date", "time"))
         moment = datetime.strptime(text, "%Y%m%d %H%M%S")
     except (KeyError, ValueError):
         return np.datetime64("NaT", "us")

@@ -158,7 +158,7 @@ def _add_moment(
 
 def _common_attrs(variables: Sequence[xr.Variable]) -> dict[str, Any]:
     first, *others = (variable.attrs for variable in variables)
-    return {k: v for k, v in first.items() if all(np.array_equal(v, other.get(k)) for other in others)}
+    return {k: v for k, v in first.items() if all(k in o and np.array_equal(v, o[k]) for o in others)}
 
 
 def _note(

@@ -127,7 +127,7 @@ def _scan(
         "a1gate": np.argmin(sweep.times[rows]),
     }
     how = _kept(sweep.data.attrs) | _rays(sweep, rows)
-    extras = {
+    extras: dict[str, dict[str, Any]] = {
         str(name): {"attrs": variable.attrs} | ({} if variable.ndim == 2 else {"values": variable.values})
         for name, variable in sweep.data.variables.items()
     }
@@ -174,7 +174,7 @@ def _rays(sweep: Sweep, rows: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _moment(quantity: str, values: np.ndarray | None, place: Placement, shape: tuple[int, int]) -> _Node:
-    dtype = np.dtype("f4") if values is None else stored_type(quantity, values.dtype)
+    dtype = stored_type(quantity, np.dtype("f4") if values is None else values.dtype)
     fill = FILL if dtype.kind == "f" else np.iinfo(dtype).min or np.iinfo(dtype).max
     table = np.full(shape, 0 if quantity in (FOLDS, FLAGS) and values is not None else fill, dtype)
     if values is not None:
