@@ -4,6 +4,6 @@ A format's module has ``read(data: bytes) -> DataTree``, which gives a loaded tr
 nothing was measured. `detection` picks the module, and `finishing` does what all formats share.
 """
 
-from core.formats.opening import open_radar
+from core.formats.opening import open_radar, open_upload
 
-__all__ = ["open_radar"]
+__all__ = ["open_radar", "open_upload"]

@@ -7,6 +7,8 @@ from core import fields, names, sweeps
 from core.errors import RadarDataError
 from core.formats import screening
 
+_ROUNDING = 1.005  # the end of a packed scale may lie this far past the Nyquist velocity
+_ENOUGH_TO_TELL = 1000  # gates
 _FAR_BEYOND = 1.5  # Nyquist velocities; some radars report speeds of up to 1.2
 
 
@@ -17,7 +19,7 @@ def blank_undeclared_codes(found: list[xr.Dataset]) -> list[str]:
         limit = np.nanmax(sweep.variables[names.NYQUIST].values) if names.NYQUIST in sweep else 0
         for name in fields.velocity_fields(sweep):
             piled = screening.piled_up_codes(sweep.variables[name].values)
-            codes.setdefault(name, set()).update(code for code in piled if abs(code) > limit)
+            codes.setdefault(name, set()).update(code for code in piled if abs(code) > _ROUNDING * limit)
     for sweep in found:
         for name in filter(codes.get, fields.velocity_fields(sweep)):
             variable = sweep.variables[name]
@@ -32,18 +34,33 @@ def blank_undeclared_codes(found: list[xr.Dataset]) -> list[str]:
     ]
 
 
-def doubt_nyquist(found: list[xr.Dataset]) -> list[str]:
-    """Warn if a sweep's speeds lie so far beyond its Nyquist velocity that they cannot be folded at it."""
-    for sweep in found:
-        if names.NYQUIST in sweep and (name := fields.velocity_field(sweep)):
-            limit = np.nanmax(sweep.variables[names.NYQUIST].values)
-            speeds = abs(sweep.variables[name].values)
-            if np.count_nonzero(speeds > _FAR_BEYOND * limit) > max(0.01 * np.isfinite(speeds).sum(), 10):
-                return [
-                    f"{name} reaches {np.nanmax(speeds):.1f} m/s, far beyond the Nyquist velocity of "
-                    f"{limit:.1f} m/s. Either it is dealiased already, or you should give the right one."
-                ]
-    return []
+def doubts(found: list[xr.Dataset]) -> list[str]:
+    """Warn of speeds that can be read, but cannot be what the file says. Nothing is changed."""
+    measured = [(sweep, name) for sweep in found if (name := fields.velocity_field(sweep))]
+    notes: dict[str, str] = {}
+    fastest, count = 0.0, 0
+    for sweep, name in measured:
+        values = sweep.variables[name].values
+        speeds = abs(values[np.isfinite(values)])
+        fastest, count = max(fastest, speeds.max(initial=0)), count + np.count_nonzero(speeds)
+        limit = np.nanmax(sweep.variables[names.NYQUIST].values) if names.NYQUIST in sweep else np.inf
+        if np.count_nonzero(speeds > _FAR_BEYOND * limit) > max(0.01 * speeds.size, 10):
+            notes.setdefault(
+                "beyond",
+                f"{name} reaches {speeds.max():.1f} m/s, far beyond the Nyquist velocity of {limit:.1f} m/s. "
+                "Either it is dealiased already, or you should give the right one.",
+            )
+        if speeds.size == values.size and screening.has_pile_at_zero(values):
+            notes["zero"] = (
+                f"{name} has no empty gate and very many of exactly 0 m/s, which may stand for 'no data'. "
+                "If this file was converted, open the original instead."
+            )
+    if count > _ENOUGH_TO_TELL and abs(fastest - 1) < 0.01:
+        notes["fraction"] = (
+            "The velocity ends at exactly 1 m/s, so it is probably a fraction of the Nyquist velocity. "
+            "If this file was converted, open the original instead."
+        )
+    return list(notes.values())
 
 
 def refuse_without_velocity(found: list[xr.Dataset], notes: list[str]) -> None:

@@ -33,6 +33,7 @@ CINRAD_FMT = Format("CINRAD FMT", "cinrad_fmt")
 
 _KNOWN = "CfRadial, ODIM_H5, NEXRAD Level II, IRIS/Sigmet RAW, Rainbow, GAMIC, UF, Furuno, DataMet and CINRAD"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _WMO_HEADING = re.compile(rb"(SDUS|NXUS|NOUS)\d\d [A-Z]{4} \d{6}")
 # After a length mark of 0, 2 or 4 bytes: the signature, a size, and a header's position in either byte order.
 _UF_RECORD = re.compile(rb"(..){0,2}[UP]F..(\0[^\0]|[^\0]\0)", re.S)
@@ -57,10 +58,8 @@ def detect(data: bytes) -> Format:
     """Return the format of an unpacked file, or refuse it with what it seems to be instead."""
     if not data:
         raise RadarDataError("The file is empty. Fetch it again, or choose another.")
-    if any(data.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
-        return _hdf5_format(data)
-    if data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        return CFRADIAL1
+    if is_hdf5_or_netcdf(data):
+        return CFRADIAL1 if data.startswith(_CLASSIC_NETCDF) else _hdf5_format(data)
     if data.startswith((b"AR2V", b"ARCHIVE2")):
         return NEXRAD
     if data.startswith(b"RSTM"):
@@ -78,6 +77,11 @@ def detect(data: bytes) -> Format:
     if _is_cinrad_radial(data):
         return CINRAD
     raise _refusal(data)
+
+
+def is_hdf5_or_netcdf(data: bytes) -> bool:
+    """Tell by the signature alone. HDF5's may follow a block of the writer's own."""
+    return data.startswith(_CLASSIC_NETCDF) or any(data.startswith(_HDF5, at) for at in (0, 512, 1024, 2048))
 
 
 def _is_cinrad_radial(data: bytes) -> bool:

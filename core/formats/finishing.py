@@ -32,7 +32,7 @@ def finish(tree: xr.DataTree, label: str, notes: list[str], path: str | None = N
     finished = {name: _finish_sweep(tree.children[name].to_dataset(inherit=False), root) for name in found}
     listed = list(finished.values())
     if _OUR_RESULT not in root.attrs:
-        notes += checks.blank_undeclared_codes(listed) + checks.doubt_nyquist(listed)
+        notes += checks.blank_undeclared_codes(listed) + checks.doubts(listed)
     checks.refuse_without_velocity(listed, notes)
     checks.refuse_vertical(listed)
 

@@ -1,10 +1,13 @@
 """The guards around HDF5 and netCDF: their libraries are not thread-safe, and trust the files they read."""
 
 import threading
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from core.errors import RadarDataError
-from core.formats import limits
+from core.formats import limits, refusals
 
 if TYPE_CHECKING:
     import h5py
@@ -28,11 +31,18 @@ def check_contents(file: "h5py.File") -> None:
             storage = item.get_create_plist()
             if storage.get_layout() == h5py.h5d.VIRTUAL or storage.get_external_count():
                 raise _not_self_contained()
+            if item.get_type().get_class() == h5py.h5t.COMPOUND and _overlaps(item.dtype):
+                raise refusals.damaged("the columns of a table overlap")  # h5py would write out of bounds
             count = item.get_space().get_simple_extent_npoints()
             values += abs(count)
             size += abs(count) * item.get_type().get_size()
     limits.check_volume_gates(values)
     limits.check_unpacked_size(size // 2)  # the limit is meant for 16-bit codes, not for floats
+
+
+def _overlaps(table: np.dtype) -> bool:
+    spans = sorted((start, start + dtype.itemsize) for dtype, start, *_ in (table.fields or {}).values())
+    return any(end > start for (_, end), (start, _) in pairwise([*spans, (table.itemsize, 0)]))
 
 
 def _not_self_contained() -> RadarDataError:

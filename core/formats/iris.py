@@ -37,6 +37,9 @@ def read(data: bytes) -> xr.DataTree:
     if task["task_range_info"]["variable_range_bin_spacing_flag"]:
         raise RadarDataError("This IRIS file's gates vary in length. Convert it to CfRadial.")
 
+    if not file.data_types:
+        raise refusals.damaged("it states no moments")
+
     budget = limits.GateBudget()
     for stored in file.data.values():
         budget.add_sweep(_ray_count(stored), _gate_count(file) + _MAX_EXTENDED_HEADER, len(file.data_types))

@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError, RadarDataWarning
-from core.formats import limits
-from core.formats.detection import Format, detect
+from core.formats import limits, refusals, trial
+from core.formats.detection import Format, detect, is_hdf5_or_netcdf
 from core.formats.finishing import WARNINGS, finish
 from core.formats.hdf5 import HDF5_LOCK
 from core.formats.unpacking import unpack
@@ -53,6 +53,17 @@ def open_radar(source: Source) -> xr.DataTree:
     for line in tree.attrs.get(WARNINGS, "").splitlines():
         warnings.warn(line, RadarDataWarning, stacklevel=2)
     return tree
+
+
+def open_upload(content: bytes) -> xr.DataTree:
+    """Do as `open_radar` for a server's visitor, whose file must not bring the server down.
+
+    HDF5 and netCDF are tried in a separate process first. Warnings are only put in the root's attributes.
+    """
+    data, cut_short = unpack(_content(content))
+    if is_hdf5_or_netcdf(data) and not trial.survives(data):
+        raise refusals.damaged("the HDF5 or netCDF library cannot get through it")
+    return _read(data, detect(data), cut_short, None)
 
 
 def _read(data: bytes, found: Format, cut_short: bool, path: str | None) -> xr.DataTree:

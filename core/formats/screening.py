@@ -41,8 +41,8 @@ def ensure_decoded(sweep: xr.Dataset, field: str) -> None:
 def piled_up_codes(values: np.ndarray) -> list[float]:
     """Return the no-data codes that a field holds undeclared.
 
-    Such a code is the lowest or highest value. Many gates have it, and it either stands apart from all
-    real speeds or is far more frequent than they are. NEXRAD's two codes count as one.
+    Such a code is the lowest or highest value, many gates have it, and it stands apart from all real
+    speeds. Rainbow's lies just below them, but is far more frequent. NEXRAD's two codes count as one.
     """
     finite = values[np.isfinite(values)]
     enough = max(_PILE_SHARE * finite.size, _PILE_GATES)
@@ -56,16 +56,13 @@ def piled_up_codes(values: np.ndarray) -> list[float]:
     levels, counts = levels[levels != partner], counts[levels != partner]
     if levels.size < _FEWEST_LEVELS:
         return []
-    usual = np.percentile(counts[1:-1], 90)
-    codes = [
-        float(levels[end])
-        for end, beside in ((0, 1), (-1, -2))
-        if counts[end] >= enough
-        and (
-            abs(levels[end] - levels[beside]) > max(_APART, 4 * np.median(np.diff(levels)))
-            or counts[end] > _PILE_HEIGHT * max(usual, counts[beside], 0.01 * finite.size)
-        )
-    ]
+    apart = max(_APART, 4 * np.median(np.diff(levels)))
+    usual = max(np.percentile(counts[1:-1], 90), counts[1], 0.025 * finite.size)
+    codes = []
+    if counts[0] >= enough and (levels[1] - levels[0] > apart or counts[0] > _PILE_HEIGHT * usual):
+        codes.append(float(levels[0]))
+    if counts[-1] >= enough and levels[-1] - levels[-2] > apart:
+        codes.append(float(levels[-1]))
     return codes + [_RANGE_FOLDED[code] for code in codes if code in _RANGE_FOLDED]
 
 
@@ -96,10 +93,10 @@ def _holds_codes(variable: xr.Variable) -> bool:
         lowest = 1 if offset == -129 * scale else 0  # NEXRAD has two codes, Rainbow one
         if (values < offset + (lowest + 0.5) * scale).any():
             return True
-    return bool(piled_up_codes(values)) or ("dtype" not in encoding and _has_pile_at_zero(values))
+    return bool(piled_up_codes(values)) or ("dtype" not in encoding and has_pile_at_zero(values))
 
 
-def _has_pile_at_zero(values: np.ndarray) -> bool:
+def has_pile_at_zero(values: np.ndarray) -> bool:
     """Find IRIS's no-data by its frequency, where nothing else tells that the field is from IRIS."""
     zeros = np.count_nonzero(values == 0)
     if zeros < max(5 * _PILE_SHARE * values.size, _PILE_GATES):

@@ -98,6 +98,21 @@ def test_codes_that_a_converter_left_are_blanked_with_a_warning(codes):
         np.testing.assert_array_equal(read(velocity)["VEL"], VELOCITY)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("end", [-scene.NYQUIST, scene.NYQUIST])
+def test_many_gates_at_the_nyquist_velocity_are_measurements(end):
+    assert read(np.nan_to_num(scene.VELOCITY, nan=end))["VEL"].notnull().all()
+
+
+@pytest.mark.parametrize(
+    ("velocity", "doubt"),
+    [(np.nan_to_num(scene.VELOCITY), "exactly 0 m/s"), (scene.VELOCITY / 25, "a fraction")],
+)
+def test_what_a_converter_may_have_spoiled_is_kept_and_warned_of(velocity, doubt):
+    with pytest.warns(core.RadarDataWarning, match=doubt):
+        np.testing.assert_allclose(read(velocity)["VEL"], scene.by_azimuth(velocity), atol=1e-6)
+
+
 def sweep_of(**attrs_by_name):
     return xr.Dataset({name: (("azimuth", "range"), [[0.0]], attrs) for name, attrs in attrs_by_name.items()})
 
