@@ -1,113 +1,28 @@
-"""What CfRadial 1 and 2 share: netCDF's packing and times, the site, and the parts of a sweep."""
+"""What CfRadial 1 and 2 share: the site, the times, and the parts of a sweep."""
 
-import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
-import netCDF4
+import cftime
 import numpy as np
 import xarray as xr
 
 from core import fields
-from core.formats import limits, refusals
+from core.formats import refusals
+from core.formats.cfradial_netcdf import numbers
 from core.formats.finishing import WARNINGS
 from core.formats.saved_layout import DIRECTION, LAYOUT, RAY, SITE
 from core.names import NYQUIST
 from core.sweeps import is_rhi
 
-_NO_DATA = ("_FillValue", "missing_value", "_Undetect")
-_BOUNDS = ("valid_range", "valid_min", "valid_max")
-_STORAGE = (*_NO_DATA, "scale_factor", "add_offset", "_Unsigned", "_Encoding", "coordinates", "grid_mapping")
 # Some writers state these once, at the root.
 _FOR_EVERY_SWEEP = (NYQUIST, "prt", "prt_ratio", "prt_mode", "sweep_mode", "fixed_angle")
 _FARTHEST = 1e7  # m
 _SECONDS = {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
-@contextmanager
-def opened(data: bytes) -> Iterator[netCDF4.Dataset]:
-    """Open a netCDF file of any kind in memory, with its values left as they are stored."""
-    with netCDF4.Dataset("radar", memory=data) as file:
-        file.set_auto_maskandscale(False)
-        file.set_auto_chartostring(False)
-        yield file
-
-
-def check_size(variables: Iterable[netCDF4.Variable]) -> None:
-    """Refuse variables that are too large to read, by their stated shapes."""
-    limits.check_volume_gates(sum(math.prod(variable.shape) for variable in variables))
-
-
-def attributes(owner: netCDF4.Dataset | netCDF4.Variable) -> dict[str, Any]:
-    """Return the attributes that have a value."""
-    found = {key: owner.getncattr(key) for key in owner.ncattrs()}
-    return {key: value for key, value in found.items() if not (isinstance(value, str) and not value)}
-
-
-def decoded(variable: netCDF4.Variable, index: Any = ...) -> xr.Variable:
-    """Read a variable as text or as unpacked numbers, with NaN for every kind of no-data code."""
-    values, attrs, dims = np.asarray(variable[index]), attributes(variable), variable.dimensions
-    if values.dtype.kind == "S" and values.ndim and values.size:
-        values, dims = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0], dims[:-1]
-    if values.dtype.kind in "SUO":
-        values = np.array([_text(item) for item in values.flat], str).reshape(values.shape)
-    elif values.dtype.kind in "iuf":
-        values = _unpacked(values.astype(values.dtype.newbyteorder("="), copy=False), attrs)
-    packed = "scale_factor" in attrs or "add_offset" in attrs
-    stale = (*_STORAGE, *(_BOUNDS if packed else ()))
-    return xr.Variable(dims, values, {key: value for key, value in attrs.items() if key not in stale})
-
-
-def _text(item: object) -> str:
-    return (item.decode(errors="replace") if isinstance(item, bytes) else str(item)).split("\0")[0].strip()
-
-
-def _numbers(attrs: Mapping[str, Any], key: str) -> list[Any]:
-    try:
-        values = np.ravel(attrs.get(key, []))
-        return (values if values.dtype.kind in "iuf" else values.astype(float)).tolist()
-    except ValueError:
-        return []
-
-
-def _unpacked(raw: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
-    codes = [code for key in _NO_DATA for code in _numbers(attrs, key)]
-    if "_FillValue" not in attrs and raw.itemsize > 1:
-        codes.append(netCDF4.default_fillvals[raw.dtype.str[1:]])  # what was never written
-    missing = np.zeros(raw.shape, bool)
-    with np.errstate(over="ignore"):
-        for code in codes:
-            missing |= raw == code
-    if raw.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
-        raw = raw.view(f"u{raw.itemsize}")
-    (scale, *_), (offset, *_) = _numbers(attrs, "scale_factor") or [1], _numbers(attrs, "add_offset") or [0]
-    if scale == 1 and offset == 0 and raw.dtype.kind == "f":
-        return np.where(missing, raw.dtype.type("nan"), raw)
-    if raw.dtype.kind != "f":
-        missing |= _outside_valid_codes(raw, attrs)
-    if scale == 1 and offset == 0 and not missing.any():
-        return raw
-    values = np.where(missing, np.nan, raw * float(scale) + offset)
-    return values.astype(np.float32) if raw.ndim > 1 else values
-
-
-def _outside_valid_codes(raw: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
-    """Apply bounds on the stored codes only. Bounds in m/s are often stale, and would cut real wind."""
-    low, high = -math.inf, math.inf
-    whole = {
-        key: np.ravel(attrs[key]).astype(raw.dtype).tolist()
-        for key in _BOUNDS
-        if key in attrs and np.asarray(attrs[key]).dtype.kind in "iu"
-        if np.asarray(attrs[key]).itemsize == raw.itemsize
-    }
-    if len(whole.get("valid_range", ())) == 2:
-        low, high = whole["valid_range"]
-    return (raw < whole.get("valid_min", [low])[0]) | (raw > whole.get("valid_max", [high])[0])
-
-
-def root(file: netCDF4.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
+def root(attrs: Mapping[str, Any], variables: Mapping[str, xr.Variable]) -> xr.Dataset:
     """Make the volume's root from the file's attributes, its single values and its site."""
     single = {
         name: variable.squeeze()
@@ -121,7 +36,7 @@ def root(file: netCDF4.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Data
         values = stated.values.astype(float)
         known = values[np.isfinite(values)]
         single[name] = xr.Variable((), np.median(known) if known.size else np.nan, stated.attrs)
-    return xr.Dataset(single, attrs=attributes(file))
+    return xr.Dataset(single, attrs=dict(attrs))
 
 
 def sweep(variables: Mapping[str, xr.Variable], volume: xr.Dataset) -> xr.Dataset | None:
@@ -196,8 +111,7 @@ def _times(stated: xr.Variable | None, volume: xr.Dataset, rays: int) -> xr.Vari
 def _date(text: object) -> np.datetime64:
     plain = re.sub(r"(\.\d{6})\d+", r"\1", str(text).strip().upper())
     try:
-        (moment,) = np.ravel(np.asarray(netCDF4.num2date([0], f"seconds since {plain}")))
-        return np.datetime64(moment.isoformat(), "us")
+        return np.datetime64(cftime.num2date(0, f"seconds since {plain}").isoformat(), "us")
     except (ValueError, TypeError, OverflowError):
         return np.datetime64("NaT", "us")
 
@@ -221,7 +135,7 @@ def _with_nyquist(made: xr.Dataset) -> xr.Dataset:
     if field is None or (NYQUIST in made and made[NYQUIST].dtype.kind != "U" and (made[NYQUIST] > 0).any()):
         return made
     attrs = made[field].attrs
-    lower, upper = _numbers(attrs, "fold_limit_lower"), _numbers(attrs, "fold_limit_upper")
+    lower, upper = numbers(attrs, "fold_limit_lower"), numbers(attrs, "fold_limit_upper")
     if lower and upper and str(attrs.get("field_folds", "true")).lower() == "true":
         made[NYQUIST] = ((), (upper[0] - lower[0]) / 2, {"units": attrs.get("units")})
     return made

@@ -6,12 +6,12 @@ sweep, and no version of xradar keeps the attributes in which a result records i
 
 from collections.abc import Mapping
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
 from core.formats import cfradial, refusals, saved_layout
+from core.formats.cfradial_netcdf import Group, opened
 from core.formats.finishing import WARNINGS
 from core.formats.limits import GateBudget
 
@@ -23,33 +23,28 @@ _POINTS = "n_points"
 
 def read(data: bytes) -> xr.DataTree:
     """Read a CfRadial 1 file, in netCDF-4 or classic form."""
-    with cfradial.opened(data) as file:
+    with opened(data) as file:
         _check_layout(file)
-        cfradial.check_size(file.variables.values())
-        ray = file["azimuth"].dimensions[0]
-        per_ray = [name for name, v in file.variables.items() if {ray, _POINTS} & set(v.dimensions)]
-        table = {name: cfradial.decoded(v) for name, v in file.variables.items() if name not in per_ray}
-        spans = _spans(table, len(file.dimensions[ray]))
-        whole = _whole_sweeps(file, ray, spans)
-        rows = slice(max(span.stop for span in whole.values()))
-        for name in per_ray:
-            table[name] = cfradial.decoded(file[name], rows if file[name].dimensions[0] == ray else ...)
-        root = cfradial.root(file, table)
-    if len(whole) < len(spans):
-        root.attrs[WARNINGS] = refusals.truncated(len(whole))
+        spans = _spans(file)
+        budget, gates = GateBudget(), file.variables["range"].shape[-1]
+        moments = sum(v.dims[1:] == ("range",) or v.dims == (_POINTS,) for v in file.variables.values())
+        for span in spans.values():
+            budget.add_sweep(span.stop - span.start, gates, moments)
+        table = {name: stored.decoded() for name, stored in file.variables.items()}
+    root = cfradial.root(file.attrs, table)
+    if file.cut_short:
+        root.attrs[WARNINGS] = refusals.truncated(len(spans))
     varying = all(name in table for name in _GEOMETRY) and any(np.ptp(table[n].values) > 0 for n in _GEOMETRY)
+    ray, sweeps = table["azimuth"].dims[0], []
     along = {ray, "sweep", _POINTS, table["range"].dims[-1]}
-    budget, sweeps = GateBudget(), []
-    for number, span in whole.items():
+    for number, span in spans.items():
         parts = {
             name: variable.isel({ray: span, "sweep": number}, missing_dims="ignore")
             for name, variable in table.items()
             if along & set(variable.dims) and name not in (_START, _END)
         }
-        moments = sum(part.ndim == 2 or _POINTS in part.dims for part in parts.values())
-        budget.add_sweep(span.stop - span.start, parts["range"].size, moments)
         if all(name in parts for name in _RAGGED):
-            parts = _unravelled(parts, ray)
+            parts = _unravelled(parts, str(ray))
         if varying:
             parts["range"] = _own_range(parts)
         note = parts.get(saved_layout.LAYOUT)
@@ -60,54 +55,38 @@ def read(data: bytes) -> xr.DataTree:
     return saved_layout.volume(root, sweeps)
 
 
-def _check_layout(file: netCDF4.Dataset) -> None:
+def _check_layout(file: Group) -> None:
     names = set(file.variables)
+    sizes = {dim: size for v in file.variables.values() for dim, size in zip(v.dims, v.shape, strict=True)}
     if {"azimuth", "elevation", "range"} <= names:
-        if _START in names or len(file.dimensions.get("sweep", ())) < 2:
+        if _START in names or sizes.get("sweep", 1) < 2:
             return
         raise RadarDataError(f"This CfRadial file has several sweeps but no {_START}. Convert it again.")
-    if {"x", "y"} <= names or {"x0", "y0"} <= names or {"lat", "lon"} <= file.dimensions.keys():
-        raise RadarDataError(
-            "This file holds a Cartesian grid, not polar radar data. Choose the volume it was made from."
-        )
+    if {"x", "y"} <= names or {"x0", "y0"} <= names or {"lat", "lon"} <= sizes.keys():
+        raise refusals.not_polar("a netCDF grid")
     raise RadarDataError(
         "This netCDF file is not CfRadial radar data, which has azimuth, elevation and range. "
         f"It holds: {', '.join(sorted(names)[:12]) or 'nothing'}. Choose a radar volume or sweep."
     )
 
 
-def _spans(table: Mapping[str, xr.Variable], rays: int) -> dict[int, slice]:
-    """Return the rows of each sweep that has any, by its number."""
-    starts = np.ravel(table[_START].values) if _START in table else np.zeros(1)
-    following = np.append(starts[1:], rays)
-    stops = np.ravel(table[_END].values) + 1.0 if _END in table else following
-    if (stops[:-1] - 1 == following[:-1]).all() and stops[-1] > rays:  # the writer's ends are exclusive
+def _spans(file: Group) -> dict[int, slice]:
+    """Return the rows of each sweep that has any, by its number. Of a truncated file, only whole sweeps."""
+    rays = file.variables["azimuth"].shape[0]
+    stated = {key: np.ravel(file.variables[key].decoded()) for key in (_START, _END) if key in file.variables}
+    starts = stated.get(_START, np.zeros(1))
+    following = np.append(starts[1:], np.inf if file.cut_short else rays)
+    stops = stated[_END] + 1.0 if _END in stated else following
+    if (stops - 1 == following).all():  # the writer's ends are exclusive
         stops = following
     spans = {
         number: slice(int(start), int(min(stop, rays)))
         for number, (start, stop) in enumerate(zip(starts, stops, strict=True))
-        if 0 <= start < min(stop, rays) and np.isfinite(stop)
+        if 0 <= start < min(stop, rays) and not (file.cut_short and stop > rays)
     }
     if not spans:
-        raise RadarDataError("This CfRadial file holds no rays. Fetch it again, or choose another.")
-    return spans
-
-
-def _whole_sweeps(file: netCDF4.Dataset, ray: str, spans: dict[int, slice]) -> dict[int, slice]:
-    """Return the sweeps that lie before the cut, if a classic file that grows ray by ray is truncated."""
-    if not (file.data_model.startswith("NETCDF3") and file.dimensions[ray].isunlimited()):
-        return spans
-    last = [variable for variable in file.variables.values() if variable.dimensions[:1] == (ray,)][-1]
-    whole = {}
-    for number, span in spans.items():
-        try:
-            last[span.stop - 1]
-        except (OSError, RuntimeError):
-            continue
-        whole[number] = span
-    if not whole:
         raise refusals.no_whole_sweep()
-    return whole
+    return spans
 
 
 def _unravelled(parts: Mapping[str, xr.Variable], ray: str) -> dict[str, xr.Variable]:

@@ -2,11 +2,11 @@
 
 import re
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from core.formats import cfradial, saved_layout
+from core.formats.cfradial_netcdf import Group, opened
 from core.formats.limits import GateBudget
 
 _ALIASES = {"time_us": "time", "range_m": "range", "azimuth_deg": "azimuth", "elevation_deg": "elevation"}
@@ -14,33 +14,32 @@ _ALIASES = {"time_us": "time", "range_m": "range", "azimuth_deg": "azimuth", "el
 
 def read(data: bytes) -> xr.DataTree:
     """Read a CfRadial 2 file, or a radar DataTree that xarray wrote."""
-    with cfradial.opened(data) as file:
-        cfradial.check_size(v for group in (file, *file.groups.values()) for v in group.variables.values())
-        top = _variables(file)
-        if "radar_parameters" in file.groups:
-            top = _variables(file["radar_parameters"]) | top
+    with opened(data) as file:
+        top = _variables(file.groups.get("radar_parameters", Group({}, {}))) | _variables(file)
         listed = [str(name) for name in np.ravel(top.get("sweep_group_name", []))]
-        angles = dict(zip(listed, np.ravel(top.get("sweep_fixed_angle", [])), strict=False))
-        budget, groups = GateBudget(), []
-        for group in _sweep_groups(file, listed):
-            shapes = [variable.shape for variable in group.variables.values() if variable.ndim == 2]
+        groups, budget = _sweep_groups(file, listed), GateBudget()
+        for group in groups.values():
+            shapes = [stored.shape for stored in group.variables.values() if len(stored.shape) == 2]
             rays, gates = max(shapes, key=np.prod, default=(0, 0))
             budget.add_sweep(rays, gates, len(shapes))
-            variables = _variables(group)
-            if group.name in angles and "fixed_angle" not in variables:
-                variables.setdefault("sweep_fixed_angle", xr.Variable((), angles[group.name]))
-            groups.append((variables, cfradial.attributes(group).get(saved_layout.LAYOUT)))
-        site = {key: v for found, _ in groups[:1] for key, v in found.items() if key in saved_layout.SITE}
-        root = cfradial.root(file, site | top)
-    sweeps = [(cfradial.sweep(variables, root), note) for variables, note in groups]
+        found = {name: _variables(group) for name, group in groups.items()}
+    for name, angle in zip(listed, np.ravel(top.get("sweep_fixed_angle", [])), strict=False):
+        if name in found and "fixed_angle" not in found[name]:
+            found[name].setdefault("sweep_fixed_angle", xr.Variable((), angle))
+    site = {key: v for key, v in next(iter(found.values()), {}).items() if key in saved_layout.SITE}
+    root = cfradial.root(file.attrs, site | top)
+    sweeps = [
+        (cfradial.sweep(found[name], root), one.attrs.get(saved_layout.LAYOUT))
+        for name, one in groups.items()
+    ]
     return saved_layout.volume(root, [(sweep, note) for sweep, note in sweeps if sweep is not None])
 
 
-def _variables(group: netCDF4.Dataset) -> dict[str, xr.Variable]:
-    return {_ALIASES.get(name, name): cfradial.decoded(v) for name, v in group.variables.items()}
+def _variables(group: Group) -> dict[str, xr.Variable]:
+    return {_ALIASES.get(name, name): stored.decoded() for name, stored in group.variables.items()}
 
 
-def _sweep_groups(file: netCDF4.Dataset, listed: list[str]) -> list[netCDF4.Group]:
+def _sweep_groups(file: Group, listed: list[str]) -> dict[str, Group]:
     """Return the groups that hold a sweep: in the root's order, or by number where its list is wrong."""
     names = [
         name
@@ -49,4 +48,4 @@ def _sweep_groups(file: netCDF4.Dataset, listed: list[str]) -> list[netCDF4.Grou
     ]
     if sorted(listed) != sorted(names):
         listed = sorted(names, key=lambda name: [int(digits) for digits in re.findall(r"[0-9]+", name)])
-    return [file.groups[name] for name in listed]
+    return {name: file.groups[name] for name in listed}

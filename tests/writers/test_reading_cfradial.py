@@ -21,7 +21,7 @@ def both(values):
     return np.tile(values, (2, 1))
 
 
-@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF4_CLASSIC", "NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF4_CLASSIC", "NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET"])
 def test_every_kind_of_netcdf(read, kind):
     low, high = read(kind=kind)
     np.testing.assert_array_equal(high.VEL, VELOCITY)
