@@ -42,7 +42,7 @@ def doubts(found: list[xr.Dataset]) -> list[str]:
     for sweep, name in measured:
         values = sweep.variables[name].values
         speeds = abs(values[np.isfinite(values)])
-        fastest, count = max(fastest, speeds.max(initial=0)), count + np.count_nonzero(speeds)
+        fastest, count = max(fastest, float(speeds.max(initial=0))), count + speeds.size
         limit = np.nanmax(sweep.variables[names.NYQUIST].values) if names.NYQUIST in sweep else np.inf
         if np.count_nonzero(speeds > _FAR_BEYOND * limit) > max(0.01 * speeds.size, 10):
             notes.setdefault(

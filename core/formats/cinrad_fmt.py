@@ -12,6 +12,7 @@ import xarray as xr
 from core.errors import RadarDataError
 from core.formats import binary, layout, limits, nyquist, radials, refusals
 
+_SIGNATURE = 12  # bytes: "RSTM", the version and the kind
 _BASE_DATA, _PHASED_ARRAY = 1, 16
 _START = binary.sparse_dtype(
     416,
@@ -88,6 +89,7 @@ def read(data: bytes) -> xr.DataTree:
         nyquist_from_prf=_from_prf(cut, float(start["megahertz"])),
     )
     sweeps, warnings = radials.to_sweeps(found, dict(enumerate(cuts["elevation"].tolist(), start=1)))
+    warnings += [] if data.find(data[:_SIGNATURE], 1) < 0 else [refusals.JOINED]
     site = float(start["latitude"]), float(start["longitude"]), float(start["antenna_height"])
     attrs = {"instrument_name": binary.label(start["code"]), "scan_name": binary.label(start["task"])}
     return layout.volume(sweeps, site, attrs, warnings)

@@ -6,7 +6,7 @@ import struct
 from typing import NamedTuple
 
 from core.errors import RadarDataError
-from core.formats import refusals
+from core.formats import refusals, units
 from core.formats.hdf5 import HDF5_LOCK, check_contents
 
 
@@ -41,6 +41,7 @@ _UNREAD = (
     (re.compile(rb"(SSWB|COMM|VOLD)(\0\0|..\0\0)", re.S), "a DORADE sweep"),
     (re.compile(rb"\0\0\x03\xf8\0\0\x37\x3e"), "an MDV file"),
     (re.compile(rb"[\x17\x18]\0[\x03\x04]\0"), "an IRIS ingest file, not a RAW product"),
+    (re.compile(rb"\0\x1b.{10}\0\x1a", re.S), "an IRIS file in big-endian order"),
     (re.compile(rb"BUFR"), "a BUFR file"),
     (re.compile(rb".{0,130}CINRAD[/ ]?(C|SC)", re.S), "CINRAD CC, CD or SC data"),
 )
@@ -58,8 +59,10 @@ def detect(data: bytes) -> Format:
     """Return the format of an unpacked file, or refuse it with what it seems to be instead."""
     if not data:
         raise RadarDataError("The file is empty. Fetch it again, or choose another.")
-    if is_hdf5_or_netcdf(data):
-        return CFRADIAL1 if data.startswith(_CLASSIC_NETCDF) else _hdf5_format(data)
+    if is_hdf5(data):
+        return _hdf5_format(data)
+    if data.startswith(_CLASSIC_NETCDF):
+        return CFRADIAL1
     if data.startswith((b"AR2V", b"ARCHIVE2")):
         return NEXRAD
     if data.startswith(b"RSTM"):
@@ -79,9 +82,9 @@ def detect(data: bytes) -> Format:
     raise _refusal(data)
 
 
-def is_hdf5_or_netcdf(data: bytes) -> bool:
-    """Tell by the signature alone. HDF5's may follow a block of the writer's own."""
-    return data.startswith(_CLASSIC_NETCDF) or any(data.startswith(_HDF5, at) for at in (0, 512, 1024, 2048))
+def is_hdf5(data: bytes) -> bool:
+    """Tell by the signature, which may follow a block of the writer's own."""
+    return any(data.startswith(_HDF5, at) for at in (0, 512, 1024, 2048))
 
 
 def _is_cinrad_radial(data: bytes) -> bool:
@@ -107,7 +110,7 @@ def _hdf5_format(data: bytes) -> Format:
     try:
         with HDF5_LOCK, h5py.File(io.BytesIO(data), "r") as file:
             check_contents(file)
-            top = set(file)
+            top = {units.text(name) for name in file}
     except RadarDataError:
         raise
     except Exception as error:

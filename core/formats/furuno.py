@@ -33,8 +33,9 @@ def read(data: bytes) -> xr.DataTree:
     rays, gates = header["number_sweep_direction_data"], header["number_range_direction_data"]
     count = (header["record_item"] & _MOMENT_BITS).bit_count()
     limits.GateBudget().add_sweep(rays, gates, count)
-    size = header["size_of_header"] + 2 * rays * (_ANGLE_WORDS + count * gates)
-    if len(data) < size:
+    ray_size = 2 * (_ANGLE_WORDS + count * gates)
+    size = header["size_of_header"] + rays * ray_size
+    if len(data) < size or not any(data[size - ray_size : size]):  # an unfinished download may end in zeros
         raise refusals.no_whole_sweep()
     if data[size:].strip(b"\0"):
         raise refusals.damaged("it is longer than its header states")

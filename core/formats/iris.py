@@ -32,7 +32,10 @@ def read(data: bytes) -> xr.DataTree:
     if len(data) <= 2 * iris.RECORD_BYTES:
         raise refusals.no_whole_sweep()
     stated_size = _SIZE.unpack_from(data)[0]
-    file = iris.IrisRawFile(_whole_records(data, stated_size), loaddata=False)
+    warnings = [refusals.JOINED] if stated_size > 0 and data.startswith(data[:4], stated_size) else []
+    size = max(len(data.rstrip(b"\0")), 2 * iris.RECORD_BYTES)  # an unfinished download may end in zeros
+    data = data[:size] + bytes(-size % iris.RECORD_BYTES)
+    file = iris.IrisRawFile(_with_true_size(data, stated_size), loaddata=False)
     task = file.ingest_header["task_configuration"]
     if task["task_range_info"]["variable_range_bin_spacing_flag"]:
         raise RadarDataError("This IRIS file's gates vary in length. Convert it to CfRadial.")
@@ -43,23 +46,23 @@ def read(data: bytes) -> xr.DataTree:
     budget = limits.GateBudget()
     for stored in file.data.values():
         budget.add_sweep(_ray_count(stored), _gate_count(file) + _MAX_EXTENDED_HEADER, len(file.data_types))
-    sweeps, lost = [], 0
+    sweeps, lost, cut_off = [], 0, False
     for stored in file.data.values():
         try:
             words = _expanded(file, stored)
         except (struct.error, ValueError, IndexError, EOFError):
             lost += 1
+            cut_off = file.record_number * iris.RECORD_BYTES >= len(data)
             continue
         if (words[:, :, 4] > 0).any():
             sweeps.append(_sweep(file, stored, words))
 
-    warnings = []
-    if len(data) < stated_size:
-        warnings = [refusals.truncated(len(sweeps))] if len(sweeps) < file.nsweeps else []
-    elif lost and not sweeps:
-        raise refusals.damaged("its rays cannot be expanded")
-    elif lost:
-        warnings = [f"The file is damaged: {lost} of its sweeps cannot be expanded, and are left out."]
+    if lost > cut_off:
+        if not sweeps:
+            raise refusals.damaged("its rays cannot be expanded")
+        warnings.append(f"The file is damaged: {lost} of its sweeps cannot be expanded, and are left out.")
+    elif cut_off or (len(data) < stated_size and len(sweeps) < file.nsweeps):
+        warnings.append(refusals.truncated(len(sweeps)))
     site = file.ingest_header["ingest_configuration"]
     latitude, longitude = ((site[f"{key}_radar"] + 180) % 360 - 180 for key in ("latitude", "longitude"))
     attrs = {
@@ -69,13 +72,9 @@ def read(data: bytes) -> xr.DataTree:
     return layout.volume(sweeps, (latitude, longitude, site["altitude_radar"] / 100), attrs, warnings)
 
 
-def _whole_records(data: bytes, stated_size: int) -> io.BytesIO:
-    """Fill up the last record and state the true size, since xradar gives up on a file that ends early."""
-    whole = io.BytesIO(data + bytes(-len(data) % iris.RECORD_BYTES))
-    size = whole.seek(0, io.SEEK_END)
-    whole.seek(4)
-    whole.write(struct.pack("<i", min(size, stated_size)))
-    return whole
+def _with_true_size(data: bytes, stated_size: int) -> io.BytesIO:
+    """Put the size right, since xradar gives up on a file that ends before the stated one."""
+    return io.BytesIO(data[:4] + struct.pack("<i", min(len(data), stated_size)) + data[8:])
 
 
 def _ray_count(stored: dict[str, Any]) -> int:

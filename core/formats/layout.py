@@ -27,13 +27,12 @@ def sweep(
     time: np.ndarray,
     ranges: np.ndarray,
     fixed_angle: float | None = None,
-    mode: str | None = None,
     nyquist_velocity: Any = None,
     nyquist_source: str = "file",
 ) -> xr.Dataset:
     """Make one sweep from (ray, gate) arrays under FM301 names, with angles in degrees and ranges in m.
 
-    By default the angles decide the mode. `fixed_angle` is kept only if they bear it out.
+    The angles decide the mode, and `fixed_angle` is kept only if they bear it out.
     """
     if not (azimuth.size and ranges.size):
         raise refusals.damaged("a sweep has no rays or no gates")
@@ -43,7 +42,7 @@ def sweep(
         raise refusals.damaged("its gates are not in order of range")
     ranges = ranges.astype(np.float32)
     azimuth, elevation = azimuth.astype(float) % 360, signed_elevation(elevation.astype(float))
-    mode = mode or scan_mode(azimuth, elevation)
+    mode = _scan_mode(azimuth, elevation)
     variables: dict[str, Any] = {
         name: (("azimuth", "range"), values, _moment_attrs(name)) for name, values in moments.items()
     }
@@ -102,7 +101,7 @@ def volume(
     return xr.DataTree.from_dict({"/": root, **groups})
 
 
-def scan_mode(azimuth: np.ndarray, elevation: np.ndarray) -> str:
+def _scan_mode(azimuth: np.ndarray, elevation: np.ndarray) -> str:
     """Tell from the rays' angles whether they make an RHI, a sector or a whole circle."""
     width = arc(azimuth)
     if arc(elevation) > width:

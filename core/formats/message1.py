@@ -9,6 +9,7 @@ from core.formats import binary, radials, refusals
 
 HEADER_BYTES = 28  # before the radial's own header: 12 of framing and 16 of message header
 NO_DATA = (0, 1)  # below the threshold, range folded
+_MOST_LOST = 0.05  # share of the rays
 _DEGREES = 180 / 32768
 _HALF_METRE_STEPS, _METRE_STEPS = 2, 4
 
@@ -20,23 +21,18 @@ def ray_times(days: np.ndarray, milliseconds: np.ndarray) -> np.ndarray:
 
 def parse(data: bytes, starts: np.ndarray, size: int, byte_order: str) -> tuple[radials.Radials, int]:
     """Read the records of `size` bytes at `starts`. Return them, and the volume coverage pattern."""
-    origins = starts + HEADER_BYTES
-    header = binary.records(data, origins, binary.table_dtype(nexrad_level2.MSG_1, byte_order))
-    doppler = header["doppler_nbins"] > 0
-    resolution = header["doppler_resolution"]
-    if not np.isin(
-        resolution[doppler & (header["vel_pointer"] > 0)], (_HALF_METRE_STEPS, _METRE_STEPS)
-    ).all():
-        raise refusals.damaged("it states an unknown velocity resolution")
+    header = binary.records(data, starts + HEADER_BYTES, binary.table_dtype(nexrad_level2.MSG_1, byte_order))
+    sound = _is_sound(header, size)
+    if (lost := np.count_nonzero(~sound)) > _MOST_LOST * starts.size:
+        raise refusals.damaged(f"the headers of {lost} of its rays make no sense")
+    header, origins = header[sound], starts[sound] + HEADER_BYTES
+    doppler, resolution = header["doppler_nbins"] > 0, header["doppler_resolution"]
 
     def blocks(pointer: str, kind: str, scale: Any, offset: float) -> np.ndarray:
-        gates = np.where(header[pointer] > 0, header[f"{kind}_nbins"], 0).astype(np.int64)
-        if (HEADER_BYTES + gates + header[pointer] > size)[gates > 0].any():
-            raise refusals.damaged("a ray's gates lie outside its record")
         return radials.blocks(
-            ray=np.arange(starts.size),
+            ray=np.arange(origins.size),
             start=origins + header[pointer],
-            gates=gates,
+            gates=_gates(header, pointer, kind),
             first=header[f"{kind}_range_first"].astype(np.int16),  # signed: velocity starts at -375 m
             spacing=header[f"{kind}_range_step"],
             width=1,
@@ -59,5 +55,23 @@ def parse(data: bytes, starts: np.ndarray, size: int, byte_order: str) -> tuple[
         elevation=header["elevation_angle"] * _DEGREES,
         time=ray_times(header["collect_date"], header["collect_ms"]),
         nyquist=np.where(doppler, header["nyquist_vel"] / 100, np.nan),
+        warnings=[f"The file is damaged: {lost} of its rays make no sense, and are left out."]
+        if lost
+        else [],
     )
-    return found, int(header["vcp"][0]) if starts.size else 0
+    return found, int(header["vcp"][0]) if origins.size else 0
+
+
+def _gates(header: np.ndarray, pointer: str, kind: str) -> np.ndarray:
+    return np.where(header[pointer] > 0, header[f"{kind}_nbins"], 0).astype(np.int64)
+
+
+def _is_sound(header: np.ndarray, size: int) -> np.ndarray:
+    """Tell which rays can be read. Files that came from tape often hold a few that cannot."""
+    known_steps = np.isin(header["doppler_resolution"], (_HALF_METRE_STEPS, _METRE_STEPS))
+    sound = known_steps | (_gates(header, "vel_pointer", "doppler") == 0)
+    for pointer, kind in (("sur_pointer", "sur"), ("vel_pointer", "doppler"), ("width_pointer", "doppler")):
+        gates = _gates(header, pointer, kind)
+        inside = HEADER_BYTES + gates + header[pointer] <= size
+        sound &= (gates == 0) | (inside & (header[f"{kind}_range_step"] > 0))
+    return sound

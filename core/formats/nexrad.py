@@ -35,7 +35,9 @@ _PATTERN, _CUT = (binary.table_dtype(table) for table in (tables.MSG_5, tables.M
 def read(data: bytes) -> xr.DataTree:
     """Read a volume."""
     name = binary.label(data[20:_VOLUME_HEADER])
-    messages, warnings = _unchunked(data)
+    second = data.find(data[:8], 8)
+    messages, warnings = _unchunked(data if second < 0 else data[:second])
+    warnings += [] if second < 0 else [refusals.JOINED]
     starts = _message_starts(messages)
     site = None
     if 31 in starts:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from core.errors import RadarDataError, RadarDataWarning
 from core.formats import limits, refusals, trial
-from core.formats.detection import Format, detect, is_hdf5_or_netcdf
+from core.formats.detection import Format, detect, is_hdf5
 from core.formats.finishing import WARNINGS, finish
 from core.formats.hdf5 import HDF5_LOCK
 from core.formats.unpacking import unpack
@@ -58,11 +58,11 @@ def open_radar(source: Source) -> xr.DataTree:
 def open_upload(content: bytes) -> xr.DataTree:
     """Do as `open_radar` for a server's visitor, whose file must not bring the server down.
 
-    HDF5 and netCDF are tried in a separate process first. Warnings are only put in the root's attributes.
+    HDF5 and netCDF-4 are tried in a separate process first. Warnings go only into the root's attributes.
     """
     data, cut_short = unpack(_content(content))
-    if is_hdf5_or_netcdf(data) and not trial.survives(data):
-        raise refusals.damaged("the HDF5 or netCDF library cannot get through it")
+    if is_hdf5(data) and not trial.survives(data):
+        raise refusals.damaged("the HDF5 library cannot get through it")
     return _read(data, detect(data), cut_short, None)
 
 

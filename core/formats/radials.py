@@ -53,6 +53,7 @@ class Radials:
     nyquist: np.ndarray  # m/s, as stated
     nyquist_from_prf: np.ndarray | None = None  # for a sweep that states none
     signed: bool = False
+    warnings: Sequence[str] = ()
 
 
 def blocks(**columns: Any) -> np.ndarray:
@@ -79,7 +80,8 @@ def to_sweeps(radials: Radials, fixed_angles: Mapping[int, float]) -> tuple[list
             budget.add_sweep(rays.stop - rays.start, gates, len(moments))
             planned.append((rays, moments, first + spacing * np.arange(gates)))
     sweeps = [_sweep(radials, *plan, fixed_angles) for plan in planned]
-    return _with_split_cut_reflectivity(sweeps), [] if finished else [truncated(len(sweeps))]
+    warnings = [*radials.warnings] if finished else [*radials.warnings, truncated(len(sweeps))]
+    return _with_split_cut_reflectivity(sweeps), warnings
 
 
 def is_whole_circle(azimuth: np.ndarray) -> bool:

@@ -43,13 +43,15 @@ def read(data: bytes) -> xr.DataTree:
         for raw in _listed(one["slicedata"]["rawdata"]):
             budget.add_sweep(int(raw["@rays"]), int(raw["@bins"]))
 
-    blobs, sweeps, warnings = _blobs(data, end), [], []
+    second = data.find(_END_OF_HEADER, end + 1)
+    blobs, sweeps = _blobs(data if second < 0 else data[:second], end), []
+    warnings = [] if second < 0 else [refusals.JOINED]
     try:
         for one in slices:  # a slice lists only the settings in which it differs from the first
             settings = ChainMap(one, slices[0], volume["scan"].get("pargroup") or {}, sensor)
             sweeps.append(_sweep(settings, blobs, rhi=volume.get("@type") == "ele"))
     except _MissingBlobError:
-        warnings = [refusals.truncated(len(sweeps))]
+        warnings.append(refusals.truncated(len(sweeps)))
     latitude, longitude, altitude = (_number(sensor, key, f"@{key}") for key in ("lat", "lon", "alt"))
     attrs = {
         "instrument_name": binary.label(sensor.get("@name") or sensor.get("@id") or ""),

@@ -2,6 +2,10 @@
 
 from core.errors import RadarDataError
 
+JOINED = (
+    "The file holds several volumes joined end to end, and only the first was read. Open them one by one."
+)
+
 
 def damaged(what: str) -> RadarDataError:
     """Make the error for a file whose headers contradict themselves."""

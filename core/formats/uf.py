@@ -16,6 +16,7 @@ from core.sweeps import arc
 
 _ID = re.compile(rb"[UP]F")
 _MAX_GAP = 16  # bytes of length marks between two records
+_MAX_PADDING = 1 << 15  # bytes; more zeros than that are an unfinished download
 _MAX_FIELDS = 64
 _VELOCITIES = ("VR", "VE", "VF", "VT", "VP", "VU", "VL", "V")  # the first that a file has becomes VRADH
 
@@ -101,7 +102,11 @@ def _walk(data: bytes) -> tuple[str, np.ndarray, bool]:
     if not starts:
         raise refusals.no_whole_sweep()
     rest = len(data) - end - mark
-    return order, np.array(starts), rest == 0 or (rest > mark and not data[end + mark :].strip(b"\0"))
+    return (
+        order,
+        np.array(starts),
+        rest == 0 or (mark < rest <= _MAX_PADDING and not data[end + mark :].strip(b"\0")),
+    )
 
 
 def _stops_midway(cut: np.ndarray, azimuth: np.ndarray) -> bool:

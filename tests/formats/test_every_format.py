@@ -96,3 +96,19 @@ def test_a_cut_anywhere_is_refused_or_warned_of_and_never_alters_a_sweep(kind):
         assert caught or len(tree.children) == len(whole.children), end
         for name, node in tree.children.items():
             np.testing.assert_array_equal(node["VRADH"], whole[name]["VRADH"])
+
+
+@pytest.mark.parametrize("kind", ["nexrad", "nexrad_old", "cinrad_fmt", "iris", "rainbow"])
+def test_of_joined_volumes_the_first_is_read_with_a_warning(kind):
+    data = MAKERS[kind]()
+    with pytest.warns(core.RadarDataWarning, match="several volumes joined"):
+        tree = core.open_radar(data + data.replace(b"\x80", b"\x81"))
+    np.testing.assert_array_equal(tree["sweep_1/VRADH"], core.open_radar(data)["sweep_1/VRADH"])
+
+
+@pytest.mark.parametrize("kind", ["nexrad_old", "cinrad_sa", "cinrad_fmt", "iris", "uf"])
+def test_an_unfinished_download_that_ends_in_zeros_is_truncated(kind):
+    data = MAKERS[kind]()
+    with pytest.warns(core.RadarDataWarning, match="truncated"):
+        tree = core.open_radar(data[: len(data) * 7 // 8] + bytes(10**6))
+    assert list(tree.children) == ["sweep_0"]

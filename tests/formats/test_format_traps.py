@@ -83,6 +83,15 @@ def test_old_velocity_keeps_its_own_gates_and_reflectivity_joins_them(make):
     assert sweep["DBZH"][0, -1] == 49
 
 
+def test_a_senseless_old_ray_costs_only_itself():
+    data = bytearray(nexrad.old())
+    header = 24 + 3 * 2432 + 28
+    data[header : header + 100] = b"\xff" * 100
+    with pytest.warns(core.RadarDataWarning, match="1 of its rays"):
+        sweep = first(bytes(data))
+    np.testing.assert_array_equal(sweep["VRADH"], VELOCITY[np.sort(scene.AZIMUTH) != scene.AZIMUTH[3]])
+
+
 def test_a_split_cut_has_no_velocity_and_lends_its_reflectivity():
     tree = core.open_radar(cinrad.legacy(split=True))
     assert core.velocity_field(tree["sweep_0"]) is None

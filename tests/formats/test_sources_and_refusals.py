@@ -111,6 +111,7 @@ REFUSED = {
     "DORADE": lambda: b"SSWB\0\0\0\xc4" + bytes(200),
     "grid: a Cartesian": lambda: hdf5("x", "y"),
     "It holds: temperature": lambda: hdf5("temperature"),
+    "It holds: t.mp": lambda: hdf5(b"t\xe9mp"),
     "truncated or damaged": lambda: gamic.volume()[:-3000],
     "before its first whole sweep": lambda: furuno.scan()[:-2],
     "no radial velocity. Its fields are: DBZH": lambda: rainbow.volume(moment="dBZ"),

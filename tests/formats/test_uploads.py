@@ -18,12 +18,12 @@ def test_an_upload_gives_what_open_radar_gives(make):
 
 @pytest.mark.parametrize("fate", ["import os; os.abort()", "import time; time.sleep(60)"])
 def test_a_file_that_kills_or_hangs_the_library_is_refused(fate, tmp_path, monkeypatch):
-    (tmp_path / "netCDF4.py").write_text(fate)
+    (tmp_path / "h5py.py").write_text(fate)
     monkeypatch.chdir(tmp_path)  # for a core dump
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     monkeypatch.setattr(trial, "PATIENCE", 2)
     with pytest.raises(core.RadarDataError, match="cannot get through it"):
-        open_upload(cfradial.sweep())
+        open_upload(gamic.volume())
 
 
 def test_an_ordinary_fault_keeps_its_own_message():
