@@ -4,10 +4,8 @@ import base64
 import json
 import math
 import os
-import uuid
 import zlib
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -15,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from core.errors import RadarDataError
+from core.writers import atomic
 
 FORMAT, VERSION = "ringfold-corrections", 1
 MAX_BYTES = 32 * 2**20
@@ -112,14 +111,7 @@ def write(path: str | os.PathLike[str], entries: Iterable[SweepCorrection]) -> N
             raise RadarDataError(
                 f"{path} is not a corrections file, and would be lost. Choose another name."
             ) from None
-    draft = target.parent / f".{uuid.uuid4().hex}.part"
-    try:
-        draft.write_text(dumps(entries), encoding="ascii")
-        draft.replace(target)
-    except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
-        raise RadarDataError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    atomic.write(target, dumps(entries).encode("ascii"))
 
 
 def _entry(sweep: Any) -> SweepCorrection:

@@ -10,7 +10,7 @@ from core.errors import RadarDataError
 from core.explore.gates import Sweep, check_dealiased, gate_values, ray_nyquist
 from core.fields import velocity_field, velocity_fields
 from core.formats.screening import ensure_decoded
-from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, NYQUIST, ORIGINAL, TRUTH
+from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, NYQUIST, ORIGINAL, TRUTH, Flag
 from core.scan import checked_nyquist
 from core.sweeps import sweep_names
 
@@ -68,7 +68,8 @@ def refold(tree: xr.DataTree, nyquist: float) -> xr.DataTree:
     -------
     xarray.DataTree
         A new volume to pass to `dealias`, with the truth in ``VRAD_TRUE``. The earlier result and any
-        second velocity field are left out, since they belong to the old Nyquist velocity.
+        second velocity field are left out, since they belong to the old Nyquist velocity. Gates
+        flagged as noise are folded with the rest but have no truth: noise has no fold to recover.
     """
     nyquist = checked_nyquist(nyquist)
     if not isinstance(tree, xr.DataTree):
@@ -102,7 +103,12 @@ def _refold_sweep(sweep: xr.Dataset, nyquist: float, field: str | None) -> xr.Da
         truth = truth.where(sweep.variables[field].notnull())  # a filled gate is no measurement
     stale = [*velocity_fields(sweep), DEALIASED, FOLDS, FLAGS, CONFIDENCE, ORIGINAL, NYQUIST]
     kept = sweep.drop_vars(stale, errors="ignore")
-    return with_folded_truth(kept, truth, nyquist, "VRADH" if field in (None, DEALIASED, ORIGINAL) else field)
+    name = "VRADH" if field is None or field in (DEALIASED, ORIGINAL) else field
+    folded = with_folded_truth(kept, truth, nyquist, name)
+    if TRUTH not in sweep and FLAGS in sweep:
+        noise = sweep.variables[FLAGS].values & np.uint8(Flag.NOISY) > 0
+        folded.variables[TRUTH].values[noise] = np.nan
+    return folded
 
 
 @dataclass(frozen=True)

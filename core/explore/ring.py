@@ -162,7 +162,8 @@ def telling_ring(sweep: Sweep) -> int:
     """Return the gate number of a ring that shows the method well: full, clean and much folded."""
     valid = np.isfinite(gate_values(sweep, DEALIASED))
     clean = valid & ~flagged(sweep, Flag.NOISY | Flag.DOUBTFUL)
-    cover = (clean if clean.any() else valid).mean(axis=0)
+    clean = clean if clean.any() else valid
+    cover = clean.mean(axis=0)
     folded = (np.abs(gate_values(sweep, FOLDS)) * clean).mean(axis=0)
     score = cover**3 * (0.02 + folded)
     best = np.flatnonzero(score >= 0.999 * score.max())

@@ -95,7 +95,7 @@ def test_a_mangled_file_is_refused_or_gives_the_same_velocities(result):
 def test_a_path_that_cannot_be_used_is_explained(tmp_path):
     with pytest.raises(core.RadarDataError, match="Cannot read"):
         Corrections.load(tmp_path / "absent.json")
-    with pytest.raises(core.RadarDataError, match="Cannot write"):
+    with pytest.raises(core.RadarDataError, match="no folder"):
         Corrections().save(tmp_path / "absent" / "mine.json")
 
 

@@ -4,7 +4,7 @@ import xarray as xr
 
 import core
 from core.explore.folding import fold, recovery
-from tests.teaching.volumes import block, sweep_of, volume_of, wind
+from tests.teaching.volumes import block, flag, sweep_of, volume_of, wind
 
 
 def test_fold_moves_by_twice_the_nyquist_velocity():
@@ -36,6 +36,13 @@ def test_a_filled_gate_never_becomes_a_measurement():
     result = core.dealias(volume_of(sweep_of(holed)), method="paper")
     assert np.isfinite(result["sweep_0"]["VRADDH"][100, 30])
     assert np.isnan(core.refold(result, 10)["sweep_0"]["VRADH"][100, 30])
+
+
+def test_noise_is_folded_but_has_no_truth():
+    noise = block(slice(0, 9), slice(5, 9))
+    sweep = core.refold(volume_of(flag(sweep_of(wind()), noise, core.Flag.NOISY)), 10)["sweep_0"]
+    np.testing.assert_array_equal(sweep["VRAD_TRUE"].isnull(), noise)
+    np.testing.assert_allclose(sweep["VRADH"], fold(wind(), 10), atol=1e-4)
 
 
 def test_only_an_unfolded_volume_can_be_refolded():

@@ -58,6 +58,7 @@ def test_the_telling_ring_is_full_and_folded():
     final = np.where(block(..., slice(0, 20)), wind(10), wind())
     final[:200, 30:] = np.nan
     assert 20 <= telling_ring(sweep_of(final)) < 30
+    assert 20 <= telling_ring(flag(sweep_of(final), ..., Flag.DOUBTFUL)) < 30
 
 
 def test_a_clean_sweep_in_numbers():

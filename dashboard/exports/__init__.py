@@ -1,0 +1,8 @@
+"""What a user takes away from the page, other than the radar file itself."""
+
+from dashboard.exports.figures import plan_figure, profiles_figure
+from dashboard.exports.names import download_name
+from dashboard.exports.snippet import python_snippet
+from dashboard.exports.table import ring_csv
+
+__all__ = ["download_name", "plan_figure", "profiles_figure", "python_snippet", "ring_csv"]

@@ -1,0 +1,34 @@
+"""Make a stranger's file name harmless, while keeping it recognisable in any script."""
+
+import re
+import unicodedata
+
+_LONGEST_STEM = 150  # bytes of UTF-8: file systems allow 255 for the whole name
+_PACKING = re.compile(r"(\.(gz|bz2|zip))+$", re.IGNORECASE)
+_EXTENSION = re.compile(r"(?<=.)\.[A-Za-z][A-Za-z0-9]{0,3}$")
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+def one_line(text: str) -> str:
+    """Replace line breaks, control codes and invisible marks by spaces."""
+    return "".join(character if character.isprintable() else " " for character in text).strip()
+
+
+def download_name(source_name: str, label: str, suffix: str) -> str:
+    """Name a download after its source: ``("台风 1.bin.bz2", "dealiased", ".nc")`` is 台风_1_dealiased.nc."""
+    base = re.split(r"[/\\]", source_name.strip())[-1]
+    stem = _safe(_EXTENSION.sub("", _PACKING.sub("", base)))
+    stem = stem.encode()[:_LONGEST_STEM].decode(errors="ignore") or "radar"
+    if _WINDOWS_DEVICE.match(stem):
+        stem = f"radar_{stem}"
+    label = _safe(label)
+    ending = f"_{label}" if label else ""
+    return f"{stem}{ending}.{_safe(suffix)}"
+
+
+def _safe(text: str) -> str:
+    kept = (
+        character if character in ".-" or unicodedata.category(character)[0] in "LMN" else "_"
+        for character in unicodedata.normalize("NFC", text)
+    )
+    return re.sub(r"_+", "_", "".join(kept)).strip("._-")

@@ -1,0 +1,6 @@
+"""Serve the app to one user, or to a room."""
+
+from dashboard.server.addresses import ServeError
+from dashboard.server.serving import serve
+
+__all__ = ["ServeError", "serve"]

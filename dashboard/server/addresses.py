@@ -1,0 +1,80 @@
+"""Where the server listens, and under which names visitors may reach it."""
+
+import errno
+import re
+import socket
+from collections.abc import Iterable
+
+import psutil
+from tornado.netutil import bind_sockets
+
+FIRST_PORT, PORTS_TRIED = 5006, 100
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_EVERYWHERE = ("0.0.0.0", "::")
+_ORIGIN = re.compile(r"(?:(?P<scheme>https?)://)?(?P<host>[a-z0-9*._-]+)(?::(?P<port>\d{1,5}))?(?:/.*)?")
+
+
+class ServeError(Exception):
+    """The server cannot start. The message names the cause and the remedy."""
+
+
+def choose_port(address: str, port: int | None) -> int:
+    """Return ``port`` if it is free, any free port for 0, and for None the first free one from 5006."""
+    if port is not None and not 0 <= port <= 65535:
+        raise ServeError(f"There is no port {port}. Give --port a number from 1024 to 65535.")
+    for candidate in range(FIRST_PORT, FIRST_PORT + PORTS_TRIED) if port is None else [port]:
+        try:
+            sockets = bind_sockets(candidate, address)
+        except (OSError, UnicodeError) as error:
+            if port is None and getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EACCES):
+                continue
+            raise cannot_listen(error, address, candidate) from None
+        taken = [listening.getsockname()[1] for listening in sockets]
+        for listening in sockets:
+            listening.close()
+        if not taken:
+            raise cannot_listen(OSError(), address, candidate)
+        return taken[0]
+    raise ServeError(f"All {PORTS_TRIED} ports from {FIRST_PORT} on are in use. Name a free one with --port.")
+
+
+def cannot_listen(error: Exception, address: str, port: int) -> ServeError:
+    """Explain a failure to listen."""
+    remedy = "Choose another with --port, or leave --port out to take the next free one."
+    if getattr(error, "errno", None) == errno.EADDRINUSE:
+        return ServeError(f"Port {port} is in use, perhaps by another Ringfold. {remedy}")
+    if getattr(error, "errno", None) == errno.EACCES:
+        return ServeError(f"You are not allowed to use port {port}. {remedy}")
+    return ServeError(
+        f"{address!r} is not an address of this computer. Use --address 0.0.0.0 to serve the whole room."
+    )
+
+
+def reachable_hosts(address: str) -> list[str]:
+    """Return the hosts to put in a URL for a server on this address, the local one first."""
+    if address in LOOPBACK:
+        return ["127.0.0.1" if address == "127.0.0.1" else "localhost"]
+    if address not in _EVERYWHERE:
+        return [address.lower()]
+    own = (entry for entries in psutil.net_if_addrs().values() for entry in entries)
+    found = (entry.address for entry in own if entry.family == socket.AF_INET)
+    return ["127.0.0.1", *(host for host in found if not host.startswith("127."))]
+
+
+def allowed_origins(address: str, port: int, extra: Iterable[str]) -> list[str]:
+    """Return every host:port that a visitor's address bar may show. Other web sites are turned away."""
+    hosts = ["localhost", "127.0.0.1", *reachable_hosts(address)]
+    if address not in LOOPBACK:
+        name = socket.gethostname().lower()
+        hosts += [name, f"{name.partition('.')[0]}.local"]
+    origins = [f"{host}:{port}" for host in hosts if ":" not in host]
+    for origin in extra:
+        parts = _ORIGIN.fullmatch(origin.strip().lower())
+        if parts is None or int(parts["port"] or 0) > 65535:
+            raise ServeError(
+                f"{origin!r} is not an origin. Give --allow-origin a name like radar.lan:{port}."
+            )
+        # A browser leaves the port out for 80 and 443 alike, and Bokeh reads that as 80.
+        ports = [parts["port"]] if parts["port"] not in (None, "443") else [80, 443, port]
+        origins += ["*"] if parts[0] == "*" else [f"{parts['host']}:{number}" for number in ports]
+    return list(dict.fromkeys(origins))

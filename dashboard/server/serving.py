@@ -1,0 +1,174 @@
+"""Start Panel's server with the settings that Ringfold needs."""
+
+import gc
+import os
+import secrets
+import signal
+import sys
+import threading
+import warnings
+import webbrowser
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tornado.ioloop import PeriodicCallback
+from tornado.process import task_id
+
+import core
+from dashboard.server.addresses import (
+    LOOPBACK,
+    ServeError,
+    allowed_origins,
+    cannot_listen,
+    choose_port,
+    reachable_hosts,
+)
+from dashboard.server.memory import MemoryReturn
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PAGES = Path(__file__).parent  # Panel's own login and logout pages load images from the internet
+_GRACE_MS = 15_000  # how long a session lasts with no page: one that is still loading, or has closed
+_CHECK_MS = 2_000
+_MOST_PROCESSES = 64
+
+
+def serve(
+    file: str | os.PathLike[str] | None = None,
+    *,
+    port: int | None = None,
+    address: str = "127.0.0.1",
+    show: bool = True,
+    allow_origins: Iterable[str] = (),
+    processes: int = 1,
+    password: str | None = None,
+) -> None:
+    """Serve the app until Ctrl+C.
+
+    Parameters
+    ----------
+    file : path, optional
+        The radar file that every visitor starts with, in place of the synthetic typhoon.
+    port : int, optional
+        By default 5006, or the next free one. 0 takes any free port.
+    address : str
+        By default only this computer can connect. "0.0.0.0" serves every network that it is on.
+    show : bool
+        Open a browser.
+    allow_origins : iterable of str
+        Further names, as "host" or "host:port", under which visitors reach the server.
+    processes : int
+        Server processes to share the visitors between. Not on Windows.
+    password : str, optional
+        Ask visitors for it. By default the environment variable RINGFOLD_PASSWORD, if it is set.
+
+    Raises
+    ------
+    ServeError
+        If the server cannot start.
+    """
+    password = os.environ.get("RINGFOLD_PASSWORD") if password is None else password
+    _check(file, address, processes, password)
+    allow_origins = [allow_origins] if isinstance(allow_origins, str) else list(allow_origins)
+    allowed_origins(address, choose_port(address, port), allow_origins)  # fail before the slow steps
+    shared = address not in LOOPBACK or bool(allow_origins)
+    opening = None if file is None else _read(file, shared)
+
+    import panel as pn
+    from panel.io.server import get_server
+
+    from dashboard.page import App
+
+    memory = MemoryReturn()
+
+    def session() -> Any:
+        pn.state.on_session_destroyed(memory.visitor_left)
+        return App(opening)
+
+    port, parent = choose_port(address, port), os.getpid()
+    options: dict[str, Any] = {
+        "websocket_origin": allowed_origins(address, port, allow_origins),
+        "num_procs": processes,
+        "unused_session_lifetime_milliseconds": _GRACE_MS,
+        "check_unused_sessions_milliseconds": _CHECK_MS,
+        # Unsigned, a session can be named in a link, and everyone who follows that link shares it.
+        "sign_sessions": True,
+        "secret_key": secrets.token_bytes(32),
+    }
+    if shared:  # over Wi-Fi, bytes cost more than the time to compress them
+        options |= {"compress_response": True, "websocket_compression_level": 1}
+    if password is not None:
+        options |= {
+            "basic_auth": password,
+            "cookie_secret": secrets.token_urlsafe(32),
+            "login_template": str(_PAGES / "login.html"),
+            "logout_template": str(_PAGES / "login.html"),
+        }
+    gc.collect()
+    gc.freeze()  # Bokeh collects garbage whenever a visitor leaves: spare it the libraries' own objects
+    try:
+        server = get_server({"/": session}, port=port, address=address, title="Ringfold", **options)
+    except OSError as error:
+        raise cannot_listen(error, address, port) from None
+    except KeyboardInterrupt:  # with several processes, the first one waits in get_server
+        return
+
+    def stop(*_: object) -> None:
+        server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop)
+
+    def watch() -> None:
+        memory.give_back()
+        if processes > 1 and os.getppid() != parent:
+            stop()
+
+    server.start()
+    server.io_loop.add_callback(PeriodicCallback(watch, _CHECK_MS).start)
+    with suppress(ValueError):  # only the main thread may handle signals
+        signal.signal(signal.SIGTERM, stop)
+    if not task_id():
+        _announce(address, port, show, locked=password is not None)
+    server.io_loop.start()
+    server.stop(wait=False)
+    if processes > 1:
+        sys.exit(0)  # a forked worker must not go on with its caller's code
+
+
+def _check(file: str | os.PathLike[str] | None, address: str, processes: int, password: str | None) -> None:
+    if file is not None and not os.path.isfile(file):
+        raise ServeError(f"There is no file {os.fspath(file)!r}. Check its name, or upload it on the page.")
+    if not address.strip():
+        raise ServeError("The address is empty. Give 127.0.0.1 for this computer, or 0.0.0.0 for the room.")
+    if not 1 <= processes <= _MOST_PROCESSES:
+        raise ServeError(f"Cannot run {processes} processes. Give 1 to {_MOST_PROCESSES}: one for each core.")
+    if processes > 1 and not hasattr(os, "fork"):
+        raise ServeError("Windows cannot share a port between processes. Start one Ringfold for each --port.")
+    if password is not None and (not password or password != password.strip()):
+        raise ServeError("The password is empty, or starts or ends with a space. Choose another.")
+    if password is not None and os.path.isfile(password):
+        raise ServeError("The password is also a file's name, which Panel would read. Choose another.")
+
+
+def _read(file: str | os.PathLike[str], shared: bool) -> "xr.DataTree":
+    """Read the opening file once, so that a room does not hold a copy for each visitor."""
+    print(f"Reading {os.fspath(file)}", flush=True)
+    try:
+        with warnings.catch_warnings(action="ignore", category=core.RadarDataWarning):  # the page shows them
+            tree = core.open_radar(file)
+    except core.RadarDataError as error:
+        raise ServeError(f"{os.fspath(file)} could not be opened. {error}") from None
+    if shared:
+        tree.encoding["source"] = Path(file).name  # the server's folders are not the visitors' business
+    return tree
+
+
+def _announce(address: str, port: int, show: bool, locked: bool) -> None:
+    first, *others = (f"http://{f'[{h}]' if ':' in h else h}:{port}/" for h in reachable_hosts(address))
+    lines = [f"Ringfold is running at {first}", *(f"Visitors can open {url}" for url in others)]
+    if address not in LOOPBACK and not locked:
+        lines.append("Anyone who can reach this address can use it. To prevent that, add --password.")
+    print(*lines, "Press Ctrl+C to stop.", sep="\n", flush=True)
+    if show:
+        threading.Thread(target=webbrowser.open, args=(first,), daemon=True).start()

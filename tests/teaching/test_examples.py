@@ -1,0 +1,73 @@
+"""Everything in examples/ is run, and so is the code of docs/corrections.md."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import core
+from core.explore.folding import recovery
+
+ROOT = Path(__file__).parents[2]
+SCRIPT = ROOT / "examples" / "dealias_a_file.py"
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run_notebook(name):
+    """Return a notebook's outputs, and all that it printed."""
+    notebook = nbformat.read(ROOT / "examples" / name, as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells), "commit notebooks without their outputs"
+    NotebookClient(notebook, timeout=600, startup_timeout=180).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    return outputs, "".join(output.get("text", "") for output in outputs)
+
+
+def count(outputs, kind):
+    return sum(kind in output.get("data", {}) for output in outputs)
+
+
+@pytest.mark.parametrize(("arguments", "peak"), [([], 55), (["mine.h5"], 28)])
+def test_the_ten_line_script(monkeypatch, arguments, peak):
+    assert len(SCRIPT.read_text().splitlines()) <= 10
+    core.save(core.example("figure2"), "mine.h5")
+    monkeypatch.setattr(sys, "argv", [SCRIPT.name, *arguments])
+    runpy.run_path(str(SCRIPT))
+    assert float(abs(core.open_radar("dealiased.nc")["sweep_0"]["VRADDH"]).max()) == pytest.approx(
+        peak, abs=0.01
+    )
+
+
+def test_the_notebook_embeds_the_app():
+    outputs, printed = run_notebook("app.ipynb")
+    assert count(outputs, "application/vnd.holoviews_exec.v0+json") >= 1
+    assert "sweep_0: largest speed 55.0 m/s" in printed
+
+
+def test_the_lesson_bears_out_its_answers():
+    outputs, printed = run_notebook("lesson.ipynb")
+    assert count(outputs, "image/png") == 4
+    assert "true +28 m/s, reported -2 m/s" in printed
+    rows = re.findall(r"Vn +(\d+) m/s: paper recovers ([\d.]+)%, robust ([\d.]+)%", printed)
+    paper, robust = ({int(row[0]): float(row[column]) for row in rows} for column in (1, 2))
+    assert paper[8] > 99 > paper[6]
+    assert robust[6] > 99 > 90 > max(robust[2], paper[2])
+    assert "Recovered: 0.0%. Level known: False" in printed
+    remedies = re.search(r"With a wind: ([\d.]+)%. By hand: ([\d.]+)%", printed).groups()
+    assert min(map(float, remedies)) > 99
+
+
+def test_the_manual_corrects_an_echo_and_shows_a_real_file():
+    manual = (ROOT / "docs" / "corrections.md").read_text(encoding="utf-8")
+    python, json = re.findall(r"```\w+\n(.*?)```", manual, re.DOTALL)
+    exec(python, names := {})
+    assert recovery(core.open_radar("typhoon.nc")["sweep_0"]).wrong >= names["gates"].sum() > 1000
+    assert core.Corrections.from_json(json).gates == 400

@@ -1,0 +1,61 @@
+"""Each snippet is run, and must give the result that it was written from."""
+
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import core
+from core.corrections import in_box
+from dashboard.exports import download_name, python_snippet
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def assert_repeats(snippet, result, saved, **given):
+    exec(snippet, given)
+    xr.testing.assert_identical(given["result"], result)
+    assert_allclose(core.open_radar(saved)["sweep_0"]["VRADDH"], result["sweep_0"]["VRADDH"], atol=0.01)
+
+
+def test_an_example_takes_a_few_plain_lines():
+    result = core.dealias(core.example("figure2"))
+    snippet = python_snippet(result, example="figure2")
+    assert len(snippet.splitlines()) == 5
+    assert_repeats(snippet, result, "figure2_dealiased.nc")
+
+
+def test_the_playground_with_the_papers_settings():
+    wind = {"speed": 41, "direction": 75.5, "nyquist": 12, "noise": 4, "gap": 30}
+    settings = core.PaperSettings(k=3, limit=1.3, window=(5, 3))
+    result = core.dealias(core.uniform_wind(**wind), method="paper", settings=settings)
+    assert_repeats(python_snippet(result, playground=wind, format="odim"), result, "radar_dealiased.h5")
+
+
+@pytest.mark.parametrize("name", ["台风 1.nc", "it's \"x\"'); raise SystemExit #\n\\.nc"])
+def test_a_corrected_file_of_any_name(name):
+    core.save(core.uniform_wind(28, 180, 15, noise=8), name)
+    profile = core.Wind([20, 30], [170, 190], [0, 3000])
+    result = core.dealias(core.open_radar(name), nyquist=15, field="VRADH", wind=profile)
+    corrections = core.Corrections().shifted(result, "sweep_0", in_box(result["sweep_0"], 0, 0, 30, 30), 1)
+    corrections.save(download_name(name, "corrections", ".json"))
+    result = core.withhold_doubtful(core.apply_corrections(result, corrections))
+    snippet = python_snippet(result, file_name=name)
+    assert_repeats(snippet, result, download_name(name, "dealiased", ".nc"))
+
+
+def test_a_refolded_example():
+    result = core.dealias(core.refold(core.example("figure2"), 9))
+    assert_repeats(
+        python_snippet(result, example="figure2", refolds=[(None, 9)]), result, "figure2_dealiased.nc"
+    )
+
+
+def test_a_refolded_tree_from_a_notebook():
+    tree = core.example("figure2")
+    del tree["sweep_0"]["VRAD_TRUE"]
+    unfolded = core.dealias(tree)
+    result = core.dealias(core.refold(unfolded, 9), method="paper")
+    assert_repeats(python_snippet(result, refolds=[(unfolded, 9)]), result, "radar_dealiased.nc", tree=tree)
