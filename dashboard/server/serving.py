@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PAGES = Path(__file__).parent  # Panel's own login and logout pages load images from the internet
-_GRACE_MS = 15_000  # how long a session lasts with no page: one that is still loading, or has closed
+GRACE_MS = 15_000  # how long a session lasts with no page: one that is still loading, or has closed
 _CHECK_MS = 2_000
 _MOST_PROCESSES = 64
 
@@ -78,6 +78,8 @@ def serve(
     opening = None if file is None else _read(file, shared)
 
     import panel as pn
+    from bokeh.io import curdoc
+    from panel.io.resources import LOCAL_DIST
     from panel.io.server import get_server
 
     from dashboard.page import App
@@ -86,13 +88,16 @@ def serve(
 
     def session() -> Any:
         pn.state.on_session_destroyed(memory.visitor_left)
+        # Panel sets this only while it sends the HTML. A session that starts later, in another process or
+        # after a slow load, would take its style sheets from the internet.
+        curdoc().template_variables["dist_url"] = LOCAL_DIST
         return App(opening)
 
     port, parent = choose_port(address, port), os.getpid()
     options: dict[str, Any] = {
         "websocket_origin": allowed_origins(address, port, allow_origins),
         "num_procs": processes,
-        "unused_session_lifetime_milliseconds": _GRACE_MS,
+        "unused_session_lifetime_milliseconds": GRACE_MS,
         "check_unused_sessions_milliseconds": _CHECK_MS,
         # Unsigned, a session can be named in a link, and everyone who follows that link shares it.
         "sign_sessions": True,

@@ -4,6 +4,7 @@ import http.client
 import re
 import signal
 import sys
+import time
 
 import psutil
 import pytest
@@ -11,6 +12,7 @@ from playwright.sync_api import expect
 
 import core
 from core.writers import to_bytes
+from dashboard.server.serving import GRACE_MS
 from tests.app.driving import Visitor
 from tests.teaching.servers import ringfold_serve, wait_for
 from tests.teaching.uploads import save_large_volume, upload
@@ -64,6 +66,14 @@ def test_a_link_cannot_put_two_visitors_in_one_session(room):
 def test_a_room_gets_its_scripts_compressed(room):
     response, _ = get(room, "/static/js/bokeh.min.js", **{"Accept-Encoding": "gzip"})
     assert response.getheader("Content-Encoding") == "gzip"
+
+
+def test_a_page_that_loads_too_slowly_for_its_session_still_works_offline(room, browser):
+    visitor = Visitor(browser, "about:blank", wait=False)
+    visitor.page.route("**/bokeh.min.js*", lambda route: (time.sleep(GRACE_MS / 1000 + 4), route.continue_()))
+    visitor.page.goto(room.url)
+    visitor.sees("% unfolded")
+    assert [complaint for complaint in visitor.complaints if room.url not in complaint] == []
 
 
 def test_visitors_share_the_teachers_file_but_not_their_changes_or_its_folder(room, browser):
