@@ -14,7 +14,7 @@ from core.batch.receipts import path_digest, receipt_in
 from core.errors import RadarDataError
 from core.writers import FORMATS
 
-_ENDINGS = re.compile(r"(?<=.)(\.cf2)?(\.[a-z][a-z0-9]{0,3})?(\.(gz|bz2|zip))*$", re.IGNORECASE)
+_ENDINGS = re.compile(r"(?<=.)(\.cf2)?(\.[a-z][a-z0-9]{0,3})?(\.(gz|bz2|zip))*$", re.I | re.S)
 _LONGEST_STEM = 200  # bytes: file systems allow 255 for the whole name
 _CLUTTER = ("thumbs.db", "desktop.ini")
 

@@ -1,7 +1,7 @@
 """What CfRadial 1 and 2 share: the site, the times, and the parts of a sweep."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import cftime
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from core import fields
-from core.formats import refusals
+from core.formats import refusals, saved_layout
 from core.formats.cfradial_netcdf import numbers
 from core.formats.finishing import WARNINGS
 from core.formats.saved_layout import DIRECTION, LAYOUT, RAY, SITE
@@ -37,6 +37,12 @@ def root(attrs: Mapping[str, Any], variables: Mapping[str, xr.Variable]) -> xr.D
         known = values[np.isfinite(values)]
         single[name] = xr.Variable((), np.median(known) if known.size else np.nan, stated.attrs)
     return xr.Dataset(single, attrs=dict(attrs))
+
+
+def volume(top: xr.Dataset, sweeps: Iterable[tuple[xr.Dataset | None, str | None]]) -> xr.DataTree:
+    """Assemble the root and the sweeps, each with its layout note if Ringfold wrote the file."""
+    found = [(one, note) for one, note in sweeps if one is not None]
+    return saved_layout.volume(top.drop_vars(_FOR_EVERY_SWEEP, errors="ignore"), found)
 
 
 def sweep(variables: Mapping[str, xr.Variable], volume: xr.Dataset) -> xr.Dataset | None:

@@ -14,6 +14,7 @@ from core.formats import cfradial, refusals, saved_layout
 from core.formats.cfradial_netcdf import Group, opened
 from core.formats.finishing import WARNINGS
 from core.formats.limits import GateBudget
+from core.sweeps import VERTICAL_ABOVE
 
 _START, _END = "sweep_start_ray_index", "sweep_end_ray_index"
 _RAGGED = ("ray_start_index", "ray_n_gates")
@@ -48,11 +49,9 @@ def read(data: bytes) -> xr.DataTree:
         if varying:
             parts["range"] = _own_range(parts)
         note = parts.get(saved_layout.LAYOUT)
-        if (
-            sweep := cfradial.sweep({k: v for k, v in parts.items() if k not in _GEOMETRY}, root)
-        ) is not None:
-            sweeps.append((sweep, None if note is None else str(note.values)))
-    return saved_layout.volume(root, sweeps)
+        sweep = cfradial.sweep({name: part for name, part in parts.items() if name not in _GEOMETRY}, root)
+        sweeps.append((sweep, None if note is None else str(note.values)))
+    return cfradial.volume(root, sweeps)
 
 
 def _check_layout(file: Group) -> None:
@@ -73,6 +72,8 @@ def _check_layout(file: Group) -> None:
 def _spans(file: Group) -> dict[int, slice]:
     """Return the rows of each sweep that has any, by its number. Of a truncated file, only whole sweeps."""
     rays = file.variables["azimuth"].shape[0]
+    if rays and (abs(file.variables["elevation"].decoded().values - 90) < 90 - VERTICAL_ABOVE).all():
+        return {0: slice(0, rays)}  # it will be refused, and such files make a sweep of every ray
     stated = {key: np.ravel(file.variables[key].decoded()) for key in (_START, _END) if key in file.variables}
     starts = stated.get(_START, np.zeros(1))
     following = np.append(starts[1:], np.inf if file.cut_short else rays)

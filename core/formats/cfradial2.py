@@ -32,7 +32,7 @@ def read(data: bytes) -> xr.DataTree:
         (cfradial.sweep(found[name], root), one.attrs.get(saved_layout.LAYOUT))
         for name, one in groups.items()
     ]
-    return saved_layout.volume(root, [(sweep, note) for sweep, note in sweeps if sweep is not None])
+    return cfradial.volume(root, sweeps)
 
 
 def _variables(group: Group) -> dict[str, xr.Variable]:

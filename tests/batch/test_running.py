@@ -79,6 +79,16 @@ def test_a_cluster_does_the_same_work(radar, speeds, capsys, distributed):
     assert sorted(speeds().values()) == [30, 40, 50]
 
 
+def test_a_scheduler_without_workers_that_then_goes(radar, distributed):
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local:
+        command = ["dealias", "a", "-o", "out", "--scheduler", local.scheduler_address]
+        process = subprocess.Popen([sys.executable, "-m", "dashboard.cli", *command], stderr=subprocess.PIPE)
+        assert b"no workers yet" in process.stderr.readline()
+    told = process.communicate(timeout=60)[1].decode()
+    assert process.returncode == 2
+    assert "scheduler has gone" in told and "Traceback" not in told
+
+
 def test_a_scheduler_that_does_not_answer(radar, capsys, monkeypatch, distributed):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
     with socket.socket() as silent:

@@ -1,10 +1,12 @@
 """ODIM_H5 and CfRadial files as other programs write them."""
 
 import io
+import warnings
 
 import h5py
 import netCDF4
 import numpy as np
+import xradar
 
 from tests.writers.volumes import folded, wind
 
@@ -36,6 +38,18 @@ _ODIM = {
     },
     "dataset1/data1/what": _PACKING,
 }
+
+
+def with_xradar(path, format):
+    """Load a file with plain xradar, whose entry point changed in 0.13."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=FutureWarning, module="xradar")
+        if hasattr(xradar, "open_datatree"):
+            tree = xradar.open_datatree(path, engine=format)
+        else:
+            tree = getattr(xradar.io, f"open_{format}_datatree")(path)
+    with tree:
+        return tree.load()
 
 
 def odim(changes=None, arrays=None, wrap=lambda value: value):

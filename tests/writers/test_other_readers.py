@@ -3,23 +3,17 @@
 import h5py
 import numpy as np
 import pytest
-import xradar
 
 import core
 from core.writers import FORMATS, encode
-from tests.writers.files import AZIMUTH, GATES, odim
+from tests.writers.files import AZIMUTH, GATES, odim, with_xradar
 from tests.writers.test_round_trip import VOLUMES
 from tests.writers.volumes import SITE, by_azimuth, rhi, sweep, sweeps_of, volume, wind
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:Py-ART's .* is deprecated", "ignore::DeprecationWarning:pyart", "ignore:.*open_.*_datatree"
+    "ignore:Py-ART's .* is deprecated", "ignore::DeprecationWarning:pyart"
 )
 KINDS = ("plain", "split cut", "scanned from the top", "one time for all rays", "sector across north")
-
-
-def with_xradar(path, format):
-    with getattr(xradar.io, f"open_{format}_datatree")(path) as tree:
-        return tree.load()
 
 
 def with_pyart(path, format):

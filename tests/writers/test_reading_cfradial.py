@@ -6,7 +6,7 @@ import pytest
 import xradar
 
 import core
-from tests.writers.files import AZIMUTH, GATES, RAYS, VELOCITY, cfradial1, odim
+from tests.writers.files import AZIMUTH, GATES, RAYS, VELOCITY, cfradial1, odim, with_xradar
 from tests.writers.volumes import START, sweeps_of, volume
 
 TABLE = ("time", "range")
@@ -195,6 +195,7 @@ def test_other_truncated_files_are_refused(tmp_path, kind, share):
     [
         ({"azimuth": None}, "not CfRadial radar data.*VEL"),
         ({"azimuth": None, "x": ((), 0.0, {}), "y": ((), 0.0, {})}, "Cartesian"),
+        ({"elevation": (("time",), np.full(2 * RAYS, 90.0), {})}, "vertically pointing"),
         ({"sweep_start_ray_index": None}, "no sweep_start_ray_index"),
         ({"range": (("range",), np.zeros(GATES), {})}, "order of range"),
         ({"VEL": (TABLE, both(VELOCITY), {"units": "mph"})}, "'mph'"),
@@ -205,12 +206,31 @@ def test_refusals(read, changes, cause):
         read(changes, kind="NETCDF3_CLASSIC")
 
 
+def test_cdf5_is_refused_with_the_way_to_convert_it(read):
+    with pytest.raises(core.RadarDataError, match="nccopy"):
+        read(kind="NETCDF3_64BIT_DATA")
+
+
+@pytest.mark.filterwarnings("ignore::core.errors.RadarDataWarning")
+def test_damage_to_a_classic_header_is_read_or_refused(tmp_path):
+    whole = cfradial1(tmp_path / "in.nc", kind="NETCDF3_CLASSIC", grows=True).read_bytes()
+    random, refused = np.random.default_rng(6), 0
+    for _ in range(150):
+        data = bytearray(whole)
+        data[random.integers(900)] = random.integers(256)
+        try:
+            assert core.velocity_field(core.open_radar(data)["sweep_0"])
+        except core.RadarDataError:
+            refused += 1
+    assert 30 < refused < 140
+
+
 @pytest.mark.parametrize("export", ["to_cfradial1", "to_cfradial2"])
 def test_files_that_xradar_exported(tmp_path, export):
     (tmp_path / "scan.h5").write_bytes(odim({"dataset1/where": {"a1gate": 9}}))
-    with warnings.catch_warnings(), xradar.io.open_odim_datatree(tmp_path / "scan.h5") as tree:
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        getattr(xradar.io, export)(tree, tmp_path / "out.nc")
+        getattr(xradar.io, export)(with_xradar(tmp_path / "scan.h5", "odim"), tmp_path / "out.nc")
     (sweep,) = sweeps_of(core.open_radar(tmp_path / "out.nc"))
     np.testing.assert_array_equal(sweep.VRADH, VELOCITY)
     assert abs(sweep.time[9] - START) < np.timedelta64(1, "s")

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-import xradar
 
 import core
-from tests.writers.files import AZIMUTH, CODES, GATES, RAYS, VELOCITY, odim
+from tests.writers.files import AZIMUTH, CODES, GATES, RAYS, VELOCITY, odim, with_xradar
 
 MOMENT = "dataset1/data1/what"
 
@@ -21,12 +20,11 @@ def test_undetect_and_nodata_are_not_wind():
 def test_rays_gates_and_values_agree_with_xradar(tmp_path):
     (path := tmp_path / "scan.h5").write_bytes(odim({"dataset1/where": {"a1gate": 40, "rstart": 1.5}}))
     ours = core.open_radar(path)["sweep_0"]
-    with xradar.io.open_odim_datatree(path) as tree:
-        theirs = tree["sweep_0"]
-        for name in ("azimuth", "elevation", "range"):
-            np.testing.assert_allclose(ours[name], theirs[name])
-        assert abs(ours["time"].values - theirs["time"].values).max() < np.timedelta64(1, "ms")
-        np.testing.assert_array_equal(ours["VRADH"][1:], theirs["VRADH"][1:])
+    theirs = with_xradar(path, "odim")["sweep_0"]
+    for name in ("azimuth", "elevation", "range"):
+        np.testing.assert_allclose(ours[name], theirs[name])
+    assert abs(ours["time"].values - theirs["time"].values).max() < np.timedelta64(1, "ms")
+    np.testing.assert_array_equal(ours["VRADH"][1:], theirs["VRADH"][1:])
 
 
 @pytest.mark.parametrize(

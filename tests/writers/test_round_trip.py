@@ -2,6 +2,7 @@
 
 import io
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import h5py
 import netCDF4
@@ -157,6 +158,26 @@ def test_a_damaged_note_is_passed_over(tmp_path, note):
     np.testing.assert_array_equal(
         core.open_radar(tmp_path / "a.cf2.nc")["sweep_0/VRADDH"], result["sweep_0/VRADDH"]
     )
+
+
+@every_format
+def test_results_of_format_1_still_open(format):
+    """These files were saved once, by Ringfold 0.1. Never make them again."""
+    tree = core.open_radar(Path(__file__).parent / "format_1" / f"result{FORMATS[format].suffix}")
+    cut, doppler = sweeps_of(tree)
+    assert saved_options(tree)["method"] == "paper"
+    assert (list(cut.range), "VRADDH" in cut) == ([0, 1000, 2000], False)
+    np.testing.assert_array_equal(doppler.azimuth, (np.arange(60)[::-1] + 0.37) * 360 / 60)
+    np.testing.assert_allclose(doppler.VRADDH[:, 7], 40 * np.sin(np.radians(doppler.azimuth)), atol=1e-4)
+    np.testing.assert_array_equal(doppler.VRADDH_FOLDS[:, 7], np.round(doppler.VRADDH[:, 7] / 32))
+    assert (doppler.VRADDH_FLAG.dtype, doppler.nyquist_velocity.source) == ("u1", "file")
+
+
+@every_format
+def test_a_refolded_example_keeps_its_truth(format):
+    result = core.withhold_doubtful(core.dealias(core.refold(core.example("figure2"), 9.0)))
+    assert "VRAD_TRUE" in result["sweep_0"]
+    assert_same_volume(result, reopened(result, format))
 
 
 def test_a_newer_result_is_refused(tmp_path):

@@ -7,11 +7,10 @@ import stat
 import numpy as np
 import pytest
 import xarray as xr
-import xradar
 
 import core
 from core.writers import atomic, to_bytes
-from tests.writers.files import odim
+from tests.writers.files import odim, with_xradar
 from tests.writers.volumes import rhi, sweep, volume
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs links and POSIX permissions")
@@ -73,11 +72,8 @@ def test_what_cannot_be_held_is_refused(make, format, cause):
 
 def test_no_data_codes_from_plain_xradar_are_not_saved_as_wind(tmp_path):
     (tmp_path / "in.h5").write_bytes(odim())
-    with (
-        xradar.io.open_odim_datatree(tmp_path / "in.h5") as tree,
-        pytest.raises(ValueError, match="open_radar"),
-    ):
-        to_bytes(tree)
+    with pytest.raises(core.RadarDataError, match="open_radar"):
+        to_bytes(with_xradar(tmp_path / "in.h5", "odim"))
 
 
 def test_save_warns_of_what_is_left_out(tmp_path):

@@ -38,8 +38,10 @@ def sweep(elevation=0.5, *, rays=120, gates=20, spacing=250.0, first=None, after
 
 
 def rhi(after=0):
-    made = sweep(azimuth=np.full(120, 200.0), after=after, fixed_angle=200.0, mode="rhi")
-    return made.assign_coords(elevation=("azimuth", np.linspace(0, 60, 120))).swap_dims(azimuth="elevation")
+    made = sweep(
+        azimuth=np.full(120, 200.0), elevation=np.linspace(0, 60, 120), after=after, fixed_angle=200.0
+    )
+    return made.swap_dims(azimuth="elevation")
 
 
 def volume(*sweeps):
@@ -66,7 +68,8 @@ def assert_same_volume(before, after):
             xr.testing.assert_equal(new.variables[name], old.variables[name])
             if old[name].ndim == 2:
                 assert new[name].dtype == old[name].dtype, name
-                np.testing.assert_equal(new[name].attrs, old[name].attrs)
+                respelled = {"units": "m s-1"} if old[name].attrs.get("units") == "m/s" else {}
+                np.testing.assert_equal(new[name].attrs, old[name].attrs | respelled)
         if "nyquist_velocity" in old:
             assert new.nyquist_velocity.attrs["source"] == old.nyquist_velocity.attrs["source"]
 
