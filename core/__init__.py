@@ -1,31 +1,58 @@
-"""Dealias Doppler weather-radar velocity."""
+"""Dealias Doppler weather-radar velocity: ``open_radar``, ``dealias``, ``save``.
+
+The names here are the public API. Each is imported when first used, so that the
+command's help does not wait for xarray and Numba.
+"""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-_HOMES = {
-    "RadarDataError": "errors",
-    "RadarDataWarning": "errors",
-    "UnknownNyquistError": "errors",
-    "Flag": "names",
-    "open_radar": "formats",
-    "velocity_field": "fields",
-    "save": "writers",
-    "dealias": "pipeline",
-    "dealias_with_stages": "pipeline",
-    "dealias_sweep": "methods",
-    "Stages": "stages",
-    "PaperSettings": "paper",
-    "Wind": "wind",
-    "example": "explore.synthetic",
-    "refold": "explore.folding",
-    "Corrections": "corrections",
-    "apply_corrections": "corrections",
-    "withhold_doubtful": "corrections",
+if TYPE_CHECKING:
+    from core.corrections import Corrections as Corrections
+    from core.corrections import apply_corrections as apply_corrections
+    from core.corrections import withhold_doubtful as withhold_doubtful
+    from core.errors import RadarDataError as RadarDataError
+    from core.errors import RadarDataWarning as RadarDataWarning
+    from core.errors import UnknownNyquistError as UnknownNyquistError
+    from core.explore.folding import recovery as recovery
+    from core.explore.folding import refold as refold
+    from core.explore.synthetic import example as example
+    from core.explore.synthetic import uniform_wind as uniform_wind
+    from core.fields import velocity_field as velocity_field
+    from core.formats import open_radar as open_radar
+    from core.methods import dealias_sweep as dealias_sweep
+    from core.names import Flag as Flag
+    from core.paper import PaperSettings as PaperSettings
+    from core.pipeline import dealias as dealias
+    from core.pipeline import dealias_with_stages as dealias_with_stages
+    from core.stages import Stages as Stages
+    from core.wind import Wind as Wind
+    from core.writers import save as save
+
+_MODULES = {
+    "corrections": ("Corrections", "apply_corrections", "withhold_doubtful"),
+    "errors": ("RadarDataError", "RadarDataWarning", "UnknownNyquistError"),
+    "explore.folding": ("recovery", "refold"),
+    "explore.synthetic": ("example", "uniform_wind"),
+    "fields": ("velocity_field",),
+    "formats": ("open_radar",),
+    "methods": ("dealias_sweep",),
+    "names": ("Flag",),
+    "paper": ("PaperSettings",),
+    "pipeline": ("dealias", "dealias_with_stages"),
+    "stages": ("Stages",),
+    "wind": ("Wind",),
+    "writers": ("save",),
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
-        raise AttributeError(name)
+        raise AttributeError(f"module 'core' has no attribute {name!r}")
     return getattr(import_module(f"core.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

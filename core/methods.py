@@ -48,7 +48,9 @@ def dealias_sweep(
     check_options(method, wind, settings)
     if ranges is None:
         ranges = USUAL_GATE * (0.5 + np.arange(np.shape(velocity)[-1] if np.ndim(velocity) else 0))
-    return unfold([Scan.of(velocity, nyquist, azimuth, elevation, ranges)], method, wind, settings)[0].stages()
+    return unfold([Scan.of(velocity, nyquist, azimuth, elevation, ranges)], method, wind, settings)[
+        0
+    ].stages()
 
 
 def check_options(method: str, wind: Wind | None, settings: PaperSettings | None) -> None:

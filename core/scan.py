@@ -79,7 +79,9 @@ class Scan:
 def widest_step(angle: np.ndarray) -> float:
     """Return the largest step in degrees at which two rays of this sweep are still neighbours."""
     steps = np.sort(np.diff(np.sort(angle % 360.0)))
-    usual = steps[int(0.9 * (steps.size - 1))] if steps.size else 0.0  # high, as repeated rays make steps of 0
+    usual = (
+        steps[int(0.9 * (steps.size - 1))] if steps.size else 0.0
+    )  # high, as repeated rays make steps of 0
     return float(np.clip(3.0 * usual, 3.0, 46.0))
 
 
@@ -112,7 +114,9 @@ def _numbers(values: object, what: str, dtype: type) -> np.ndarray:
 def _along(values: object, what: str, length: int) -> np.ndarray:
     array = _numbers(values, what, np.float64)
     if array.ndim > 1 or array.size not in (1, length):
-        raise RadarDataError(f"The {what} has shape {array.shape}. Give {length} values, to match the velocity.")
+        raise RadarDataError(
+            f"The {what} has shape {array.shape}. Give {length} values, to match the velocity."
+        )
     if not np.isfinite(array).all():
         raise RadarDataError(f"The {what} has missing values. Fill them in, or drop those rays or gates.")
     return np.full(length, array)

@@ -35,7 +35,9 @@ class Wind:
         except (TypeError, ValueError) as error:
             raise RadarDataError("The wind is not made of numbers. Give m/s, degrees and metres.") from error
         if speed.ndim != 1 or not speed.size or not speed.shape == direction.shape == height.shape:
-            raise RadarDataError("The wind's levels do not match. Give a speed, direction and height for each.")
+            raise RadarDataError(
+                "The wind's levels do not match. Give a speed, direction and height for each."
+            )
         if not ((speed >= 0) & (speed <= FASTEST_WIND)).all():
             raise RadarDataError(f"The wind speed is out of range. Give 0 to {FASTEST_WIND:g} m/s.")
         if not ((direction >= 0) & (direction <= 360)).all():

@@ -7,12 +7,12 @@ import numpy as np
 from core.compiled import kernel
 from core.robust.continuity import Echoes
 from core.robust.grid import Grid
-from core.robust.noise import MISSING
+from core.robust.noise import MISSING, ROUGH
 from core.robust.patches import Patches
 
 AZIMUTH_STEP, ELEVATION_STEP = 10.0, 2.0  # degrees across a cell of a PPI, and of an RHI
 GROWTH, NEAR = 0.17, 10_000.0  # a cell's length is GROWTH x (its range + NEAR, in m): about square
-SMALLEST_ECHO = 12  # gates. Smaller echoes are loose: like noise, they follow their surroundings.
+SMALLEST_ECHO = 10  # gates. Smaller echoes are loose: like noise, they follow their surroundings.
 MOST_ECHOES = 400  # in one sweep, so that a speckled field takes no longer than a clean one
 LOOSE = -1
 EARTH = 4 / 3 * 6371.0  # km: the radius at which a refracted beam is straight
@@ -45,8 +45,11 @@ class Cells:
 
 
 def sampled_echoes(echoes: Echoes) -> np.ndarray:
-    """Return the echoes that are large enough to have a level of their own."""
-    large = np.flatnonzero(echoes.sizes >= SMALLEST_ECHO)
+    """Return the echoes that are large enough to have a level of their own.
+
+    Rough gates count for little: chance strings specks of noise together, but never smoothly.
+    """
+    large = np.flatnonzero(echoes.sizes * (1 - (echoes.roughness / ROUGH) ** 2) >= SMALLEST_ECHO)
     return large[np.argsort(-echoes.sizes[large], kind="stable")[:MOST_ECHOES]]
 
 

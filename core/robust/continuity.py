@@ -8,10 +8,12 @@ from core.compiled import kernel
 from core.robust.patches import FIRST, LEAD, PAIRS, SECOND, SHIFT, STEP, Patches
 
 CLARITY = (0.75, 0.6, 0.45, 0.3, 0.2, 0.1)  # the mean vote that a border needs, round by round
-NECK = 0.2  # a border must lead by this times the smaller side's width in gates
+NECK = 0.3  # a border must lead by this times the smaller side's width in gates, less four
 STILL = 1.0  # m/s: a region that measures less, in the root mean square, may be ground clutter
 CLUTTER_STEP = 2.0  # m/s: ... and is, if it stands out from its surroundings by more than this
-CLUTTER_GATES = 6
+CLUTTER_GATES = 6  # ... and has more gates than this, and than its border: a thin one is a contour
+LARGE, CLEAR = 100, 0.6  # regions of this many gates need this mean vote, or are left to the next step
+DOUBTFUL_VOTE, DOUBTFUL_NECK = 0.35, 0.2  # what hangs on a border with less is doubtful
 
 
 @dataclass(frozen=True)
@@ -20,9 +22,10 @@ class Echoes:
 
     of_patch: np.ndarray  # each patch's echo
     shifts: np.ndarray  # turns to add to each patch to make its echo continuous
-    clarity: np.ndarray  # for each patch, the poorest border on its way to the body of its echo
+    firmness: np.ndarray  # of each patch, 0 to 1: the poorest border on its way to the body of its echo
     sizes: np.ndarray  # gates in each echo
     still: np.ndarray  # whether each echo measures about zero throughout
+    roughness: np.ndarray  # each echo's mean, in turns
     borders: np.ndarray  # those too weak to merge by, now between echoes: as in Patches
     votes: np.ndarray
 
@@ -31,27 +34,35 @@ def merge_patches(patches: Patches, fold: float) -> Echoes:
     """Merge in rounds, in which each region joins its best neighbour and borders are counted anew."""
     count = patches.sizes.size
     parents, shifts = np.arange(count, dtype=np.int32), np.zeros(count, np.int32)
-    clarity, best = np.ones(count, np.float32), np.full(count, -1, np.int32)
+    firmness, best = np.ones(count, np.float32), np.full(count, -1, np.int32)
     sizes, power = patches.sizes.copy(), patches.power * np.float32((fold / STILL) ** 2)
     borders, votes = patches.borders, patches.votes
     table = np.empty(4 * len(borders) + 4, np.int32)
     left = _recount(borders, votes, len(borders), parents, shifts, table)
     for needed in CLARITY:
         while _join(
-            borders, votes, left, parents, shifts, clarity, sizes, power, best, needed, CLUTTER_STEP / fold
+            borders, votes, left, parents, shifts, firmness, sizes, power, best, needed, CLUTTER_STEP / fold
         ):
             left = _recount(borders, votes, left, parents, shifts, table)
 
     while (parents[parents] != parents).any():
-        shifts, clarity = shifts + shifts[parents], np.minimum(clarity, clarity[parents])
+        shifts, firmness = shifts + shifts[parents], np.minimum(firmness, firmness[parents])
         parents = parents[parents]
     roots, first, of_patch = np.unique(parents, return_index=True, return_inverse=True)
     anchors, borders = shifts[first], borders[:left].copy()
     borders[:, :SHIFT] = of_patch[borders[:, :SHIFT]]
     borders[:, SHIFT] += anchors[borders[:, SECOND]] - anchors[borders[:, FIRST]]
     still = power[roots] < sizes[roots]
+    roughness = np.bincount(of_patch, patches.roughness) / sizes[roots]
     return Echoes(
-        of_patch, shifts - anchors[of_patch], clarity, sizes[roots], still, borders, votes[:left].copy()
+        of_patch,
+        shifts - anchors[of_patch],
+        firmness,
+        sizes[roots],
+        still,
+        roughness,
+        borders,
+        votes[:left].copy(),
     )
 
 
@@ -108,13 +119,25 @@ def _recount(
 
 
 @kernel
+def _enough(lead: float, pairs: float, size: float) -> bool:
+    """Tell whether a border alone may decide the fold of this many gates."""
+    return lead >= NECK * (np.sqrt(size) - 4) and (size < LARGE or lead >= CLEAR * pairs)
+
+
+@kernel
+def _firmness(lead: float, pairs: float, size: float) -> float:
+    """Return the confidence, 0 to 1, that a border gives to the gates which hang on it."""
+    return 1 / (1 + (DOUBTFUL_VOTE * pairs / lead) ** 6 + (DOUBTFUL_NECK**2 * size / (lead * lead)) ** 2)
+
+
+@kernel
 def _join(
     borders: np.ndarray,
     votes: np.ndarray,
     count: int,
     parents: np.ndarray,
     shifts: np.ndarray,
-    clarity: np.ndarray,
+    firmness: np.ndarray,
     sizes: np.ndarray,
     power: np.ndarray,
     best: np.ndarray,
@@ -127,11 +150,12 @@ def _join(
     for k in range(count):
         a, b = borders[k, FIRST], borders[k, SECOND]
         if abs(votes[k, STEP]) > clutter_step * votes[k, PAIRS] and (
-            max(power[a], CLUTTER_GATES - 1) < sizes[a] or max(power[b], CLUTTER_GATES - 1) < sizes[b]
+            max(power[a], CLUTTER_GATES, votes[k, PAIRS]) < sizes[a]
+            or max(power[b], CLUTTER_GATES, votes[k, PAIRS]) < sizes[b]
         ):
             continue
         lead = votes[k, LEAD]
-        if lead >= needed * votes[k, PAIRS] and lead * lead >= NECK * NECK * min(sizes[a], sizes[b]):
+        if lead >= needed * votes[k, PAIRS] and _enough(lead, votes[k, PAIRS], min(sizes[a], sizes[b])):
             if best[a] < 0 or lead > votes[best[a], LEAD]:
                 best[a] = k
             if best[b] < 0 or lead > votes[best[b], LEAD]:
@@ -142,12 +166,12 @@ def _join(
             continue
         a, from_a = _root(parents, shifts, borders[k, FIRST])
         b, from_b = _root(parents, shifts, borders[k, SECOND])
-        if a == b or votes[k, LEAD] ** 2 < NECK * NECK * min(sizes[a], sizes[b]):
+        if a == b or not _enough(votes[k, LEAD], votes[k, PAIRS], min(sizes[a], sizes[b])):
             continue
         shift = borders[k, SHIFT] + from_a - from_b
         if sizes[a] < sizes[b]:
             a, b, shift = b, a, -shift
-        parents[b], shifts[b], clarity[b] = a, shift, votes[k, LEAD] / votes[k, PAIRS]
+        parents[b], shifts[b], firmness[b] = a, shift, _firmness(votes[k, LEAD], votes[k, PAIRS], sizes[b])
         sizes[a] += sizes[b]
         power[a] += power[b]
         merges += 1

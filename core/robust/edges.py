@@ -1,61 +1,82 @@
 """Step 3: unfold what is left, specks and noise, against the settled gates round about."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from core.compiled import kernel
-from core.robust.cells import Cells
-from core.robust.continuity import STILL, Echoes
+from core.robust.continuity import STILL
 from core.robust.grid import MARGIN, Grid
 from core.robust.noise import MISSING, NOISY
 from core.robust.patches import Patches
+from core.robust.volume import Evidence, Levels
 
-BLOCK = 4  # rays and gates that are averaged together, to reach farther than the window
-BLOCK_WEIGHT, BACKGROUND_WEIGHT = 1.0, 2.0  # in gates: what the next coarser guide counts for
-CLUTTER_JUMP = 3.0  # m/s: a still gate stays still, unless a fold brings it this near to its guide
+BLOCK = 4  # rays and gates that are added up together, to see farther than a window does
+BACKGROUND_WEIGHT = 2.0  # in gates
+CLUTTER_JUMP = 4.0  # m/s: a still gate stays still, unless a fold brings it this near to its guide
+ONLY_NOISE = 0.92  # the share of noisy gates above which a place with no settled gate holds no wind
+
+GATES, VELOCITY, CERTAINTY, NOISE = range(4)
 
 
-def settle(
+@dataclass(frozen=True)
+class Settled:
+    turns: np.ndarray  # each gate's unfolded velocity
+    certainty: np.ndarray  # of each gate's level
+    around: np.ndarray  # over each block and its eight neighbours: sums of GATES, VELOCITY, CERTAINTY, NOISE
+
+
+def settle(grid: Grid, patches: Patches, evidence: Evidence, levels: Levels) -> Settled:
+    """Unfold every gate: those of levelled echoes as they were levelled, and then the loose ones."""
+    echoes, shape = evidence.echoes, grid.turns.shape
+    level, certainty = np.full((2, echoes.sizes.size), np.nan, np.float32)
+    level[evidence.sampled], certainty[evidence.sampled] = levels.turns, levels.certainty
+    shifts = level[echoes.of_patch] + echoes.shifts.astype(np.float32)
+    certainty = np.minimum(certainty[echoes.of_patch], echoes.firmness)
+
+    turns, sure, loose = (
+        np.empty(shape, np.float32),
+        np.empty(shape, np.float32),
+        np.empty(grid.turns.size, int),
+    )
+    blocks = np.zeros((-(-shape[0] // BLOCK), -(-shape[1] // BLOCK), 4), np.float32)
+    count = _place(grid.turns, patches.labels, patches.folds, shifts, certainty, turns, sure, blocks, loose)
+    along = blocks.copy()
+    along[:, 1:] += blocks[:, :-1]
+    along[:, :-1] += blocks[:, 1:]
+    around = along + np.roll(along, 1, axis=0) + np.roll(along, -1, axis=0)
+
+    loose, guides = loose[:count], np.empty((3, count), np.float32)
+    background = levels.background / [grid.fold, grid.fold, 1]
+    _guide(loose, turns, sure, around, evidence.cells.of_row, evidence.cells.of_column, background, guides)
+    turns.ravel()[loose], sure.ravel()[loose] = _follow_guides(grid, patches, evidence, loose, *guides)
+    return Settled(turns, sure, around)
+
+
+def _follow_guides(
     grid: Grid,
     patches: Patches,
-    echoes: Echoes,
-    levels: np.ndarray,
-    certainty: np.ndarray,
-    cells: Cells,
-    background: np.ndarray,
+    evidence: Evidence,
+    loose: np.ndarray,
+    guide: np.ndarray,
+    spread: np.ndarray,
+    trust: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return every gate's unfolded velocity in turns, and the probability of its fold.
-
-    ``levels`` and ``certainty`` are by echo, and NaN for a loose one.
-    """
-    shape = grid.turns.shape
-    settled, sure = np.empty(shape, np.float32), np.empty(shape, np.float32)
-    blocks = np.zeros((shape[0] // BLOCK + 1, shape[1] // BLOCK + 1, 3), np.float32)
-    shifts = (echoes.shifts + levels[echoes.of_patch]).astype(np.float32)
-    of_patch = certainty[echoes.of_patch].astype(np.float32)
-    loose = np.empty(patches.labels.size, np.int64)
-    count = _place(grid.turns, patches.labels, patches.folds, shifts, of_patch, settled, sure, blocks, loose)
-    loose = loose[:count]
-    if not count:
-        return settled, sure
-
-    guides = np.empty((3, count), np.float32)
-    scaled = background / [grid.fold, grid.fold, 1]
-    _guide(loose, settled, sure, blocks, cells.of_row, cells.of_column, scaled, guides)
-    guide, spread, trust = guides
+    """Move each noisy gate, and each speck as a whole, to the fold nearest its guide."""
+    echoes = evidence.echoes
     measured, patch = grid.turns.ravel()[loose], patches.labels.ravel()[loose]
     speck = np.flatnonzero(patch != NOISY)
-    folds = np.zeros(count, np.float32)
+    echo = echoes.of_patch[patch[speck]]
+    folds = np.zeros(loose.size, np.float32)
     folds[speck] = patches.folds.ravel()[loose[speck]] + echoes.shifts[patch[speck]]
     gap, still = guide - measured - folds, np.abs(measured) < STILL / grid.fold
-    echo = echoes.of_patch[patch[speck]]
     gap[speck], still[speck] = np.bincount(echo, gap[speck])[echo] / echoes.sizes[echo], echoes.still[echo]
 
-    whole = np.rint(gap)
-    miss = np.abs(gap - whole)
-    clutter = still & (miss > CLUTTER_JUMP / grid.fold) & (folds + whole != 0)
-    settled.ravel()[loose] = measured + np.where(clutter, 0, folds + whole)
-    sure.ravel()[loose] = trust * np.where(clutter, 0.45, np.tanh((0.5 - miss) / (2 * spread**2)))
-    return settled, sure
+    miss = np.abs(gap - np.rint(gap))
+    folds += np.rint(gap)
+    stays = np.isnan(gap) | (still & (miss > CLUTTER_JUMP / grid.fold) & (folds != 0))
+    margin = np.maximum(0.5 - miss, 0) / spread**2
+    return measured + np.where(stays, 0, folds), np.where(stays, 0, np.minimum(trust, margin / (margin + 6)))
 
 
 @kernel
@@ -74,6 +95,7 @@ def _place(
     rows, columns = turns.shape
     count = 0
     for row in range(rows):
+        sums = blocks[row // BLOCK]
         for column in range(columns):
             patch = labels[row, column]
             settled[row, column] = sure[row, column] = np.nan
@@ -81,15 +103,14 @@ def _place(
                 continue
             if patch == NOISY or np.isnan(shifts[patch]):
                 loose[count] = row * columns + column
+                sums[column // BLOCK, NOISE] += patch == NOISY
                 count += 1
                 continue
-            value = settled[row, column] = turns[row, column] + (
-                np.float32(folds[row, column]) + shifts[patch]
-            )
-            sure[row, column] = certainty[patch]
-            blocks[row // BLOCK, column // BLOCK, 0] += 1
-            blocks[row // BLOCK, column // BLOCK, 1] += value
-            blocks[row // BLOCK, column // BLOCK, 2] += certainty[patch]
+            value = turns[row, column] + (np.float32(folds[row, column]) + shifts[patch])
+            settled[row, column], sure[row, column] = value, certainty[patch]
+            sums[column // BLOCK, GATES] += np.float32(1)
+            sums[column // BLOCK, VELOCITY] += value
+            sums[column // BLOCK, CERTAINTY] += certainty[patch]
     return count
 
 
@@ -98,7 +119,7 @@ def _guide(
     loose: np.ndarray,
     settled: np.ndarray,
     sure: np.ndarray,
-    blocks: np.ndarray,
+    around: np.ndarray,
     cell_of_row: np.ndarray,
     cell_of_column: np.ndarray,
     background: np.ndarray,
@@ -107,25 +128,24 @@ def _guide(
     """Find the velocity to expect at each loose gate, with its spread and certainty.
 
     The background gives way to the blocks around, and those to the gates in a 5 x 5 window.
+    Sheer noise gets no guide: pulled toward one, it would look like a wind.
     """
     rows, columns = settled.shape
     for k in range(loose.size):
         row, column = divmod(loose[k], columns)
-        cell = cell_of_row[row] + cell_of_column[column]
-        weight, spread = BACKGROUND_WEIGHT, background[cell, 1]
-        value, trust = weight * background[cell, 0], weight * background[cell, 2]
-        for i in range(max(row // BLOCK - 1, 0), min(row // BLOCK + 2, blocks.shape[0])):
-            for j in range(max(column // BLOCK - 1, 0), min(column // BLOCK + 2, blocks.shape[1])):
-                weight += blocks[i, j, 0]
-                value += blocks[i, j, 1]
-                trust += blocks[i, j, 2]
-        if weight > BACKGROUND_WEIGHT:
-            value, trust, weight = BLOCK_WEIGHT * value / weight, BLOCK_WEIGHT * trust / weight, BLOCK_WEIGHT
+        cell, sums = cell_of_row[row] + cell_of_column[column], around[row // BLOCK, column // BLOCK]
+        weight = BACKGROUND_WEIGHT + sums[GATES]
+        value = (BACKGROUND_WEIGHT * background[cell, 0] + sums[VELOCITY]) / weight
+        trust = (BACKGROUND_WEIGHT * background[cell, 2] + sums[CERTAINTY]) / weight
+        weight = 1.0
+        if sums[GATES]:
             for i in range(row - MARGIN, row + MARGIN + 1):
-                i = i if i < rows else i - rows
+                i %= rows
                 for j in range(column - MARGIN, column + MARGIN + 1):
                     if not np.isnan(settled[i, j]):
                         weight += 1
                         value += settled[i, j]
                         trust += sure[i, j]
-        guides[0, k], guides[1, k], guides[2, k] = value / weight, spread, trust / weight
+        elif sums[NOISE] > ONLY_NOISE * (3 * BLOCK) ** 2:
+            value = np.nan
+        guides[0, k], guides[1, k], guides[2, k] = value / weight, background[cell, 1], trust / weight

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.robust.cells import LOOSE, sampled_echoes, take_samples
-from core.robust.confidence import write_answer
+from core.robust.confidence import DOUBTFUL_BELOW, Answer, write_answer
 from core.robust.continuity import merge_patches
 from core.robust.edges import settle
 from core.robust.grid import MARGIN, Grid, grids_of
@@ -18,7 +18,7 @@ from core.stages import Outcome
 from core.threads import in_parallel
 from core.wind import Wind
 
-KNOWN_FROM = 0.9  # the mean certainty of a sweep's echoes from which its level counts as known
+KNOWN_SHARE = 0.7  # of a sweep's gates must lie in echoes whose level is not doubtful
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,7 @@ def unfold(scans: Sequence[Scan], wind: Wind | None) -> list[Outcome]:
 
 
 def _make_continuous(grid: Grid) -> _Continuous:
-    labels, _ = sort_gates(grid.turns)
-    patches = find_patches(grid, labels)
+    patches = find_patches(grid, *sort_gates(grid.turns))
     echoes = merge_patches(patches, grid.fold)
     sampled = sampled_echoes(echoes)
     number = np.full(echoes.sizes.size, LOOSE)
@@ -47,27 +46,14 @@ def _make_continuous(grid: Grid) -> _Continuous:
 
 def _finish(parts: Sequence[tuple[_Continuous, Levels]]) -> Outcome:
     scan = parts[0][0].grid.scan
-    shape = scan.velocity.shape
-    answer = (
-        np.empty(shape, np.float32),
-        np.zeros(shape, np.int8),
-        np.zeros(shape, np.uint8),
-        np.empty(shape, np.float32),
-    )
-    gates = sure_gates = 0.0
+    answer = Answer.blank(scan.velocity.shape)
+    gates = known = 0.0
     for part, levels in parts:
-        echoes, sampled = part.evidence.echoes, part.evidence.sampled
-        turns, certainty = np.full((2, echoes.sizes.size), np.nan)
-        turns[sampled], certainty[sampled] = levels.turns, levels.certainty
-        settled, sure = settle(
-            part.grid, part.patches, echoes, turns, certainty, part.evidence.cells, levels.background
-        )
-        write_answer(part.grid, part.patches.labels, settled, sure, answer)
-        gates += echoes.sizes[sampled].sum()
-        sure_gates += (echoes.sizes[sampled] * levels.certainty).sum()
-    return Outcome(
-        scan, *answer, level_known=bool(sure_gates > KNOWN_FROM * gates), middle=lambda: _middle(scan, parts)
-    )
+        settled = settle(part.grid, part.patches, part.evidence, levels)
+        write_answer(part.grid, part.patches.labels, settled, answer)
+        sizes = part.evidence.echoes.sizes[part.evidence.sampled]
+        gates, known = gates + sizes.sum(), known + sizes[levels.certainty >= DOUBTFUL_BELOW].sum()
+    return Outcome(scan, *answer, bool(known > KNOWN_SHARE * gates), lambda: _middle(scan, parts))
 
 
 def _middle(

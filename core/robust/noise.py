@@ -6,7 +6,7 @@ from core.compiled import kernel
 from core.robust.grid import MARGIN
 
 PURE_NOISE = 0.25  # turns: the mean step between gates of random phase
-ROUGH = 0.15  # turns: a gate with a larger mean step to its neighbours is noise, unless it is only steep
+ROUGH = 0.13  # turns: a gate with a larger mean step to its neighbours is noise, unless it is only steep
 
 # What a label holds for a gate that is in no patch.
 MISSING, NOISY, UNVISITED = -1, -2, -3
@@ -65,7 +65,7 @@ def _label(turns: np.ndarray, roughness: np.ndarray, loops: np.ndarray, labels: 
             labels[row, column] = MISSING if np.isnan(turns[row, column]) else UNVISITED
         a, b, c, d = loops[(row - 2) % rows], loops[row - 1], loops[row], loops[(row + 1) % rows]
         for column in range(MARGIN, columns - MARGIN):
-            if roughness[row, column] > ROUGH:
+            if labels[row, column] != MISSING and roughness[row, column] > ROUGH:
                 against = 0
                 for near in range(column - 2, column + 2):
                     against += a[near] + b[near] + c[near] + d[near]

@@ -1,8 +1,9 @@
 """Step 2: give each echo the whole number of folds that makes the most natural wind (Figure 2c to 2d).
 
 Every sample's departure from what its neighbours predict, and every border too weak to merge by,
-is one misfit, in standard deviations, and is linear in the echoes' levels. The large echoes of the
-whole volume are levelled together, and the rest follow one by one.
+is one misfit, in standard deviations, and is linear in the echoes' levels. A misfit costs its
+negative log likelihood. The large echoes of the whole volume are levelled together, and the rest
+follow one by one.
 """
 
 from dataclasses import dataclass
@@ -11,12 +12,18 @@ import numpy as np
 from scipy import sparse
 
 from core.compiled import kernel
+from core.robust.rounding import TAILS, first_guess
 
 TOGETHER = 120  # echoes levelled jointly
-TAILS = 3.0  # degrees of freedom of Student's t: a front or a vortex is a large misfit, yet no rare one
-REFITS = 3
-CAUTION = 1.5  # misfits are less independent than the model says, so log odds are divided by this
-CLUTTER_ODDS = 3.0  # log odds that an echo which measures zero throughout really stands still
+MOST_MOVES = 40
+PROBE = 0.7  # turns: a level is sure if going this far toward another fold already costs much
+CAUTION = (
+    6.0  # the cost that makes a confidence of tanh(1). Misfits are less independent than the model says.
+)
+STRANGER_PROBE, STRANGER_GAIN = 0.55, 4.0  # turns toward zero that lower a stranger's cost, and by how much
+STRANGER_SHARE = 0.1  # of the volume's gates, at most
+CLUTTER_MISFIT = 2.0  # a still echo that fits the wind worse than this is clutter
+CLUTTER_ODDS = 2.0  # in doubt, the log odds that it is
 
 
 @dataclass(frozen=True)
@@ -28,93 +35,81 @@ class Misfits:
     owners: np.ndarray
 
 
-def find_levels(misfits: Misfits, still: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each echo's level in turns, and the probability that it is right.
+@dataclass(frozen=True)
+class Census:
+    """The volume's echoes, from the largest down, with those that may be clutter last."""
 
-    Echoes are numbered from the largest down, with those that may be clutter (``still``) last.
-    """
-    joint = min(int(np.count_nonzero(~still)), TOGETHER)
-    levels, certainty = np.zeros(still.size), np.ones(still.size)
-    if joint:
-        rows = np.flatnonzero(misfits.owners < joint)
-        mean, covariance = _fractional_levels(misfits.at_zero[rows], misfits.gains[rows][:, :joint])
-        parents = np.zeros(joint + 1, np.int64)
-        found = np.zeros(joint + 1), np.ones(joint + 1)
-        _round_together(
-            np.pad(mean, (1, 0)), np.pad(covariance, (1, 0)), np.arange(joint + 1), parents, *found
-        )
-        levels[:joint], certainty[:joint] = found[0][1:], found[1][1:]
+    sizes: np.ndarray  # gates
+    means: np.ndarray  # velocity in turns, at level zero
+    still: np.ndarray
 
+
+@dataclass(frozen=True)
+class _Groups:
+    """Sets of echoes that can be moved as one, and what moving them does to the misfits."""
+
+    members: np.ndarray  # (echoes, groups)
+    at_zero: np.ndarray
+    gains: sparse.csr_array
+    moves: sparse.coo_array
+
+    def costs(self, levels: np.ndarray, turns: float) -> np.ndarray:
+        """Return what it would cost to move each group up by so many turns, and down."""
+        misfit = (self.at_zero + self.gains @ levels)[self.moves.row]
+        moved = misfit + np.outer([turns, -turns], self.moves.data)
+        rises = (TAILS + 1) / 2 * np.log((TAILS + moved**2) / (TAILS + misfit**2))
+        return np.array([np.bincount(self.moves.col, rise, self.members.shape[1]) for rise in rises])
+
+
+def find_levels(misfits: Misfits, census: Census) -> tuple[np.ndarray, np.ndarray]:
+    """Return each echo's level in turns, and the confidence in it."""
+    count, joint = census.sizes.size, min(int(np.count_nonzero(~census.still)), TOGETHER)
+    levels, certainty = np.zeros(count), np.ones(count)
     order = np.argsort(misfits.owners, kind="stable")
-    gains = misfits.gains[order]
-    starts = np.searchsorted(misfits.owners[order], np.arange(still.size + 1))
-    terms = misfits.at_zero[order], gains.indptr.astype(np.int64), gains.indices.astype(np.int64), gains.data
-    _follow(*terms, starts, still, joint, np.empty(order.size), np.empty(5), levels, certainty)
+    at_zero, gains = misfits.at_zero[order], misfits.gains[order]
+    starts = np.searchsorted(misfits.owners[order], np.arange(count + 1))
+    if joint:
+        early = at_zero[: starts[joint]], gains[: starts[joint], :joint]
+        levels[:joint], certainty[:joint] = _level_together(
+            *early, census.sizes[:joint], census.means[:joint]
+        )
+    terms = at_zero, gains.indptr.astype(np.int64), gains.indices.astype(np.int64), gains.data, starts
+    _follow(*terms, census.still, joint, np.empty(order.size), np.empty(5), levels, certainty)
     return levels.astype(np.int32), certainty
 
 
-def _fractional_levels(at_zero: np.ndarray, gains: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """Fit levels that need not be whole, by reweighted least squares. Return them with their covariance."""
-    weights, across = np.ones(at_zero.size), gains.T.tocsr()
-    weighted = across.copy()
-    for _ in range(REFITS):
-        weighted.data = across.data * weights[across.indices]
-        normal = (weighted @ gains).toarray()
-        mean = -np.linalg.solve(normal, weighted @ at_zero)
-        weights = (TAILS + 1) / (TAILS + (at_zero + gains @ mean) ** 2)
-    return mean, np.linalg.inv(normal)
+def _level_together(
+    at_zero: np.ndarray, gains: sparse.csr_array, sizes: np.ndarray, means: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """From a first guess, move groups of echoes by one fold while that lowers the cost."""
+    levels, members = first_guess(at_zero, gains)
+    groups = _Groups(members, at_zero, gains, (gains @ sparse.csr_array(members, dtype=float)).tocoo())
+    for _ in range(MOST_MOVES):
+        costs = groups.costs(levels, 1.0)
+        down, group = np.unravel_index(np.argmin(costs), costs.shape)
+        if costs[down, group] > -1e-6:
+            break
+        levels += (-1 if down else 1) * members[:, group]
+    margins = np.where(members, groups.costs(levels, PROBE).min(axis=0), np.inf).min(axis=1)
+    slowed = _slow_strangers(groups, levels, sizes, means)
+    return levels + slowed, np.where(slowed, 0.0, np.tanh(np.maximum(margins, 0) / CAUTION))
 
 
-@kernel
-def _round_together(
-    mean: np.ndarray,
-    covariance: np.ndarray,
-    echoes: np.ndarray,
-    parents: np.ndarray,
-    levels: np.ndarray,
-    certainty: np.ndarray,
-) -> None:
-    """Fix the surest difference between two levels, let the others learn from it, and go on.
+def _slow_strangers(groups: _Groups, levels: np.ndarray, sizes: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Return the moves that give the slower fold to small groups which fit neither of two.
 
-    Number 0 is the ground, whose level is zero. Echoes that are sure of each other so pool
-    their evidence before any of them has to commit to a level.
+    Such a stranger is a second-trip echo, or the air beyond a front. Its surroundings then say
+    little about it, and slow winds are commoner than fast ones.
     """
-    for left in range(mean.size, 1, -1):
-        a, b, best = 0, 1, -1.0
-        for i in range(left):
-            for j in range(i):
-                gap, variance = mean[i] - mean[j], covariance[i, i] + covariance[j, j] - 2 * covariance[i, j]
-                if 0.5 - abs(gap - np.rint(gap)) > best * variance:
-                    a, b, best = i, j, (0.5 - abs(gap - np.rint(gap))) / variance
-        if echoes[a] > echoes[b]:
-            a, b = b, a
-        gap, variance = mean[b] - mean[a], covariance[a, a] + covariance[b, b] - 2 * covariance[a, b]
-        miss = abs(gap - np.rint(gap))
-        rivals = 0.0
-        for other in (1 - miss, 1 + miss, 2 - miss, 2 + miss):
-            rivals += np.exp((miss * miss - other * other) / (2 * variance * CAUTION))
-        parents[echoes[b]], levels[echoes[b]], certainty[echoes[b]] = (
-            echoes[a],
-            np.rint(gap),
-            1 / (1 + rivals),
-        )
-
-        link = covariance[b]  # b's row is free from here on
-        for i in range(left):
-            link[i] -= covariance[a, i]
-        for i in range(left):
-            if i != b:
-                share, row = link[i] / variance, covariance[i]
-                mean[i] += share * (np.rint(gap) - gap)
-                for j in range(left):
-                    row[j] -= share * link[j]
-        end = left - 1
-        mean[b], echoes[b] = mean[end], echoes[end]
-        for i in range(end):
-            covariance[b, i] = covariance[i, b] = covariance[end, end if i == b else i]
-    for echo in range(1, mean.size):
-        levels[echo] += levels[parents[echo]]
-        certainty[echo] *= certainty[parents[echo]]
+    gates = sizes @ groups.members
+    speeds = (sizes * (means + levels)) @ groups.members / gates
+    up, down = groups.costs(levels, STRANGER_PROBE)
+    costs = np.where(speeds > 0, down, up) * ((np.abs(speeds) > 0.5) & (gates < STRANGER_SHARE * sizes.sum()))
+    moves = np.zeros(levels.size)
+    for group in np.argsort(costs)[: np.count_nonzero(costs < -STRANGER_GAIN)]:
+        if not moves[groups.members[:, group]].any():
+            moves[groups.members[:, group]] = -np.sign(speeds[group])
+    return moves
 
 
 @kernel
@@ -151,11 +146,19 @@ def _follow(
             level = middle + option - 2
             cost = 0.0
             for term in range(starts[echo], starts[echo + 1]):
-                cost += (TAILS + 1) / 2 * np.log(TAILS + (at_zero[term] + own[term] * level) ** 2) / CAUTION
-            costs[option] = cost - (CLUTTER_ODDS if still[echo] and level == 0 else 0.0)
+                cost += (TAILS + 1) / 2 * np.log(TAILS + (at_zero[term] + own[term] * level) ** 2)
+            costs[option] = cost
             best = option if costs[option] < costs[best] else best
-        total = 0.0
+        margin = np.inf
         for option in range(5):
-            total += np.exp(costs[best] - costs[option])
+            margin = margin if option == best else min(margin, costs[option] - costs[best])
         levels[echo] = middle + best - 2
-        certainty[echo] = (1.0 if still[echo] and levels[echo] == 0 else support / leaning) / total
+        certainty[echo] = min(np.tanh(margin / CAUTION), support / leaning)
+        if still[echo]:
+            as_clutter = (
+                (starts[echo + 1] - starts[echo]) * (TAILS + 1) / 2 * np.log(TAILS + CLUTTER_MISFIT**2)
+            )
+            if levels[echo] == 0:
+                certainty[echo] = np.tanh((margin + CLUTTER_ODDS) / CAUTION)
+            elif costs[best] > as_clutter or (margin < CLUTTER_ODDS and abs(levels[echo]) == 1):
+                levels[echo] = certainty[echo] = 0

@@ -9,9 +9,10 @@ from core.robust.grid import BLANKS, MARGIN, Grid
 from core.robust.noise import UNVISITED
 
 TILE = 16  # rays and gates. No patch leaves its tile, so one false link spoils little and is outvoted.
-SMOOTH_TURNS, SMOOTH_SPEED = 0.12, 2.5  # the largest step inside a patch, in turns and in m/s
+SMOOTH_TURNS, SMOOTH_SPEED = 0.09, 2.5  # the largest step inside a patch, in turns and in m/s
+ZERO = 0.75  # m/s: the largest step from a gate that measures less than this, which may be clutter
 WEAKEST_VOTE = 0.12  # a step just under Vn still counts for something
-BRIDGE = 2000.0  # m: the gap that halves a vote at a Nyquist velocity of 8 m/s
+BRIDGE = 500.0  # m: the gap that halves a vote at a Nyquist velocity of 8 m/s
 LONGEST_BRIDGE = 40  # gates
 
 # A border says that the second patch's level is the first one's plus SHIFT turns.
@@ -25,34 +26,45 @@ class Patches:
     folds: np.ndarray  # int8: turns to add to each gate to make its patch continuous
     sizes: np.ndarray  # gates in each patch
     power: np.ndarray  # each patch's sum of squared measurements, in turns
+    roughness: np.ndarray  # each patch's sum of its gates' roughness
     borders: np.ndarray  # (borders, 3): FIRST, SECOND, SHIFT
     votes: np.ndarray  # (borders, 3): LEAD, PAIRS, STEP
 
 
-def find_patches(grid: Grid, labels: np.ndarray) -> Patches:
+def find_patches(grid: Grid, labels: np.ndarray, roughness: np.ndarray) -> Patches:
     """Give every UNVISITED gate a patch, in place. Patches are numbered from the first ray on."""
     most = int(np.count_nonzero(labels == UNVISITED))
     folds = np.zeros(labels.shape, np.int8)
-    sizes, power = np.empty(most, np.float32), np.empty(most, np.float32)
+    sums = np.empty((most, 3), np.float32)
     smooth = min(SMOOTH_TURNS, SMOOTH_SPEED / grid.fold)
-    count = _grow(grid.turns, labels, folds, sizes, power, smooth, np.empty((TILE * TILE, 2), np.int64))
+    count = _grow(
+        grid.turns,
+        roughness,
+        labels,
+        folds,
+        sums,
+        smooth,
+        ZERO / grid.fold,
+        np.empty((TILE * TILE, 2), np.int64),
+    )
 
     # Wind differences grow about as the square root of distance, so a bridge's reach grows as Vn squared.
     reach = BRIDGE * (grid.fold / 16.0) ** 2
     borders, votes = np.empty((2 * most, 3), np.int32), np.empty((2 * most, 3), np.float32)
     last, latest = np.empty(labels.shape[1], np.int64), np.zeros(count, np.int64)
     found = _vote(grid.turns, labels, folds, grid.ranges / reach, grid.spacing, last, latest, borders, votes)
-    return Patches(labels, folds, sizes[:count], power[:count], borders[:found], votes[:found])
+    return Patches(labels, folds, *sums[:count].T.copy(), borders[:found], votes[:found])
 
 
 @kernel
 def _grow(
     turns: np.ndarray,
+    roughness: np.ndarray,
     labels: np.ndarray,
     folds: np.ndarray,
-    sizes: np.ndarray,
-    power: np.ndarray,
+    sums: np.ndarray,
     smooth: float,
+    still: float,
     queue: np.ndarray,
 ) -> int:
     """Flood each patch from its first gate, through small steps. Return the number of patches."""
@@ -67,23 +79,26 @@ def _grow(
             left = seed - seed % TILE
             labels[seed_row, seed] = count
             queue[0, 0], queue[0, 1] = seed_row, seed
-            head, tail, squares = 0, 1, 0.0
+            head, tail, squares, rough = 0, 1, 0.0, 0.0
             while head < tail:
                 row, column = queue[head, 0], queue[head, 1]
                 head += 1
                 value, fold = turns[row, column], folds[row, column]
                 squares += value * value
+                rough += roughness[row, column]
                 for side in range(4):
                     i = row + (side == 2) - (side == 3)
                     j = column + (side == 0) - (side == 1)
                     if top <= i < bottom and left <= j < left + TILE and labels[i, j] == UNVISITED:
                         step = value - turns[i, j]
                         whole = np.rint(step)
-                        if abs(step - whole) < smooth:
+                        if abs(step - whole) < (
+                            still if min(abs(value), abs(turns[i, j])) < still else smooth
+                        ):
                             labels[i, j], folds[i, j] = count, fold + int(whole)
                             queue[tail, 0], queue[tail, 1] = i, j
                             tail += 1
-            sizes[count], power[count] = tail, squares
+            sums[count, 0], sums[count, 1], sums[count, 2] = tail, squares, rough
             count += 1
     return count
 

@@ -8,14 +8,13 @@ from scipy import sparse
 
 from core.robust.cells import LOOSE, Cells, Samples
 from core.robust.continuity import Echoes
-from core.robust.offset import Misfits, find_levels
+from core.robust.offset import Census, Misfits, find_levels
 from core.robust.patches import FIRST, LEAD, PAIRS, SECOND, SHIFT
 from core.robust.windfield import expected_velocity, predictors
 from core.wind import Wind
 
 FEWEST_GATES = 3  # in a sample that counts
-BORDER = 1.0
-TURBULENCE = (0.7, 3.0)  # limits on how much rougher than the model a volume is taken to be
+TURBULENCE = (0.6, 3.0)  # limits on how much rougher than the model a volume is taken to be
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,9 @@ def level_volume(sweeps: Sequence[Evidence], wind: Wind | None) -> list[Levels]:
         ),
         np.concatenate([echoes[:, 0], pairs.max(axis=1)]),
     )
-    levels, certainty = find_levels(misfits, still)
+    gates = np.bincount(samples.echo, samples.count, count)[:count]
+    means = np.bincount(samples.echo, samples.count * samples.velocity / samples.fold, count)[:count] / gates
+    levels, certainty = find_levels(misfits, Census(gates, means, still))
 
     # A cell's background is its largest echo or, if it has none, the prediction for its loose gates.
     sure = np.append(certainty, 1.0)[samples.echo]
@@ -115,7 +116,10 @@ def _turbulence(at_zero: np.ndarray, gains: np.ndarray, echoes: np.ndarray) -> f
 
 
 def _borders(sweep: Evidence, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the weak borders between sampled echoes: both ranks, the shift, and the misfit of one turn."""
+    """Return the weak borders between sampled echoes: both ranks, the shift, and the misfit of one turn.
+
+    That grows with the mean vote, and a little less with length than independent votes would make it.
+    """
     echoes = sweep.echoes
     number = np.full(echoes.sizes.size, LOOSE)
     number[sweep.sampled] = rank
@@ -123,7 +127,7 @@ def _borders(sweep: Evidence, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     pairs = number[echoes.borders[:, [FIRST, SECOND]]]
     both = (pairs != LOOSE).all(axis=1)
     lead, count = echoes.votes[both, LEAD], echoes.votes[both, PAIRS]
-    return pairs[both], echoes.borders[both, SHIFT], np.sqrt(BORDER * lead * lead / count)
+    return pairs[both], echoes.borders[both, SHIFT], 2 * count**0.4 * lead / count
 
 
 def _rows(gains: np.ndarray, echoes: np.ndarray, count: int) -> sparse.csr_array:

@@ -16,18 +16,19 @@ from core.threads import CORES, in_parallel
 from core.wind import Wind, components
 
 NEIGHBOURS = 15
-#                 m/s of rotating and of diverging wind; width and depth in km
+# Each row: m/s of rotating and of diverging wind; width and depth in km. The first two are the profile.
 EDDIES = np.array([
-    (12.0, 0.0, np.inf, 20.0),
-    (4.0, 0.0, np.inf, 1.5),
-    (8.0, 1.5, 100.0, 6.0),
-    (3.0, 1.5, 25.0, 2.0),
-    (1.2, 1.2, 5.0, 0.7),
+    (8.0, 0.0, np.inf, 20.0),
+    (3.0, 0.0, np.inf, 1.2),
+    (7.0, 2.5, 160.0, 5.0),
+    (2.5, 2.0, 35.0, 2.2),
+    (1.0, 1.2, 6.0, 0.7),
 ])  # fmt: skip
 FALL_SPEED, FALL_SPREAD = 3.0, 3.0  # m/s: between snow and rain
-GUIDE_ERROR = 3.0  # m/s: how far a wind that the user gives may be off, at all heights alike
+GUIDE_ERROR = 2.0  # m/s: what is left of each of these once the user has given a wind
 STEEPNESS = 10.0  # the wind changes as much in 1 km of height as in this many km sideways
-ERROR = np.array([0.3, 0.05, 1.0, 4.0])
+GATE_ERROR, SAMPLE_ERROR = 3.5, 1.1  # m/s: of one gate, and of a mean of any number of them
+USUAL_VARIANCE = 6.0  # (m/s)²: within a cell, plus 2. Where the air is rougher, predictions are poorer.
 
 
 def expected_velocity(samples: Samples, wind: Wind | None) -> np.ndarray:
@@ -46,9 +47,9 @@ def predictors(samples: Samples, guides: int, guided: bool) -> tuple[np.ndarray,
     """
     eddies = EDDIES.copy()
     if guided:
-        eddies[0, 0] = GUIDE_ERROR
+        eddies[:, 0] = np.minimum(eddies[:, 0], GUIDE_ERROR)
     eddies = eddies ** [2, 2, -2, -2]
-    error = ERROR[0] + ERROR[1] * samples.variance + (ERROR[2] * samples.variance + ERROR[3]) / samples.count
+    error = SAMPLE_ERROR**2 + samples.variance / 5 + (GATE_ERROR**2 + 3 * samples.variance) / samples.count
     points = np.ascontiguousarray(np.column_stack([samples.place, samples.beam, error]).T)
     places = (points[:3] * [[1], [1], [STEEPNESS]]).astype(np.float32)
     count = error.size
@@ -65,7 +66,8 @@ def predictors(samples: Samples, guides: int, guided: bool) -> tuple[np.ndarray,
         _weigh(points, eddies, guides, share, shares, near, *room, weights, spread)
 
     in_parallel(predict, range(shares))
-    return near, weights, spread
+    rough = (samples.variance + samples.variance[near].mean(axis=1)) / 2
+    return near, weights, spread * ((rough + 2) / USUAL_VARIANCE) ** 0.3
 
 
 @kernel

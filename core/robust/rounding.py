@@ -1,0 +1,82 @@
+"""A first guess at the levels of many echoes at once: fit them freely, then round the surest first."""
+
+import numpy as np
+from scipy import sparse
+
+from core.compiled import kernel
+
+TAILS = 3.0  # degrees of freedom of Student's t: a front or a vortex is a large misfit, yet no rare one
+REFITS = 3
+
+
+def first_guess(at_zero: np.ndarray, gains: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Return whole levels that make ``at_zero + gains @ levels`` small, and the groups that hang together."""
+    mean, covariance = _fractional_levels(at_zero, gains)
+    count = mean.size + 1
+    parents, levels, grounded = np.zeros(count, np.int64), np.zeros(count), np.zeros((count, count))
+    grounded[1:, 1:] = covariance
+    _round_together(np.append(0.0, mean), grounded, np.arange(count), parents, levels)
+    return levels[1:], _groups(parents)
+
+
+def _fractional_levels(at_zero: np.ndarray, gains: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Fit levels that need not be whole, by reweighted least squares. Return them with their covariance."""
+    weights, across = np.ones(at_zero.size), gains.T.tocsr()
+    weighted = across.copy()
+    for _ in range(REFITS):
+        weighted.data = across.data * weights[across.indices]
+        normal = (weighted @ gains).toarray()
+        mean = -np.linalg.solve(normal, weighted @ at_zero)
+        weights = (TAILS + 1) / (TAILS + (at_zero + gains @ mean) ** 2)
+    return mean, np.linalg.inv(normal)
+
+
+def _groups(parents: np.ndarray) -> np.ndarray:
+    """Return, as columns of members, each echo alone and each with all those whose levels hang on its own."""
+    under = np.eye(parents.size, dtype=bool)
+    for echo in range(1, parents.size):
+        under[echo] |= under[parents[echo]]
+    under[:, 0] = True
+    return np.hstack([np.eye(parents.size - 1, dtype=bool), under[1:, under[1:].sum(axis=0) > 1]])
+
+
+@kernel
+def _round_together(
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    echoes: np.ndarray,
+    parents: np.ndarray,
+    levels: np.ndarray,
+) -> None:
+    """Fix the surest difference between two levels, let the others learn from it, and go on.
+
+    Number 0 is the ground, whose level is zero. Echoes that are sure of each other so pool
+    their evidence before any of them has to commit to a level.
+    """
+    for left in range(mean.size, 1, -1):
+        a, b, best = 0, 1, -1.0
+        for i in range(left):
+            for j in range(i):
+                gap, variance = mean[i] - mean[j], covariance[i, i] + covariance[j, j] - 2 * covariance[i, j]
+                if 0.5 - abs(gap - np.rint(gap)) > best * variance:
+                    a, b, best = i, j, (0.5 - abs(gap - np.rint(gap))) / variance
+        if echoes[a] > echoes[b]:
+            a, b = b, a
+        gap, variance = mean[b] - mean[a], covariance[a, a] + covariance[b, b] - 2 * covariance[a, b]
+        parents[echoes[b]], levels[echoes[b]] = echoes[a], np.rint(gap)
+
+        link = covariance[b]  # b's row is free from here on
+        for i in range(left):
+            link[i] -= covariance[a, i]
+        for i in range(left):
+            if i != b:
+                share, row = link[i] / variance, covariance[i]
+                mean[i] += share * (np.rint(gap) - gap)
+                for j in range(left):
+                    row[j] -= share * link[j]
+        end = left - 1
+        mean[b], echoes[b] = mean[end], echoes[end]
+        for i in range(end):
+            covariance[b, i] = covariance[i, b] = covariance[end, end if i == b else i]
+    for echo in range(1, mean.size):
+        levels[echo] += levels[parents[echo]]
