@@ -1,4 +1,4 @@
-"""The colours of the page and of its downloaded figures. All can be told apart with red-green colour blindness."""
+"""The colours of the page and of its downloaded figures, chosen for red-green colour blindness too."""
 
 from bokeh.palettes import RdBu11, interp_palette
 

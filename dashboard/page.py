@@ -8,6 +8,7 @@ from typing import IO
 
 import panel as pn
 import xarray as xr
+from panel.io.resources import LOCAL_DIST
 
 from core.errors import RadarDataError
 from dashboard.state.editor import Editor
@@ -41,6 +42,9 @@ class App(pn.viewable.Viewer):
         self._session = session = Session()
         self._editors: list[Editor] = []
         if document := served_document():
+            # Panel sets this only as it sends the HTML. A session that starts later, in another process or
+            # after a slow load, would take its style sheets from the internet.
+            document.template_variables.setdefault("dist_url", LOCAL_DIST)
             session.jobs.find_loop = lambda: partial(take_turn, document)
             document.on_session_destroyed(self._close)
             if source is None:
@@ -51,7 +55,7 @@ class App(pn.viewable.Viewer):
 
         if hasattr(builtins, "__IPYTHON__") and not pn.extension._loaded:
             pn.extension(inline=True)
-        # Until there is a loop to find, work is done at once: the next line of the cell may ask for the result.
+        # With no loop to find, work is done at once: the cell's next line may ask for the result.
         if source is None:
             session.choose(OPENING_EXAMPLE)
         else:

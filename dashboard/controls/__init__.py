@@ -6,10 +6,10 @@ lays out every plot again. These have a label, a tooltip and keyboard access, an
 
 from dashboard.controls.inputs import Button, Check, Choice, Entry, Menu, Slider, Table
 from dashboard.controls.lens import Lens
-from dashboard.controls.text import Connection, Key, Progress, Text
+from dashboard.controls.text import Code, Connection, Key, Progress, Text
 from dashboard.controls.transfer import Download, Upload
 
 __all__ = [
-    "Button", "Check", "Choice", "Connection", "Download", "Entry", "Key", "Lens", "Menu", "Progress",
+    "Button", "Check", "Choice", "Code", "Connection", "Download", "Entry", "Key", "Lens", "Menu", "Progress",
     "Slider", "Table", "Text", "Upload",
 ]  # fmt: skip

@@ -29,6 +29,10 @@ class Element(JSComponent):
         sizing = {} if "width" in params else {"sizing_mode": "stretch_width"}
         super().__init__(**{"kind": type(self).__name__, "margin": 0, **sizing, **params})
 
+    @property
+    def _linked_properties(self) -> tuple[str, ...]:
+        return ()  # the browser can only send messages, and never sets a parameter
+
 
 class Control(Element):
     """An element that tells ``action`` what the user asks for, and shows only what it is given.

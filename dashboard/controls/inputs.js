@@ -45,10 +45,10 @@ function Choice(model) {
   const show = () => group.querySelectorAll("input").forEach((radio) => { radio.checked = radio.value === model.value })
   const {box, label} = field(model, group, {read: () => group.querySelector(":checked").value, show})
   label.removeAttribute("for")
-  follow(model, ["options", "label"], () => {
+  follow(model, ["options", "label", "disabled"], () => {
     group.ariaLabel = model.label
     group.replaceChildren(...model.options.map(([value, text]) => element(
-      "label", {}, element("input", {type: "radio", name: "choice", value, title: model.hint}), element("span", {}, text),
+      "label", {}, element("input", {type: "radio", name: "choice", value, title: model.hint, disabled: model.disabled}), element("span", {}, text),
     )))
     show()
   })

@@ -4,7 +4,18 @@ const SPANS = [0.05, 20000] // km
 const SETTLE = 30 // ms of stillness before the view is reported
 const ARROWS = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1]}
 
+// At every repaint Bokeh rewrites a style sheet for each axis and glyph, nearly always with the same text.
+// The browser then works out its styles afresh, which costs as much as the drawing.
+function skipIdleRestyling(root) {
+  for (const {position} of root.views.all_views()) {
+    if (typeof position?.css !== "string") continue
+    const {replace} = Object.getPrototypeOf(position)
+    position.replace = (css, styles) => css === position.css || replace.call(position, css, styles)
+  }
+}
+
 function Lens(model, view) {
+  skipIdleRestyling(view.root)
   const plots = model.plots.map((id) => view.model.document.get_model_by_id(id))
   const {x_range, y_range} = plots[0]
   const line = channel(model, {keepAll: true})

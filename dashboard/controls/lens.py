@@ -14,7 +14,7 @@ _FARTHEST = 1e6  # km
 
 
 class Lens(Control):
-    """Zoom buttons for Bokeh plots that share their ranges. Calls ``action(frame, pixels)`` when the view rests.
+    """Zoom buttons for plots that share their ranges. Calls ``action(frame, pixels)`` when the view rests.
 
     The browser owns the zoom, so a pan costs one message, not four for every move of the mouse.
     It also passes on what is clicked and outlined, in the plots' units.

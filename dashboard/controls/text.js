@@ -1,24 +1,32 @@
-const ROLES = {error: "alert", warning: "status", info: "status"}
+const ROLES = {error: "alert", question: "alert", warning: "status", info: "status"}
 
 function Text(model) {
   const heading = element("strong")
   const body = element("span")
   const box = element("div", {}, heading, body)
-  if (model.look === "code") {
-    const onclick = () => {
-      getSelection().selectAllChildren(body)
-      document.execCommand("copy") // navigator.clipboard is missing on a classroom's plain HTTP
-    }
-    heading.after(element("button", {type: "button", title: "Copy these lines", onclick}, "Copy"))
-  }
   follow(model, ["text", "heading", "look"], () => {
     heading.textContent = model.heading
     body.textContent = model.text
     box.className = `text ${model.look}`
     box.role = ROLES[model.look] ?? null
     box.hidden = !model.text && !model.heading
+    if (box.role === "alert" && !box.hidden) setTimeout(() => box.scrollIntoView({block: "nearest"}), 50)
   })
   return box
+}
+
+function Code(model) {
+  const lines = element("pre", {tabIndex: 0})
+  const onclick = () => {
+    getSelection().selectAllChildren(lines)
+    document.execCommand("copy") // navigator.clipboard is missing on a classroom's plain HTTP
+  }
+  follow(model, ["text"], () => { lines.textContent = model.text })
+  return element("details", {className: "code"},
+    element("summary", {title: "Show or hide the lines"}, model.heading),
+    lines,
+    element("button", {type: "button", title: "Copy these lines", onclick}, "Copy"),
+  )
 }
 
 function Progress(model) {
@@ -69,4 +77,4 @@ function Connection(model, view) {
   return box
 }
 
-const KINDS = {Text, Progress, Key, Connection}
+const KINDS = {Text, Code, Progress, Key, Connection}

@@ -1,4 +1,4 @@
-"""Words on the page. They are never read as HTML, Markdown or TeX, so a file's name or metadata is safe here."""
+"""Words on the page. They are never read as HTML, Markdown or TeX, so a file's name is safe here."""
 
 from typing import Any
 
@@ -14,14 +14,34 @@ class Text(Element):
 
     text = param.String()
     heading = param.String()
-    look = param.Selector(
-        objects=["plain", "small", "title", "brand", "caption", "remark", "code", "info", "warning", "error"]
+    look: param.Selector[str] = param.Selector(
+        objects=[
+            "plain",
+            "small",
+            "title",
+            "brand",
+            "caption",
+            "remark",
+            "info",
+            "question",
+            "warning",
+            "error",
+        ]
     )
 
     _esm = _SCRIPT
 
     def __init__(self, text: str = "", **params: Any) -> None:
         super().__init__(text=text, **params)
+
+
+class Code(Element):
+    """Lines of code under a heading that unfolds them, with a button to copy them."""
+
+    text = param.String()
+    heading = param.String()
+
+    _esm = _SCRIPT
 
 
 class Progress(Element):
@@ -33,7 +53,7 @@ class Progress(Element):
 
 
 class Key(Element):
-    """Explains colours. ``scale`` may hold a title, a ramp's colours and ticks, and swatches (colour, words)."""
+    """Explains colours. ``scale`` may hold title, a ramp's colours and ticks, and swatches."""
 
     scale = param.Dict({})
 

@@ -68,7 +68,7 @@ class Upload(Control):
 
 
 class Download(Control):
-    """A button that makes a file afresh at each press. Calls ``action(send)``, which calls ``send(name, content)``."""
+    """Makes a file afresh at each press. Calls ``action(send)``, which calls ``send(name, content)``."""
 
     _esm = _SCRIPT
 

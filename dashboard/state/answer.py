@@ -71,8 +71,8 @@ class Sweep:
     def colour_limit(self) -> float:
         """Where the velocity scale ends, in m/s. A few wild gates must not wash out all the others."""
         speeds = np.abs(self.final[np.isfinite(self.final)])
-        fast = max(self.typical_nyquist, float(np.quantile(speeds, 0.999)) if speeds.size else 0)
-        step = 10 if fast > 20 else 2
+        fast = max(self.typical_nyquist, float(np.quantile(speeds, 0.995)) if speeds.size else 0)
+        step = 10 if fast > 30 else 2
         return float(step * np.ceil(fast / step))
 
     @property

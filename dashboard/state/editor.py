@@ -21,12 +21,16 @@ class Editor(param.Parameterized):
     Every edit goes through the session's queue, so quick presses are carried out in their order.
     """
 
-    viewpoint: Viewpoint = param.Parameter(constant=True)
-    tab: str = param.String("Download", doc="The open tab of tools.")
-    tool: str = param.Selector(objects=TOOLS, default="ring", doc="What the mouse picks on a plan view.")
-    selected: np.ndarray | None = param.Parameter(doc="A (rays, gates) mask of the sweep in view.")
-    past: tuple[Corrections, ...] = param.Parameter(())
-    future: tuple[Corrections, ...] = param.Parameter(())
+    viewpoint: param.Parameter[Viewpoint] = param.Parameter(constant=True)
+    tab = param.String("Download", doc="The open tab of tools.")
+    tool: param.Selector[str] = param.Selector(
+        objects=list(TOOLS), default="ring", doc="What the mouse picks on a plan view."
+    )
+    selected: param.Parameter[np.ndarray | None] = param.Parameter(
+        doc="A (rays, gates) mask of the sweep in view."
+    )
+    past: param.Parameter[tuple[Corrections, ...]] = param.Parameter(())
+    future: param.Parameter[tuple[Corrections, ...]] = param.Parameter(())
 
     def __init__(self, viewpoint: Viewpoint) -> None:
         super().__init__(viewpoint=viewpoint)
@@ -37,9 +41,12 @@ class Editor(param.Parameterized):
         """The mouse selects gates only while their buttons are in sight. Elsewhere it picks the ring."""
         self.param.update(tab=tab, tool="region" if tab == "Correct" else "ring")
         self.deselect()
+        if tab == "Correct":
+            self.viewpoint.choose_stage("final")  # the only stage that corrections change
 
     def choose_tool(self, tool: str) -> None:
         self.tool = tool
+        self.deselect()
 
     def click(self, x: float, y: float) -> None:
         """Pick the ring, the region or the echo at a point, in km."""
@@ -50,7 +57,7 @@ class Editor(param.Parameterized):
             self._select(partial(pick, x=x, y=y))
 
     def pick_on_ring(self, angle: float) -> None:
-        """Pick the region, or the echo, where the ring crosses an angle in degrees: a click, for the keyboard."""
+        """Pick the region or echo where the ring crosses an angle in degrees: a click, for the keyboard."""
         if sweep := self.viewpoint.sweep:
             ray = np.nanargmin(np.abs((sweep.geometry.angles - angle + 180) % 360 - 180))
             x, y = (float(axis[ray, self.viewpoint.gate]) for axis in sweep.geometry.positions)

@@ -9,7 +9,7 @@ from core.explore.ring import Ring
 from core.writers import FORMATS, encode
 from dashboard import exports
 from dashboard.state.answer import Answer, Sweep
-from dashboard.state.sentences import sweep_label
+from dashboard.state.sentences import headline
 from dashboard.state.viewpoint import Frame, Viewpoint
 
 
@@ -33,9 +33,7 @@ class Snapshot:
 
     @property
     def title(self) -> str:
-        request = self.answer.request
-        refolded = f", refolded at {request.refold:g} m/s" if request.refold else ""
-        return f"{request.source.name}{refolded}, {sweep_label(self.sweep, self.answer)}, {request.method} method"
+        return headline(self.sweep, self.answer)
 
     def name(self, label: str, suffix: str) -> str:
         return exports.download_name(self.answer.request.source.name, label, suffix)
@@ -86,7 +84,7 @@ def maps(page: Snapshot) -> File:
 
 
 def profiles(page: Snapshot) -> File:
-    title = f"{page.title}, ring at {page.ring.range_km:.1f} km"
+    title = f"{page.title} · ring at {page.ring.range_km:.1f} km"
     content = exports.profiles_figure(page.ring, title, page.figure_format)
     return File(page.name(page.ring_label, page.figure_format), content)
 

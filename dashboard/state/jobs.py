@@ -38,7 +38,7 @@ class Jobs(param.Parameterized):
 
     def __init__(self) -> None:
         super().__init__()
-        #: Finds the way back to the caller's event loop. While it finds none, jobs run at once in the caller's thread.
+        # Finds the way back to the caller's event loop. While it finds none, jobs run at once.
         self.find_loop: Callable[[], Deliver | None] = lambda: None
         self._waiting: list[_Job] = []
         self._running: _Job | None = None

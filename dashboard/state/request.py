@@ -15,7 +15,7 @@ from core.pipeline import saved_options
 from core.wind import Wind
 
 OPENING_EXAMPLE = "typhoon-twice"
-PLAYGROUND = "playground"
+PLAYGROUND, PLAYGROUND_NAME = "playground", "Figure 2 playground (synthetic)"
 FILE = "file"
 
 
@@ -43,6 +43,15 @@ class Source:
     def tree(self) -> xr.DataTree:
         return self.load()
 
+    @property
+    def playground(self) -> Playground:
+        """The playground's values, which are Figure 2's for any other source."""
+        return Playground(**self.origin.get("playground", {}))
+
+    def continues(self, other: "Source") -> bool:
+        """Tell whether two sources are the same scene, so that sweep, ring and zoom carry over."""
+        return self is other or self.key == other.key == PLAYGROUND
+
     @classmethod
     def of_example(cls, name: str) -> "Source":
         return cls(name, EXAMPLES[name], partial(example, name), {"example": name})
@@ -50,18 +59,16 @@ class Source:
     @classmethod
     def of_playground(cls, playground: Playground) -> "Source":
         wind = asdict(playground)
-        return cls(
-            PLAYGROUND, "Figure 2 playground (synthetic)", partial(uniform_wind, **wind), {"playground": wind}
-        )
+        return cls(PLAYGROUND, PLAYGROUND_NAME, partial(uniform_wind, **wind), {"playground": wind})
 
     @classmethod
-    def of_file(cls, name: str, tree: xr.DataTree, path: str | None = None) -> "Source":
-        return cls(FILE, name, lambda: tree, {"file_name": path or name})
+    def of_file(cls, name: str, tree: xr.DataTree, in_snippet: str | None) -> "Source":
+        return cls(FILE, name, lambda: tree, {"file_name": in_snippet})
 
 
 @dataclass(frozen=True)
 class Request:
-    """A source and what to do with it. The wind and the paper's settings are kept while their method rests."""
+    """A source and what to do with it. Each method's settings are kept while the other is in use."""
 
     source: Source
     method: str = "robust"

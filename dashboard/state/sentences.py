@@ -9,12 +9,14 @@ from core.explore.ring import Ring
 from core.explore.summary import SweepSummary
 from core.names import NYQUIST
 from dashboard.state.answer import Answer, Sweep
+from dashboard.state.request import Request
 
 _MOST_NAMED = 5
+_BEYOND = 1.05  # times Vn: rounding takes a measurement a little past it
 _NYQUIST_SOURCES = {
     "file": "Vn is stated by the file.",
     "prf": "Vn comes from the file's PRF and wavelength.",
-    "user": "Vn was typed in, for all sweeps. Clear the box to undo.",
+    "user": "Vn was given by hand when this file was made.",
     "synthetic": "Vn is the one this data was folded at.",
 }
 
@@ -78,10 +80,10 @@ def _final(ring: Ring, method: str) -> str:
     n = f"n = {signed(ring.n)}"
     if method == "paper" and ring.n == ring.n_formula and not np.isnan(ring.maximum):
         n = f"n = round((max + min) / 4Vn) = {signed(ring.n)}"
-    later = [f"{count(ring.edge_moved, 'gate')} moved to match neighbours"] if ring.edge_moved else []
+    later = [f"{ring.edge_moved:,} moved again at the edges"] if ring.edge_moved else []
     later += [f"{ring.manual:,} corrected by hand"] if ring.manual else []
     aside = f" ({', '.join(later)})" if later else ""
-    return f"With {n} the shift is {signed(ring.shift)} m/s, and it runs {_span(ring.final)}{aside}."
+    return f"With {n} it shifts by {signed(ring.shift)} and runs {_span(ring.final)}{aside}."
 
 
 def sweep_label(sweep: Sweep, answer: Answer) -> str:
@@ -89,10 +91,16 @@ def sweep_label(sweep: Sweep, answer: Answer) -> str:
 
     def angle(of: Sweep) -> str:
         degrees = f"{round(of.geometry.fixed_angle, 1) + 0.0:.1f}°"
-        return f"RHI at azimuth {degrees}" if of.geometry.is_rhi else degrees
+        return f"RHI {degrees}" if of.geometry.is_rhi else degrees
 
     twins = [name for name, other in answer.sweeps.items() if angle(other) == angle(sweep)]
     return f"{angle(sweep)} (scan {twins.index(sweep.name) + 1})" if twins[1:] else angle(sweep)
+
+
+def headline(sweep: Sweep, answer: Answer) -> str:
+    request = answer.request
+    refolded = f", refolded at {request.refold:g} m/s" if request.refold else ""
+    return f"{request.source.name}{refolded} · {sweep_label(sweep, answer)} · {request.method} method"
 
 
 def sweep_sentence(summary: SweepSummary) -> str:
@@ -113,24 +121,31 @@ def recovery_sentence(recovery: Recovery) -> str:
     if not recovery.gates:
         return "This sweep has no echo to recover."
     lost = f", {recovery.lost:,} left out" if recovery.lost else ""
-    return f"{share(recovery.share)} of {count(recovery.gates, 'gate')} recovered: {recovery.wrong:,} wrong{lost}."
+    score = f"{share(recovery.share)} of {count(recovery.gates, 'gate')}"
+    return f"{score} recovered in this sweep: {recovery.wrong:,} wrong{lost}."
 
 
 def difference_sentence(folds_apart: np.ndarray) -> str:
-    both, apart = np.count_nonzero(np.isfinite(folds_apart)), np.count_nonzero(np.abs(folds_apart) > 0)
+    both, apart = int(np.isfinite(folds_apart).sum()), int((np.abs(folds_apart) > 0).sum())
     return f"The methods differ on {count(apart, 'gate')} of this sweep ({share(apart / max(both, 1))})."
 
 
-def nyquist_note(sweep: Sweep) -> str:
+def nyquist_note(sweep: Sweep, request: Request) -> str:
     """Say where the Nyquist velocity came from."""
+    if request.refold:
+        return "Vn is set under “Fold it”."
+    if request.nyquist:
+        return "Vn was typed in, for all sweeps. Clear the box to undo."
     note = _NYQUIST_SOURCES.get(str(sweep.data[NYQUIST].attrs.get("source")), "Vn came with the data.")
-    lowest, highest = np.nanmin(sweep.stages.nyquist), np.nanmax(sweep.stages.nyquist)
+    lowest, highest = float(np.nanmin(sweep.stages.nyquist)), float(np.nanmax(sweep.stages.nyquist))
     return note if highest - lowest < 0.05 else f"{note} It varies by ray, {lowest:.3g} to {highest:.3g} m/s."
 
 
 def sweep_notice(sweep: Sweep, answer: Answer, summaries: Mapping[str, SweepSummary]) -> str:
     """Say why this sweep needs a look, or else which others do."""
     summary = summaries.get(sweep.name)
+    if summary and answer.request.nyquist and summary.fastest_before > _BEYOND * sweep.typical_nyquist:
+        return f"⚠ Check the typed Vn: it is below the measured {summary.fastest_before:.1f} m/s."
     if summary and summary.needs_look:
         remedy = "" if sweep.stages.level_known else " If you know the wind, give it under “Settings”."
         return f"⚠ Check this sweep: {', and '.join(summary.reasons)}.{remedy}"

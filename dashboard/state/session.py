@@ -12,13 +12,13 @@ from typing import Any, ClassVar
 import param
 import xarray as xr
 
-import core
 from core.corrections import Corrections
 from core.errors import RadarDataError, RadarDataWarning, UnknownNyquistError
 from core.explore.summary import SweepSummary
+from core.formats import open_radar, open_upload
 from dashboard.state.answer import Answer, work_out
 from dashboard.state.jobs import Jobs
-from dashboard.state.request import FILE, OPENING_EXAMPLE, PLAYGROUND, Playground, Request, Source
+from dashboard.state.request import FILE, OPENING_EXAMPLE, PLAYGROUND, Request, Source
 
 _FIRST_RUN = "Dealiasing. The very first start also compiles the methods, for up to 20 s"
 
@@ -29,18 +29,25 @@ warnings.filterwarnings("ignore", category=RadarDataWarning, module=__name__)
 class Session(param.Parameterized):
     """Takes requests, works them out in the background, and holds the last good answer.
 
-    Controls show ``wanted`` and plots show ``shown``. If a request fails, ``wanted`` falls back to what is shown.
+    Controls show ``wanted`` and plots show ``shown``. A failed request falls back to what is shown.
     """
 
-    wanted: Request = param.Parameter()
-    shown: Answer | None = param.Parameter()
-    summaries: dict[str, SweepSummary] = param.Dict({}, doc="By sweep. They follow the plots by a moment.")
-    error: str = param.String()
-    caveat: str = param.String(doc="About the last download.")
-    needs_nyquist: Request | None = param.Parameter(doc="A request that waits for a Nyquist velocity.")
-    needs_consent: Request | None = param.Parameter(doc="A request that would discard the corrections.")
-    playground: Playground = param.Parameter(Playground())
-    file: Source | None = param.Parameter(doc="The last good file, to come back to after an example.")
+    wanted: param.Parameter[Request] = param.Parameter()
+    shown: param.Parameter[Answer | None] = param.Parameter()
+    summaries: param.Parameter[dict[str, SweepSummary]] = param.Parameter(
+        {}, doc="By sweep. They follow the plots by a moment."
+    )
+    error = param.String()
+    caveat = param.String(doc="About the last download.")
+    needs_nyquist: param.Parameter[Request | None] = param.Parameter(
+        doc="A request that waits for a Nyquist velocity."
+    )
+    needs_consent: param.Parameter[Request | None] = param.Parameter(
+        doc="A request that would discard the corrections."
+    )
+    file: param.Parameter[Request | None] = param.Parameter(
+        doc="The last good file, to come back to after an example."
+    )
 
     _has_run: ClassVar[set[str]] = set()  # the methods whose compiled code this process has loaded
     _opening: ClassVar[list[Answer]] = []
@@ -71,34 +78,33 @@ class Session(param.Parameterized):
 
     def open(self, source: Any, *, reveal_path: bool = True) -> None:
         """Open what the app was started with: a DataTree, or anything `core.open_radar` takes."""
-        if isinstance(source, xr.DataTree):
-            path = source.encoding.get("source")
-            self._read(
-                Path(path).name if path else "Your DataTree", lambda: source, path or "your radar file"
-            )
-        elif isinstance(source, str | os.PathLike):
-            path = os.fspath(source)
-            self._read(Path(path).name, partial(core.open_radar, source), path if reveal_path else None)
-        else:
-            self._read("Your radar file", partial(core.open_radar, source))
+        is_tree = isinstance(source, xr.DataTree)
+        path = source.encoding.get("source") if is_tree else source
+        path = os.fsdecode(path) if isinstance(path, str | os.PathLike) else ""
+        name = Path(path).name or "Your data"
+        # A tree in a notebook may have been changed since it was read, so the snippet must start from it.
+        in_snippet = name if not reveal_path else None if is_tree else path or name
+        self._read(name, source.compute if is_tree else partial(open_radar, source), in_snippet)
 
     def upload(self, name: str, content: bytes) -> None:
         """Open a visitor's file. The name is a label, and is never used as a path."""
-        self._read(name, partial(core.open_radar, content))
+        self._read(name, partial(open_upload, content), name)
 
     def choose(self, key: str) -> None:
         """Switch to an example, to the playground, or back to the file."""
+        self.jobs.cancel("read")
         if key == PLAYGROUND:
             self.play()
-        elif source := self.file if key == FILE else Source.of_example(key):
-            self.jobs.cancel("read")
-            self._ask(self.wanted.for_source(source))
+        elif key != FILE:
+            self._ask(self.wanted.for_source(Source.of_example(key)))
+        elif self.file:
+            self._ask(replace(self.file, compare=self.wanted.compare))
 
     def play(self, **changes: float) -> None:
         """Show the playground, with some of its values changed."""
         self.jobs.cancel("read")
-        self.playground = replace(self.playground, **changes)
-        self._ask(self.wanted.for_source(Source.of_playground(self.playground)), live=True)
+        playground = replace(self.wanted.source.playground, **changes)
+        self._ask(self.wanted.for_source(Source.of_playground(playground)), live=True)
 
     def change(self, **changes: Any) -> None:
         """Ask for the same source with other choices: the fields of `Request`."""
@@ -130,9 +136,9 @@ class Session(param.Parameterized):
             self.param.update(shown=None, file=None, needs_nyquist=None, needs_consent=None)
             self.wanted = Request(Source.of_example(OPENING_EXAMPLE))
 
-    def _read(self, name: str, read: Callable[[], xr.DataTree], path: str | None = None) -> None:
+    def _read(self, name: str, read: Callable[[], xr.DataTree], in_snippet: str | None) -> None:
         def work() -> Request:
-            return self.wanted.for_source(Source.of_file(name, read(), path))
+            return self.wanted.for_source(Source.of_file(name, read(), in_snippet))
 
         def failed(error: RadarDataError) -> None:
             self.report(f"{name} could not be opened. {error}")
@@ -141,7 +147,7 @@ class Session(param.Parameterized):
         self.jobs.submit("read", f"Reading {name}", work, self._ask, failed)
 
     def _ask(self, request: Request, *, consent: bool = False, live: bool = False) -> None:
-        """``live`` requests come from a slider, whose answers are shown on the way, so that the plots move with it."""
+        """``live`` requests come from a slider: their answers show on the way, so the plots move with it."""
         if request.measurement != self.wanted.measurement:
             if self.wanted.corrections and not consent:
                 self.param.update(needs_consent=request, needs_nyquist=None, error="")
@@ -162,9 +168,9 @@ class Session(param.Parameterized):
     def _show(self, answer: Answer) -> None:
         request = answer.request
         self._has_run.add(request.method)
-        file = request.source if request.source.key == FILE else self.file
-        # A summary outlives its sweep only while a slider moves, where a blank line would flicker.
-        same_data = self.shown and self.shown.request.source.key == request.source.key and file is self.file
+        file = request if request.source.key == FILE else self.file
+        # The last summaries stand until the next are ready, since a blank line would flicker under a slider.
+        same_data = self.shown and self.shown.request.source.continues(request.source)
         self.param.update(shown=answer, file=file, summaries=self.summaries if same_data else {})
         self.jobs.submit("sum up", "Summing up the sweeps", self._sum_up, self._keep_summaries, self.report)
 

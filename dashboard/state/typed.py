@@ -7,7 +7,7 @@ from core.errors import RadarDataError
 from core.scan import checked_nyquist
 from core.wind import Wind
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d{1,20}([.,]\d*)?|[.,]\d+)(e[+-]?\d\d?)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SPELLINGS = {"m/s": ("m/s", "ms-1", "m s-1"), "degrees": ("degrees", "deg", "°"), "m": ("m",)}
 _PROFILE_HEADER = re.compile(r"(?!.*\b(kts?|kn|knots?|ft|feet|km|mph)\b)\W*(height|alt).*speed.*dir.*")
@@ -29,7 +29,7 @@ def number(text: str, what: str, unit: str) -> float:
 
 def nyquist(text: str) -> float | None:
     """Read a Nyquist velocity in m/s. An empty box means the data's own."""
-    return checked_nyquist(number(text, "Nyquist velocity", "m/s")) if _plain(text) else None
+    return checked_nyquist(number(text.replace("±", ""), "Nyquist velocity", "m/s")) if _plain(text) else None
 
 
 def wind(speed: str, direction: str) -> Wind | None:
@@ -43,8 +43,8 @@ def wind(speed: str, direction: str) -> Wind | None:
 
 
 def wind_profile(text: str) -> Wind | None:
-    """Read lines of height (m), speed (m/s) and direction (degrees), as typed or pasted from a spreadsheet."""
-    levels = []
+    """Read lines of height (m), speed (m/s) and direction (degrees), typed or from a spreadsheet."""
+    levels: list[list[float]] = []
     for count, line in enumerate(map(_plain, text.splitlines()), start=1):
         cells = _cells(line)
         if not cells or (not levels and _PROFILE_HEADER.fullmatch(line)):
@@ -71,7 +71,7 @@ def _plain(text: str) -> str:
 def _cells(line: str) -> list[str]:
     """Commas part the cells only if nothing else does, since they may be decimal commas."""
     for separator in (r"[;\t]", r",?\s+", ","):
-        cells = [bare for cell in re.split(separator, line) if (bare := cell.strip(" \"',"))]
+        cells = [bare for cell in re.split(separator, line) if (bare := cell.strip(" \"',;"))]
         if len(cells) == 3:
             break
     return cells

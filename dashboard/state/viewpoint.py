@@ -7,7 +7,7 @@ import param
 
 from core.explore.ring import Ring, ring_profiles, telling_ring
 from dashboard.state.answer import Sweep
-from dashboard.state.request import Request
+from dashboard.state.request import Source
 from dashboard.state.session import Session
 
 STAGES = ("measured", "denoised", "continuous", "offset_corrected", "final")
@@ -34,24 +34,30 @@ class Frame(NamedTuple):
 
 
 class Viewpoint(param.Parameterized):
-    """Follows a session's answers, and keeps the sweep, the ring and the zoom wherever they still make sense."""
+    """Follows a session's answers, and keeps sweep, ring and zoom wherever they still make sense."""
 
-    session: Session = param.Parameter(constant=True)
-    sweep: Sweep | None = param.Parameter()
-    range_km: float = param.Number(doc="The ring that was asked for. ``gate`` is the nearest there is.")
-    gate: int = param.Integer()
-    ring: Ring | None = param.Parameter()
-    stage: str = param.Selector(objects=STAGES, default="final", doc="What the right-hand view shows.")
-    layer: str = param.String("measured", doc="What the left-hand view shows.")
-    frame: Frame | None = param.Parameter(doc="What the views show, after any panning and zooming.")
-    pixels: tuple[int, int] = param.Parameter((470, 340), doc="The width and height of a view.")
-    volume_format: str = param.String("cfradial1")
-    figure_format: str = param.String("png")
-    fresh_starts: int = param.Integer(doc="Counts the times that the zoom was set aside for other data.")
+    session: param.Parameter[Session] = param.Parameter(constant=True)
+    sweep: param.Parameter[Sweep | None] = param.Parameter()
+    range_km = param.Number(doc="The ring that was asked for. ``gate`` is the nearest there is.")
+    gate = param.Integer()
+    ring: param.Parameter[Ring | None] = param.Parameter()
+    stage: param.Selector[str] = param.Selector(
+        objects=list(STAGES), default="final", doc="What the right-hand view shows."
+    )
+    layer = param.String("measured", doc="What the left-hand view shows.")
+    frame: param.Parameter[Frame | None] = param.Parameter(
+        doc="What the views show, after any panning and zooming."
+    )
+    pixels: param.Parameter[tuple[int, int]] = param.Parameter(
+        (470, 340), doc="The width and height of a view."
+    )
+    volume_format = param.String("cfradial1")
+    figure_format = param.String("png")
+    fresh_starts = param.Integer(doc="Counts the times that the zoom was set aside for other data.")
 
     def __init__(self, session: Session) -> None:
         super().__init__(session=session)
-        self._request: Request | None = None
+        self._source: Source | None = None
         self._follow()
 
     def choose_sweep(self, name: str) -> None:
@@ -90,15 +96,14 @@ class Viewpoint(param.Parameterized):
 
     def close(self) -> None:
         with param.discard_events(self):
-            self.sweep = self._request = None
+            self.sweep = self._source = None
 
     @param.depends("session.shown", watch=True)
     def _follow(self) -> None:
         if (answer := self.session.shown) is None:
             return
-        source, before = answer.request.source, self._request and self._request.source
-        self._request = answer.request
-        same = before is source or (before and before.key == source.key and "playground" in source.origin)
+        same = self._source and self._source.continues(answer.request.source)
+        self._source = answer.request.source
         kept = answer.sweeps.get(self.sweep.name) if same and self.sweep else None
         self._look_at(kept or next(iter(answer.sweeps.values())), afresh=kept is None)
 

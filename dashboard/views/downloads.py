@@ -3,7 +3,7 @@
 from functools import partial
 
 from core.writers import FORMATS
-from dashboard.controls import Check, Choice, Download, Menu, Text
+from dashboard.controls import Check, Choice, Code, Download, Menu
 from dashboard.state import files
 from dashboard.state.editor import Editor
 from dashboard.views.base import View, column, follow, row
@@ -42,7 +42,7 @@ class Downloads(View):
             )
         ]
         volume.css_classes = ["primary"]
-        self._code = Text(heading="The same in Python", look="code")
+        self._code = Code(heading="The same in Python")
         self.body = column(
             self._format, self._withhold, volume, self._picture, row(maps, profiles, ring, gap=6), self._code
         )

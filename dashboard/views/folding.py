@@ -62,7 +62,6 @@ class Folding(View):
         follow(
             self._draw,
             session.param.wanted,
-            session.param.playground,
             self.viewpoint.param.sweep,
             self.viewpoint.param.layer,
         )
@@ -79,7 +78,7 @@ class Folding(View):
             not playing,
         )
         for name, slider in self._sliders.items():
-            value = getattr(self.session.playground, name)
+            value = getattr(wanted.source.playground, name)
             slider.param.update(value=value, readout=f"{value:g}{_PLAYGROUND[name][-1]}")
         resting = min(max(sweep.typical_nyquist, _LOWEST), _HIGHEST) if sweep else _LOWEST
         readout = f"{wanted.refold:g} m/s" if wanted.refold else "not refolded"

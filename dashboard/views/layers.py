@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from bokeh.palettes import Cividis256, Viridis256
+from bokeh.palettes import Oranges256, Viridis256
 
 from core import names
 from core.explore.gates import gate_values
@@ -20,7 +20,7 @@ _UNMOVED = "#f7f7f7"
 
 @dataclass(frozen=True)
 class Scale:
-    """Colours for the values from ``low`` to ``high``. ``key`` explains them, and ``hover`` words one value."""
+    """Colours from ``low`` to ``high``. ``key`` explains them, and ``hover`` words one value."""
 
     palette: Sequence[str]
     low: float
@@ -56,10 +56,10 @@ def picture(sweep: Sweep, layer: str) -> tuple[np.ndarray, Scale]:
             values = np.where(
                 np.isnan(sweep.stages.measured), np.nan, gate_values(sweep.data, names.CONFIDENCE)
             )
-            return values, _ramp("Doubtful below 0.5", Cividis256, 0, 1, "confidence @image{0.00}")
+            return values, _ramp("Doubtful below 0.5", Oranges256, 0, 1, "confidence @image{0.00}")
         case "difference":
             values = np.full_like(sweep.final, np.nan) if sweep.difference is None else sweep.difference
-            return values, _folds("Robust − paper, folds", "robust − paper: @image{+0} folds")
+            return values, _folds("Robust − paper", "robust − paper: @image{+0} folds")
         case "misses" if sweep.recovery:
             palette = (_UNMOVED, colours.FOLDS[2])
             key = {"swatches": [*zip(palette, ("recovered", "missed"), strict=True), _NO_DATA]}

@@ -3,7 +3,7 @@
 from core.formats.finishing import WARNINGS
 from dashboard.controls import Button, Connection, Progress, Text
 from dashboard.state.editor import Editor
-from dashboard.state.sentences import count, sweep_label, sweep_notice, sweep_sentence
+from dashboard.state.sentences import count, headline, sweep_notice, sweep_sentence
 from dashboard.views.base import View, column, follow, row
 
 _HOW = "Click a map to choose a ring. Scroll to zoom, and drag to move."
@@ -19,7 +19,7 @@ class Headline(View):
             styles={"position": "absolute", "right": "0", "top": "0", "z-index": "5"}, width=None
         )
         self.body = column(self._title, self._notice, progress, gap=0, position="relative", min_height="61px")
-        follow(self._draw, self.session.param.summaries, self.viewpoint.param.sweep)
+        follow(self._draw, self.session.param.summaries, self.viewpoint.param.sweep, editor.param.tool)
         follow(lambda: progress.param.update(task=self.session.jobs.task), self.session.jobs.param.task)
 
     def _draw(self) -> None:
@@ -27,12 +27,13 @@ class Headline(View):
         if shown is None or sweep is None:
             self._title.heading = "No radar data yet"
             return
-        request, summary = shown.request, self.session.summaries.get(sweep.name)
-        refolded = f", refolded at {request.refold:g} m/s" if request.refold else ""
-        heading = f"{request.source.name}{refolded} · {sweep_label(sweep, shown)} · {request.method} method"
-        self._title.param.update(heading=heading, text=sweep_sentence(summary) if summary else "…")
+        summary = self.session.summaries.get(sweep.name)
+        self._title.param.update(
+            heading=headline(sweep, shown), text=sweep_sentence(summary) if summary else "…"
+        )
+        how = _HOW if self.editor.tool == "ring" else ""
         notice = sweep_notice(sweep, shown, self.session.summaries)
-        self._notice.param.update(text=notice or _HOW, look="remark" if notice else "small")
+        self._notice.param.update(text=notice or how, look="remark" if notice else "small")
 
 
 class Notices(View):
@@ -43,14 +44,18 @@ class Notices(View):
         session = self.session
         self._error, self._question, self._warning = (
             Text(look="error"),
-            Text(look="info"),
+            Text(look="question"),
             Text(look="warning"),
         )
-        close = Button("Dismiss", "Hide this message", session.dismiss, width=80)
-        self._discard = Button("Discard them", "Go on, and lose the corrections", session.consent, width=110)
-        self._cancel = Button("Cancel", "Leave everything as it is", session.dismiss, width=80)
-        self._failed = row(self._error, close, align_items="center")
-        self._asking = row(self._question, self._discard, self._cancel, align_items="center")
+        close = Button("Dismiss", "Hide this message", lambda: session.report(""), width=80, align="center")
+        self._discard = Button(
+            "Discard them", "Go on, and lose the corrections", session.consent, width=110, align="center"
+        )
+        self._cancel = Button(
+            "Cancel", "Leave everything as it is", session.dismiss, width=80, align="center"
+        )
+        self._failed = row(self._error, close)
+        self._asking = row(self._question, self._discard, self._cancel)
         self._warned = row(self._warning)
         for notice in (self._failed, self._asking, self._warned):
             notice.styles |= {"padding-bottom": "6px"}
@@ -66,12 +71,14 @@ class Notices(View):
         if session.needs_consent:
             gates = count(session.wanted.corrections.gates, "gate")
             heading = f"This change would discard your corrections to {gates}."
-            text = "To keep a copy, cancel, and choose “Save corrections” under “Correct”."
+            text = "To keep a copy, first choose “Save corrections” under “Correct”."
         elif session.needs_nyquist:
             heading = f"{session.needs_nyquist.source.name} does not state its Nyquist velocity."
             text = "Type it into the marked box, in m/s, and press Enter. It is the wavelength × PRF / 4."
         self._question.param.update(heading=heading, text=text)
         self._asking.visible, self._discard.visible = bool(heading), session.needs_consent is not None
+
+        self._cancel.visible = session.shown is not None
 
         warnings = session.shown.request.source.tree.attrs.get(WARNINGS, "") if session.shown else ""
         warnings = f"{warnings}\n{session.caveat}".strip()

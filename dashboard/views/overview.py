@@ -29,7 +29,7 @@ _RANGE, _VELOCITY = (
 
 def _styled(plot: Any, _element: object) -> None:
     style(plot.state, HEIGHT)
-    plot.state.update(context_menu=None, min_border_right=12)
+    plot.state.update(context_menu=None, syncable=False, min_border_right=12)
 
 
 _LOOK = {
@@ -149,4 +149,7 @@ class AllSweeps(View):
                 shares, SWEEPS_KEY["swatches"], ("circle", "triangle"), strict=True
             )
         ]
-        self._chart.object = hv.Overlay(dots).opts(ylim=(-4, 104), padding=0.08, backend="bokeh", **_LOOK)
+        top = 100 * np.nanmax(shares, initial=0.05)
+        self._chart.object = hv.Overlay(dots).opts(
+            ylim=(-0.06 * top, 1.1 * top), padding=0.08, backend="bokeh", **_LOOK
+        )

@@ -8,7 +8,7 @@ from core.formats.limits import MAX_FILE_BYTES
 from dashboard.controls import Choice, Entry, Menu, Slider, Upload
 from dashboard.state import typed
 from dashboard.state.editor import Editor
-from dashboard.state.request import FILE, PLAYGROUND
+from dashboard.state.request import FILE, PLAYGROUND, PLAYGROUND_NAME
 from dashboard.state.sentences import nyquist_note, sweep_label
 from dashboard.views.base import View, column, follow, row
 
@@ -71,28 +71,28 @@ class Picker(View):
 
     def _draw_request(self) -> None:
         session, sweep, wanted = self.session, self.viewpoint.sweep, self.session.wanted
-        sources = [(FILE, session.file.name)] if session.file else []
-        if wanted.source.key == FILE:
-            sources = [(FILE, wanted.source.name)]
-        sources += [*EXAMPLES.items(), (PLAYGROUND, "Figure 2 playground (synthetic)")]
-        nothing = session.shown is None and not session.jobs.task
-        self._data.param.update(options=sources, value="" if nothing else wanted.source.key)
-        self._method.value = wanted.method
+        file = wanted if wanted.source.key == FILE else session.file
+        sources = [(FILE, file.source.name)] if file else []
+        sources += [*EXAMPLES.items(), (PLAYGROUND, PLAYGROUND_NAME)]
+        self._data.param.update(options=sources, value=wanted.source.key if session.shown else "")
+        self._method.param.update(value=wanted.method, disabled=session.shown is None)
 
         refolded = wanted.refold is not None
-        if session.needs_nyquist or sweep is None:
+        if session.needs_nyquist or sweep is None or session.shown is None:
             needed = session.needs_nyquist is not None
             note = "The file does not state it. Type it, then press Enter." if needed else ""
             self._nyquist.param.update(value="", note=note, needed=needed, disabled=not needed)
         else:
-            note = "Vn is set under “Fold it”." if refolded else nyquist_note(sweep)
-            value = f"{round(sweep.typical_nyquist, 2):g}"
+            value = f"{wanted.refold or wanted.nyquist or round(sweep.typical_nyquist, 2):g}"
+            note = nyquist_note(sweep, session.shown.request)
             self._nyquist.param.update(value=value, note=note, needed=False, disabled=refolded)
 
         fields = []
         if sweep and session.shown:
             used, volume = measured_field(sweep.data), session.shown.measured
-            everywhere = (field for name in session.shown.sweeps for field in velocity_fields(volume[name]))
+            everywhere = (
+                field for name in session.shown.sweeps for field in velocity_fields(volume.children[name])
+            )
             fields = list(dict.fromkeys(everywhere))
             used = session.shown.request.field or used
             self._field.value = used if used in fields else ""

@@ -33,10 +33,9 @@ class PlanViews(View):
         self._looked_up: tuple[object, ...] = ()
         self._ring = models.ColumnDataSource({"x": [], "y": []}, syncable=False)
         self._marks = models.ColumnDataSource(_image(None, viewpoint.whole), syncable=False)
-        ranges = [models.Range1d(*span, syncable=False) for span in (viewpoint.whole.x, viewpoint.whole.y)]
-        self._maps = left, right = [
-            _Map(name, *ranges, self._ring, self._marks) for name in ("left", "right")
-        ]
+        spans = viewpoint.whole.x, viewpoint.whole.y
+        x, y = (models.Range1d(start=start, end=end, syncable=False) for start, end in spans)
+        self._maps = left, right = [_Map(name, x, y, self._ring, self._marks) for name in ("left", "right")]
 
         self._layer = Menu(
             "Show",
@@ -59,7 +58,7 @@ class PlanViews(View):
             box=editor.box,
             lasso=editor.lasso,
             plots=[left.plot.id, right.plot.id],
-            width=112,
+            width=100,
         )
         headers = row(self._layer, self._lens), self._stage
         sides = (
@@ -68,7 +67,7 @@ class PlanViews(View):
                 side.pane,
                 row(side.key, padding="0 12px 0 46px"),
                 gap=2,
-                flex="1 1 330px",
+                flex="1 1 290px",
             )
             for header, side in zip(headers, self._maps, strict=True)
         )
@@ -140,6 +139,7 @@ class _Map:
         marks: models.ColumnDataSource,
     ) -> None:
         self.drawn: tuple[object, ...] = ()
+        self._palette: object = None
         self.plot = plot = new_plot(_HEIGHT, name=name, x_range=x_range, y_range=y_range, syncable=False)
         self.pane, self.key = pn.pane.Bokeh(plot, margin=0), Key()
         plot.background_fill_color = colours.NO_DATA
@@ -167,12 +167,14 @@ class _Map:
             "lasso": models.LassoSelectTool(renderers=[], continuous=False),
         }
         plot.add_tools(self._hover, wheel, *self.drags.values())
-        plot.toolbar.active_scroll = wheel
+        plot.toolbar.update(active_scroll=wheel, syncable=False)
 
     def draw(self, image: dict[str, list], scale: layers.Scale, is_rhi: bool) -> None:
         across, up = ("Distance", "Height") if is_rhi else ("East", "North")
-        self.plot.xaxis.axis_label, self.plot.yaxis.axis_label = f"{across} (km)", f"{up} (km)"
-        self._colours.update(palette=scale.palette, low=scale.low, high=scale.high)
+        self.plot.below[0].axis_label, self.plot.left[0].axis_label = f"{across} (km)", f"{up} (km)"
+        if scale.palette is not self._palette:  # Bokeh checks every colour that it is given
+            self._colours.palette = self._palette = scale.palette
+        self._colours.update(low=scale.low, high=scale.high)
         self._hover.tooltips = f"<b>{scale.hover}</b><br>{across} $x{{0.0}} km, {up.lower()} $y{{0.0}} km"
         self._source.data = image
         self.key.scale = scale.key

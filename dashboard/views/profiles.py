@@ -1,5 +1,7 @@
 """Figures 2a to 2d of the chosen ring."""
 
+from typing import Any
+
 import numpy as np
 import panel as pn
 from bokeh import models
@@ -16,7 +18,7 @@ from dashboard.views.plots import new_plot
 
 HEIGHT = "clamp(150px, 22vh, 280px)"
 KEY = {
-    "title": "Dashed: ±Vn. Folds added:",
+    "title": "Dashed: ±Vn. Folds:",
     "swatches": [(colour, fold_label(count)) for count, colour in colours.FOLDS.items()],
 }
 
@@ -38,7 +40,7 @@ class Profiles(View):
         super().__init__(editor)
         empty: dict[str, list] = {name: [] for name in (*_COLUMNS, "minus_nyquist")}
         self._source = models.ColumnDataSource(empty, name="ring", syncable=False)
-        self._x, self._y = models.Range1d(0, 360), models.Range1d(-1, 1)
+        self._x, self._y = models.Range1d(start=0, end=360), models.Range1d(start=-1, end=1)
         self._ticker = models.AdaptiveTicker(mantissas=[1, 3, 9], desired_num_ticks=4)
         self._plots = [self._plot(stage) for stage in _TITLES]
         self._panes = [pn.pane.Bokeh(plot, margin=0) for plot in self._plots]
@@ -52,9 +54,9 @@ class Profiles(View):
         self.body = row(*pairs, gap=12, flex_wrap="wrap")
         follow(self._draw, self.viewpoint.param.ring)
 
-    def _plot(self, stage: str) -> models.Plot:
+    def _plot(self, stage: str) -> Any:
         plot, source = new_plot(HEIGHT, x_range=self._x, y_range=self._y, syncable=False), self._source
-        plot.yaxis.ticker.desired_num_ticks = 4
+        plot.yaxis.ticker.desired_num_ticks = 5
         plot.yaxis.axis_label = "Velocity (m/s)"
         plot.xaxis.ticker = plot.xgrid.ticker = self._ticker
         for limit in ("nyquist", "minus_nyquist"):
@@ -77,7 +79,7 @@ class Profiles(View):
         self._x.start, self._x.end = _angles(ring)
         self._y.start, self._y.end = _velocities(ring)
         for plot in self._plots:
-            plot.xaxis.axis_label = f"{ring.angle_name.capitalize()} (°)"
+            plot.below[0].axis_label = f"{ring.angle_name.capitalize()} (°)"
         self._titles[0].heading = _TITLES["reference"] if ring.is_truth else _NO_TRUTH
         for caption, sentence in zip(self._captions, ring_sentences(ring, shown.request.method), strict=True):
             caption.text = sentence

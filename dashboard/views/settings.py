@@ -43,7 +43,7 @@ class _Paper(View):
         super().__init__(editor)
         self._k = Slider(
             "K (neighbours)",
-            "A gate with more than K missing neighbours is removed. A hole with more than K valid ones is filled.",
+            "Removes a gate with over K missing neighbours, and fills a hole with over K valid ones",
             lambda k: self._set(k=round(k)),
             end=8,
         )
@@ -126,21 +126,27 @@ class _Wind(View):
 
     def _type_one(self, box: Entry, text: str) -> None:
         box.value = text
-        self._use(partial(typed.wind, self._speed.value, self._direction.value))
+        self._use(self._one_wind, self._wind_profile)
 
     def _type_profile(self, text: str) -> None:
         self._profile.value = text
-        self._use(partial(typed.wind_profile, text))
+        self._use(self._wind_profile, self._one_wind)
 
-    def _use(self, read: Callable[[], Wind | None]) -> None:
+    def _one_wind(self) -> Wind | None:
+        return typed.wind(self._speed.value, self._direction.value)
+
+    def _wind_profile(self) -> Wind | None:
+        return typed.wind_profile(self._profile.value)
+
+    def _use(self, just_typed: Callable[[], Wind | None], other: Callable[[], Wind | None]) -> None:
         try:
-            wind = read()
+            wind = just_typed()
+            if wind is None:
+                self._drawn = wind = other()  # half a wind stays in its box until the other half comes
         except RadarDataError as error:
             self.session.report(error)
-            return
-        if wind is None:
-            self._drawn = None  # half a wind stays in its box until the other half comes
-        self.session.change(wind=wind)
+        else:
+            self.session.change(wind=wind)
 
     def _forget(self) -> None:
         self._drawn = ()
@@ -148,7 +154,6 @@ class _Wind(View):
 
     def _draw(self) -> None:
         wind = self.session.wanted.wind
-        self._clear.disabled = wind is None
         unused = "Where the echoes cannot tell their own level, a rough wind settles it."
         self._state.text = unused if wind is None else "This wind guides the echoes whose level is in doubt."
         if wind == self._drawn:

@@ -77,7 +77,7 @@ class Visitor:
             self.complaints.append(f"asked for {request.url}")
 
     def sees(self, text):
-        expect(self.page.locator(".text").get_by_text(text).filter(visible=True).first).to_be_visible()
+        expect(self.page.locator(".text, small").get_by_text(text).filter(visible=True).first).to_be_visible()
 
     def control(self, label):
         return self.page.get_by_label(label, exact=True)

@@ -1,0 +1,54 @@
+import pytest
+
+from core import RadarDataError, Wind
+from dashboard.state import typed
+
+
+@pytest.mark.parametrize(
+    "text", ["15.6", " 15,6 ", "15.6 m/s", "15.6M/S", "１５．６", "+1.56e1", "±15.6", "\u200b15.6\xa0"]
+)
+def test_a_nyquist_velocity_as_people_type_it(text):
+    assert typed.nyquist(text) == 15.6
+
+
+@pytest.mark.parametrize(
+    "text", ["0", "-5", "−5", "5000", "1e999", "nan", "inf", "fast", "30 kt", "1,500", "1_5", "1 5"]
+)
+def test_a_bad_nyquist_velocity_is_refused_by_name(text):
+    with pytest.raises(RadarDataError, match="Nyquist velocity"):
+        typed.nyquist(text)
+
+
+def test_an_empty_box_gives_no_value():
+    assert typed.nyquist(" ") is None
+    assert typed.wind("20", "") is None
+    assert typed.wind_profile("\n") is None
+    assert typed.wind("20 m/s", "270°") == Wind(20, 270)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "500 12.5 200\n3000 25 250",
+        "500,12.5,200\r\n\r\n3000,25,250\r\n",
+        "500, 12.5, 200\n3000, 25, 250",
+        "\ufeffHeight (m);Speed (m/s);Direction\n500;12,5;200\n3000;25;250\n;;",
+        '"500"\t"12,5"\t"200"\t\n3000\t25\t250',
+    ],
+)
+def test_a_wind_profile_as_it_is_pasted(text):
+    assert typed.wind_profile(text) == Wind((12.5, 25), (200, 250), (500, 3000))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "height (m), speed (kt), direction\n500 12 200",
+        "height direction speed\n500 20 12",
+        "500 12",
+        "1,500 12 200",
+    ],
+)
+def test_a_profile_that_could_be_misread_is_refused(text):
+    with pytest.raises(RadarDataError, match=r"(?i)line 1"):
+        typed.wind_profile(text)
