@@ -1,9 +1,10 @@
 """What ``ringfold dealias`` prints: a progress bar, a line for each file, and a tally."""
 
+import logging
 import sys
 from collections import Counter
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from tqdm import tqdm
@@ -14,7 +15,7 @@ from core.batch import Report, Status
 def follow(reports: Generator[Report], total: int) -> Counter[Status]:
     """Print each report as it comes, and count them. The bar shows only on a terminal."""
     tally: Counter[Status] = Counter()
-    with closing(reports), tqdm(total=total, unit="file", leave=False, disable=None) as bar:
+    with _no_logs(), closing(reports), tqdm(total=total, unit="file", leave=False, disable=None) as bar:
         for report in reports:
             tally[report.status] += 1
             counter = f"[{tally.total():>{len(str(total))}}/{total}]"
@@ -30,6 +31,16 @@ def follow(reports: Generator[Report], total: int) -> Counter[Status]:
 def tell(news: str) -> None:
     """Print a remark above the bar."""
     tqdm.write(news, file=sys.stderr)
+
+
+@contextmanager
+def _no_logs() -> Iterator[None]:
+    """Hold back the tracebacks that Dask logs for faults which the reports put into words."""
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _line(text: str) -> None:

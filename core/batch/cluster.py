@@ -1,8 +1,6 @@
 """Doing jobs on a Dask cluster, whose workers read and write the files themselves."""
 
-import logging
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable
 from itertools import islice
 from typing import Any
 
@@ -32,7 +30,7 @@ def run_on_cluster(
             f"No Dask scheduler answers at {address!r} ({error}). "
             "Give the address that `dask scheduler` printed, such as tcp://127.0.0.1:8786."
         ) from error
-    with _quiet(), client:
+    with client:
         if not client.nthreads():
             tell("The cluster has no workers yet. Waiting for one to join.")
         waiting, sent, ending = iter(jobs), {}, distributed.as_completed(loop=client.loop)
@@ -52,18 +50,6 @@ def run_on_cluster(
                 )
             yield _report(future, sent.pop(future))
             send(1)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Hold back the tracebacks that Dask's client logs for faults which are reported here in words."""
-    logger = logging.getLogger("distributed.client")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def _report(future: Any, job: Job) -> Report:

@@ -25,6 +25,7 @@ HOW = "odim_how_"  # starts the attributes that keep the single values of a /how
 _POLAR = ("PVOL", "SCAN", "AZIM", "ELEV")
 _VELOCITY = re.compile(r"U?VRAD[HV]?")
 _WIDTH = re.compile(r"U?WRAD[HV]?")
+_SAME_UNIT_IN_2_4 = re.compile(r".*prf|frequency|wavelength|beamw.*|radconst.*|antgain.*|antspeed")
 _TOTAL = {"long_name": "Total (uncorrected) reflectivity factor", "units": "dBZ"}
 
 
@@ -66,7 +67,7 @@ def read(data: bytes) -> xr.DataTree:
             budget.add_sweep(rays, gates, len(moments))
         sweeps = [_sweep(scan, moments, version) for scan, moments in scans]
         notes = [attributes(scan.group, "how").get(LAYOUT) for scan, _ in scans]
-    root = _root(top, sweeps)
+    root = _root(top, sweeps, version)
     along_rays = [sweep.swap_dims(azimuth=RAY) for sweep in sweeps]
     return saved_layout.volume(root, list(zip(along_rays, notes, strict=True)))
 
@@ -150,7 +151,7 @@ def _sweep(scan: _Level, moments: dict[str, _Level], version: tuple[int, ...]) -
             sweep.variables[name].attrs = {}
         elif name in ("TH", "TV"):
             sweep.variables[name].attrs = dict(_TOTAL)
-    return sweep.assign_attrs(_kept(own))
+    return sweep.assign_attrs(_kept(own, version))
 
 
 def _packing(moment: _Level) -> tuple[float, float]:
@@ -208,23 +209,28 @@ def _nyquist(how: Attrs) -> tuple[float, str]:
     return float(nyquist.from_prf(wavelength(how), rates[-1], rates[0])) if rates else np.nan, "prf"
 
 
-def _kept(how: Attrs) -> dict[str, Any]:
-    """Keep the single values, such as calibration and PRF, so that saving as ODIM_H5 can give them back."""
+def _kept(how: Attrs, version: tuple[int, ...]) -> dict[str, Any]:
+    """Keep the single values, such as calibration and PRF, so that saving as ODIM_H5 can give them back.
+
+    Version 2.4 changed many units. Those figures would be misread in the version 2.3 that Ringfold writes.
+    """
     return {
         HOW + key: value
         for key, value in how.items()
         if isinstance(value, int | float | str) and not key.startswith("ringfold_")
         if key not in ("NI", "astart", "azangles", "elangles", "aztimes")
+        if version < (2, 4) or isinstance(value, str) or _SAME_UNIT_IN_2_4.fullmatch(key)
     }
 
 
-def _root(top: _Level, sweeps: list[xr.Dataset]) -> xr.Dataset:
+def _root(top: _Level, sweeps: list[xr.Dataset], version: tuple[int, ...]) -> xr.Dataset:
     source = str(top.what.get("source", ""))
     names = dict(re.findall(r"([A-Z]+):([^,;]+)", source))
     name = next((names[key] for key in ("NOD", "PLC", "RAD", "WMO") if key in names), None)
     latitude, longitude, altitude = (number(top.where, key) for key in ("lat", "lon", "height"))
     site = (latitude, longitude, 0.0 if np.isnan(altitude) else altitude)
-    attrs = {"instrument_name": name, "site_name": names.get("PLC"), SOURCE: source, **_kept(top.how)}
+    kept = _kept(top.how, version)
+    attrs = {"instrument_name": name, "site_name": names.get("PLC"), SOURCE: source, **kept}
     root = layout.volume(sweeps, site, attrs).to_dataset(inherit=False)
     if np.isfinite(length := wavelength(top.how)):
         root["frequency"] = ((), nyquist.LIGHT_SPEED / length, {"units": "s-1"})
@@ -233,7 +239,7 @@ def _root(top: _Level, sweeps: list[xr.Dataset]) -> xr.Dataset:
     if LAYOUT in top.how:
         note = saved_layout.loads(top.how[LAYOUT])
         root = root.assign({key: ((), *entry) for key, entry in note["variables"].items()})
-        root.attrs = note["attrs"] | _kept(top.how)
-        for key, kept in note["site"].items():
-            root.variables[key].attrs |= kept
+        root.attrs = note["attrs"] | kept
+        for key, stated in note["site"].items():
+            root.variables[key].attrs |= stated
     return root.assign_attrs({k: v for k, v in top.how.items() if k.startswith("ringfold_") and k != LAYOUT})

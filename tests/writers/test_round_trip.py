@@ -135,6 +135,14 @@ def test_odim_keeps_its_source_and_how():
         assert (file["how"].attrs["wavelength"], file["dataset1/how"].attrs["radconstH"]) == (5.33, 62.19)
 
 
+def test_odim_2_4_units_are_not_passed_off_as_2_3():
+    tree = core.open_radar(
+        odim({"/": {"Conventions": "ODIM_H5/V2_4"}, "how": {"pulsewidth": 1e-6, "highprf": 900}})
+    )
+    with h5py.File(io.BytesIO(to_bytes(tree, "odim"))) as file:
+        assert "pulsewidth" not in file["how"].attrs and file["how"].attrs["highprf"] == 900
+
+
 def test_later_edits_to_a_file_are_respected(tmp_path):
     with netCDF4.Dataset(core.save(volume(), tmp_path / "a.nc"), "r+") as file:
         file["VRADH"].units = "km/h"

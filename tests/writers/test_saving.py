@@ -82,7 +82,9 @@ def test_save_warns_of_what_is_left_out(tmp_path):
 
 
 @posix_only
-@pytest.mark.parametrize("way", ["same", "relative", "symlink", "hard link", "one sweep", "file object"])
+@pytest.mark.parametrize(
+    "way", ["same", "relative", "symlink", "hard link", "one sweep", "file object", "edited"]
+)
 def test_the_input_is_never_replaced(tmp_path, monkeypatch, way):
     source = target = tmp_path / "in.h5"
     source.write_bytes(content := odim())
@@ -91,6 +93,8 @@ def test_the_input_is_never_replaced(tmp_path, monkeypatch, way):
     if way == "relative":
         monkeypatch.chdir(tmp_path)
         target = "./in.h5"
+    elif way == "edited":
+        result = core.withhold_doubtful(core.apply_corrections(result, core.Corrections()))
     elif "link" in way:
         (os.symlink if way == "symlink" else os.link)(source, target := tmp_path / "link.h5")
     with pytest.raises(core.RadarDataError, match="was read from"):

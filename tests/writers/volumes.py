@@ -68,7 +68,7 @@ def assert_same_volume(before, after):
             xr.testing.assert_equal(new.variables[name], old.variables[name])
             if old[name].ndim == 2:
                 assert new[name].dtype == old[name].dtype, name
-                respelled = {"units": "m s-1"} if old[name].attrs.get("units") == "m/s" else {}
+                respelled = {"units": "m s-1"} if name in ("VRADH", "VRADDH", "VRAD_TRUE") else {}
                 np.testing.assert_equal(new[name].attrs, old[name].attrs | respelled)
         if "nyquist_velocity" in old:
             assert new.nyquist_velocity.attrs["source"] == old.nyquist_velocity.attrs["source"]
