@@ -159,7 +159,7 @@ class Editor(param.Parameterized):
     @param.depends("viewpoint.sweep", watch=True)
     def _forget_what_no_longer_applies(self) -> None:
         before, self._place = self._place, self._current_place()
-        if before[0] != self._place[0]:
-            self.param.update(past=(), future=())
         if before != self._place:
             self.selected = None
+        if before[0] != self._place[0]:
+            self.param.update(past=(), future=())

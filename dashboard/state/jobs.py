@@ -90,6 +90,8 @@ class Jobs(param.Parameterized):
         try:
             if not job.stale:
                 report()
+        except Exception as error:
+            job.failed(_own_fault(job, error, "The page may be out of date: reload it."))
         finally:
             self._start_next()
 
@@ -102,10 +104,14 @@ def _attempt(job: _Job) -> Callable[[], object]:
         return partial(job.failed, error)
     except MemoryError:
         message = "There is not enough memory for this. Close other programs, or use a smaller file."
+        return partial(job.failed, RadarDataError(message))
     except Exception as error:
-        _log.exception("A job failed: %r", job.label)
-        message = (
-            f"Ringfold met a fault of its own ({type(error).__name__}). Nothing was changed. "
-            "The details are in the terminal or notebook that runs it."
-        )
-    return partial(job.failed, RadarDataError(message))
+        return partial(job.failed, _own_fault(job, error, "Nothing was changed."))
+
+
+def _own_fault(job: _Job, error: Exception, consequence: str) -> RadarDataError:
+    _log.exception("A job failed: %r", job.label)
+    return RadarDataError(
+        f"Ringfold met a fault of its own ({type(error).__name__}). {consequence} "
+        "The details are in the terminal or notebook that runs it."
+    )

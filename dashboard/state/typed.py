@@ -8,9 +8,11 @@ from core.scan import checked_nyquist
 from core.wind import Wind
 
 _NUMBER = re.compile(r"[+-]?(\d{1,20}([.,]\d*)?|[.,]\d+)(e[+-]?\d\d?)?")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLINGS = {"m/s": ("m/s", "ms-1", "m s-1"), "degrees": ("degrees", "deg", "°"), "m": ("m",)}
-_PROFILE_HEADER = re.compile(r"(?!.*\b(kts?|kn|knots?|ft|feet|km|mph)\b)\W*(height|alt).*speed.*dir.*")
+_COLUMNS = {"height": ("m", "height|alt"), "speed": ("m/s", "speed"), "direction": ("degrees", "dir")}
+_OTHER_UNITS = re.compile(r"\b(kts?|kn|knots?|ft|feet|km|mph|hpa)\b")
+_SHALLOWEST = 50.0  # m: a profile that ends lower was typed in km
 
 
 def number(text: str, what: str, unit: str) -> float:
@@ -18,8 +20,8 @@ def number(text: str, what: str, unit: str) -> float:
     digits = _plain(text)
     for spelling in _SPELLINGS[unit]:
         digits = digits.removesuffix(spelling).strip()
-    if _THOUSANDS.fullmatch(digits):
-        raise RadarDataError(f"The {what} “{digits}” could be read in two ways. Type it without a comma.")
+    if _THOUSANDS.fullmatch(digits) and (unit == "m" or "," in digits):
+        raise RadarDataError(f"The {what} “{digits}” could be read in two ways. Type it as 1500 or 1.5.")
     if not _NUMBER.fullmatch(digits):
         raise RadarDataError(
             f"The {what} “{text.strip()[:40]}” is not a number of {unit}. Type digits, such as 15.6."
@@ -43,23 +45,37 @@ def wind(speed: str, direction: str) -> Wind | None:
 
 
 def wind_profile(text: str) -> Wind | None:
-    """Read lines of height (m), speed (m/s) and direction (degrees), typed or from a spreadsheet."""
-    levels: list[list[float]] = []
+    """Read lines of height (m), speed (m/s) and direction (degrees). A header may give another order."""
+    order = list(_COLUMNS)
+    columns: dict[str, list[float]] = {name: [] for name in order}
     for count, line in enumerate(map(_plain, text.splitlines()), start=1):
-        cells = _cells(line)
-        if not cells or (not levels and _PROFILE_HEADER.fullmatch(line)):
+        if not (cells := _cells(line)):
             continue
-        if len(cells) != 3:
+        if not columns["height"] and (named := _header(line)):
+            order = named
+        elif len(cells) == len(order):
+            for name, cell in zip(order, cells, strict=True):
+                columns[name].append(number(cell, f"{name} on line {count}", _COLUMNS[name][0]))
+        else:
             raise RadarDataError(
                 f"Line {count} of the wind profile (“{line[:40]}”) is not three numbers. "
                 "Give height in m, speed in m/s and direction in degrees, such as 1500 25 270."
             )
-        columns = zip(cells, ("height", "speed", "direction"), ("m", "m/s", "degrees"), strict=True)
-        levels.append([number(cell, f"{what} on line {count}", unit) for cell, what, unit in columns])
-    if not levels:
+    if len(columns["height"]) > 1 and max(columns["height"]) < _SHALLOWEST:
+        raise RadarDataError("The heights of the wind profile look like km. Give them in m, such as 1500.")
+    return Wind(**columns) if columns["height"] else None
+
+
+def _header(line: str) -> list[str] | None:
+    """Return the order of the columns, if this line names all three."""
+    places = {found.start(): name for name, (_, word) in _COLUMNS.items() if (found := re.search(word, line))}
+    if len(places) < len(_COLUMNS):
         return None
-    height, speed, direction = zip(*levels, strict=True)
-    return Wind(speed, direction, height)
+    if unit := _OTHER_UNITS.search(line):
+        raise RadarDataError(
+            f"The wind profile's header names “{unit[0]}”. Convert it to m, m/s and degrees."
+        )
+    return [places[place] for place in sorted(places)]
 
 
 def _plain(text: str) -> str:

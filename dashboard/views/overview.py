@@ -81,7 +81,7 @@ class AllRings(View):
             stage: np.array([np.fmax.reduce(values[:, rings]), np.fmin.reduce(values[:, rings])])
             for stage, values in fields.items()
         }
-        limit = 1.1 * float(np.nanmax(np.abs(list(extremes.values())), initial=sweep.typical_nyquist))
+        limit = 1.1 * np.nan_to_num(np.abs(list(extremes.values()))).max(initial=sweep.typical_nyquist)
         for stage, (largest, smallest) in extremes.items():
             lines = (
                 (largest, colours.FOLDS[2]),
@@ -149,7 +149,7 @@ class AllSweeps(View):
                 shares, SWEEPS_KEY["swatches"], ("circle", "triangle"), strict=True
             )
         ]
-        top = 100 * np.nanmax(shares, initial=0.05)
+        top = 100 * np.nan_to_num(shares).max(initial=0.05)
         self._chart.object = hv.Overlay(dots).opts(
             ylim=(-0.06 * top, 1.1 * top), padding=0.08, backend="bokeh", **_LOOK
         )

@@ -10,6 +10,7 @@ from core.explore.gates import gate_values
 from core.explore.geometry import resample
 from dashboard import colours
 from dashboard.controls import Choice, Key, Lens, Menu
+from dashboard.state.answer import Sweep
 from dashboard.state.editor import Editor
 from dashboard.state.viewpoint import STAGES, Frame
 from dashboard.views import layers
@@ -79,6 +80,12 @@ class PlanViews(View):
         follow(self._draw_ring, state.ring)
         follow(self._arm_tool, editor.param.tool)
 
+    def _gates(self, sweep: Sweep, frame: Frame) -> np.ndarray:
+        """Return the gate under each pixel, which both views and their marks share."""
+        if self._looked_up != (view := (sweep.geometry, frame, self.viewpoint.pixels)):
+            self._lookup, self._looked_up = sweep.geometry.pixels(frame.x, frame.y, *view[2]), view
+        return self._lookup
+
     def _draw_maps(self) -> None:
         viewpoint, sweep, frame = self.viewpoint, self.viewpoint.sweep, self.viewpoint.frame
         home = {"frame": list(viewpoint.whole), "start": viewpoint.fresh_starts}
@@ -89,12 +96,12 @@ class PlanViews(View):
         offered = layers.offered(sweep)
         layer = viewpoint.layer if viewpoint.layer in offered else "measured"
         self._layer.param.update(options=list(offered.items()), value=layer)
-        if self._looked_up != (view := (sweep.geometry, frame, viewpoint.pixels)):
-            self._lookup, self._looked_up = sweep.geometry.pixels(frame.x, frame.y, *viewpoint.pixels), view
         for side, shown in zip(self._maps, (layer, viewpoint.stage), strict=True):
-            if side.drawn != (wanted := (sweep, shown, view)):
+            if side.drawn != (wanted := (sweep, shown, frame, viewpoint.pixels)):
                 values, scale = layers.picture(sweep, shown)
-                side.draw(_image(resample(values, self._lookup), frame), scale, sweep.geometry.is_rhi)
+                side.draw(
+                    _image(resample(values, self._gates(sweep, frame)), frame), scale, sweep.geometry.is_rhi
+                )
                 side.drawn = wanted
 
     def _draw_marks(self) -> None:
@@ -102,11 +109,12 @@ class PlanViews(View):
         sweep, frame, selected = self.viewpoint.sweep, self.viewpoint.frame, self.editor.selected
         if sweep is None or frame is None:
             return
-        marks = np.zeros(self._lookup.shape, np.uint8)
-        manual = gate_values(sweep.data, names.FLAGS).ravel()[self._lookup] & names.Flag.MANUAL > 0
-        marks[_rim(manual & (self._lookup >= 0))] = 1
-        if selected is not None and selected.shape == sweep.final.shape:
-            inside = selected.ravel()[self._lookup] & (self._lookup >= 0)
+        gates = self._gates(sweep, frame)
+        marks = np.zeros(gates.shape, np.uint8)
+        manual = gate_values(sweep.data, names.FLAGS).ravel()[gates] & names.Flag.MANUAL > 0
+        marks[_rim(manual & (gates >= 0))] = 1
+        if selected is not None:
+            inside = selected.ravel()[gates] & (gates >= 0)
             marks[inside & (marks == 0)], marks[_rim(inside)] = 2, 3
         if marks.any() or self._marks.data["image"]:
             self._marks.data = _image(marks if marks.any() else None, frame)

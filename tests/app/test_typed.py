@@ -34,6 +34,7 @@ def test_an_empty_box_gives_no_value():
         "500, 12.5, 200\n3000, 25, 250",
         "\ufeffHeight (m);Speed (m/s);Direction\n500;12,5;200\n3000;25;250\n;;",
         '"500"\t"12,5"\t"200"\t\n3000\t25\t250',
+        "altitude direction speed\n500 200 12.5\n3000 250 25",
     ],
 )
 def test_a_wind_profile_as_it_is_pasted(text):
@@ -41,14 +42,15 @@ def test_a_wind_profile_as_it_is_pasted(text):
 
 
 @pytest.mark.parametrize(
-    "text",
+    ("text", "cause"),
     [
-        "height (m), speed (kt), direction\n500 12 200",
-        "height direction speed\n500 20 12",
-        "500 12",
-        "1,500 12 200",
+        ("height (m), speed (kt), direction\n500 12 200", "kt"),
+        ("500 12", "Line 1 .* not three numbers"),
+        ("1,500 12 200", "line 1 .* two ways"),
+        ("500;12,5;200\n1.500;18;225", "line 2 .* two ways"),
+        ("0.5 12 200\n3 25 250", "look like km"),
     ],
 )
-def test_a_profile_that_could_be_misread_is_refused(text):
-    with pytest.raises(RadarDataError, match=r"(?i)line 1"):
+def test_a_profile_that_could_be_misread_is_refused(text, cause):
+    with pytest.raises(RadarDataError, match=cause):
         typed.wind_profile(text)
