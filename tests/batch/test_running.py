@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from core import batch
-from core.batch import cluster
+from core.batch import cluster, processes
 from dashboard.cli import main
 
 
@@ -36,6 +36,16 @@ def test_a_worker_that_dies_costs_one_file(radar):
     worker.join()
     second, third = reports
     assert "died" in second.message and "no such file" in third.message
+
+
+def test_a_worker_that_is_stuck_costs_one_file(radar, monkeypatch):
+    monkeypatch.setattr(processes, "PATIENCE", 0)
+    reports = batch.run_here(batch.plan([radar("a.h5"), "b"], "out", batch.Options()))
+    assert "did not end" in next(reports).message
+    monkeypatch.setattr(processes, "PATIENCE", 900)
+    assert "no such file" in next(reports).message
+    reports.close()
+    assert not multiprocessing.active_children()
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a terminal and process groups")
