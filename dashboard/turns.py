@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import panel as pn
 from bokeh.document import Document
@@ -23,5 +24,11 @@ def take_turn(document: Document, change: Callable[[], object]) -> None:
         with pn.io.hold(document):
             change()
 
+    def ask_for_lock() -> None:
+        with suppress(AttributeError, RuntimeError):
+            document.add_next_tick_callback(lambda: pn.state.onload(as_one_message))
+
+    # A callback that another thread adds while Panel holds the document's events can be lost with them.
     with suppress(AttributeError, RuntimeError):  # the visitor has left, and the document is taken apart
-        document.add_next_tick_callback(lambda: pn.state.onload(as_one_message))
+        context: Any = document.session_context
+        context.server_context.application_context.io_loop.add_callback(ask_for_lock)

@@ -83,7 +83,8 @@ def _final(ring: Ring, method: str) -> str:
     later = [f"{ring.edge_moved:,} moved again at the edges"] if ring.edge_moved else []
     later += [f"{ring.manual:,} corrected by hand"] if ring.manual else []
     aside = f" ({', '.join(later)})" if later else ""
-    return f"With {n} it shifts by {signed(ring.shift)} and runs {_span(ring.final)}{aside}."
+    shift = f"shifts by {signed(ring.shift)}" if ring.n else "needs no shift"
+    return f"With {n} it {shift} and runs {_span(ring.final)}{aside}."
 
 
 def sweep_label(sweep: Sweep, answer: Answer) -> str:
@@ -147,7 +148,8 @@ def sweep_notice(sweep: Sweep, answer: Answer, summaries: Mapping[str, SweepSumm
     if summary and answer.request.nyquist and summary.fastest_before > _BEYOND * sweep.typical_nyquist:
         return f"⚠ Check the typed Vn: it is below the measured {summary.fastest_before:.1f} m/s."
     if summary and summary.needs_look:
-        remedy = "" if sweep.stages.level_known else " If you know the wind, give it under “Settings”."
+        wind_helps = not sweep.stages.level_known and answer.request.method == "robust"
+        remedy = " If you know the wind, give it under “Settings”." if wind_helps else ""
         return f"⚠ Check this sweep: {', and '.join(summary.reasons)}.{remedy}"
     marked = [name for name in answer.sweeps if name in summaries and summaries[name].needs_look]
     labels = [sweep_label(answer.sweeps[name], answer) for name in marked[:_MOST_NAMED]]

@@ -20,7 +20,7 @@ from dashboard.state.answer import Answer, work_out
 from dashboard.state.jobs import Jobs
 from dashboard.state.request import FILE, OPENING_EXAMPLE, PLAYGROUND, Request, Source
 
-_FIRST_RUN = "Dealiasing. The very first start also compiles the methods, for up to 20 s"
+_FIRST_RUN = "Dealiasing. The very first run also compiles the method, which takes a while."
 
 # The page shows them, from the attributes of the volume.
 warnings.filterwarnings("ignore", category=RadarDataWarning, module=__name__)

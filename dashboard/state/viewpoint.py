@@ -12,8 +12,8 @@ from dashboard.state.session import Session
 
 STAGES = ("measured", "denoised", "continuous", "offset_corrected", "final")
 
-_MARGIN = 1.04
-_SMALLEST_SPAN = 1.0  # km
+_MARGIN = 0.02  # of the width or height
+_LEAST_MARGIN = 0.2  # km
 
 
 class Frame(NamedTuple):
@@ -89,10 +89,8 @@ class Viewpoint(param.Parameterized):
 
     @property
     def whole(self) -> Frame:
-        """The frame that holds all the echoes and the radar. On a map, a km is as long across as up."""
-        if self.sweep is None:
-            return Frame(-100, 100, -100, 100)
-        return _fitted(self.sweep, self.pixels)
+        """The smallest frame that holds all the echoes and the radar."""
+        return _whole(self.sweep) if self.sweep else Frame(-100, 100, -100, 100)
 
     def close(self) -> None:
         with param.discard_events(self):
@@ -124,11 +122,17 @@ def _ring(sweep: Sweep, range_km: float) -> dict[str, object]:
     return {"range_km": range_km, "gate": gate, "ring": ring_profiles(sweep.data, sweep.stages, gate)}
 
 
-def _fitted(sweep: Sweep, pixels: tuple[int, int]) -> Frame:
+def _whole(sweep: Sweep) -> Frame:
     left, right, bottom, top = sweep.bounds
-    across, up = (_MARGIN * max(span, _SMALLEST_SPAN) / 2 for span in (right - left, top - bottom))
-    if not sweep.geometry.is_rhi:
-        scale = max(across / pixels[0], up / pixels[1])
-        across, up = scale * pixels[0], scale * pixels[1]
-    x, y = (left + right) / 2, (bottom + top) / 2
+    across, up = (max(_MARGIN * span, _LEAST_MARGIN) for span in (right - left, top - bottom))
+    return Frame(left - across, right + across, bottom - up, top + up)
+
+
+def _fitted(sweep: Sweep, pixels: tuple[int, int]) -> Frame:
+    """Foresee what the browser will make of the whole, so that the first picture need not wait for it."""
+    left, right, bottom, top = whole = _whole(sweep)
+    if sweep.geometry.is_rhi:
+        return whole
+    scale = max((right - left) / pixels[0], (top - bottom) / pixels[1]) / 2
+    x, y, across, up = (left + right) / 2, (bottom + top) / 2, scale * pixels[0], scale * pixels[1]
     return Frame(x - across, x + across, y - up, y + up)

@@ -70,9 +70,7 @@ def picture(sweep: Sweep, layer: str) -> tuple[np.ndarray, Scale]:
             values = sweep.final if layer == "final" else getattr(sweep.stages, layer)
     limit = sweep.colour_limit
     ticks = [signed(-limit), signed(-limit / 2), "0", signed(limit / 2), signed(limit)]
-    return values, _ramp(
-        "m/s away from the radar", colours.VELOCITY, -limit, limit, "@image{+0.0} m/s", ticks
-    )
+    return values, _ramp("m/s, + is away", colours.VELOCITY, -limit, limit, "@image{+0.0} m/s", ticks)
 
 
 def _ramp(

@@ -17,11 +17,11 @@ from dashboard.views import layers
 from dashboard.views.base import View, column, follow, row
 from dashboard.views.plots import new_plot
 
-_HEIGHT = "clamp(300px, min(100vh - 420px, 40vw), 900px)"
+_HEIGHT = "clamp(300px, min(100vh - 420px, 95cqw), 900px)"
 _STAGE_LABELS = ("Measured", "Denoised", "Continuous", "Offset-corrected", "Final")
 _CLEAR = "#00000000"
-_RIM = 2  # pixels
-_MARKS = (_CLEAR, colours.MANUAL, f"{colours.SELECTED}38", colours.SELECTED)
+_RIM, _HATCH = 2, 7  # pixels
+_MARKS = (_CLEAR, colours.MANUAL, colours.SELECTED)
 
 
 class PlanViews(View):
@@ -69,6 +69,7 @@ class PlanViews(View):
                 row(side.key, padding="0 12px 0 46px"),
                 gap=2,
                 flex="1 1 290px",
+                container_type="inline-size",
             )
             for header, side in zip(headers, self._maps, strict=True)
         )
@@ -115,7 +116,10 @@ class PlanViews(View):
         marks[_rim(manual & (gates >= 0))] = 1
         if selected is not None:
             inside = selected.ravel()[gates] & (gates >= 0)
-            marks[inside & (marks == 0)], marks[_rim(inside)] = 2, 3
+            hatching = (
+                np.add.outer(*map(np.arange, gates.shape)) % _HATCH == 0
+            )  # a tint would pass for a speed
+            marks[(inside & hatching) | _rim(inside)] = 2
         if marks.any() or self._marks.data["image"]:
             self._marks.data = _image(marks if marks.any() else None, frame)
             self._push()

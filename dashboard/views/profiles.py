@@ -16,7 +16,7 @@ from dashboard.views.base import View, column, follow, row
 from dashboard.views.layers import fold_label
 from dashboard.views.plots import new_plot
 
-HEIGHT = "clamp(150px, 22vh, 280px)"
+HEIGHT = "clamp(150px, min(22vh, 15vw), 280px)"
 KEY = {
     "title": "Dashed: ±Vn. Folds:",
     "swatches": [(colour, fold_label(count)) for count, colour in colours.FOLDS.items()],
@@ -50,7 +50,7 @@ class Profiles(View):
             column(title, pane, column(caption, min_height="36px"), gap=1)
             for title, pane, caption in zip(self._titles, self._panes, self._captions, strict=True)
         ]
-        pairs = (row(*pair, gap=12, flex="1 1 330px") for pair in (panels[:2], panels[2:]))
+        pairs = (row(*pair, gap=12, flex="1 1 370px") for pair in (panels[:2], panels[2:]))
         self.body = row(*pairs, gap=12, flex_wrap="wrap")
         follow(self._draw, self.viewpoint.param.ring)
 
