@@ -66,7 +66,7 @@ class Corrections:
         if not isinstance(folds, int | float | np.number) or not abs(folds) <= MOST_FOLDS or folds % 1:
             raise RadarDataError(f"Gates move by whole folds only, not by {folds!r}. Give +1 or -1.")
         volume = _Volume(result)
-        has_value, gates = np.isfinite(gate_values(result[sweep], DEALIASED)), np.asarray(gates)
+        has_value, gates = np.isfinite(gate_values(result.children[sweep], DEALIASED)), np.asarray(gates)
         if gates.shape != has_value.shape or gates.dtype != bool:
             raise RadarDataError(
                 f"Select the gates of {sweep} with a boolean array of shape {has_value.shape}."
@@ -77,8 +77,8 @@ class Corrections:
         if not chosen.any() or not folds:
             return self
 
-        automatic = gate_values(result[sweep], FOLDS).ravel()[order].astype(int)
-        manual = flagged(result[sweep], Flag.MANUAL).ravel()[order]
+        automatic = gate_values(result.children[sweep], FOLDS).ravel()[order].astype(int)
+        manual = flagged(result.children[sweep], Flag.MANUAL).ravel()[order]
         wanted = np.full(order.size, UNTOUCHED)
         if sweep in entries:
             wanted[:] = entries.pop(sweep).unpack(order.size)
@@ -140,8 +140,8 @@ def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataT
             entry = volume.entry(name, wanted)
         entries[name] = entry
         touched = wanted != UNTOUCHED
-        sweep = result[name].to_dataset(inherit=False)
-        corrected[name].dataset = with_folds(sweep, order[touched], wanted[touched])
+        sweep = result.children[name].to_dataset(inherit=False)
+        corrected.children[name].dataset = with_folds(sweep, order[touched], wanted[touched])
     corrected.attrs[CORRECTIONS_ATTR] = dumps(entries[name] for name in volume.names if name in entries)
     return withhold_doubtful(corrected) if result.attrs.get(WITHHELD_ATTR) else corrected
 
@@ -153,8 +153,8 @@ def withhold_doubtful(result: xr.DataTree) -> xr.DataTree:
     """
     withheld = result.copy()
     for name in _result_sweeps(result):
-        sweep = result[name].to_dataset(inherit=False)
-        withheld[name].dataset = without_doubtful(sweep)
+        sweep = result.children[name].to_dataset(inherit=False)
+        withheld.children[name].dataset = without_doubtful(sweep)
     withheld.attrs[WITHHELD_ATTR] = 1
     return withheld
 
@@ -168,11 +168,11 @@ class _Volume:
 
     def identity(self, name: str) -> tuple[str, np.ndarray]:
         if name not in self._identities:
-            self._identities[name] = identify(self.result[name])
+            self._identities[name] = identify(self.result.children[name])
         return self._identities[name]
 
     def entry(self, name: str, folds: np.ndarray) -> SweepCorrection:
-        sweep, corrected = self.result[name], int(np.count_nonzero(folds != UNTOUCHED))
+        sweep, corrected = self.result.children[name], int(np.count_nonzero(folds != UNTOUCHED))
         field, fingerprint = measured_field(sweep), self.identity(name)[0]
         return SweepCorrection(name, field, fingerprint, _nyquist(sweep), folds.size, corrected, pack(folds))
 
@@ -180,7 +180,7 @@ class _Volume:
         matched = {}
         for entry in entries:
             name = self._home(entry)
-            nyquist = _nyquist(self.result[name])
+            nyquist = _nyquist(self.result.children[name])
             if abs(nyquist - entry.nyquist) > _SAME_NYQUIST:
                 raise RadarDataError(
                     f"These corrections were made with a Nyquist velocity of {entry.nyquist:g} m/s, and this "
@@ -209,7 +209,7 @@ def _foreign(entry: SweepCorrection) -> RadarDataError:
 
 def _result_sweeps(result: xr.DataTree) -> list[str]:
     names = sweep_names(result) if isinstance(result, xr.DataTree) else []
-    names = [name for name in names if {DEALIASED, FOLDS, FLAGS} <= set(result[name].variables)]
+    names = [name for name in names if {DEALIASED, FOLDS, FLAGS} <= set(result.children[name].variables)]
     if not names:
         raise RadarDataError("This is not a dealiased volume. Pass the DataTree that core.dealias returned.")
     return names

@@ -80,10 +80,10 @@ def refold(tree: xr.DataTree, nyquist: float) -> xr.DataTree:
     refolded.attrs["history"] = f"{tree.attrs.get('history', '')}\n{note}".lstrip()
     found = False
     for name in sweep_names(tree):
-        sweep = tree[name].to_dataset(inherit=False)
+        sweep = tree.children[name].to_dataset(inherit=False)
         field = velocity_field(sweep)
         if TRUTH in sweep or DEALIASED in sweep:
-            refolded[name].dataset = _refold_sweep(sweep, nyquist, field)
+            refolded.children[name].dataset = _refold_sweep(sweep, nyquist, field)
             found = True
         elif field and sweep[field].notnull().any():
             found = False

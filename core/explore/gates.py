@@ -31,7 +31,7 @@ def check_dealiased(sweep: object) -> None:
 def ray_nyquist(sweep: Sweep) -> np.ndarray:
     """Return a dealiased sweep's Nyquist velocity in m/s as a (rays, 1) array."""
     rays = gate_values(sweep, DEALIASED).shape[0]
-    return np.broadcast_to(np.reshape(sweep[NYQUIST].values, (-1, 1)).astype(float), (rays, 1))
+    return np.broadcast_to(np.reshape(sweep.variables[NYQUIST].values, (-1, 1)).astype(float), (rays, 1))
 
 
 def measured_field(sweep: Sweep) -> str:

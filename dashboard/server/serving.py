@@ -11,9 +11,10 @@ import webbrowser
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from tornado.ioloop import PeriodicCallback
+from tornado.platform.asyncio import BaseAsyncIOLoop
 from tornado.process import task_id
 
 import core
@@ -78,8 +79,6 @@ def serve(
     opening = None if file is None else _read(file, shared)
 
     import panel as pn
-    from bokeh.io import curdoc
-    from panel.io.resources import LOCAL_DIST
     from panel.io.server import get_server
 
     from dashboard.page import App
@@ -88,9 +87,6 @@ def serve(
 
     def session() -> Any:
         pn.state.on_session_destroyed(memory.visitor_left)
-        # Panel sets this only while it sends the HTML. A session that starts later, in another process or
-        # after a slow load, would take its style sheets from the internet.
-        curdoc().template_variables["dist_url"] = LOCAL_DIST
         return App(opening)
 
     port, parent = choose_port(address, port), os.getpid()
@@ -121,8 +117,10 @@ def serve(
     except KeyboardInterrupt:  # with several processes, the first one waits in get_server
         return
 
+    loop = cast(BaseAsyncIOLoop, server.io_loop).asyncio_loop
+
     def stop(*_: object) -> None:
-        server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop)
+        loop.call_soon_threadsafe(server.io_loop.stop)
 
     def watch() -> None:
         memory.give_back()

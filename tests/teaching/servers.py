@@ -58,6 +58,9 @@ def running(arguments, folder, **environment):
 
     try:
         yield Server(wait_for(address, "the server to start")[1], process, log)
+    except BaseException as error:
+        error.add_note(f"The server's log:\n{log.read_text()}")
+        raise
     finally:
         with suppress(psutil.NoSuchProcess):
             for member in [*process.children(recursive=True), process]:
