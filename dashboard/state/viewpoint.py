@@ -96,6 +96,11 @@ class Viewpoint(param.Parameterized):
         with param.discard_events(self):
             self.sweep = self._source = None
 
+    @param.depends("session.wanted", watch=True)
+    def _drop_a_comparison_that_failed(self) -> None:
+        if self.layer == "difference" and not self.session.wanted.compare:
+            self.layer = "measured"
+
     @param.depends("session.shown", watch=True)
     def _follow(self) -> None:
         if (answer := self.session.shown) is None:

@@ -74,6 +74,13 @@ def test_a_file_without_a_nyquist_velocity_asks_once(session):
     assert not volumes.error(session.shown.result, "sweep_0", 25).any()
 
 
+def test_no_blank_comparison_is_left_behind_by_a_withdrawn_file(session, viewpoint):
+    session.upload("bare.nc", to_bytes(volumes.without_nyquist(volumes.volume(25))))
+    viewpoint.choose_layer("difference")
+    session.dismiss()
+    assert viewpoint.layer == "measured"
+
+
 def test_a_typed_nyquist_velocity_below_the_measurements_is_pointed_out(session, viewpoint):
     session.change(nyquist=8.0)
     assert "Check the typed Vn" in sentences.sweep_notice(viewpoint.sweep, session.shown, session.summaries)
