@@ -15,7 +15,8 @@ def kernel(function: F) -> F:
     """Compile on first use, release the GIL, and cache the result.
 
     Numba caches beside the source or, for a read-only install, in the user's cache folder.
-    If neither can be written, each process compiles for itself.
+    If neither can be written, each process compiles for itself. The cache goes by a kernel's own
+    file, so after changing a constant that another file's kernels use, delete ``__pycache__``.
     """
     try:
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))

@@ -44,10 +44,11 @@ def _walk(
     rays, gates = velocity.shape
     window = np.empty((2 * half_rays + 1) * max(2 * half_gates + 1, REACH + 1), np.float32)
     for ring in range(start, end, step):
+        first = after_widest_gap(velocity[:, ring])
         for lap in range(9):
             last = np.nan
             for place in range(rays):
-                ray = rays - 1 - place if lap in (2, 3, 6, 7) else place
+                ray = rays - 1 - place if lap in (2, 3, 6, 7) else (first + place) % rays
                 value = velocity[ray, ring]
                 if np.isnan(value):
                     continue
@@ -70,6 +71,17 @@ def _walk(
 
 
 @kernel
+def after_widest_gap(ring: np.ndarray) -> int:
+    """Return where to start round a ring, so that no walk crosses the gap that hides most."""
+    first = widest = width = 0
+    for place in range(2 * ring.size):
+        width = width + 1 if np.isnan(ring[place % ring.size]) else 0
+        if width > widest:
+            first, widest = (place + 1) % ring.size, width
+    return first
+
+
+@kernel
 def insert_sorted(values: np.ndarray, count: int, value: float) -> int:
     """Add a value, unless it is NaN, to the ``count`` sorted ones. Return the new count."""
     if np.isnan(value):
@@ -84,6 +96,6 @@ def insert_sorted(values: np.ndarray, count: int, value: float) -> int:
 
 @kernel
 def median_toward(values: np.ndarray, count: int, preferred: float) -> float:
-    """Return the median of sorted values. Of two middle ones take the nearer: their mean may be half a fold."""
+    """Return the median of sorted values. Of two middle ones take the nearer: their mean may be off."""
     low, high = values[(count - 1) // 2], values[count // 2]
     return low if abs(low - preferred) < abs(high - preferred) else high

@@ -8,7 +8,7 @@ level from them.
 import numpy as np
 
 from core.compiled import kernel
-from core.continuity import insert_sorted, median_toward
+from core.continuity import after_widest_gap, insert_sorted, median_toward
 
 SMOOTH = 0.25  # folds: a larger step between two gates ends a stretch
 MEMORY = 0.25  # weight of the newest gate in a ray's running reference
@@ -46,10 +46,7 @@ def _follow_radials(velocity: np.ndarray, nyquist: np.ndarray, start: int, end: 
     gaps = np.empty(rays, np.float32)
     for ring in range(start, end, step):
         values = velocity[:, ring]
-        first = 0
-        while first < rays and not np.isnan(values[first]):  # so that north cuts no stretch
-            first += 1
-        head = first
+        head = first = after_widest_gap(values)  # so that north cuts no stretch
         while head < first + rays:
             tail, count = head, 0
             while tail < first + rays:

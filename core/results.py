@@ -17,7 +17,7 @@ _ATTRS: dict[str, dict[str, Any]] = {
         "long_name": "Dealiased radial velocity of scatterers away from instrument",
         "units": "m s-1",
     },
-    names.FOLDS: {"long_name": "Folds added to the measured velocity, each twice the Nyquist velocity", "units": "1"},
+    names.FOLDS: {"long_name": "Folds added, each twice the Nyquist velocity", "units": "1"},
     names.FLAGS: {
         "standard_name": "status_flag",
         "long_name": "What dealiasing did to the gate",

@@ -105,7 +105,7 @@ def circle(angle: np.ndarray, blanks: int, widest: float) -> np.ndarray:
 def _numbers(values: object, what: str, dtype: type) -> np.ndarray:
     try:
         if isinstance(values, np.ma.MaskedArray):
-            return values.astype(dtype).filled(np.nan)
+            return np.ma.filled(values.astype(dtype), np.nan)
         return np.asarray(values, dtype=dtype)
     except (TypeError, ValueError) as error:
         raise RadarDataError(f"The {what} is not made of numbers. Give a numeric array.") from error

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.scan import Scan, checked_nyquist
-
-__all__ = ["Outcome", "Stages", "checked_nyquist"]
+from core.scan import Scan
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from core.robust.patches import Patches
 AZIMUTH_STEP, ELEVATION_STEP = 10.0, 2.0  # degrees across a cell of a PPI, and of an RHI
 GROWTH, NEAR = 0.17, 10_000.0  # a cell's length is GROWTH x (its range + NEAR, in m): about square
 SMALLEST_ECHO = 10  # gates. Smaller echoes are loose: like noise, they follow their surroundings.
+ROUGHEST_WORTH = 0.05  # what a rough gate counts toward that
 MOST_ECHOES = 400  # in one sweep, so that a speckled field takes no longer than a clean one
 LOOSE = -1
 EARTH = 4 / 3 * 6371.0  # km: the radius at which a refracted beam is straight
@@ -49,7 +50,8 @@ def sampled_echoes(echoes: Echoes) -> np.ndarray:
 
     Rough gates count for little: chance strings specks of noise together, but never smoothly.
     """
-    large = np.flatnonzero(echoes.sizes * (1 - (echoes.roughness / ROUGH) ** 2) >= SMALLEST_ECHO)
+    worth = np.maximum(1 - (echoes.roughness / ROUGH) ** 2, ROUGHEST_WORTH)
+    large = np.flatnonzero(echoes.sizes * worth >= SMALLEST_ECHO)
     return large[np.argsort(-echoes.sizes[large], kind="stable")[:MOST_ECHOES]]
 
 
@@ -77,7 +79,8 @@ def take_samples(grid: Grid, patches: Patches, echoes: Echoes, number: np.ndarra
     place = beam * distance[:, None]
     place[:, 2] += distance**2 / (2 * EARTH)
     variance = np.maximum(means[:, _SQUARES] - means[:, _SUM] ** 2, 0) * fold**2
-    return cells, Samples(*keys[:found].T, count, means[:, _SUM] * fold, variance, fold, place, beam)
+    echo, cell = keys[:found].T
+    return cells, Samples(echo, cell, count, means[:, _SUM] * fold, variance, fold, place, beam)
 
 
 def _runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

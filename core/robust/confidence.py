@@ -13,7 +13,7 @@ from core.scan import BLANK
 
 DOUBTFUL_BELOW = 0.5
 DOUBTFUL_STEP = 0.4  # turns between neighbours: nearly Vn, so the other fold would do as well
-DOUBTFUL_NOISE = 0.4  # share of noisy gates round about, behind which a fold can hide
+DOUBTFUL_NOISE = 0.25  # share of noisy gates round about, behind which a fold can hide
 _UNFOLDED, _DOUBTFUL, _NOISY = int(Flag.UNFOLDED), int(Flag.DOUBTFUL), int(Flag.NOISY)
 
 
@@ -71,8 +71,9 @@ def _write(
         ray, here = rays[row], settled[row, MARGIN:]
         if ray == BLANK:
             continue
-        for gate in range(gates):
-            steepest[gate] = 0
+        for gate in range(gates):  # a gate that took its window's mean may be far from it
+            step = abs(turns[row, gate + MARGIN] - measured[ray, gate] / fold_speeds[row])
+            steepest[gate] = step * np.float32(1 / DOUBTFUL_STEP)
         for side in range(4):
             there = settled[(row + (side == 2) - (side == 3)) % rows, MARGIN + (side == 0) - (side == 1) :]
             for gate in range(gates):
@@ -85,7 +86,9 @@ def _write(
                 continue
             fold = min(max(int(np.rint(here[gate] - turns[row, column])), -MOST_FOLDS), MOST_FOLDS)
             smooth = np.float32(1) / (np.float32(1) + steepest[gate] ** 4)
-            sure = min(certainty[row, column], smooth, quiet[row // BLOCK, column // BLOCK])
+            sure = min(
+                max(certainty[row, column], np.float32(0)), smooth, quiet[row // BLOCK, column // BLOCK]
+            )
             final[ray, gate] = measured[ray, gate] + np.float32(fold) * fold_speeds[row]
             folds[ray, gate], confidence[ray, gate] = fold, sure
             noisy = labels[row, column] == NOISY

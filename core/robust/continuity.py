@@ -1,19 +1,21 @@
 """Step 1: merge patches into continuous echoes, the clearest borders first (Figure 2b to 2c)."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from core.compiled import kernel
-from core.robust.patches import FIRST, LEAD, PAIRS, SECOND, SHIFT, STEP, Patches
+from core.robust.patches import DOUBTS, FIRST, LEAD, PAIRS, SECOND, SHIFT, STEP, Patches
 
 CLARITY = (0.75, 0.6, 0.45, 0.3, 0.2, 0.1)  # the mean vote that a border needs, round by round
 NECK = 0.3  # a border must lead by this times the smaller side's width in gates, less four
 STILL = 1.0  # m/s: a region that measures less, in the root mean square, may be ground clutter
-CLUTTER_STEP = 2.0  # m/s: ... and is, if it stands out from its surroundings by more than this
+FROZEN, FROZEN_GATES = 0.4, 24  # one this still and large meets the wind only once the wind is whole
+CLUTTER_STEP = 2.0  # m/s: a still region is clutter if it stands out from its surroundings by more than this
 CLUTTER_GATES = 6  # ... and has more gates than this, and than its border: a thin one is a contour
 LARGE, CLEAR = 100, 0.6  # regions of this many gates need this mean vote, or are left to the next step
-DOUBTFUL_VOTE, DOUBTFUL_NECK = 0.35, 0.2  # what hangs on a border with less is doubtful
+DOUBTFUL_VOTE, DOUBTFUL_NECK = 0.5, 0.2  # what hangs on a border with less is doubtful
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,9 @@ def merge_patches(patches: Patches, fold: float) -> Echoes:
     borders, votes = patches.borders, patches.votes
     table = np.empty(4 * len(borders) + 4, np.int32)
     left = _recount(borders, votes, len(borders), parents, shifts, table)
-    for needed in CLARITY:
-        while _join(
-            borders, votes, left, parents, shifts, firmness, sizes, power, best, needed, CLUTTER_STEP / fold
-        ):
+    regions = parents, shifts, firmness, sizes, power, best
+    for apart, needed in product((True, False), CLARITY):
+        while _join(borders, votes, left, *regions, needed, apart, CLUTTER_STEP / fold):
             left = _recount(borders, votes, left, parents, shifts, table)
 
     while (parents[parents] != parents).any():
@@ -98,7 +99,7 @@ def _recount(
         if a == b:
             continue
         shift = borders[old, SHIFT] + from_a - from_b
-        lead, pairs, step = votes[old, LEAD], votes[old, PAIRS], votes[old, STEP]
+        lead, pairs, step, doubts = votes[old, LEAD], votes[old, PAIRS], votes[old, STEP], votes[old, DOUBTS]
         if a > b:
             a, b, shift, step = b, a, -shift, -step
         slot = ((a * 40503 + b) * 2654435761 >> 12) & (slots - 1)
@@ -109,8 +110,11 @@ def _recount(
             new = table[slot] = kept
             kept += 1
             borders[new, FIRST], borders[new, SECOND], borders[new, SHIFT] = a, b, shift
-            votes[new, LEAD] = votes[new, PAIRS] = votes[new, STEP] = 0
+            votes[new, LEAD] = votes[new, PAIRS] = votes[new, STEP] = votes[new, DOUBTS] = 0
         votes[new, LEAD] += lead if shift == borders[new, SHIFT] else -lead
+        votes[new, DOUBTS] += (
+            doubts if shift == borders[new, SHIFT] else doubts + min(pairs, votes[new, PAIRS])
+        )
         votes[new, PAIRS] += pairs
         votes[new, STEP] += step
         if votes[new, LEAD] < 0:
@@ -119,9 +123,20 @@ def _recount(
 
 
 @kernel
-def _enough(lead: float, pairs: float, size: float) -> bool:
-    """Tell whether a border alone may decide the fold of this many gates."""
-    return lead >= NECK * (np.sqrt(size) - 4) and (size < LARGE or lead >= CLEAR * pairs)
+def _frozen(power: float, size: float) -> bool:
+    return size >= FROZEN_GATES and power < size * (FROZEN / STILL) ** 2
+
+
+@kernel
+def _enough(votes: np.ndarray, k: int, size: float) -> bool:
+    """Tell whether a border alone may decide the fold of this many gates.
+
+    One that is long, whole and of one mind always may, however steep: it is the rim of a vortex.
+    """
+    lead, pairs, width = votes[k, LEAD], votes[k, PAIRS], np.sqrt(size)
+    if votes[k, DOUBTS] == 0 and pairs >= 1.5 * width:
+        return True
+    return lead >= NECK * (width - 4) and (size < LARGE or lead >= CLEAR * pairs)
 
 
 @kernel
@@ -142,6 +157,7 @@ def _join(
     power: np.ndarray,
     best: np.ndarray,
     needed: float,
+    apart: bool,
     clutter_step: float,
 ) -> int:
     """Merge each region across its strongest border, if that is good enough. Return the number of merges."""
@@ -154,8 +170,10 @@ def _join(
             or max(power[b], CLUTTER_GATES, votes[k, PAIRS]) < sizes[b]
         ):
             continue
+        if apart and _frozen(power[a], sizes[a]) != _frozen(power[b], sizes[b]):
+            continue
         lead = votes[k, LEAD]
-        if lead >= needed * votes[k, PAIRS] and _enough(lead, votes[k, PAIRS], min(sizes[a], sizes[b])):
+        if lead >= needed * votes[k, PAIRS] and _enough(votes, k, min(sizes[a], sizes[b])):
             if best[a] < 0 or lead > votes[best[a], LEAD]:
                 best[a] = k
             if best[b] < 0 or lead > votes[best[b], LEAD]:
@@ -166,7 +184,7 @@ def _join(
             continue
         a, from_a = _root(parents, shifts, borders[k, FIRST])
         b, from_b = _root(parents, shifts, borders[k, SECOND])
-        if a == b or not _enough(votes[k, LEAD], votes[k, PAIRS], min(sizes[a], sizes[b])):
+        if a == b or not _enough(votes, k, min(sizes[a], sizes[b])):
             continue
         shift = borders[k, SHIFT] + from_a - from_b
         if sizes[a] < sizes[b]:

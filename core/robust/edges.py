@@ -8,22 +8,23 @@ from core.compiled import kernel
 from core.robust.continuity import STILL
 from core.robust.grid import MARGIN, Grid
 from core.robust.noise import MISSING, NOISY
+from core.robust.offset import CLUTTER
 from core.robust.patches import Patches
 from core.robust.volume import Evidence, Levels
 
 BLOCK = 4  # rays and gates that are added up together, to see farther than a window does
 BACKGROUND_WEIGHT = 2.0  # in gates
 CLUTTER_JUMP = 4.0  # m/s: a still gate stays still, unless a fold brings it this near to its guide
-ONLY_NOISE = 0.92  # the share of noisy gates above which a place with no settled gate holds no wind
+ONLY_NOISE, FEW_SPECKS = 40, 0.1  # a place with more noisy gates and a smaller share of specks has no wind
 
-GATES, VELOCITY, CERTAINTY, NOISE = range(4)
+GATES, VELOCITY, CERTAINTY, NOISE, SPECKS = range(5)
 
 
 @dataclass(frozen=True)
 class Settled:
     turns: np.ndarray  # each gate's unfolded velocity
     certainty: np.ndarray  # of each gate's level
-    around: np.ndarray  # over each block and its eight neighbours: sums of GATES, VELOCITY, CERTAINTY, NOISE
+    around: np.ndarray  # over each block and its eight neighbours: sums of GATES, VELOCITY and so on
 
 
 def settle(grid: Grid, patches: Patches, evidence: Evidence, levels: Levels) -> Settled:
@@ -34,12 +35,9 @@ def settle(grid: Grid, patches: Patches, evidence: Evidence, levels: Levels) -> 
     shifts = level[echoes.of_patch] + echoes.shifts.astype(np.float32)
     certainty = np.minimum(certainty[echoes.of_patch], echoes.firmness)
 
-    turns, sure, loose = (
-        np.empty(shape, np.float32),
-        np.empty(shape, np.float32),
-        np.empty(grid.turns.size, int),
-    )
-    blocks = np.zeros((-(-shape[0] // BLOCK), -(-shape[1] // BLOCK), 4), np.float32)
+    turns, sure = np.empty(shape, np.float32), np.empty(shape, np.float32)
+    loose = np.empty(turns.size, np.int64)
+    blocks = np.zeros((-(-shape[0] // BLOCK), -(-shape[1] // BLOCK), 5), np.float32)
     count = _place(grid.turns, patches.labels, patches.folds, shifts, certainty, turns, sure, blocks, loose)
     along = blocks.copy()
     along[:, 1:] += blocks[:, :-1]
@@ -103,11 +101,13 @@ def _place(
                 continue
             if patch == NOISY or np.isnan(shifts[patch]):
                 loose[count] = row * columns + column
-                sums[column // BLOCK, NOISE] += patch == NOISY
+                sums[column // BLOCK, NOISE if patch == NOISY else SPECKS] += np.float32(1)
                 count += 1
                 continue
             value = turns[row, column] + (np.float32(folds[row, column]) + shifts[patch])
             settled[row, column], sure[row, column] = value, certainty[patch]
+            if certainty[patch] == CLUTTER:
+                continue
             sums[column // BLOCK, GATES] += np.float32(1)
             sums[column // BLOCK, VELOCITY] += value
             sums[column // BLOCK, CERTAINTY] += certainty[patch]
@@ -142,10 +142,10 @@ def _guide(
             for i in range(row - MARGIN, row + MARGIN + 1):
                 i %= rows
                 for j in range(column - MARGIN, column + MARGIN + 1):
-                    if not np.isnan(settled[i, j]):
+                    if sure[i, j] > CLUTTER:
                         weight += 1
                         value += settled[i, j]
                         trust += sure[i, j]
-        elif sums[NOISE] > ONLY_NOISE * (3 * BLOCK) ** 2:
+        elif sums[NOISE] > ONLY_NOISE and sums[SPECKS] < FEW_SPECKS * sums[NOISE]:
             value = np.nan
         guides[0, k], guides[1, k], guides[2, k] = value / weight, background[cell, 1], trust / weight

@@ -59,7 +59,7 @@ def _finish(parts: Sequence[tuple[_Continuous, Levels]]) -> Outcome:
 def _middle(
     scan: Scan, parts: Sequence[tuple[_Continuous, Levels]]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the denoised, the continuous and the offset-corrected sweep. Loose echoes move only after these."""
+    """Return the denoised, the continuous and the offset-corrected sweep. Specks move only later."""
     denoised, continuous, corrected = (np.empty_like(scan.velocity) for _ in range(3))
     for part, levels in parts:
         echoes, real = part.evidence.echoes, part.grid.rays != BLANK

@@ -14,17 +14,26 @@ MISSING, NOISY, UNVISITED = -1, -2, -3
 _OPEN, _TWISTED = 1, 8  # what a loop of four gates counts against its surroundings
 _MOST_AGAINST = 7
 
+CROWDED = 20  # noisy gates in a 5 x 5 window, from which too few good ones are left to go by
+COHERENT = 12.0  # gates' worth of agreement in that window. Sheer noise reaches it once in 300.
+_PHASES = 64
+_UNIT = np.append(np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES), 0).astype(np.complex64)  # last: missing
+
 
 def sort_gates(turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each gate's label (MISSING, NOISY or UNVISITED) and its roughness in turns.
 
     Neither depends on folds. A vortex is as rough as noise, but unlike noise its steps add up
     to zero round every loop of four gates, as long as neighbours differ by less than Vn.
+
+    Where a wind shows through heavy noise, noisy gates take their window's mean, in ``turns``.
+    That moves none by more than half a turn, so the fold found for the mean serves the gate.
     """
     roughness, labels = np.empty_like(turns), np.empty(turns.shape, np.int32)
     loops = np.empty(turns.shape, np.uint8)
     _measure(turns, roughness, loops, np.empty(turns.shape[1], np.float32))
     _label(turns, roughness, loops, labels)
+    _see_through(turns, roughness, labels, loops, _UNIT)
     return labels, roughness
 
 
@@ -71,3 +80,30 @@ def _label(turns: np.ndarray, roughness: np.ndarray, loops: np.ndarray, labels: 
                     against += a[near] + b[near] + c[near] + d[near]
                 if against > _MOST_AGAINST:
                     labels[row, column] = NOISY
+
+
+@kernel
+def _see_through(
+    turns: np.ndarray, roughness: np.ndarray, labels: np.ndarray, phases: np.ndarray, unit: np.ndarray
+) -> None:
+    """Average on the circle, where folds do not matter, and keep the mean if the window agrees on it."""
+    rows, columns = turns.shape
+    for row in range(rows):
+        for column in range(columns):
+            value = turns[row, column]
+            phase = np.int32(value * _PHASES + 1024.5) & (_PHASES - 1) if value == value else _PHASES
+            phases[row, column] = phase + 128 * (labels[row, column] == NOISY)
+    for row in range(rows):
+        for column in range(columns):
+            if labels[row, column] != NOISY:
+                continue
+            total, noisy = np.complex64(0), 0
+            for i in range(row - MARGIN, row + MARGIN + 1):
+                line = phases[i % rows]
+                for j in range(column - MARGIN, column + MARGIN + 1):
+                    total += unit[line[j] & 127]
+                    noisy += line[j] >> 7
+            if noisy >= CROWDED and total.real**2 + total.imag**2 >= COHERENT**2:
+                step = np.arctan2(total.imag, total.real) / (2 * np.pi) - turns[row, column]
+                turns[row, column] += step - np.rint(step)
+                labels[row, column], roughness[row, column] = UNVISITED, ROUGH * COHERENT / abs(total)

@@ -16,14 +16,14 @@ from core.robust.rounding import TAILS, first_guess
 
 TOGETHER = 120  # echoes levelled jointly
 MOST_MOVES = 40
-PROBE = 0.7  # turns: a level is sure if going this far toward another fold already costs much
-CAUTION = (
-    6.0  # the cost that makes a confidence of tanh(1). Misfits are less independent than the model says.
-)
-STRANGER_PROBE, STRANGER_GAIN = 0.55, 4.0  # turns toward zero that lower a stranger's cost, and by how much
-STRANGER_SHARE = 0.1  # of the volume's gates, at most
+PROBE = 0.45  # turns: a level is sure if going this far toward another fold already costs much
+CAUTION = 3.0  # the cost that makes a confidence of tanh(1)
+STRANGER_REACH = 55.0  # m/s: where folds are narrower, a small group that fits may do so by chance
+STRANGER_PROBE, STRANGER_GAIN = 0.4, 4.0  # turns toward zero that lower a stranger's cost, and by how much
+STRANGER_SHARE, STRANGER_SPEED = 0.1, 8.0  # its largest share of the volume's gates, and speed in m/s
 CLUTTER_MISFIT = 2.0  # a still echo that fits the wind worse than this is clutter
 CLUTTER_ODDS = 2.0  # in doubt, the log odds that it is
+CLUTTER = -1.0  # in place of the confidence of an echo that is left at zero as clutter
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class Census:
     """The volume's echoes, from the largest down, with those that may be clutter last."""
 
     sizes: np.ndarray  # gates
-    means: np.ndarray  # velocity in turns, at level zero
+    means: np.ndarray  # velocity in m/s, at level zero
+    folds: np.ndarray  # m/s in one turn
     still: np.ndarray
 
 
@@ -49,6 +50,7 @@ class _Groups:
     """Sets of echoes that can be moved as one, and what moving them does to the misfits."""
 
     members: np.ndarray  # (echoes, groups)
+    small: np.ndarray  # enough to be a stranger
     at_zero: np.ndarray
     gains: sparse.csr_array
     moves: sparse.coo_array
@@ -70,41 +72,45 @@ def find_levels(misfits: Misfits, census: Census) -> tuple[np.ndarray, np.ndarra
     starts = np.searchsorted(misfits.owners[order], np.arange(count + 1))
     if joint:
         early = at_zero[: starts[joint]], gains[: starts[joint], :joint]
-        levels[:joint], certainty[:joint] = _level_together(
-            *early, census.sizes[:joint], census.means[:joint]
-        )
+        levels[:joint], certainty[:joint] = _level_together(*early, census)
     terms = at_zero, gains.indptr.astype(np.int64), gains.indices.astype(np.int64), gains.data, starts
     _follow(*terms, census.still, joint, np.empty(order.size), np.empty(5), levels, certainty)
     return levels.astype(np.int32), certainty
 
 
 def _level_together(
-    at_zero: np.ndarray, gains: sparse.csr_array, sizes: np.ndarray, means: np.ndarray
+    at_zero: np.ndarray, gains: sparse.csr_array, census: Census
 ) -> tuple[np.ndarray, np.ndarray]:
     """From a first guess, move groups of echoes by one fold while that lowers the cost."""
     levels, members = first_guess(at_zero, gains)
-    groups = _Groups(members, at_zero, gains, (gains @ sparse.csr_array(members, dtype=float)).tocoo())
+    sizes, moves = census.sizes[: levels.size], gains @ sparse.csr_array(members, dtype=float)
+    small = np.einsum("e,eg", sizes, members) < STRANGER_SHARE * sizes.sum()
+    groups = _Groups(members, small, at_zero, gains, moves.tocoo())
     for _ in range(MOST_MOVES):
         costs = groups.costs(levels, 1.0)
         down, group = np.unravel_index(np.argmin(costs), costs.shape)
         if costs[down, group] > -1e-6:
             break
         levels += (-1 if down else 1) * members[:, group]
-    margins = np.where(members, groups.costs(levels, PROBE).min(axis=0), np.inf).min(axis=1)
-    slowed = _slow_strangers(groups, levels, sizes, means)
-    return levels + slowed, np.where(slowed, 0.0, np.tanh(np.maximum(margins, 0) / CAUTION))
+    caution = CAUTION * (1 + groups.small * (STRANGER_REACH / census.folds[0]) ** 2)
+    margins = groups.costs(levels, PROBE).min(axis=0) / caution
+    margins = np.where(members, margins, np.inf).min(axis=1)
+    slowed = _slow_strangers(groups, levels, census)
+    return levels + slowed, np.where(slowed, 0.0, np.tanh(np.maximum(margins, 0)))
 
 
-def _slow_strangers(groups: _Groups, levels: np.ndarray, sizes: np.ndarray, means: np.ndarray) -> np.ndarray:
+def _slow_strangers(groups: _Groups, levels: np.ndarray, census: Census) -> np.ndarray:
     """Return the moves that give the slower fold to small groups which fit neither of two.
 
     Such a stranger is a second-trip echo, or the air beyond a front. Its surroundings then say
     little about it, and slow winds are commoner than fast ones.
     """
-    gates = sizes @ groups.members
-    speeds = (sizes * (means + levels)) @ groups.members / gates
+    sizes, means, folds = (values[: levels.size] for values in (census.sizes, census.means, census.folds))
+    gates = np.einsum("e,eg", sizes, groups.members)
+    speeds, fold = np.einsum("ke,eg->kg", sizes * [means + levels * folds, folds], groups.members) / gates
+    slow = np.abs(np.abs(speeds) - fold) < np.minimum(STRANGER_SPEED, np.abs(speeds))
     up, down = groups.costs(levels, STRANGER_PROBE)
-    costs = np.where(speeds > 0, down, up) * ((np.abs(speeds) > 0.5) & (gates < STRANGER_SHARE * sizes.sum()))
+    costs = np.where(speeds > 0, down, up) * (slow & groups.small)
     moves = np.zeros(levels.size)
     for group in np.argsort(costs)[: np.count_nonzero(costs < -STRANGER_GAIN)]:
         if not moves[groups.members[:, group]].any():
@@ -153,12 +159,11 @@ def _follow(
         for option in range(5):
             margin = margin if option == best else min(margin, costs[option] - costs[best])
         levels[echo] = middle + best - 2
-        certainty[echo] = min(np.tanh(margin / CAUTION), support / leaning)
+        certainty[echo] = min(np.tanh(PROBE * margin / CAUTION), support / leaning)
         if still[echo]:
-            as_clutter = (
-                (starts[echo + 1] - starts[echo]) * (TAILS + 1) / 2 * np.log(TAILS + CLUTTER_MISFIT**2)
-            )
+            terms = starts[echo + 1] - starts[echo]
+            as_clutter = terms * (TAILS + 1) / 2 * np.log(TAILS + CLUTTER_MISFIT**2)
             if levels[echo] == 0:
-                certainty[echo] = np.tanh((margin + CLUTTER_ODDS) / CAUTION)
+                certainty[echo] = np.tanh(PROBE * (margin + CLUTTER_ODDS) / CAUTION)
             elif costs[best] > as_clutter or (margin < CLUTTER_ODDS and abs(levels[echo]) == 1):
-                levels[echo] = certainty[echo] = 0
+                levels[echo], certainty[echo] = 0, CLUTTER

@@ -10,14 +10,16 @@ from core.robust.noise import UNVISITED
 
 TILE = 16  # rays and gates. No patch leaves its tile, so one false link spoils little and is outvoted.
 SMOOTH_TURNS, SMOOTH_SPEED = 0.09, 2.5  # the largest step inside a patch, in turns and in m/s
-ZERO = 0.75  # m/s: the largest step from a gate that measures less than this, which may be clutter
+ZERO = 0.75  # m/s: the largest step from a gate that measures less than this, and may be clutter
 WEAKEST_VOTE = 0.12  # a step just under Vn still counts for something
 BRIDGE = 500.0  # m: the gap that halves a vote at a Nyquist velocity of 8 m/s
 LONGEST_BRIDGE = 40  # gates
 
 # A border says that the second patch's level is the first one's plus SHIFT turns.
 FIRST, SECOND, SHIFT = 0, 1, 2
-LEAD, PAIRS, STEP = 0, 1, 2  # the weight of votes for less those against; pairs of gates; sum of their steps
+# Its votes: the weight for, less that against; pairs of gates; the sum of their steps; pairs that
+# dissent or that span a gap.
+LEAD, PAIRS, STEP, DOUBTS = range(4)
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Patches:
     power: np.ndarray  # each patch's sum of squared measurements, in turns
     roughness: np.ndarray  # each patch's sum of its gates' roughness
     borders: np.ndarray  # (borders, 3): FIRST, SECOND, SHIFT
-    votes: np.ndarray  # (borders, 3): LEAD, PAIRS, STEP
+    votes: np.ndarray  # (borders, 4): LEAD, PAIRS, STEP, DOUBTS
 
 
 def find_patches(grid: Grid, labels: np.ndarray, roughness: np.ndarray) -> Patches:
@@ -50,10 +52,11 @@ def find_patches(grid: Grid, labels: np.ndarray, roughness: np.ndarray) -> Patch
 
     # Wind differences grow about as the square root of distance, so a bridge's reach grows as Vn squared.
     reach = BRIDGE * (grid.fold / 16.0) ** 2
-    borders, votes = np.empty((2 * most, 3), np.int32), np.empty((2 * most, 3), np.float32)
+    borders, votes = np.empty((2 * most, 3), np.int32), np.empty((2 * most, 4), np.float32)
     last, latest = np.empty(labels.shape[1], np.int64), np.zeros(count, np.int64)
     found = _vote(grid.turns, labels, folds, grid.ranges / reach, grid.spacing, last, latest, borders, votes)
-    return Patches(labels, folds, *sums[:count].T.copy(), borders[:found], votes[:found])
+    sizes, power, rough = sums[:count].T.copy()
+    return Patches(labels, folds, sizes, power, rough, borders[:found], votes[:found])
 
 
 @kernel
@@ -92,9 +95,8 @@ def _grow(
                     if top <= i < bottom and left <= j < left + TILE and labels[i, j] == UNVISITED:
                         step = value - turns[i, j]
                         whole = np.rint(step)
-                        if abs(step - whole) < (
-                            still if min(abs(value), abs(turns[i, j])) < still else smooth
-                        ):
+                        limit = still if min(abs(value), abs(turns[i, j])) < still else smooth
+                        if abs(step - whole) < limit:
                             labels[i, j], folds[i, j] = count, fold + int(whole)
                             queue[tail, 0], queue[tail, 1] = i, j
                             tail += 1
@@ -136,9 +138,7 @@ def _vote(
                 i, j = (last[column], column) if along_ring else (row, before)
                 if row - i >= BLANKS or column - j >= LONGEST_BRIDGE or labels[i, j] == patch:
                     continue
-                gap = (
-                    (row - i - 1) * spacing * ranges[j] if along_ring else abs(ranges[column - 1] - ranges[j])
-                )
+                gap = (row - i - 1) * spacing * ranges[j] if along_ring else ranges[column - 1] - ranges[j]
                 step = turns[i, j] - turns[row, column]
                 whole = np.rint(step)
                 shift = int(whole) + folds[i, j] - folds[row, column]
@@ -152,9 +152,10 @@ def _vote(
                     k = latest[patch] = count
                     count += 1
                     borders[k, FIRST], borders[k, SECOND], borders[k, SHIFT] = labels[i, j], patch, shift
-                    votes[k, LEAD] = votes[k, PAIRS] = votes[k, STEP] = 0
-                votes[k, LEAD] += max(1 - 2 * abs(step - whole), WEAKEST_VOTE) / (1 + gap)
+                    votes[k, LEAD] = votes[k, PAIRS] = votes[k, STEP] = votes[k, DOUBTS] = 0
+                votes[k, LEAD] += max(1 - 2 * abs(step - whole), WEAKEST_VOTE) / (1 + abs(gap))
                 votes[k, PAIRS] += 1
                 votes[k, STEP] += whole - step
+                votes[k, DOUBTS] += row - i + column - j > 1
             before, last[column] = column, row
     return count

@@ -10,10 +10,11 @@ from core.robust.cells import LOOSE, Cells, Samples
 from core.robust.continuity import Echoes
 from core.robust.offset import Census, Misfits, find_levels
 from core.robust.patches import FIRST, LEAD, PAIRS, SECOND, SHIFT
-from core.robust.windfield import expected_velocity, predictors
+from core.robust.windfield import Forecast, predict
 from core.wind import Wind
 
 FEWEST_GATES = 3  # in a sample that counts
+GUSTS = 2.0  # m/s: how far one gate strays from even the best background
 TURBULENCE = (0.6, 3.0)  # limits on how much rougher than the model a volume is taken to be
 
 
@@ -33,52 +34,66 @@ class Levels:
 
     turns: np.ndarray  # to add to each sampled echo
     certainty: np.ndarray  # of each sampled echo
-    background: (
-        np.ndarray
-    )  # (cells, 3): the velocity to expect of a loose gate, its spread, and its certainty
+    background: np.ndarray  # (cells, 3): the velocity to expect of a loose gate, its spread and certainty
 
 
 def level_volume(sweeps: Sequence[Evidence], wind: Wind | None) -> list[Levels]:
+    """Level all echoes at once. They are ranked from the largest down, with the still ones last."""
     sizes = np.concatenate([sweep.echoes.sizes[sweep.sampled] for sweep in sweeps])
     still = np.concatenate([sweep.echoes.still[sweep.sampled] for sweep in sweeps])
     by_rank = np.lexsort((-sizes, still))
     ranks = np.split(np.argsort(by_rank), np.cumsum([sweep.sampled.size for sweep in sweeps])[:-1])
-    still, count = still[by_rank], sizes.size
+    still = still[by_rank]
     first_cells = np.cumsum([0] + [sweep.cells.count for sweep in sweeps])
     samples = _in_order(sweeps, ranks, first_cells, still)
 
-    guides, owned = np.searchsorted(samples.echo, [np.count_nonzero(~still), count])
-    near, weights, spread = predictors(samples, guides, wind is not None)
-    expected = expected_velocity(samples, wind)
-    departure = samples.velocity - expected
-    at_zero = ((departure - (weights * departure[near]).sum(axis=1)) / spread)[:owned]
-    echoes = np.column_stack([samples.echo, np.minimum(samples.echo[near], count - 1)])[:owned]
-    gains = (np.column_stack([samples.fold, -weights * samples.fold[near]]) / spread[:, None])[:owned]
-    turbulence = _turbulence(at_zero, gains, echoes)
-
-    pairs, shifts, pull = (np.concatenate(part) for part in zip(*map(_borders, sweeps, ranks), strict=True))
-    misfits = Misfits(
-        np.concatenate([at_zero / turbulence, -shifts * pull]),
-        sparse.vstack(
-            [_rows(gains / turbulence, echoes, count), _rows(np.outer(pull, [-1, 1]), pairs, count)]
-        ),
-        np.concatenate([echoes[:, 0], pairs.max(axis=1)]),
+    guides = int(np.searchsorted(samples.echo, np.count_nonzero(~still)))
+    forecast = predict(samples, guides, wind)
+    borders = [np.concatenate(part) for part in zip(*map(_borders, sweeps, ranks), strict=True)]
+    levels, certainty = find_levels(
+        _misfits(samples, forecast, still.size, *borders), _census(samples, still)
     )
-    gates = np.bincount(samples.echo, samples.count, count)[:count]
-    means = np.bincount(samples.echo, samples.count * samples.velocity / samples.fold, count)[:count] / gates
-    levels, certainty = find_levels(misfits, Census(gates, means, still))
 
-    # A cell's background is its largest echo or, if it has none, the prediction for its loose gates.
-    sure = np.append(certainty, 1.0)[samples.echo]
-    departure += samples.fold * np.append(levels, 0)[samples.echo]
-    departure[owned:] = (weights * departure[near]).sum(axis=1)[owned:]
-    sure[owned:] = sure[near[owned:, 0]]
-    spread = np.hypot(2.0, np.concatenate([np.sqrt(samples.variance[:owned]), turbulence * spread[owned:]]))
-    background = np.zeros((first_cells[-1], 3))
-    chosen = np.r_[np.argsort(samples.count[:guides], kind="stable"), owned : samples.echo.size]
-    background[samples.cell[chosen]] = np.column_stack([departure + expected, spread, sure])[chosen]
+    background = _background(samples, forecast, guides, levels, certainty, first_cells[-1])
     shares = np.split(background, first_cells[1:-1])
     return [Levels(levels[rank], certainty[rank], share) for rank, share in zip(ranks, shares, strict=True)]
+
+
+def _misfits(
+    samples: Samples, forecast: Forecast, count: int, pairs: np.ndarray, shifts: np.ndarray, pull: np.ndarray
+) -> Misfits:
+    """Make a misfit of each sample that belongs to one of the ``count`` echoes, and of each border."""
+    owned, near = samples.echo < count, forecast.near
+    at_zero = ((samples.velocity - forecast.of(samples.velocity)) / forecast.spread)[owned]
+    echoes = np.column_stack([samples.echo, samples.echo[near]])[owned]
+    gains = np.column_stack([samples.fold, -forecast.weights * samples.fold[near]]) / forecast.spread[:, None]
+    turbulence = _turbulence(at_zero, gains[owned], echoes)
+    rows = _rows(gains[owned] / turbulence, echoes, count), _rows(np.outer(pull, [-1, 1]), pairs, count)
+    owners = np.concatenate([echoes[:, 0], pairs.max(axis=1)])
+    return Misfits(np.concatenate([at_zero / turbulence, -shifts * pull]), sparse.vstack(rows), owners)
+
+
+def _census(samples: Samples, still: np.ndarray) -> Census:
+    gates, velocity, fold = (
+        np.bincount(samples.echo, samples.count * value, still.size)[: still.size]
+        for value in (1, samples.velocity, samples.fold)
+    )
+    return Census(gates, velocity / gates, fold / gates, still)
+
+
+def _background(
+    samples: Samples, forecast: Forecast, guides: int, levels: np.ndarray, certainty: np.ndarray, cells: int
+) -> np.ndarray:
+    """Give each cell the velocity of its largest echo or, with none, the forecast for its loose gates."""
+    loose = samples.echo == levels.size
+    velocity = samples.velocity + samples.fold * np.append(levels, 0)[samples.echo]
+    velocity = np.where(loose, forecast.of(velocity), velocity)
+    spread = np.hypot(GUSTS, np.where(loose, forecast.spread, np.sqrt(samples.variance)))
+    sure = np.append(certainty, 0.0)[np.where(loose, samples.echo[forecast.near[:, 0]], samples.echo)]
+    chosen = np.concatenate([np.argsort(samples.count[:guides], kind="stable"), np.flatnonzero(loose)])
+    background = np.tile([0.0, GUSTS, 0.0], (cells, 1))
+    background[samples.cell[chosen]] = np.column_stack([velocity, spread, sure])[chosen]
+    return background
 
 
 def _in_order(

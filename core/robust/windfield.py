@@ -8,6 +8,8 @@ over to part of a ring, to the rings beside it and to the sweeps above and below
 Each sample is predicted from the nearest of those before it (Vecchia 1988, J. R. Stat. Soc. B 50).
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from core.compiled import kernel
@@ -19,55 +21,56 @@ NEIGHBOURS = 15
 # Each row: m/s of rotating and of diverging wind; width and depth in km. The first two are the profile.
 EDDIES = np.array([
     (8.0, 0.0, np.inf, 20.0),
-    (3.0, 0.0, np.inf, 1.2),
+    (4.5, 0.0, np.inf, 1.7),
     (7.0, 2.5, 160.0, 5.0),
     (2.5, 2.0, 35.0, 2.2),
     (1.0, 1.2, 6.0, 0.7),
 ])  # fmt: skip
 FALL_SPEED, FALL_SPREAD = 3.0, 3.0  # m/s: between snow and rain
 GUIDE_ERROR = 2.0  # m/s: what is left of each of these once the user has given a wind
-STEEPNESS = 10.0  # the wind changes as much in 1 km of height as in this many km sideways
+STEEPNESS = 25.0  # the wind changes as much in 1 km of height as in this many km sideways
 GATE_ERROR, SAMPLE_ERROR = 3.5, 1.1  # m/s: of one gate, and of a mean of any number of them
 USUAL_VARIANCE = 6.0  # (m/s)²: within a cell, plus 2. Where the air is rougher, predictions are poorer.
 
 
-def expected_velocity(samples: Samples, wind: Wind | None) -> np.ndarray:
-    """Return the radial velocity to expect with nothing measured: that of falling rain in the user's wind."""
-    expected = -FALL_SPEED * samples.beam[:, 2]
+@dataclass(frozen=True)
+class Forecast:
+    """How each sample follows from its neighbours."""
+
+    near: np.ndarray  # (samples, NEIGHBOURS)
+    weights: np.ndarray  # (samples, NEIGHBOURS)
+    spread: np.ndarray  # m/s: of the forecast's error
+    usual: np.ndarray  # m/s, with nothing measured: falling rain, in the user's wind if there is one
+
+    def of(self, velocity: np.ndarray) -> np.ndarray:
+        return self.usual + (self.weights * (velocity - self.usual)[self.near]).sum(axis=1)
+
+
+def predict(samples: Samples, guides: int, wind: Wind | None) -> Forecast:
+    """Weigh each sample's neighbours. Only the first ``guides`` samples serve as neighbours."""
+    usual = -FALL_SPEED * samples.beam[:, 2]
+    eddies = EDDIES.copy()
     if wind is not None:
         east, north = components(wind, 1000.0 * samples.place[:, 2])
-        expected += east * samples.beam[:, 0] + north * samples.beam[:, 1]
-    return expected
-
-
-def predictors(samples: Samples, guides: int, guided: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each sample's neighbours, their weights, and the spread in m/s of the prediction's error.
-
-    Only the first ``guides`` samples serve as neighbours. ``guided`` says that the user gave a wind.
-    """
-    eddies = EDDIES.copy()
-    if guided:
+        usual += east * samples.beam[:, 0] + north * samples.beam[:, 1]
         eddies[:, 0] = np.minimum(eddies[:, 0], GUIDE_ERROR)
     eddies = eddies ** [2, 2, -2, -2]
     error = SAMPLE_ERROR**2 + samples.variance / 5 + (GATE_ERROR**2 + 3 * samples.variance) / samples.count
     points = np.ascontiguousarray(np.column_stack([samples.place, samples.beam, error]).T)
     places = (points[:3] * [[1], [1], [STEEPNESS]]).astype(np.float32)
     count = error.size
-    near, weights, spread = (
-        np.zeros((count, NEIGHBOURS), np.int64),
-        np.zeros((count, NEIGHBOURS)),
-        np.empty(count),
-    )
+    near, weights = np.zeros((count, NEIGHBOURS), np.int64), np.zeros((count, NEIGHBOURS))
+    spread = np.empty(count)
     shares = min(CORES, 1 + count // 400)
 
-    def predict(share: int) -> None:
+    def work(share: int) -> None:
         _find_nearest(places, guides, share, shares, np.empty(count, np.float32), np.empty(NEIGHBOURS), near)
         room = np.empty((len(points), NEIGHBOURS + 1)), np.empty((NEIGHBOURS + 1, NEIGHBOURS + 1))
         _weigh(points, eddies, guides, share, shares, near, *room, weights, spread)
 
-    in_parallel(predict, range(shares))
+    in_parallel(work, range(shares))
     rough = (samples.variance + samples.variance[near].mean(axis=1)) / 2
-    return near, weights, spread * ((rough + 2) / USUAL_VARIANCE) ** 0.3
+    return Forecast(near, weights, spread * ((rough + 2) / USUAL_VARIANCE) ** 0.3, usual)
 
 
 @kernel
@@ -89,14 +92,18 @@ def _find_nearest(
         for k in range(NEIGHBOURS):
             least[k] = np.inf
         worst = np.float32(np.inf)
-        for j in range(before):
-            if distances[j] < worst:
-                k = NEIGHBOURS - 1
-                while k and least[k - 1] > distances[j]:
-                    least[k], near[i, k] = least[k - 1], near[i, k - 1]
-                    k -= 1
-                least[k], near[i, k] = distances[j], j
-                worst = np.float32(least[NEIGHBOURS - 1])
+        for start in range(0, before, 32):
+            batch, nearer = distances[start : min(start + 32, before)], False
+            for j in range(batch.size):  # most batches hold nothing near, which this finds at once
+                nearer |= batch[j] < worst
+            for j in range(batch.size if nearer else 0):
+                if batch[j] < worst:
+                    k = NEIGHBOURS - 1
+                    while k and least[k - 1] > batch[j]:
+                        least[k], near[i, k] = least[k - 1], near[i, k - 1]
+                        k -= 1
+                    least[k], near[i, k] = batch[j], start + j
+                    worst = np.float32(least[NEIGHBOURS - 1])
 
 
 @kernel
@@ -112,7 +119,10 @@ def _weigh(
     weights: np.ndarray,
     spread: np.ndarray,
 ) -> None:
-    """Krige: factor the covariance of the neighbours and, last, the sample itself."""
+    """Krige: factor the covariance of the neighbours and, last, the sample itself.
+
+    ``matrix`` gets the Cholesky factor, with its diagonal inverted.
+    """
     x, y, z, east, north, up, error = local[0], local[1], local[2], local[3], local[4], local[5], local[6]
     for i in range(first, spread.size, every):
         last = min(i, guides, NEIGHBOURS)
@@ -133,9 +143,7 @@ def _weigh(
                     total += fading * ((rotating + diverging) * alike - turning)
                 for k in range(b):
                     total -= matrix[a, k] * matrix[b, k]
-                matrix[a, b] = (
-                    total * matrix[b, b] if b < a else 1 / np.sqrt(total)
-                )  # Cholesky; diagonal inverted
+                matrix[a, b] = total * matrix[b, b] if b < a else 1 / np.sqrt(total)
         spread[i] = 1 / matrix[last, last]
         for a in range(last - 1, -1, -1):
             total = matrix[last, a]

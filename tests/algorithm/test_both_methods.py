@@ -62,6 +62,13 @@ def test_a_sector_across_north_joins_there_and_not_at_its_ends(method):
     assert not wrong(unfold(truth, 14, azimuth, method=method), truth).any()
 
 
+@pytest.mark.parametrize("start", [20, 140, 230, 330])
+def test_a_gap_that_hides_a_fold_is_walked_round_and_not_across(method, start):
+    truth = uniform(28)
+    truth[(AZIMUTH - start) % 360 < 60] = np.nan
+    assert not wrong(unfold(truth, 10, method=method), truth).any()
+
+
 def test_empty_rings(method):
     truth = uniform(35)
     truth[:, :10] = truth[:, 60:160] = np.nan

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter1d
 
 import core
 from tests.algorithm import winds
@@ -85,13 +86,28 @@ def test_a_jet_that_turns_with_height():
 
 def test_ground_clutter_stays_at_zero_in_a_strong_wind():
     truth = uniform(30) + gusts((360, 240))
-    wind, clutter = truth.copy(), np.zeros(truth.shape, bool)
-    clutter[:, :8] = clutter[50:70, 30:50] = clutter[200:215, 80:100] = clutter[100:104, 150:156] = True
-    truth[clutter] = gusts(truth.shape, 0.2)[clutter]
+    hills = np.zeros(truth.shape, bool)
+    hills[50:70, 30:50] = hills[200:215, 80:100] = hills[250:256, 150:156] = True
+    truth[hills] = gusts(truth.shape, 0.2)[hills]
+    assert not wrong(unfold(truth, 10), truth).any()
+
+
+def test_a_ring_of_clutter_round_the_radar_stays_still_and_leaves_the_wind_alone():
+    truth = uniform(30) + gusts((360, 240))
+    truth[:, :8] = gusts((360, 8), 0.2)
     missed = wrong(unfold(truth, 10), truth)
-    assert not missed[~clutter].any()
-    assert not missed[:, 8:][np.abs(winds.fold(wind, 10))[:, 8:] > 4].any()
-    assert missed[clutter].mean() < 0.1
+    assert missed[:, 8:].mean() < 0.001
+    alike = (
+        np.abs(winds.fold(uniform(30), 10)[:, 0]) < 1
+    )  # there the wind folds to zero, and hides the clutter
+    assert not missed[~maximum_filter1d(alike, 31, mode="wrap"), :8].any()
+
+
+@pytest.mark.parametrize(("spread", "allowed"), [(2.0, 0.003), (3.0, 0.02)])
+def test_a_wind_shows_through_heavy_noise(spread, allowed):
+    noise = gusts((360, 240), spread)
+    truth = uniform(35) + noise
+    assert wrong(unfold(truth, 8), truth)[np.abs(noise) < 5].mean() < allowed
 
 
 def test_an_echo_in_a_field_of_mostly_noise():
