@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from core import names
 from core.errors import RadarDataError
 from core.formats import units
+from core.scan import NYQUIST_RANGE
 
 LIGHT_SPEED = 299_792_458.0  # m/s
-LOWEST, HIGHEST = 0.5, 300.0  # m/s; what lies outside is a fill value, not a Nyquist velocity
+LOWEST, HIGHEST = NYQUIST_RANGE  # what lies outside is a fill value, not a Nyquist velocity
 _LARGEST_FACTOR = 10  # of dual PRF; rates closer than 9:10 are one rate, rounded differently
 
 

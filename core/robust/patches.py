@@ -56,7 +56,7 @@ def find_patches(grid: Grid, labels: np.ndarray, roughness: np.ndarray) -> Patch
     last, latest = np.empty(labels.shape[1], np.int64), np.zeros(count, np.int64)
     found = _vote(grid.turns, labels, folds, grid.ranges / reach, grid.spacing, last, latest, borders, votes)
     sizes, power, rough = sums[:count].T.copy()
-    return Patches(labels, folds, sizes, power, rough, borders[:found], votes[:found])
+    return Patches(labels, folds, sizes, power, rough, borders[:found].copy(), votes[:found].copy())
 
 
 @kernel

@@ -5,7 +5,7 @@ of three sizes that mostly rotate and hardly diverge. That air is not made or lo
 is why a ring's maximum and minimum balance, so this holds the paper's rule, and carries it
 over to part of a ring, to the rings beside it and to the sweeps above and below.
 
-Each sample is predicted from the nearest of those before it (Vecchia 1988, J. R. Stat. Soc. B 50).
+Each sample is predicted from the nearest of those before it, which is known as Vecchia's approximation.
 """
 
 from dataclasses import dataclass
