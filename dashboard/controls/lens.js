@@ -14,8 +14,16 @@ function skipIdleRestyling(root) {
   }
 }
 
+// The ring is drawn on the upper canvas, where Bokeh would let it run over the axes.
+function clipGlyphsToFrame(root) {
+  for (const view of root.views.all_views()) {
+    if (view.model.type === "GlyphRenderer") Object.defineProperty(view, "needs_clip", {value: true})
+  }
+}
+
 function Lens(model, view) {
   skipIdleRestyling(view.root)
+  clipGlyphsToFrame(view.root)
   const plots = model.plots.map((id) => view.model.document.get_model_by_id(id))
   const {x_range, y_range} = plots[0]
   const line = channel(model, {keepAll: true})

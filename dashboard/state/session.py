@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import param
 import xarray as xr
+import xradar  # noqa: F401 (loaded now, so that the first upload does not wait a second for it)
 
 from core.corrections import Corrections
 from core.errors import RadarDataError, RadarDataWarning, UnknownNyquistError

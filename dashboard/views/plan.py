@@ -15,7 +15,7 @@ from dashboard.state.editor import Editor
 from dashboard.state.viewpoint import STAGES, Frame
 from dashboard.views import layers
 from dashboard.views.base import View, column, follow, row
-from dashboard.views.plots import new_plot
+from dashboard.views.plots import TOP, new_plot
 
 _HEIGHT = "clamp(300px, min(100vh - 420px, 95cqw), 900px)"
 _STAGE_LABELS = ("Measured", "Denoised", "Continuous", "Offset-corrected", "Final")
@@ -165,7 +165,7 @@ class _Map:
         shades = models.LinearColorMapper(palette=_MARKS, low=-0.5, high=len(_MARKS) - 0.5)
         plot.image(**place, source=marks, color_mapper=shades)
         for colour, width in (("white", 3.5), (colours.INK, 1.5)):
-            plot.line("x", "y", source=ring, color=colour, line_width=width)
+            plot.line("x", "y", source=ring, level=TOP, color=colour, line_width=width)
         plot.scatter([0], [0], marker="cross", size=11, color=colours.INK, line_width=1.5)
 
         measured_only = models.CustomJS(

@@ -7,6 +7,8 @@ from bokeh.plotting import figure
 
 from dashboard import colours
 
+TOP = "overlay"  # the level with a canvas of its own: redrawing it leaves the axes and images alone
+
 _AXIS = {
     "axis_line_color": None,
     "minor_tick_line_color": None,

@@ -14,7 +14,7 @@ from dashboard.state.editor import Editor
 from dashboard.state.sentences import ring_sentences
 from dashboard.views.base import View, column, follow, row
 from dashboard.views.layers import fold_label
-from dashboard.views.plots import new_plot
+from dashboard.views.plots import TOP, new_plot
 
 HEIGHT = "clamp(150px, min(22vh, 15vw), 280px)"
 KEY = {
@@ -60,12 +60,14 @@ class Profiles(View):
         plot.yaxis.axis_label = "Velocity (m/s)"
         plot.xaxis.ticker = plot.xgrid.ticker = self._ticker
         for limit in ("nyquist", "minus_nyquist"):
-            plot.line("angles", limit, source=source, color=colours.MUTED, line_dash=[5, 4])
-        plot.line("angles", stage, source=source, color="#aab3bd")
+            plot.line("angles", limit, source=source, level=TOP, color=colours.MUTED, line_dash=[5, 4])
+        plot.line("angles", stage, source=source, level=TOP, color="#aab3bd")
         shades = list(colours.FOLDS.values())
         ends = min(colours.FOLDS) - 0.5, max(colours.FOLDS) + 0.5
         colour = linear_cmap(_FOLDS[stage], shades, *ends) if stage in _FOLDS else colours.FOLDS[0]
-        dots = plot.scatter("angles", stage, source=source, size=3.5, fill_color=colour, line_color=None)
+        dots = plot.scatter(
+            "angles", stage, source=source, level=TOP, size=3.5, fill_color=colour, line_color=None
+        )
         words = f"<b>@{stage}{{+0.0}} m/s</b> at @angles{{0.0}}°"
         plot.add_tools(models.HoverTool(renderers=[dots], tooltips=words, mode="vline", limit=1))
         return plot
