@@ -9,6 +9,7 @@ from core.explore.geometry import Geometry
 from core.names import CONFIDENCE, DEALIASED, Flag
 
 _MANY_DOUBTFUL = 0.10  # share of the gates that are not noise
+_MOSTLY = 0.9  # share of the gates that are not noise
 _MANY_SEAMS = 0.002  # share of the pairs of neighbouring gates that are not noise
 
 
@@ -53,9 +54,10 @@ def sweep_summary(sweep: Sweep, level_known: bool = True) -> SweepSummary:
         return int(np.count_nonzero(flagged(sweep, flag) & of)) / max(int(np.count_nonzero(of)), 1)
 
     doubtful_signal = share(Flag.DOUBTFUL, signal)
+    levelled_by_hand = share(Flag.MANUAL, signal) > _MOSTLY
     checks = {
-        "its absolute level is a guess": not level_known and valid.any(),
-        f"{doubtful_signal:.0%} of its echo is doubtful": doubtful_signal > _MANY_DOUBTFUL,
+        "its absolute level is a guess": not level_known and valid.any() and not levelled_by_hand,
+        f"{100 * doubtful_signal:.0f} % of its echo is doubtful": doubtful_signal > _MANY_DOUBTFUL,
         "jumps remain inside its echoes": _seam_share(sweep) > _MANY_SEAMS,
     }
     return SweepSummary(

@@ -30,15 +30,14 @@ def plan_figure(
 ) -> bytes:
     """Draw a dealiased sweep beside its measurement, as "png" or "svg".
 
-    ``gate`` marks a ring. ``x_range`` and ``y_range`` (km) zoom in: by default, on the echoes.
+    ``gate`` marks a ring. ``x_range`` and ``y_range`` (km) zoom in. Empty margins are cut off.
     """
     from dashboard.exports.slide import render
 
     geometry = Geometry(sweep)
     measured = gate_values(sweep, measured_field(sweep))
-    if x_range is None or y_range is None:
-        whole = _around_echoes(geometry, np.isfinite(measured))
-        x_range, y_range = x_range or whole[0], y_range or whole[1]
+    whole = _around_echoes(geometry, np.isfinite(measured))
+    x_range, y_range = _trimmed(x_range, whole[0]), _trimmed(y_range, whole[1])
     lookup = geometry.pixels(x_range, y_range, _PIXELS, _PIXELS)
     nyquist = float(np.nanmedian(ray_nyquist(sweep)))
     fields = {
@@ -85,6 +84,13 @@ def _around_echoes(geometry: Geometry, echo: np.ndarray) -> list[tuple[float, fl
     ]
     margins = [max(0.02 * (high - low), 0.1) for low, high in ends]
     return [(low - margin, high + margin) for (low, high), margin in zip(ends, margins, strict=True)]
+
+
+def _trimmed(view: tuple[float, float] | None, echoes: tuple[float, float]) -> tuple[float, float]:
+    if view is None:
+        return echoes
+    low, high = max(view[0], echoes[0]), min(view[1], echoes[1])
+    return (low, high) if low < high else view
 
 
 def profiles_figure(ring: Ring, title: str, format: str) -> bytes:

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PAGES = Path(__file__).parent  # Panel's own login and logout pages load images from the internet
-GRACE_MS = 15_000  # how long a session lasts with no page: one that is still loading, or has closed
+GRACE_MS = 30_000  # how long a session lasts with no page: one that is still loading, or has closed
 _CHECK_MS = 2_000
 _MOST_PROCESSES = 64
 
@@ -130,6 +130,7 @@ def serve(
     server.start()
     server.io_loop.add_callback(PeriodicCallback(watch, _CHECK_MS).start)
     with suppress(ValueError):  # only the main thread may handle signals
+        signal.signal(signal.SIGINT, stop)
         signal.signal(signal.SIGTERM, stop)
     if not task_id():
         _announce(address, port, show, locked=password is not None)

@@ -25,7 +25,7 @@ from tests.app.driving import MODEL, Visitor, launch
 from tests.teaching.servers import ringfold_serve
 from tests.teaching.uploads import offer, save_large_volume
 
-SETTLING = 40  # s: a session's grace, and a few rounds of handing memory back
+SETTLING = 50  # s: a session's grace, and a few rounds of handing memory back
 CHANGE_RING = f"""async slider => {{
     const ring = {MODEL}("ring"), before = ring.data.measured, start = performance.now()
     slider.value = slider.value == 40 ? 60 : 40

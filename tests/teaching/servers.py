@@ -69,6 +69,9 @@ def running(arguments, folder, **environment):
         process.wait()
 
 
-def ringfold_serve(folder, *options, **environment):
+def ringfold_serve(folder, *options, grace=None, **environment):
+    """Run `ringfold serve`. ``grace`` (s) shortens the wait for a session to end."""
     start = "import sys; from dashboard.cli import main; sys.exit(main())"
+    if grace:
+        start = f"from dashboard.server import serving; serving.GRACE_MS = {1000 * grace}; {start}"
     return running(["-c", start, "serve", "--no-browser", "--port", "0", *options], folder, **environment)

@@ -24,7 +24,7 @@ def rows_of(content):
 
 
 def words_of(svg):
-    return [text.text for text in ElementTree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text")]
+    return [text.text or "" for text in ElementTree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text")]
 
 
 def test_the_table_holds_every_stage_of_figure_2(ring):
@@ -88,6 +88,16 @@ def test_the_plan_views_are_a_slide_with_north_up_and_red_for_away():
     north, south = picture[250, 1470], picture[730, 1470]
     assert north[0] > north[2] + 0.2
     assert south[2] > south[0] + 0.2
+
+
+def test_a_zoom_is_kept_and_empty_margins_are_not():
+    def ticks(*view):
+        words = words_of(plan_figure(sweep_of(wind()), "", "svg", None, *view))
+        return [abs(float(word.replace("−", "-"))) for word in words if word.lstrip("−").isdigit()]
+
+    assert max(ticks((-500, 500), (-400, 400))) == 60
+    assert max(ticks((0, 42), (0, 42))) == 40
+    assert max(ticks((200, 300), (0, 42))) == 300
 
 
 def test_the_profiles_carry_their_own_numbers(ring):

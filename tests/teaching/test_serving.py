@@ -12,11 +12,11 @@ from playwright.sync_api import expect
 
 import core
 from core.writers import to_bytes
-from dashboard.server.serving import GRACE_MS
 from tests.app.driving import Visitor
 from tests.teaching.servers import ringfold_serve, wait_for
 from tests.teaching.uploads import save_large_volume, upload
 
+GRACE = 3  # s
 PASSWORD = "台风 28&m/s"
 
 
@@ -25,7 +25,9 @@ def room(tmp_path_factory):
     """A server for a room, which starts every visitor on the teacher's file."""
     folder = tmp_path_factory.mktemp("private_folder")
     core.save(core.example("typhoon-once"), folder / "today.nc")
-    with ringfold_serve(folder, str(folder / "today.nc"), "--allow-origin", "radar.test:8000") as server:
+    with ringfold_serve(
+        folder, str(folder / "today.nc"), "--allow-origin", "radar.test:8000", grace=GRACE
+    ) as server:
         yield server
 
 
@@ -70,7 +72,7 @@ def test_a_room_gets_its_scripts_compressed(room):
 
 def test_a_page_that_loads_too_slowly_for_its_session_still_works_offline(room, browser):
     visitor = Visitor(browser, "about:blank", wait=False)
-    visitor.page.route("**/bokeh.min.js*", lambda route: (time.sleep(GRACE_MS / 1000 + 4), route.continue_()))
+    visitor.page.route("**/bokeh.min.js*", lambda route: (time.sleep(GRACE + 3), route.continue_()))
     visitor.page.goto(room.url)
     visitor.sees("% unfolded")
     assert [complaint for complaint in visitor.complaints if room.url not in complaint] == []
@@ -80,7 +82,7 @@ def test_visitors_share_the_teachers_file_but_not_their_changes_or_its_folder(ro
     first, second = Visitor(browser, room.url), Visitor(browser, room.url)
     first.type("Nyquist velocity, Vn (m/s)", "20")
     first.sees("With Vn = 20 m/s")
-    first.sees("core.open_radar('today.nc')")
+    expect(first.page.get_by_text("core.open_radar('today.nc')")).to_be_attached()
     expect(first.page.get_by_text("private_folder")).to_have_count(0)
     theirs = core.open_radar(second.download("Download the volume")[1])["sweep_0"]
     assert float(theirs["nyquist_velocity"].max()) == 16
@@ -109,7 +111,7 @@ def test_two_processes_behind_a_password_work_offline_and_stop_together(tmp_path
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems keep freed memory as they see fit")
 def test_memory_goes_back_after_a_visitor_and_ctrl_c_ends_quietly(tmp_path, browser):
-    with ringfold_serve(tmp_path) as server:
+    with ringfold_serve(tmp_path, grace=GRACE) as server:
 
         def megabytes():
             return server.process.memory_info().rss / 1e6

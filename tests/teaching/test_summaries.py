@@ -73,7 +73,12 @@ def test_each_reason_for_a_look():
     assert sweep_summary(sweep_of(wind()), level_known=False).reasons == ("its absolute level is a guess",)
     assert sweep_summary(sweep_of(wind() + 30 * QUARTER)).reasons == ("jumps remain inside its echoes",)
     doubtful = flag(sweep_of(wind()), QUARTER, Flag.DOUBTFUL)
-    assert sweep_summary(doubtful).reasons == ("25% of its echo is doubtful",)
+    assert sweep_summary(doubtful).reasons == ("25 % of its echo is doubtful",)
+
+
+def test_a_level_that_was_set_by_hand_is_no_guess():
+    assert not sweep_summary(flag(sweep_of(wind()), ..., Flag.MANUAL), level_known=False).needs_look
+    assert sweep_summary(flag(sweep_of(wind()), QUARTER, Flag.MANUAL), level_known=False).needs_look
 
 
 def test_noise_alone_needs_no_look():
