@@ -104,10 +104,10 @@ class _Wind(View):
     def __init__(self, editor: Editor) -> None:
         super().__init__(editor)
         self._speed = Entry(
-            "Wind speed (m/s)", "A rough speed is enough", lambda text: self._type_one(self._speed, text)
+            "Speed (m/s)", "A rough speed is enough", lambda text: self._type_one(self._speed, text)
         )
         self._direction = Entry(
-            "Wind direction (°)",
+            "Direction (°)",
             "Where the wind blows from, clockwise from north",
             lambda text: self._type_one(self._direction, text),
         )

@@ -214,11 +214,15 @@ def test_every_view_draws_and_every_control_is_labelled(visit):
     visitor.choose("All sweeps")
     visitor.press("2.4°")
     visitor.sees("(synthetic) · 2.4°")
-    for tab in ("Correct", "Fold it", "Settings"):
+    for tab, words in (
+        ("Correct", "Click a patch"),
+        ("Fold it", "recovered"),
+        ("Settings", "methods differ"),
+    ):
         visitor.choose(tab)
-    visitor.sees("The methods differ on")
-    visitor.type("Wind speed (m/s)", "30")
-    visitor.type("Wind direction (°)", "45")
+        visitor.sees(words)
+    visitor.type("Speed (m/s)", "30")
+    visitor.type("Direction (°)", "45")
     visitor.sees("This wind guides")
     visitor.choose("Paper")
     visitor.slide("K (neighbours)", 3)
