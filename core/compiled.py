@@ -4,11 +4,15 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums and assuming away NaN stay off: NaN means "no data", and results must not vary.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# An unsigned index spares a hot loop the test for counting from the end. It must be kept from signed numbers.
+ONE = np.uint64(1)
 
 
 def kernel(function: F) -> F:

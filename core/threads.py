@@ -15,5 +15,6 @@ def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """Map over the items in threads, which end with the call, so that forking stays safe."""
     if min(len(items), CORES) < 2:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(min(len(items), CORES)) as pool:
+    # A few threads more than cores, so that no core idles while another does the last, odd item.
+    with ThreadPoolExecutor(min(len(items), 2 * CORES + 1)) as pool:
         return list(pool.map(function, items))

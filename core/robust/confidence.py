@@ -8,7 +8,7 @@ from core.compiled import kernel
 from core.names import MOST_FOLDS, Flag
 from core.robust.edges import BLOCK, GATES, NOISE, Settled
 from core.robust.grid import MARGIN, Grid
-from core.robust.noise import MISSING, NOISY
+from core.robust.noise import NOISY
 from core.scan import BLANK
 
 DOUBTFUL_BELOW = 0.5
@@ -26,7 +26,7 @@ class Answer(NamedTuple):
     @classmethod
     def blank(cls, shape: tuple[int, ...]) -> "Answer":
         velocity, confidence = np.empty(shape, np.float32), np.empty(shape, np.float32)
-        return cls(velocity, np.zeros(shape, np.int8), np.zeros(shape, np.uint8), confidence)
+        return cls(velocity, np.empty(shape, np.int8), np.empty(shape, np.uint8), confidence)
 
 
 def write_answer(grid: Grid, labels: np.ndarray, settled: Settled, answer: Answer) -> None:
@@ -45,7 +45,7 @@ def write_answer(grid: Grid, labels: np.ndarray, settled: Settled, answer: Answe
         grid.folds,
         *gates,
         quiet,
-        np.empty(labels.shape[1], np.float32),
+        np.empty((2, labels.shape[1]), np.float32),
         *answer,
     )
 
@@ -60,36 +60,41 @@ def _write(
     settled: np.ndarray,
     certainty: np.ndarray,
     quiet: np.ndarray,
-    steepest: np.ndarray,
+    room: np.ndarray,
     final: np.ndarray,
     folds: np.ndarray,
     flags: np.ndarray,
     confidence: np.ndarray,
 ) -> None:
+    """Work ray by ray in short loops without branches, which the compiler does several gates at a time."""
     rows, gates = rays.size, measured.shape[1]
+    zero, one, most = np.float32(0), np.float32(1), np.float32(MOST_FOLDS)
+    steepest, calm = room[0], room[1]
     for row in range(rows):
-        ray, here = rays[row], settled[row, MARGIN:]
+        ray, here, before = rays[row], settled[row, MARGIN:], turns[row, MARGIN:]
+        if row % BLOCK == 0:
+            for gate in range(gates):
+                calm[gate] = quiet[row // BLOCK, (gate + MARGIN) // BLOCK]
         if ray == BLANK:
             continue
+        values, speed, velocity, count = measured[ray], fold_speeds[row], final[ray], folds[ray]
+        for gate in range(gates):
+            fold = np.rint(here[gate] - before[gate])
+            fold = min(max(fold if fold == fold else zero, -most), most)
+            velocity[gate], count[gate] = values[gate] + fold * speed, np.int32(fold)
         for gate in range(gates):  # a gate that took its window's mean may be far from it
-            step = abs(turns[row, gate + MARGIN] - measured[ray, gate] / fold_speeds[row])
-            steepest[gate] = step * np.float32(1 / DOUBTFUL_STEP)
+            steepest[gate] = abs(before[gate] - values[gate] / speed)
         for side in range(4):
             there = settled[(row + (side == 2) - (side == 3)) % rows, MARGIN + (side == 0) - (side == 1) :]
             for gate in range(gates):
-                step = abs(there[gate] - here[gate]) * np.float32(1 / DOUBTFUL_STEP)
+                step = abs(there[gate] - here[gate])
                 steepest[gate] = step if step > steepest[gate] else steepest[gate]
+        level, sure, kinds, bits = certainty[row, MARGIN:], confidence[ray], labels[row, MARGIN:], flags[ray]
         for gate in range(gates):
-            column = gate + MARGIN
-            if labels[row, column] == MISSING:
-                final[ray, gate] = confidence[ray, gate] = np.nan
-                continue
-            fold = min(max(int(np.rint(here[gate] - turns[row, column])), -MOST_FOLDS), MOST_FOLDS)
-            smooth = np.float32(1) / (np.float32(1) + steepest[gate] ** 4)
-            sure = min(
-                max(certainty[row, column], np.float32(0)), smooth, quiet[row // BLOCK, column // BLOCK]
-            )
-            final[ray, gate] = measured[ray, gate] + np.float32(fold) * fold_speeds[row]
-            folds[ray, gate], confidence[ray, gate] = fold, sure
-            noisy = labels[row, column] == NOISY
-            flags[ray, gate] = _UNFOLDED * (fold != 0) + _DOUBTFUL * (sure < DOUBTFUL_BELOW) + _NOISY * noisy
+            step = steepest[gate] * np.float32(1 / DOUBTFUL_STEP)
+            smooth = one / (one + step * step * step * step)  # NaN where there is no gate
+            other = min(max(level[gate], zero), calm[gate])
+            sure[gate] = other if other < smooth else smooth
+        for gate in range(gates):
+            doubtful, noisy = sure[gate] < DOUBTFUL_BELOW, kinds[gate] == NOISY
+            bits[gate] = _UNFOLDED * (count[gate] != 0) + _DOUBTFUL * doubtful + _NOISY * noisy

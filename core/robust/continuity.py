@@ -128,13 +128,13 @@ def _frozen(power: float, size: float) -> bool:
 
 
 @kernel
-def _enough(votes: np.ndarray, k: int, size: float) -> bool:
+def _enough(lead: float, pairs: float, doubts: float, size: float) -> bool:
     """Tell whether a border alone may decide the fold of this many gates.
 
     One that is long, whole and of one mind always may, however steep: it is the rim of a vortex.
     """
-    lead, pairs, width = votes[k, LEAD], votes[k, PAIRS], np.sqrt(size)
-    if votes[k, DOUBTS] == 0 and pairs >= 1.5 * width:
+    width = np.sqrt(size)
+    if doubts == 0 and pairs >= 1.5 * width:
         return True
     return lead >= NECK * (width - 4) and (size < LARGE or lead >= CLEAR * pairs)
 
@@ -164,7 +164,9 @@ def _join(
     for k in range(count):
         best[borders[k, FIRST]] = best[borders[k, SECOND]] = -1
     for k in range(count):
-        a, b = borders[k, FIRST], borders[k, SECOND]
+        a, b, lead = borders[k, FIRST], borders[k, SECOND], votes[k, LEAD]
+        if lead < needed * votes[k, PAIRS]:
+            continue
         if abs(votes[k, STEP]) > clutter_step * votes[k, PAIRS] and (
             max(power[a], CLUTTER_GATES, votes[k, PAIRS]) < sizes[a]
             or max(power[b], CLUTTER_GATES, votes[k, PAIRS]) < sizes[b]
@@ -172,8 +174,7 @@ def _join(
             continue
         if apart and _frozen(power[a], sizes[a]) != _frozen(power[b], sizes[b]):
             continue
-        lead = votes[k, LEAD]
-        if lead >= needed * votes[k, PAIRS] and _enough(votes, k, min(sizes[a], sizes[b])):
+        if _enough(votes[k, LEAD], votes[k, PAIRS], votes[k, DOUBTS], min(sizes[a], sizes[b])):
             if best[a] < 0 or lead > votes[best[a], LEAD]:
                 best[a] = k
             if best[b] < 0 or lead > votes[best[b], LEAD]:
@@ -184,7 +185,7 @@ def _join(
             continue
         a, from_a = _root(parents, shifts, borders[k, FIRST])
         b, from_b = _root(parents, shifts, borders[k, SECOND])
-        if a == b or not _enough(votes, k, min(sizes[a], sizes[b])):
+        if a == b or not _enough(votes[k, LEAD], votes[k, PAIRS], votes[k, DOUBTS], min(sizes[a], sizes[b])):
             continue
         shift = borders[k, SHIFT] + from_a - from_b
         if sizes[a] < sizes[b]:

@@ -95,22 +95,28 @@ def _place(
     for row in range(rows):
         sums = blocks[row // BLOCK]
         for column in range(columns):
-            patch = labels[row, column]
             settled[row, column] = sure[row, column] = np.nan
-            if patch == MISSING:
-                continue
-            if patch == NOISY or np.isnan(shifts[patch]):
-                loose[count] = row * columns + column
-                sums[column // BLOCK, NOISE if patch == NOISY else SPECKS] += np.float32(1)
-                count += 1
-                continue
-            value = turns[row, column] + (np.float32(folds[row, column]) + shifts[patch])
-            settled[row, column], sure[row, column] = value, certainty[patch]
-            if certainty[patch] == CLUTTER:
-                continue
-            sums[column // BLOCK, GATES] += np.float32(1)
-            sums[column // BLOCK, VELOCITY] += value
-            sums[column // BLOCK, CERTAINTY] += certainty[patch]
+        for block in range(len(sums)):
+            gates = velocity = trust = np.float32(0)
+            for column in range(np.uint64(BLOCK * block), np.uint64(min(BLOCK * block + BLOCK, columns))):
+                patch = labels[row, column]
+                if patch >= 0 and not np.isnan(shifts[patch]):
+                    value = turns[row, column] + (np.float32(folds[row, column]) + shifts[patch])
+                    settled[row, column], sure[row, column] = value, certainty[patch]
+                    if certainty[patch] != CLUTTER:
+                        gates, velocity, trust = (
+                            gates + np.float32(1),
+                            velocity + value,
+                            trust + certainty[patch],
+                        )
+                elif patch != MISSING:
+                    loose[count] = row * columns + np.int64(column)
+                    sums[block, NOISE if patch == NOISY else SPECKS] += np.float32(1)
+                    count += 1
+            if gates:
+                sums[block, GATES] += gates
+                sums[block, VELOCITY] += velocity
+                sums[block, CERTAINTY] += trust
     return count
 
 

@@ -55,7 +55,7 @@ def _measure(turns: np.ndarray, roughness: np.ndarray, loops: np.ndarray, counts
                 sums[gate] += step if step < one else zero
                 counts[gate] += one if step < one else zero
         for gate in range(gates):
-            sums[gate] /= counts[gate]
+            sums[gate] = sums[gate] / counts[gate] if counts[gate] else zero
 
         a, b, out = turns[row], turns[(row + 1) % rows], loops[row]
         c, d = a[1:], b[1:]
@@ -70,16 +70,17 @@ def _measure(turns: np.ndarray, roughness: np.ndarray, loops: np.ndarray, counts
 def _label(turns: np.ndarray, roughness: np.ndarray, loops: np.ndarray, labels: np.ndarray) -> None:
     rows, columns = turns.shape
     for row in range(rows):
+        values, rough, out = turns[row], roughness[row], labels[row]
         for column in range(columns):
-            labels[row, column] = MISSING if np.isnan(turns[row, column]) else UNVISITED
+            out[column] = MISSING if np.isnan(values[column]) else UNVISITED
         a, b, c, d = loops[(row - 2) % rows], loops[row - 1], loops[row], loops[(row + 1) % rows]
         for column in range(MARGIN, columns - MARGIN):
-            if labels[row, column] != MISSING and roughness[row, column] > ROUGH:
+            if rough[column] > ROUGH:
                 against = 0
                 for near in range(column - 2, column + 2):
                     against += a[near] + b[near] + c[near] + d[near]
                 if against > _MOST_AGAINST:
-                    labels[row, column] = NOISY
+                    out[column] = NOISY
 
 
 @kernel
@@ -89,13 +90,17 @@ def _see_through(
     """Average on the circle, where folds do not matter, and keep the mean if the window agrees on it."""
     rows, columns = turns.shape
     for row in range(rows):
+        values, kinds, out = turns[row], labels[row], phases[row]
         for column in range(columns):
-            value = turns[row, column]
-            phase = np.int32(value * _PHASES + 1024.5) & (_PHASES - 1) if value == value else _PHASES
-            phases[row, column] = phase + 128 * (labels[row, column] == NOISY)
+            value = values[column] if kinds[column] != MISSING else np.float32(0)
+            phase = np.int32(np.rint(value * np.float32(_PHASES))) & (_PHASES - 1)
+            out[column] = (phase if kinds[column] != MISSING else _PHASES) + 128 * (kinds[column] == NOISY)
     for row in range(rows):
-        for column in range(columns):
-            if labels[row, column] != NOISY:
+        marks = phases[row]
+        for column in range(MARGIN, columns - MARGIN):
+            if (
+                not marks[column] & (marks[column - 1] | marks[column + 1]) & 128
+            ):  # not noisy, or not in a crowd
                 continue
             total, noisy = np.complex64(0), 0
             for i in range(row - MARGIN, row + MARGIN + 1):

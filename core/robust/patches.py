@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.compiled import kernel
+from core.compiled import ONE, kernel
 from core.robust.grid import BLANKS, MARGIN, Grid
 from core.robust.noise import UNVISITED
 
 TILE = 16  # rays and gates. No patch leaves its tile, so one false link spoils little and is outvoted.
+_TILE = np.uint64(TILE)
 SMOOTH_TURNS, SMOOTH_SPEED = 0.09, 2.5  # the largest step inside a patch, in turns and in m/s
 ZERO = 0.75  # m/s: the largest step from a gate that measures less than this, and may be clutter
 WEAKEST_VOTE = 0.12  # a step just under Vn still counts for something
@@ -47,7 +48,7 @@ def find_patches(grid: Grid, labels: np.ndarray, roughness: np.ndarray) -> Patch
         sums,
         smooth,
         ZERO / grid.fold,
-        np.empty((TILE * TILE, 2), np.int64),
+        np.empty((TILE * TILE, 3), np.uint64),
     )
 
     # Wind differences grow about as the square root of distance, so a bridge's reach grows as Vn squared.
@@ -70,37 +71,57 @@ def _grow(
     still: float,
     queue: np.ndarray,
 ) -> int:
-    """Flood each patch from its first gate, through small steps. Return the number of patches."""
+    """Flood each patch from its first gate, run by run along the rays. Return the number of patches."""
     rows, columns = turns.shape
+
+    def link(value: float, other: float) -> bool:
+        step = value - other
+        return abs(step - np.rint(step)) < (still if min(abs(value), abs(other)) < still else smooth)
+
+    def take_run(row: np.uint64, start: np.uint64, patch: int, place: int) -> None:
+        """Take a gate whose fold is set, and those in line with it, and put them in the queue."""
+        left, first, last = start - start % _TILE, start, start
+        labels[row, start] = patch
+        while first > left and labels[row, first - ONE] == UNVISITED:
+            if not link(turns[row, first], turns[row, first - ONE]):
+                break
+            first -= ONE
+            whole = np.int8(np.rint(turns[row, first + ONE] - turns[row, first]))
+            labels[row, first], folds[row, first] = patch, folds[row, first + ONE] + whole
+        while last + ONE < left + _TILE and labels[row, last + ONE] == UNVISITED:
+            if not link(turns[row, last], turns[row, last + ONE]):
+                break
+            last += ONE
+            whole = np.int8(np.rint(turns[row, last - ONE] - turns[row, last]))
+            labels[row, last], folds[row, last] = patch, folds[row, last - ONE] + whole
+        queue[place, 0], queue[place, 1], queue[place, 2] = row, first, last + ONE
+
     count = 0
-    for seed_row in range(rows):
-        top = seed_row - seed_row % TILE
-        bottom = min(top + TILE, rows)
-        for seed in range(columns):
+    for seed_row in range(np.uint64(rows)):
+        top = seed_row - seed_row % _TILE
+        bottom = min(top + _TILE, np.uint64(rows))
+        for seed in range(np.uint64(columns)):
             if labels[seed_row, seed] != UNVISITED:
                 continue
-            left = seed - seed % TILE
-            labels[seed_row, seed] = count
-            queue[0, 0], queue[0, 1] = seed_row, seed
-            head, tail, squares, rough = 0, 1, 0.0, 0.0
+            take_run(seed_row, seed, count, 0)
+            head, tail, size, squares, rough = 0, 1, 0, 0.0, 0.0
             while head < tail:
-                row, column = queue[head, 0], queue[head, 1]
+                row, first, end = queue[head, 0], queue[head, 1], queue[head, 2]
                 head += 1
-                value, fold = turns[row, column], folds[row, column]
-                squares += value * value
-                rough += roughness[row, column]
-                for side in range(4):
-                    i = row + (side == 2) - (side == 3)
-                    j = column + (side == 0) - (side == 1)
-                    if top <= i < bottom and left <= j < left + TILE and labels[i, j] == UNVISITED:
-                        step = value - turns[i, j]
-                        whole = np.rint(step)
-                        limit = still if min(abs(value), abs(turns[i, j])) < still else smooth
-                        if abs(step - whole) < limit:
-                            labels[i, j], folds[i, j] = count, fold + int(whole)
-                            queue[tail, 0], queue[tail, 1] = i, j
+                for column in range(first, end):
+                    size += 1
+                    squares += turns[row, column] ** 2
+                    rough += roughness[row, column]
+                for i in (
+                    row - ONE,
+                    row + ONE,
+                ):  # unsigned, so the row before the first is far beyond the last
+                    for j in range(first, end if top <= i < bottom else first):
+                        if labels[i, j] == UNVISITED and link(turns[row, j], turns[i, j]):
+                            folds[i, j] = folds[row, j] + np.int8(np.rint(turns[row, j] - turns[i, j]))
+                            take_run(i, j, count, tail)
                             tail += 1
-            sums[count, 0], sums[count, 1], sums[count, 2] = tail, squares, rough
+            sums[count, 0], sums[count, 1], sums[count, 2] = size, squares, rough
             count += 1
     return count
 
@@ -130,11 +151,14 @@ def _vote(
     count = 0
     for row in range(rows):
         before = -LONGEST_BRIDGE
+        here, behind = labels[row], labels[row - 1]
         for column in range(MARGIN, columns - MARGIN):
-            patch = labels[row, column]
+            at = np.uint64(column)
+            patch = here[at]
             if patch < 0:
                 continue
-            for along_ring in range(2):
+            inside = (here[at - ONE] == patch) & (behind[at] == patch)
+            for along_ring in range(0 if inside else 2):
                 i, j = (last[column], column) if along_ring else (row, before)
                 if row - i >= BLANKS or column - j >= LONGEST_BRIDGE or labels[i, j] == patch:
                     continue
@@ -157,5 +181,5 @@ def _vote(
                 votes[k, PAIRS] += 1
                 votes[k, STEP] += whole - step
                 votes[k, DOUBTS] += row - i + column - j > 1
-            before, last[column] = column, row
+            before, last[at] = column, row
     return count

@@ -54,7 +54,7 @@ def predict(samples: Samples, guides: int, wind: Wind | None) -> Forecast:
         east, north = components(wind, 1000.0 * samples.place[:, 2])
         usual += east * samples.beam[:, 0] + north * samples.beam[:, 1]
         eddies[:, 0] = np.minimum(eddies[:, 0], GUIDE_ERROR)
-    eddies = eddies ** [2, 2, -2, -2]
+    eddies = (eddies ** [2, 2, -2, -2]).astype(np.float32)
     error = SAMPLE_ERROR**2 + samples.variance / 5 + (GATE_ERROR**2 + 3 * samples.variance) / samples.count
     points = np.ascontiguousarray(np.column_stack([samples.place, samples.beam, error]).T)
     places = (points[:3] * [[1], [1], [STEEPNESS]]).astype(np.float32)
@@ -65,7 +65,10 @@ def predict(samples: Samples, guides: int, wind: Wind | None) -> Forecast:
 
     def work(share: int) -> None:
         _find_nearest(places, guides, share, shares, np.empty(count, np.float32), np.empty(NEIGHBOURS), near)
-        room = np.empty((len(points), NEIGHBOURS + 1)), np.empty((NEIGHBOURS + 1, NEIGHBOURS + 1))
+        room = (
+            np.zeros((len(points) + 1, NEIGHBOURS + 1), np.float32),
+            np.empty((NEIGHBOURS + 1, NEIGHBOURS + 1)),
+        )
         _weigh(points, eddies, guides, share, shares, near, *room, weights, spread)
 
     in_parallel(work, range(shares))
@@ -124,23 +127,39 @@ def _weigh(
     ``matrix`` gets the Cholesky factor, with its diagonal inverted.
     """
     x, y, z, east, north, up, error = local[0], local[1], local[2], local[3], local[4], local[5], local[6]
+    covariance, one = local[7], np.float32(1)
     for i in range(first, spread.size, every):
         last = min(i, guides, NEIGHBOURS)
         for a in range(last + 1):
             for item in range(len(points)):
                 local[item, a] = points[item, near[i, a] if a < last else i]
         for a in range(last + 1):
-            for b in range(a + 1):
-                dx, dy, dz = x[a] - x[b], y[a] - y[b], z[a] - z[b]
-                alike = east[a] * east[b] + north[a] * north[b]
-                across = (dx * north[a] - dy * east[a]) * (dx * north[b] - dy * east[b])
-                along = (dx * east[a] + dy * north[a]) * (dx * east[b] + dy * north[b])
-                total = FALL_SPREAD**2 * up[a] * up[b] + (error[a] if a == b else 0.0)
+            xa, ya, za, ea, na, falling = (
+                x[a],
+                y[a],
+                z[a],
+                east[a],
+                north[a],
+                np.float32(FALL_SPREAD**2) * up[a],
+            )
+            for b in range(NEIGHBOURS + 1):  # all of them, which is done several at a time
+                dx, dy, dz = xa - x[b], ya - y[b], za - z[b]
+                alike = ea * east[b] + na * north[b]
+                across = (dx * na - dy * ea) * (dx * north[b] - dy * east[b])
+                along = (dx * ea + dy * na) * (dx * east[b] + dy * north[b])
+                shared = falling * up[b]
                 for eddy in range(len(EDDIES)):
                     rotating, diverging, width = eddies[eddy, 0], eddies[eddy, 1], eddies[eddy, 2]
-                    fading = 1 / (1 + (dx * dx + dy * dy) * width + dz * dz * eddies[eddy, 3])
-                    turning = 2 * width * fading * (rotating * across + diverging * along)
-                    total += fading * ((rotating + diverging) * alike - turning)
+                    fading = one / (one + (dx * dx + dy * dy) * width + dz * dz * eddies[eddy, 3])
+                    turning = (width + width) * fading * (rotating * across + diverging * along)
+                    shared += fading * ((rotating + diverging) * alike - turning)
+                covariance[b] = shared
+            for b in range(a + 1):
+                matrix[a, b] = covariance[b]
+            matrix[a, a] += error[a]
+        for b in range(last + 1):
+            for a in range(b, last + 1):
+                total = matrix[a, b]
                 for k in range(b):
                     total -= matrix[a, k] * matrix[b, k]
                 matrix[a, b] = total * matrix[b, b] if b < a else 1 / np.sqrt(total)
