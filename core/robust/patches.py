@@ -1,6 +1,7 @@
 """Step 1, first half: join gates into small smooth patches, and hear the votes along their borders."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -74,11 +75,11 @@ def _grow(
     """Flood each patch from its first gate, run by run along the rays. Return the number of patches."""
     rows, columns = turns.shape
 
-    def link(value: float, other: float) -> bool:
+    def link(value: Any, other: Any) -> bool:
         step = value - other
         return abs(step - np.rint(step)) < (still if min(abs(value), abs(other)) < still else smooth)
 
-    def take_run(row: np.uint64, start: np.uint64, patch: int, place: int) -> None:
+    def take_run(row: Any, start: Any, patch: int, place: int) -> None:
         """Take a gate whose fold is set, and those in line with it, and put them in the queue."""
         left, first, last = start - start % _TILE, start, start
         labels[row, start] = patch
