@@ -51,7 +51,17 @@ def serving(log):
                 time.sleep(0.1)
             yield f"http://localhost:{port}/app"
         finally:
+            _await_goodbyes(Path(log))
             server.terminate()
+
+
+def _await_goodbyes(log):
+    """Let closed windows hang up first: Bokeh logs a traceback if one does so while it is shutting down."""
+    for _ in range(100):
+        said = log.read_text()
+        if said.count("connection closed") >= said.count("connection opened"):
+            return
+        time.sleep(0.1)
 
 
 class Visitor:
