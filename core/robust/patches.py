@@ -113,10 +113,7 @@ def _grow(
                     size += 1
                     squares += turns[row, column] ** 2
                     rough += roughness[row, column]
-                for i in (
-                    row - ONE,
-                    row + ONE,
-                ):  # unsigned, so the row before the first is far beyond the last
+                for i in (row - ONE, row + ONE):  # unsigned: the row before the first is beyond the last
                     for j in range(first, end if top <= i < bottom else first):
                         if labels[i, j] == UNVISITED and link(turns[row, j], turns[i, j]):
                             folds[i, j] = folds[row, j] + np.int8(np.rint(turns[row, j] - turns[i, j]))
