@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 VERTICAL_ABOVE = 85.0  # degrees of elevation
+EARTH_RADIUS = 4 / 3 * 6_371_000.0  # m: the radius on which a beam in the standard atmosphere runs straight
 
 
 def sweep_names(tree: xr.DataTree) -> list[str]:

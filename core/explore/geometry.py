@@ -7,9 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from core.explore.gates import Sweep
-from core.sweeps import is_rhi
+from core.sweeps import EARTH_RADIUS, is_rhi
 
-_EARTH = 4 / 3 * 6_371_000.0  # m: the radius on which a beam in the standard atmosphere runs straight
 _GAP = 2.5  # rays this many usual steps apart are not neighbours
 _WIDEST_STEP = 2.0  # degrees
 
@@ -17,8 +16,8 @@ _WIDEST_STEP = 2.0  # degrees
 def beam_position(ranges: ArrayLike, elevation: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Return ground distance and height above the radar (m) for ranges (m) and elevations (degrees)."""
     slant, tilt = np.asarray(ranges, dtype=float), np.radians(elevation)
-    out, up = slant * np.cos(tilt), slant * np.sin(tilt) + _EARTH
-    return _EARTH * np.arctan2(out, up), np.hypot(out, up) - _EARTH
+    out, up = slant * np.cos(tilt), slant * np.sin(tilt) + EARTH_RADIUS
+    return EARTH_RADIUS * np.arctan2(out, up), np.hypot(out, up) - EARTH_RADIUS
 
 
 def resample(values: np.ndarray, lookup: np.ndarray) -> np.ndarray:
@@ -141,7 +140,7 @@ class Geometry:
 
     def _polar(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Undo `_place`: return angle (degrees) and slant range (km)."""
-        earth = _EARTH / 1000
+        earth = EARTH_RADIUS / 1000
         if self.is_rhi:
             out, up = (earth + y) * np.sin(x / earth), (earth + y) * np.cos(x / earth) - earth
             return np.degrees(np.arctan2(up, out)), np.hypot(out, up)

@@ -9,6 +9,7 @@ from core.robust.continuity import Echoes
 from core.robust.grid import Grid
 from core.robust.noise import MISSING, ROUGH
 from core.robust.patches import Patches
+from core.sweeps import EARTH_RADIUS
 
 AZIMUTH_STEP, ELEVATION_STEP = 10.0, 2.0  # degrees across a cell of a PPI, and of an RHI
 GROWTH, NEAR = 0.17, 10_000.0  # a cell's length is GROWTH x (its range + NEAR, in m): about square
@@ -16,7 +17,6 @@ SMALLEST_ECHO = 10  # gates. Smaller echoes are loose: like noise, they follow t
 ROUGHEST_WORTH = 0.05  # what a rough gate counts toward that
 MOST_ECHOES = 400  # in one sweep, so that a speckled field takes no longer than a clean one
 LOOSE = -1
-EARTH = 4 / 3 * 6371.0  # km: the radius at which a refracted beam is straight
 
 _COUNT, _SUM, _SQUARES, _RANGE, _FOLD, _BEAM = range(6)
 
@@ -55,8 +55,15 @@ def sampled_echoes(echoes: Echoes) -> np.ndarray:
     return large[np.argsort(-echoes.sizes[large], kind="stable")[:MOST_ECHOES]]
 
 
-def take_samples(grid: Grid, patches: Patches, echoes: Echoes, number: np.ndarray) -> tuple[Cells, Samples]:
-    """Average the sweep. ``number`` gives each echo its number in the samples, or LOOSE."""
+def numbered(echoes: Echoes, sampled: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """Return a number for each echo: these for the sampled ones, and LOOSE for the rest."""
+    number = np.full(echoes.sizes.size, LOOSE)
+    number[sampled] = numbers
+    return number
+
+
+def take_samples(grid: Grid, patches: Patches, echoes: Echoes, sampled: np.ndarray) -> tuple[Cells, Samples]:
+    """Average the sweep. The samples number the echoes by their place in ``sampled``."""
     scan = grid.scan
     step = ELEVATION_STEP if scan.is_rhi else AZIMUTH_STEP
     row_edges, row_bins = _runs(scan.angle[grid.rays] % 360.0 // step)
@@ -66,10 +73,10 @@ def take_samples(grid: Grid, patches: Patches, echoes: Echoes, number: np.ndarra
     azimuth, elevation = np.radians(scan.azimuth[grid.rays]), np.radians(scan.elevation[grid.rays])
     flat = np.cos(elevation)
     by_row = np.stack([grid.folds, flat * np.sin(azimuth), flat * np.cos(azimuth), np.sin(elevation)], axis=1)
-    sampled = number != LOOSE
+    number = numbered(echoes, sampled, np.arange(sampled.size))
     most = cells.count + int(np.minimum(echoes.sizes[sampled], cells.count).sum())
     keys, sums = np.empty((most, 2), np.int64), np.empty((most, 8))
-    slots = np.full(np.count_nonzero(sampled) + 1, -1)
+    slots = np.full(sampled.size + 1, -1)
     gates = (grid.turns, patches.labels, patches.folds, number[echoes.of_patch], echoes.shifts)
     found = _add_up(*gates, row_edges, column_edges, by_row, grid.ranges / 1000.0, slots, keys, sums)
 
@@ -77,7 +84,7 @@ def take_samples(grid: Grid, patches: Patches, echoes: Echoes, number: np.ndarra
     means = sums[:found] / count[:, None]
     distance, fold, beam = means[:, _RANGE], means[:, _FOLD], means[:, _BEAM:]
     place = beam * distance[:, None]
-    place[:, 2] += distance**2 / (2 * EARTH)
+    place[:, 2] += distance**2 / (2 * EARTH_RADIUS / 1000.0)
     variance = np.maximum(means[:, _SQUARES] - means[:, _SUM] ** 2, 0) * fold**2
     echo, cell = keys[:found].T
     return cells, Samples(echo, cell, count, means[:, _SUM] * fold, variance, fold, place, beam)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.robust.cells import LOOSE, sampled_echoes, take_samples
+from core.robust.cells import sampled_echoes, take_samples
 from core.robust.confidence import DOUBTFUL_BELOW, Answer, write_answer
 from core.robust.continuity import merge_patches
 from core.robust.edges import settle
@@ -39,9 +39,8 @@ def _make_continuous(grid: Grid) -> _Continuous:
     patches = find_patches(grid, *sort_gates(grid.turns))
     echoes = merge_patches(patches, grid.fold)
     sampled = sampled_echoes(echoes)
-    number = np.full(echoes.sizes.size, LOOSE)
-    number[sampled] = np.arange(sampled.size)
-    return _Continuous(grid, patches, Evidence(echoes, sampled, *take_samples(grid, patches, echoes, number)))
+    cells, samples = take_samples(grid, patches, echoes, sampled)
+    return _Continuous(grid, patches, Evidence(echoes, sampled, cells, samples))
 
 
 def _finish(parts: Sequence[tuple[_Continuous, Levels]]) -> Outcome:

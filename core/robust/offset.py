@@ -50,6 +50,7 @@ class _Groups:
     """Sets of echoes that can be moved as one, and what moving them does to the misfits."""
 
     members: np.ndarray  # (echoes, groups)
+    gates: np.ndarray
     small: np.ndarray  # enough to be a stranger
     at_zero: np.ndarray
     gains: sparse.csr_array
@@ -84,8 +85,8 @@ def _level_together(
     """From a first guess, move groups of echoes by one fold while that lowers the cost."""
     levels, members = first_guess(at_zero, gains)
     sizes, moves = census.sizes[: levels.size], gains @ sparse.csr_array(members, dtype=float)
-    small = np.einsum("e,eg", sizes, members) < STRANGER_SHARE * sizes.sum()
-    groups = _Groups(members, small, at_zero, gains, moves.tocoo())
+    gates = np.einsum("e,eg", sizes, members)
+    groups = _Groups(members, gates, gates < STRANGER_SHARE * sizes.sum(), at_zero, gains, moves.tocoo())
     for _ in range(MOST_MOVES):
         costs = groups.costs(levels, 1.0)
         down, group = np.unravel_index(np.argmin(costs), costs.shape)
@@ -106,8 +107,8 @@ def _slow_strangers(groups: _Groups, levels: np.ndarray, census: Census) -> np.n
     little about it, and slow winds are commoner than fast ones.
     """
     sizes, means, folds = (values[: levels.size] for values in (census.sizes, census.means, census.folds))
-    gates = np.einsum("e,eg", sizes, groups.members)
-    speeds, fold = np.einsum("ke,eg->kg", sizes * [means + levels * folds, folds], groups.members) / gates
+    sums = np.einsum("ke,eg->kg", sizes * [means + levels * folds, folds], groups.members)
+    speeds, fold = sums / groups.gates
     slow = np.abs(np.abs(speeds) - fold) < np.minimum(STRANGER_SPEED, np.abs(speeds))
     up, down = groups.costs(levels, STRANGER_PROBE)
     costs = np.where(speeds > 0, down, up) * (slow & groups.small)

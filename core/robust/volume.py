@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import sparse
 
-from core.robust.cells import LOOSE, Cells, Samples
+from core.robust.cells import LOOSE, Cells, Samples, numbered
 from core.robust.continuity import Echoes
 from core.robust.offset import Census, Misfits, find_levels
 from core.robust.patches import FIRST, LEAD, PAIRS, SECOND, SHIFT
@@ -136,8 +136,7 @@ def _borders(sweep: Evidence, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     That grows with the mean vote, and a little less with length than independent votes would make it.
     """
     echoes = sweep.echoes
-    number = np.full(echoes.sizes.size, LOOSE)
-    number[sweep.sampled] = rank
+    number = numbered(echoes, sweep.sampled, rank)
     number[echoes.still] = LOOSE
     pairs = number[echoes.borders[:, [FIRST, SECOND]]]
     both = (pairs != LOOSE).all(axis=1)
