@@ -8,13 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from core.api import dealias as dealias
+    from core.api import dealias_pyart as dealias_pyart
+    from core.api import dealias_sweep as dealias_sweep
+    from core.api import dealias_with_stages as dealias_with_stages
     from core.corrections import Corrections as Corrections
     from core.corrections import apply_corrections as apply_corrections
     from core.corrections import withhold_doubtful as withhold_doubtful
-    from core.dealiasing import dealias as dealias
-    from core.dealiasing import dealias_pyart as dealias_pyart
-    from core.dealiasing import dealias_sweep as dealias_sweep
-    from core.dealiasing import dealias_with_stages as dealias_with_stages
     from core.errors import RadarDataError as RadarDataError
     from core.errors import RadarDataWarning as RadarDataWarning
     from core.errors import UnknownNyquistError as UnknownNyquistError
@@ -22,13 +22,13 @@ if TYPE_CHECKING:
     from core.explore.folding import refold as refold
     from core.explore.synthetic import example as example
     from core.explore.synthetic import uniform_wind as uniform_wind
-    from core.io.opening import open_radar as open_radar
-    from core.io.writers import save as save
+    from core.io.open import open_radar as open_radar
+    from core.io.save import save as save
     from core.names import Flag as Flag
     from core.paper import PaperSettings as PaperSettings
+    from core.stages import Stages as Stages
     from core.sweep.fields import velocity_field as velocity_field
-    from core.sweep.stages import Stages as Stages
-    from core.sweep.wind import Wind as Wind
+    from core.wind import Wind as Wind
 
 _MODULES = {
     "corrections": ("Corrections", "apply_corrections", "withhold_doubtful"),
@@ -36,13 +36,13 @@ _MODULES = {
     "explore.folding": ("recovery", "refold"),
     "explore.synthetic": ("example", "uniform_wind"),
     "sweep.fields": ("velocity_field",),
-    "io.opening": ("open_radar",),
+    "io.open": ("open_radar",),
     "names": ("Flag",),
     "paper": ("PaperSettings",),
-    "dealiasing": ("dealias", "dealias_pyart", "dealias_sweep", "dealias_with_stages"),
-    "sweep.stages": ("Stages",),
-    "sweep.wind": ("Wind",),
-    "writers": ("save",),
+    "api": ("dealias", "dealias_pyart", "dealias_sweep", "dealias_with_stages"),
+    "stages": ("Stages",),
+    "wind": ("Wind",),
+    "io.save": ("save",),
 }
 _PUBLIC_MODULES = ("corrections", "writers")
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from core import paper, robust
-from core.compute.threads import in_parallel
+from core.arrays import SweepArrays
 from core.errors import RadarDataError
 from core.paper import PaperSettings
-from core.sweep.arrays import SweepArrays
-from core.sweep.stages import Outcome
-from core.sweep.wind import Wind
+from core.stages import Outcome
+from core.threads import in_parallel
+from core.wind import Wind
 
 METHODS = ("robust", "paper")
 

@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from core.api import saved_options
 from core.corrections.selection import connected
-from core.dealiasing import saved_options
 from core.names import DEALIASED, Flag
 from core.paper.offset import can_judge_offset
 from core.sweep.gates import flagged, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
-from core.sweep.wind import components
+from core.wind import components
 
 SEAM = "a correction makes a seam with the gates beside it"
 AGAINST_GIVEN_WIND = "a correction contradicts the wind that you gave"

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from core.errors import RadarDataError
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, NYQUIST, ORIGINAL, TRUTH, Flag
+from core.nyquist import checked_nyquist
 from core.sweep.fields import velocity_field, velocity_fields
 from core.sweep.gates import check_dealiased, gate_values, ray_nyquist
 from core.sweep.no_data import ensure_decoded
-from core.sweep.nyquist import checked_nyquist
 from core.sweep.tree import SweepData, sweep_names
 
 _RESULT_ATTRS = (

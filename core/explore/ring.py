@@ -8,10 +8,10 @@ import numpy as np
 from core.explore.telling import telling_ring
 from core.names import CONFIDENCE, DEALIASED, FLAGS, PRF_SHIFT, TRUTH, Flag
 from core.paper.offset import can_judge_offset
+from core.stages import Stages
 from core.sweep.angles import arc
 from core.sweep.gates import gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
-from core.sweep.stages import Stages
 from core.sweep.tree import SweepData
 
 __all__ = ["Ring", "harmonic_fit", "ring_profiles", "telling_ring"]

@@ -11,8 +11,8 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.explore.folding import with_folded_truth
+from core.nyquist import checked_nyquist
 from core.sweep.geometry import beam_position
-from core.sweep.nyquist import checked_nyquist
 
 EXAMPLES = {
     "typhoon-twice": "Twice-folded typhoon (synthetic)",

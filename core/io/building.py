@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from core import names
-from core.io import attributes, nyquist, refusals
+from core.io import attributes, refusals
 from core.io.decoding.odim_metadata import UNDETECT
 from core.io.instrument import Pulses, Radar
-from core.io.standardising import PACKING, WARNINGS
+from core.io.standardize import PACKING, WARNINGS
+from core.nyquist import stated as nyquist
 from core.sweep.angles import arc, vertical_angle
 
 Site = tuple[float, float, float]  # degrees north, degrees east, metres above sea level

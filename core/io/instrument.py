@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from core.io import nyquist
+from core.nyquist import stated as nyquist
 
 _PRF_RANGE = (50.0, 50_000.0)  # Hz
 _FREQUENCY_RANGE = (3e7, 3e11)  # Hz

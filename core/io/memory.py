@@ -6,9 +6,9 @@ import unicodedata
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io.joining import live_chunks
+from core.io.join import live_chunks
 from core.io.limits import footprint
-from core.io.opening import open_quietly
+from core.io.open import open_quietly
 from core.io.sources import reading
 from core.io.sources.gathering import Sources
 from core.sweep.fields import moment_fields

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io.standardising import WARNINGS
+from core.io.standardize import WARNINGS
 from core.sweep.tree import sweep_names
 from core.sweep.typed_numbers import plain, typed_number
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.compute.compiled import allocating_kernel, kernel
+from core.kernels import allocating_kernel, kernel
 
 REACH = 60  # gates along the radial within which a processed gate guides one that touches none
 

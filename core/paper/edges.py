@@ -7,7 +7,7 @@ level from them.
 
 import numpy as np
 
-from core.compute.compiled import allocating_kernel
+from core.kernels import allocating_kernel
 from core.paper.continuity import after_widest_gap, insert_sorted, median_toward
 
 SMOOTH = 0.25  # folds: a larger step between two gates ends a stretch

@@ -5,15 +5,15 @@ from numbers import Real
 
 import numpy as np
 
+from core.arrays import SweepArrays
 from core.errors import RadarDataError
 from core.names import MOST_FOLDS, Flag
 from core.paper.continuity import restore_continuity
 from core.paper.edges import adjust_edges
 from core.paper.noise import remove_lone_gates, remove_lone_jumps
 from core.paper.offset import can_judge_offset, correct_offset
+from core.stages import Outcome
 from core.sweep.angles import BLANK, circle, widest_step
-from core.sweep.arrays import SweepArrays
-from core.sweep.stages import Outcome
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ each by a heavy-tailed law: the step along the ray, its change, and the steps to
 
 import numpy as np
 
-from core.compute.compiled import kernel
+from core.kernels import kernel
 
 CHOICES, _KEPT = 5, 2  # a gate keeps its fold, or moves by one or two
 _FLAT = 4 * _KEPT  # where three moves that leave the bend as it is stand among its 17 cases

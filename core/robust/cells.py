@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.compute.compiled import kernel
+from core.kernels import kernel
 from core.robust.continuity import Echoes
 from core.robust.grid import Grid
 from core.robust.noise import MISSING, ROUGH

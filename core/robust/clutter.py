@@ -7,7 +7,7 @@ are kept apart from the wind from the start. Small ones show only against the un
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from core.compute.compiled import kernel
+from core.kernels import kernel
 from core.robust.edges import Settled
 from core.robust.grid import MARGIN, Grid
 from core.robust.offset import CLUTTER

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.compute.compiled import kernel
+from core.kernels import kernel
 from core.names import MOST_FOLDS, Flag
 from core.robust.couplets import Cores
 from core.robust.edges import BLOCK, GATES, NOISE, Settled

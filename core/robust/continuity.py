@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from core.compute.compiled import kernel
+from core.kernels import kernel
 from core.robust.grid import Grid
 from core.robust.patches import DOUBTS, FIRST, LEAD, PAIRS, SECOND, SHIFT, STEP, Patches
 

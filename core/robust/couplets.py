@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from core.compute.compiled import kernel
+from core.kernels import kernel
 from core.robust.along_ray import CHOICES, likeliest_folds
 from core.robust.edges import Settled
 from core.robust.grid import MARGIN, Grid

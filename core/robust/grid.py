@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.compute.compiled import kernel
+from core.arrays import SweepArrays
+from core.kernels import kernel
 from core.sweep.angles import BLANK, circle, widest_step
-from core.sweep.arrays import SweepArrays
 
 MARGIN = 2  # empty columns at each end of a ray, so that no window leaves the array
 BLANKS = 8  # empty rows in a gap between rays: more than any window or bridge spans

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.compute.threads import in_parallel
+from core.arrays import SweepArrays
 from core.robust.cells import cells_of, sampled_echoes, take_samples
 from core.robust.clutter import keep_clutter_still
 from core.robust.confidence import DOUBTFUL_BELOW, GateResults, rate_cores, write_results
@@ -18,10 +18,10 @@ from core.robust.noise import sort_gates
 from core.robust.patches import Patches, find_patches
 from core.robust.speckle import find_speckle
 from core.robust.volume import Evidence, Levels, level_volume
+from core.stages import Outcome
 from core.sweep.angles import BLANK
-from core.sweep.arrays import SweepArrays
-from core.sweep.stages import Outcome
-from core.sweep.wind import Wind
+from core.threads import in_parallel
+from core.wind import Wind
 
 KNOWN_SHARE = 0.7  # of a sweep's gates must lie in echoes whose level is not doubtful
 

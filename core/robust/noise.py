@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.compute.compiled import kernel
+from core.kernels import kernel
 from core.robust.grid import MARGIN
 
 PURE_NOISE = 0.25  # turns: the mean step between gates of random phase

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from core.compute.compiled import kernel
+from core.kernels import kernel
 from core.robust.rounding import TAILS, first_guess
 
 TOGETHER = 120  # echoes levelled jointly

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from core.compute.compiled import ONE, kernel
+from core.kernels import ONE, kernel
 from core.robust.grid import BLANKS, MARGIN, Grid
 from core.robust.noise import UNVISITED
 

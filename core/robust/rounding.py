@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from core.compute.compiled import kernel
+from core.kernels import kernel
 
 TAILS = 3.0  # degrees of freedom of Student's t: a front or a vortex is a large misfit, yet no rare one
 REFITS = 3

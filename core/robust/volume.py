@@ -6,13 +6,13 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import sparse
 
-from core.compute.threads import in_parallel
 from core.robust.cells import LOOSE, Cells, Samples, numbered
 from core.robust.continuity import Echoes
 from core.robust.offset import Census, Misfits, find_levels
 from core.robust.patches import FIRST, LEAD, PAIRS, SECOND, SHIFT
 from core.robust.windfield import Forecast, predict
-from core.sweep.wind import Wind
+from core.threads import in_parallel
+from core.wind import Wind
 
 FEWEST_GATES = 3  # in a sample that counts
 MOST_SWEEPS = 24  # levelled together: the search for neighbours grows as the square of their number

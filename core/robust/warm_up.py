@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from core.arrays import SweepArrays
 from core.robust.method import unfold
-from core.sweep.arrays import SweepArrays
 
 
 def compile_ahead() -> None:

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from core.compute.compiled import kernel
-from core.compute.threads import CORES, in_parallel
+from core.kernels import kernel
 from core.robust.cells import Samples
-from core.sweep.wind import Wind, components
+from core.threads import CORES, in_parallel
+from core.wind import Wind, components
 
 FEW, MANY = 11, 31  # neighbours
 LEADING = 4  # an echo's first samples carry most of what is known of its level, so they get MANY

@@ -8,7 +8,7 @@ import xarray as xr
 
 from core import names
 from core.names import Flag
-from core.sweep.stages import Outcome
+from core.stages import Outcome
 
 _OURS = (names.DEALIASED, names.FOLDS, names.FLAGS, names.CONFIDENCE, names.PRF_SHIFT)
 ATTRS: dict[str, dict[str, Any]] = {

@@ -130,7 +130,7 @@ def _serve(options: argparse.Namespace) -> int:
 
 def _benchmark(options: argparse.Namespace) -> int:
     print("Measuring. The first run also compiles the methods.", file=sys.stderr)
-    from core.batch.benchmark import report
+    from dashboard.cli.batch.benchmark import report
 
     with warnings.catch_warnings(record=True) as caught:
         print(report(options.file, options.nyquist))

@@ -8,12 +8,12 @@ from contextlib import closing
 from typing import TYPE_CHECKING
 
 from core.errors import RadarDataError
-from core.io.writers.formats import FORMATS
+from core.io.output_formats import FORMATS
 from dashboard.cli import values
 
 if TYPE_CHECKING:
-    from core.batch import Job, Options, Report
-    from core.batch.jobs import Work
+    from dashboard.cli.batch import Job, Options, Report
+    from dashboard.cli.batch.jobs import Work
 
 _MOST_COMPARED = 200  # results, to see whether they should have been joined
 
@@ -52,8 +52,8 @@ def add_options(command: argparse.ArgumentParser) -> None:
 
 def run(typed: argparse.Namespace) -> int:
     """Do the work, and return 1 if any of it failed."""
-    from core import batch
-    from dashboard.progress import follow, tell
+    from dashboard.cli import batch
+    from dashboard.cli.progress import follow, tell
 
     jobs = batch.plan(typed.files, typed.output, _options(typed), typed.overwrite)
     jobs, unread = _joined(jobs, typed) if typed.join else (jobs, [])
@@ -76,13 +76,13 @@ def run(typed: argparse.Namespace) -> int:
 
 
 def _options(typed: argparse.Namespace) -> Options:
-    from core.batch import Options
+    from dashboard.cli.batch import Options
 
     if typed.wind and typed.method != "robust":
         raise RadarDataError("--wind guides only the robust method. Leave out --wind, or --method.")
     keep = None
     if typed.keep:
-        from core.intake.keep import parse
+        from core.inputs.gate_filter import parse
 
         keep = parse(typed.keep)
     usual = typed.method, typed.nyquist, typed.field, typed.format
@@ -92,7 +92,7 @@ def _options(typed: argparse.Namespace) -> Options:
 def _joined(jobs: Sequence[Job], typed: argparse.Namespace) -> tuple[list[Job], list[Report]]:
     from tqdm import tqdm
 
-    from core import batch
+    from dashboard.cli import batch
 
     with closing(_run(jobs, typed, work=batch.look)) as looks:
         return batch.by_volume(
@@ -101,8 +101,8 @@ def _joined(jobs: Sequence[Job], typed: argparse.Namespace) -> tuple[list[Job], 
 
 
 def _run(jobs: Sequence[Job], typed: argparse.Namespace, **work: Work) -> Generator[Report]:
-    from core import batch
-    from dashboard.progress import tell
+    from dashboard.cli import batch
+    from dashboard.cli.progress import tell
 
     if typed.scheduler:
         return batch.run_on_cluster(jobs, typed.scheduler, typed.jobs, tell, **work)

@@ -11,10 +11,10 @@ from functools import wraps
 from typing import TYPE_CHECKING, TypeVar
 
 from core.errors import RadarDataError
-from core.io.writers.formats import format_named
+from core.io.output_formats import format_named
 
 if TYPE_CHECKING:
-    from core.sweep.wind import Wind
+    from core.wind import Wind
 
 T = TypeVar("T")
 
@@ -87,7 +87,7 @@ def site(typed: str) -> tuple[float, float, float]:
 
 @_explained
 def wind(typed: str) -> Wind:
-    from core.sweep.wind import Wind
+    from core.wind import Wind
 
     return Wind.read(typed if os.path.exists(typed) else _unquoted(typed))
 
@@ -95,7 +95,7 @@ def wind(typed: str) -> Wind:
 @_explained
 def rule(typed: str) -> str:
     """Check a rule of the gate filter. The rules of all ``--keep`` options are then read together."""
-    from core.intake.keep import parse
+    from core.inputs.gate_filter import parse
 
     rules = _BETWEEN_RULES.sub(";", _unquoted(typed))
     if not parse([rules]):

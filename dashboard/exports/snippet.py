@@ -6,9 +6,9 @@ from typing import Any
 
 import xarray as xr
 
+from core.api import saved_options
 from core.corrections import WITHHELD_ATTR, Corrections
-from core.dealiasing import saved_options
-from core.io.writers import FORMATS
+from core.writers import FORMATS
 from dashboard.exports.names import download_name
 
 

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from core import names
+from core.api import dealias, dealias_with_stages
 from core.corrections import apply_corrections, withhold_doubtful
-from core.dealiasing import dealias, dealias_with_stages
 from core.explore.folding import Recovery, recovery, refold
 from core.explore.summary import SweepSummary, fold_difference, sweep_summary
-from core.sweep import pulse_rates
+from core.nyquist import prf as pulse_rates
+from core.stages import Stages
 from core.sweep.gates import gate_values
 from core.sweep.geometry import Geometry
-from core.sweep.stages import Stages
 from dashboard.state.request import FILE, Request
 
 

@@ -12,8 +12,8 @@ import param
 from core.corrections import Corrections
 from core.errors import RadarDataError, RadarDataWarning, UnknownNyquistError
 from core.explore.summary import SweepSummary
-from core.intake.running import WARNINGS as DEALIAS_WARNINGS
-from core.io.standardising import WARNINGS
+from core.io.standardize import WARNINGS
+from core.pipeline import WARNINGS as DEALIAS_WARNINGS
 from dashboard.state.answer import Answer, work_out
 from dashboard.state.budget import Budget, Need, NoRoomError
 from dashboard.state.footprint import footprint

@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from core.errors import RadarDataError
-from core.intake.keep import Keep
+from core.inputs.gate_filter import Keep
 from core.io.site import checked_site
-from core.sweep.nyquist import checked_nyquist
+from core.nyquist import checked_nyquist
 from core.sweep.typed_numbers import NUMBER, plain, typed_number, typed_speed
-from core.sweep.wind import Wind
-from core.sweep.wind.words import direction_of
+from core.wind import Wind
+from core.wind.words import direction_of
 
 Site = tuple[float, float, float]  # degrees north, degrees east, and m above sea level
 
@@ -67,7 +67,7 @@ def profile_text(wind: Wind) -> str:
 
 
 def keep_text(keep: Keep | None) -> str:
-    """Write thresholds as `core.intake.keep.parse` reads them."""
+    """Write thresholds as `core.inputs.gate_filter.parse` reads them."""
     rules = (
         f"{field} {sign} {limit:.10g}"
         for field, limits in (keep or {}).items()

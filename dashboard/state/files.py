@@ -7,7 +7,7 @@ from typing import NamedTuple
 from core.errors import RadarDataError
 from core.explore.bearings import Bearings
 from core.explore.ring import Ring
-from core.io.writers import FORMATS, encode
+from core.writers import FORMATS, encode
 from dashboard import exports
 from dashboard.colours import Colouring
 from dashboard.state.answer import Answer, ShownSweep

@@ -8,14 +8,14 @@ from typing import Any
 
 import xarray as xr
 
+from core.api import saved_options
 from core.corrections import WITHHELD_ATTR, Corrections
-from core.dealiasing import saved_options
 from core.explore.synthetic import EXAMPLES, example, uniform_wind
-from core.intake.keep import Keep
+from core.inputs.gate_filter import Keep
 from core.io.site import with_site
 from core.paper import PaperSettings
 from core.sweep.fields import moment_fields
-from core.sweep.wind import Wind
+from core.wind import Wind
 
 OPENING_EXAMPLE = "typhoon-twice"
 PLAYGROUND, PLAYGROUND_NAME = "playground", "Figure 2 playground (synthetic)"

@@ -10,7 +10,7 @@ from core.explore.summary import SweepSummary
 from core.explore.summary import percent as share
 from core.names import NYQUIST, Flag
 from core.sweep.gates import flagged
-from core.sweep.wind import Wind
+from core.wind import Wind
 from dashboard.state.answer import Answer, ShownSweep
 from dashboard.state.request import FILE, Request
 

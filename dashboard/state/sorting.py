@@ -10,10 +10,10 @@ from typing import Any
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io.detection import is_hdf5
-from core.io.joining.survey import survey
+from core.io.detect import is_hdf5
+from core.io.join.survey import survey
 from core.io.memory import needed, opened_within
-from core.io.opening import open_radar
+from core.io.open import open_radar
 from dashboard.state.budget import Need
 from dashboard.state.jobs import Jobs
 from dashboard.state.volumes import Drop, File, Upload, file_name

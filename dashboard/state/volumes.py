@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io.opening import open_radar, open_upload
+from core.io.open import open_radar, open_upload
 from dashboard.state.request import FILE, Request, Source
 
 Upload = tuple[str, bytes]  # the name is a label, and is never used as a path

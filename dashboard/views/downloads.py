@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from core.io.writers import FORMATS
+from core.writers import FORMATS
 from dashboard.controls import Check, Choice, Code, Download, Menu, Toggle
 from dashboard.state import files
 from dashboard.state.editor import Editor

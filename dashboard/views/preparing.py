@@ -1,6 +1,6 @@
 """What is done to the data before any method: thresholds, and the radar's position."""
 
-from core.intake import keep
+from core.inputs import gate_filter as keep
 from core.io.site import site_of
 from core.sweep.fields import moment_fields, reflectivity_field
 from dashboard.controls import Entry

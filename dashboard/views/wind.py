@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from core.errors import RadarDataError
-from core.sweep.wind import Wind
+from core.wind import Wind
 from dashboard.controls import Button, Entry, Text, Upload
 from dashboard.state import entries
 from dashboard.state.editor import Editor

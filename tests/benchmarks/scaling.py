@@ -14,8 +14,8 @@ import numpy as np
 
 import core
 from core import robust
+from core.arrays import SweepArrays
 from core.explore.folding import fold
-from core.sweep.arrays import SweepArrays
 
 NYQUIST = 12.0
 SIZES = ((720, 1832), (1440, 2748), (2400, 5496))  # 1, 3 and 10 times a NEXRAD sweep

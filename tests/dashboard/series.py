@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from core.io.writers import to_bytes
+from core.writers import to_bytes
 from tests.dashboard import volumes
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 from playwright.sync_api import expect
 
 import core
-from core.io.opening import open_upload
-from core.io.writers import to_bytes
+from core.io.open import open_upload
+from core.writers import to_bytes
 from tests.dashboard import volumes
 from tests.dashboard.driving import NYQUIST
 

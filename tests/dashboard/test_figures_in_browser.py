@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from core.io.site import with_site
-from core.io.writers import to_bytes
+from core.writers import to_bytes
 from tests.dashboard import volumes
 
 pytestmark = pytest.mark.slow

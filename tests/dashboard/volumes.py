@@ -5,7 +5,7 @@ import xarray as xr
 
 import core
 from core.explore.synthetic import uniform_wind
-from core.io.writers import to_bytes
+from core.writers import to_bytes
 
 NYQUIST = 15.0
 

@@ -12,7 +12,7 @@ from core.io import refusals, restore_note
 from core.io.decoding.cfradial_netcdf import numbers
 from core.io.decoding.cfradial_platform import ROOT_VALUE, TRACK, georeferenced
 from core.io.restore_note import DIRECTION, LAYOUT, RAY, SITE, VERSION
-from core.io.standardising import WARNINGS
+from core.io.standardize import WARNINGS
 from core.names import NYQUIST
 from core.sweep import fields
 from core.sweep.tree import is_rhi, range_in_metres

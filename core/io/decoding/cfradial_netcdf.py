@@ -17,13 +17,13 @@ import numpy as np
 import xarray as xr
 from scipy.io import netcdf_file
 
-from core.compute.threads import in_parallel
 from core.errors import RadarDataError
 from core.io.decoding import hdf5_objects
 from core.io.decoding.binary import look_up
 from core.io.decoding.cfradial_netcdf4 import HIDDEN, Dimensions
 from core.io.restore_note import VERSION
-from core.io.standardising import PACKING
+from core.io.standardize import PACKING
+from core.threads import in_parallel
 
 UNSIGNED_OFFSET = "ringfold_unsigned_offset"  # of codes saved as signed: their add_offset as unsigned
 

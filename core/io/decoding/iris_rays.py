@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from core.compute.compiled import kernel
+from core.kernels import kernel
 
 RECORD_BYTES = 6144
 _RECORD_WORDS = RECORD_BYTES // 2

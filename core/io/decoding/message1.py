@@ -6,7 +6,7 @@ import numpy as np
 
 from core.io import instrument, refusals
 from core.io.decoding import binary, gate_blocks, radials
-from core.io.nyquist import LIGHT_SPEED
+from core.nyquist.stated import LIGHT_SPEED
 
 HEADER_BYTES = 28  # before the radial's own header: 12 of framing and 16 of message header
 NO_DATA = (0, 1)  # below the threshold, range folded

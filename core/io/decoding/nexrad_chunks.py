@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from core.compute.threads import CORES, in_parallel
 from core.io import limits, refusals
 from core.io.decoding.bzip2 import stream
+from core.threads import CORES, in_parallel
 
 _LENGTH = struct.Struct(">i")
 _MAX_CHUNK_BYTES = 1 << 25  # a chunk holds 120 radials of under 128 kB

@@ -11,10 +11,11 @@ import xarray as xr
 from h5py import h5d, h5g
 
 from core.errors import RadarDataError
-from core.io import building, nyquist
+from core.io import building
 from core.io.decoding import hdf5_objects, odim_metadata, odim_pulses
 from core.io.decoding.binary import look_up
 from core.io.decoding.odim_rays import Attrs, number
+from core.nyquist import stated as nyquist
 
 VELOCITY = re.compile(r"U?VRAD[HV]?")
 PACKING_KEYS = ("what/quantity", "what/gain", "what/offset", "what/nodata", "what/undetect")

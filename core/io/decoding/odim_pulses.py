@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from core.io import instrument, nyquist
+from core.io import instrument
 from core.io.decoding.odim_rays import Attrs, number
+from core.nyquist import stated as nyquist
 
 
 def wavelength(how: Attrs) -> float:

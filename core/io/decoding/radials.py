@@ -12,13 +12,14 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from core.compute.threads import in_parallel
-from core.io import building, nyquist
+from core.io import building
 from core.io.decoding import gate_blocks
 from core.io.instrument import Pulses
 from core.io.limits import GateBudget
 from core.io.refusals import damaged, truncated
+from core.nyquist import stated as nyquist
 from core.sweep.angles import arc
+from core.threads import in_parallel
 
 STARTS = (0, 3, 5)  # radial status: first of a cut, of the volume, of the last cut
 END_OF_CUT, END_OF_VOLUME = 2, 4

@@ -11,9 +11,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from core.compute.threads import CORES
 from core.errors import RadarDataError
 from core.io.limits import machine
+from core.threads import CORES
 
 # Bytes, fitted to measured peaks: tests/benchmarks/memory.py compares them.
 _A_VALUE = 8  # of any moment: as float32, and in the saved file

@@ -14,7 +14,7 @@ from core.io import refusals, restore_note
 from core.io.decoding import cfradial, cfradial_platform
 from core.io.decoding.cfradial_netcdf import Group, opened
 from core.io.limits import GateBudget
-from core.io.standardising import WARNINGS
+from core.io.standardize import WARNINGS
 from core.names import NYQUIST
 from core.sweep.angles import VERTICAL_ABOVE
 

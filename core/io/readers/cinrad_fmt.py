@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io import building, instrument, limits, nyquist, refusals
+from core.io import building, instrument, limits, refusals
 from core.io.decoding import binary, gate_blocks, radials
+from core.nyquist import stated as nyquist
 
 _SIGNATURE = 12  # bytes: "RSTM", the version and the kind
 _BASE_DATA, _PHASED_ARRAY = 1, 16

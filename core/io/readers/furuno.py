@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from core.io import building, instrument, limits, nyquist, refusals
+from core.io import building, instrument, limits, refusals
 from core.io.decoding import xradar_parts
+from core.nyquist import stated as nyquist
 
 _SCNX = 10
 _MOMENT_BITS = 0x1FF

@@ -13,8 +13,9 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from core.io import building, instrument, limits, nyquist, refusals
+from core.io import building, instrument, limits, refusals
 from core.io.decoding import binary, xradar_parts
+from core.nyquist import stated as nyquist
 from core.sweep import units
 
 _NAMES = xradar_parts.GAMIC_NAMES | {

@@ -9,12 +9,13 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from core.compute.threads import in_parallel
 from core.errors import RadarDataError
-from core.io import building, instrument, limits, nyquist, refusals
+from core.io import building, instrument, limits, refusals
 from core.io.decoding import binary, iris_codes, iris_rays, xradar_parts
 from core.io.decoding.iris_rays import RECORD_BYTES
 from core.io.decoding.xradar_parts import Header, IrisHeaders
+from core.nyquist import stated as nyquist
+from core.threads import in_parallel
 
 _RAW = 15
 _PRODUCT_TYPE = struct.Struct("<24xH")

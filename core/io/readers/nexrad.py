@@ -11,10 +11,11 @@ import numpy as np
 import xarray as xr
 
 from core import names
-from core.io import building, instrument, limits, nyquist, refusals
+from core.io import building, instrument, limits, refusals
 from core.io.decoding import binary, message1, message31, nexrad_chunks, radials
 from core.io.decoding.message31 import FRAMING
-from core.io.standardising import PACKING
+from core.io.standardize import PACKING
+from core.nyquist import stated as nyquist
 
 _VOLUME_HEADER = 24
 _RECORD = 2432

@@ -12,7 +12,6 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from core.compute.threads import in_parallel
 from core.errors import RadarDataError
 from core.io import building, restore_note
 from core.io.decoding import hdf5_objects, odim_fields, odim_metadata, odim_pulses, odim_rays
@@ -21,6 +20,7 @@ from core.io.decoding.odim_metadata import HOW, OVERLAP, SOURCE
 from core.io.decoding.odim_rays import number
 from core.io.limits import GateBudget
 from core.io.restore_note import LAYOUT, RAY, VERSION
+from core.threads import in_parallel
 
 _POLAR = ("PVOL", "SCAN", "AZIM", "ELEV")
 _STATED = (HOW, "odim_what_")

@@ -10,9 +10,10 @@ import struct
 import numpy as np
 import xarray as xr
 
-from core.io import attributes, building, instrument, limits, nyquist, refusals
+from core.io import attributes, building, instrument, limits, refusals
 from core.io.decoding import binary, gate_blocks, radials, xradar_parts
 from core.io.decoding.cfradial_platform import TRACK, moves
+from core.nyquist import stated as nyquist
 from core.sweep.angles import arc
 
 _ID = re.compile(rb"[UP]F")

@@ -8,17 +8,17 @@ from importlib import import_module
 import numpy as np
 import xarray as xr
 
-from core.compute.threads import in_parallel
 from core.errors import RadarDataError
 from core.io import limits, refusals
-from core.io.detection import detect, is_hdf5
+from core.io.detect import detect, is_hdf5
 from core.io.hdf5 import HDF5_LOCK
-from core.io.joining import live_chunks
+from core.io.join import live_chunks
 from core.io.limits import footprint
 from core.io.limits.footprint import TooLargeError
 from core.io.sources import hdf5_probe
 from core.io.sources.gathering import File, Gathered, Sources, gather
-from core.io.standardising import WARNINGS, standard_part
+from core.io.standardize import WARNINGS, standard_part
+from core.threads import in_parallel
 
 
 def prepared(sources: Sources, wary: bool) -> Gathered:

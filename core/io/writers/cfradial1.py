@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from core.compute.threads import in_parallel
 from core.errors import RadarDataError
 from core.io import limits
 from core.io.decoding.cfradial_platform import GEOREFERENCE, HEIGHT_ABOVE_GROUND, ROOT_VALUE, TRACK
@@ -16,6 +15,7 @@ from core.io.writers.chunks import Compressed, Part, compress
 from core.io.writers.shared_range import Placement, shared_range
 from core.io.writers.volume import PreparedSweep, PreparedVolume
 from core.names import NYQUIST
+from core.threads import in_parallel
 
 CONVENTIONS = {
     "Conventions": "CF/Radial instrument_parameters",

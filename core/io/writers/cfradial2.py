@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from core.compute.threads import in_parallel
 from core.io.decoding.cfradial_platform import GEOREFERENCE, TRACK
 from core.io.restore_note import LAYOUT, describe, unstated
 from core.io.writers import cfradial, netcdf, packing
@@ -10,6 +9,7 @@ from core.io.writers.chunks import Compressed, Part, compress
 from core.io.writers.shared_range import own_range
 from core.io.writers.volume import PreparedSweep, PreparedVolume
 from core.names import NYQUIST
+from core.threads import in_parallel
 
 CONVENTIONS = {"Conventions": "Cf/Radial", "version": "2.0"}
 

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from core.compute.compiled import kernel
 from core.io.decoding.odim_metadata import NO_DATA_CODES, UNDETECT_BITS
-from core.io.standardising import PACKING
+from core.io.standardize import PACKING
+from core.kernels import kernel
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS
 
 FILL = -9999.0  # marks a float with no value

@@ -9,7 +9,7 @@ from core.errors import RadarDataError
 from core.io.decoding.cfradial_platform import TRACK
 from core.io.restore_note import DIRECTION, LAYOUT, RAY, SITE, VERSION, check_version
 from core.io.site import UNKNOWN
-from core.io.standardising import WARNINGS
+from core.io.standardize import WARNINGS
 from core.io.writers.plain import LEGAL_NAME, plain_attrs, plain_variable
 from core.io.writers.volume import NO_TIME, PreparedSweep, PreparedVolume
 from core.names import NYQUIST, RESULT_FORMAT_VERSION

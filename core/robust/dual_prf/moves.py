@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter
 
-from core.compute.compiled import kernel
+from core.kernels import kernel
 from core.robust.grid import MARGIN, Grid
 
 WINDOW = (5, 7)  # rays and gates

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from core.nyquist.prf import PulseRates
 from core.robust.grid import Grid
-from core.sweep.pulse_rates import PulseRates
 
 USUAL_RATIOS = (3 / 2, 4 / 3, 5 / 4, 6 / 5)
 SCATTERS = (0.04, 0.12)  # moves by which an error's jump misses a whole number, in rain and in weak echo

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.compute.threads import in_parallel
+from core.arrays import SweepArrays
 from core.names import Flag
 from core.robust.dual_prf.moves import first_guess, keep_proven, refine
 from core.robust.dual_prf.rays import ray_factors
 from core.robust.grid import MARGIN, Grid, grids_of
+from core.stages import Outcome
 from core.sweep.angles import BLANK
-from core.sweep.arrays import SweepArrays
-from core.sweep.stages import Outcome
+from core.threads import in_parallel
 
 
 def unfold_repaired(

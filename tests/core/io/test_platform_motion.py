@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from core.io.standardising import platform_motion
+from core.io.standardize import platform_motion
 from tests.core.io.made import scene
 
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import core
-from core.io import building, standardising
+from core.io import building
+from core.io import standardize as standardising
 from core.io.readers import cfradial1
 from tests.core.io.made import cfradial, rainbow, scene
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import core
-from core.io.opening import open_upload
+from core.io.open import open_upload
 from core.io.sources import hdf5_probe
 from tests.core.io.made import cfradial, gamic, nexrad
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from core import robust
+from core.arrays import SweepArrays
 from core.robust import volume
-from core.sweep.arrays import SweepArrays
 from tests.core.winds import AZIMUTH, RANGES, fold, unfold, uniform, wrong, xy
 
 

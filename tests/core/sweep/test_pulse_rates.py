@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from core.sweep.pulse_rates import of_sweep
+from core.nyquist.prf import of_sweep
 
 
 def sweep(**stated):

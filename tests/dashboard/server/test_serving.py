@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 import core
-from core.io.writers import to_bytes
+from core.writers import to_bytes
 from tests.dashboard.driving import NYQUIST, Visitor
 from tests.dashboard.server.servers import ringfold_serve, wait_for
 from tests.dashboard.server.uploads import save_large_volume, upload

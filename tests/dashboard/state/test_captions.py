@@ -2,7 +2,7 @@ import numpy as np
 
 import core
 from core.io.site import with_site
-from core.io.writers import to_bytes
+from core.writers import to_bytes
 from dashboard.state.captions import gate_lines, ring_sentences
 from tests.core.volumes import first_ring, sweep_of, volume_of, wind
 from tests.dashboard import volumes

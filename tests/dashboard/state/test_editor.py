@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import core
-from core.io.writers import to_bytes
+from core.writers import to_bytes
 from tests.dashboard import volumes
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from core import RadarDataError, Wind
-from core.intake.keep import parse
+from core.inputs.gate_filter import parse
 from dashboard.state import entries
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import core
 import dashboard
-from core.io.writers import to_bytes
+from core.writers import to_bytes
 from dashboard.state import files, sentences
 from dashboard.state.session import Session
 from dashboard.state.viewpoint import Frame, Viewpoint

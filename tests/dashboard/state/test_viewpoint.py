@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from core.errors import RadarDataError
-from core.io.writers import to_bytes
+from core.writers import to_bytes
 from dashboard.colours import Colouring
 from dashboard.state import files
 from dashboard.state.frames import Frame

@@ -8,7 +8,7 @@ import xarray as xr
 
 import core
 from core.io.site import site_of
-from core.io.writers import to_bytes
+from core.writers import to_bytes
 from dashboard.state import files
 from tests.dashboard import series, volumes
 

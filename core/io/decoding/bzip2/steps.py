@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from core.compute.compiled import ONE, checked_kernel
+from core.kernels import ONE, checked_kernel
 
 FAILED = -1
 GROUPS, MAX_SYMBOLS = 6, 258

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from core.io import nyquist
 from core.io.decoding import odim_pulses
 from core.io.decoding.odim_metadata import SOURCE
 from core.io.writers.volume import PreparedSweep
+from core.nyquist import stated as nyquist
 
 _AS_THEY_ARE = {
     "beamwH": "radar_beam_width_h",

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from core.compute.threads import in_parallel
 from core.errors import RadarDataError
 from core.io import limits
 from core.io.decoding import odim_metadata, odim_rays
@@ -19,6 +18,7 @@ from core.io.writers.odim.rows import Rows, of_circle
 from core.io.writers.odim.scan import Groups, Scan, stamp
 from core.io.writers.shared_range import Placement, is_even, own_range, shared_range
 from core.io.writers.volume import PreparedSweep, PreparedVolume
+from core.threads import in_parallel
 
 VERSION = (2, 3)
 # Version 2.4 changed units. Where a volume mixes it with an older one, only these are known to carry over.

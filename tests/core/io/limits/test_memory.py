@@ -13,7 +13,7 @@ import core
 from core.io import building
 from core.io.limits import footprint, machine
 from core.io.memory import needed, parse_size
-from tests.core.io.joining.parts import file_of, scan, small, sweep_files, zip_of
+from tests.core.io.join.parts import file_of, scan, small, sweep_files, zip_of
 from tests.core.io.made import MAKERS
 from tests.core.io.made.other_programs import odim
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 import core
 from core.io import memory
-from core.io.standardising import PACKING
+from core.io.standardize import PACKING
 from tests.core.io.made import MAKERS, ONE_SWEEP, scene
 
 every_format = pytest.mark.parametrize("kind", MAKERS)

@@ -6,7 +6,7 @@ import xarray as xr
 
 import core
 from core.io import building
-from core.io.writers import FORMATS, encode
+from core.writers import FORMATS, encode
 from tests.core.io.made.other_programs import odim
 from tests.core.io.writers.volumes import START, assert_same_volume, sweep, sweeps_of, volume
 

@@ -7,7 +7,7 @@ import xarray as xr
 import xradar
 
 import core
-from core.io.writers import FORMATS, encode
+from core.writers import FORMATS, encode
 from tests.core.io.writers.volumes import SITE, assert_same_volume, sweep, sweeps_of, volume
 
 both_versions = pytest.mark.parametrize("format", ["cfradial1", "cfradial2"])

@@ -7,7 +7,7 @@ import pytest
 
 import core
 from core.io import building
-from core.io.writers import FORMATS
+from core.writers import FORMATS
 from tests.core.io.writers.volumes import START, assert_same_volume, sweep, volume
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import core
-from core.io.writers import to_bytes
+from core.writers import to_bytes
 from tests.core.io.writers.test_odim_to_odim import contents
 from tests.core.io.writers.volumes import sweep, volume
 

@@ -8,8 +8,8 @@ import pytest
 
 import core
 from core.io import building
-from core.io.writers import encode
 from core.io.writers.odim.rows import of_circle
+from core.writers import encode
 from tests.core.io.writers.volumes import START, assert_same_volume, sweep, volume
 
 JITTER = np.random.default_rng(0).uniform(-0.12, 0.12, 720)

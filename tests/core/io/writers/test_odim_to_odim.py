@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import core
-from core.io.writers import encode, to_bytes
+from core.writers import encode, to_bytes
 from tests.core.io.made.other_programs import AZIMUTH, CODES, GATES, RAYS, odim
 from tests.core.io.writers.volumes import assert_same_volume, sweep, volume
 

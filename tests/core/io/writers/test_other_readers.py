@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import core
-from core.io.writers import FORMATS, encode
+from core.writers import FORMATS, encode
 from tests.core.io.made.other_programs import AZIMUTH, GATES, odim, with_xradar
 from tests.core.io.writers.test_round_trip import VOLUMES
 from tests.core.io.writers.volumes import SITE, by_azimuth, rhi, sweep, sweeps_of, volume, wind

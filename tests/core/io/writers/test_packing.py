@@ -8,7 +8,7 @@ import pytest
 
 import core
 from core.io import building
-from core.io.writers import FORMATS, to_bytes
+from core.writers import FORMATS, to_bytes
 from tests.core.io.made.other_programs import with_xradar
 from tests.core.io.writers.volumes import assert_same_volume, folded, sweep, volume, wind
 

@@ -11,9 +11,9 @@ import pytest
 import xarray as xr
 
 import core
-from core.dealiasing import saved_options
-from core.io.writers import FORMATS, encode, to_bytes
+from core.api import saved_options
 from core.names import RESULT_FORMAT_VERSION
+from core.writers import FORMATS, encode, to_bytes
 from tests.core.io.made.other_programs import odim
 from tests.core.io.writers.volumes import START, assert_same_volume, rhi, sweep, sweeps_of, volume
 

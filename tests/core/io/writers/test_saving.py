@@ -10,7 +10,7 @@ import xarray as xr
 
 import core
 from core.io import atomic
-from core.io.writers import to_bytes
+from core.writers import to_bytes
 from tests.core.io.made.other_programs import odim, with_xradar
 from tests.core.io.writers.volumes import rhi, sweep, volume
 

@@ -1,0 +1,188 @@
+"""The ways in: a tree, a Py-ART radar, or the arrays of one sweep."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from core.errors import RadarDataWarning
+from core.inputs import pyart
+from core.inputs.arrays import arrays_given
+from core.inputs.gate_filter import Keep
+from core.inputs.options import Options
+from core.inputs.options import saved_options as saved_options
+from core.paper import PaperSettings
+from core.pipeline import run, unfold_arrays
+from core.stages import Stages
+from core.wind import Wind
+
+Radar = TypeVar("Radar", xr.DataTree, xr.Dataset)
+
+
+def dealias(
+    tree: Radar,
+    *,
+    method: str = "robust",
+    nyquist: float | None = None,
+    field: str | None = None,
+    wind: Wind | None = None,
+    settings: PaperSettings | None = None,
+    dual_prf: bool = True,
+    keep: Keep | None = None,
+    previous: xr.DataTree | xr.Dataset | None = None,
+) -> Radar:
+    """Unfold the Doppler velocity of a volume or of one sweep.
+
+    Parameters
+    ----------
+    tree
+        A DataTree in xradar's layout, from :func:`core.open_radar` or from xradar, or one sweep's
+        Dataset, also stacked in time. It is not changed. The sweeps of a volume help to level each other.
+    method
+        ``"robust"``, or ``"paper"`` for the method of Liu et al. (2003).
+    nyquist
+        Nyquist velocity in m/s for every sweep, in place of what the data states or shows.
+    field
+        Name of the measured velocity. By default :func:`core.velocity_field` chooses.
+    wind
+        A wind to guide the robust method where the data cannot tell its own level.
+    settings
+        K, LIMIT, the window and the repeats of the paper's method.
+    dual_prf
+        Whether the robust method repairs the errors of a dual-PRF radar, in sweeps that say they are such.
+    keep
+        The least and most value of other fields, as ``{"DBZH": (5, None)}``. A gate outside these
+        limits, or with no value to judge by, takes no part, and is NaN and flagged withheld.
+    previous
+        The result of the volume before, to guide the robust method as a wind does.
+
+    Returns
+    -------
+    DataTree or Dataset
+        A new one, which shares the input's arrays. Each sweep that holds velocity gains
+        ``VRADDH``, ``VRADDH_FOLDS``, ``VRADDH_FLAG`` and, from the robust method,
+        ``VRADDH_CONFIDENCE``. A ``VRADDH`` from other software becomes ``VRADDH_ORIGINAL``.
+
+    Raises
+    ------
+    RadarDataError
+        For any bad input, and as :class:`core.UnknownNyquistError` if ``nyquist`` is needed.
+
+    Warns
+    -----
+    RadarDataWarning
+        If the data had to be mended, or contradicts a Nyquist velocity. The result's attribute
+        ``ringfold_dealias_warnings`` has the same text, one warning a line.
+    """
+    result, _, notes = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, previous))
+    _warn(notes)
+    return result
+
+
+def dealias_with_stages(
+    tree: xr.DataTree,
+    *,
+    method: str = "robust",
+    nyquist: float | None = None,
+    field: str | None = None,
+    wind: Wind | None = None,
+    settings: PaperSettings | None = None,
+    dual_prf: bool = True,
+    keep: Keep | None = None,
+    previous: xr.DataTree | xr.Dataset | None = None,
+) -> tuple[xr.DataTree, dict[str, Stages]]:
+    """Do as :func:`dealias`, and also return each dealiased sweep's stages, by the sweep's name."""
+    options = Options(method, nyquist, field, wind, settings, dual_prf, keep, previous)
+    result, outcomes, notes = run(tree, options)
+    _warn(notes)
+    return result, {name: outcome.stages() for name, outcome in outcomes.items()}
+
+
+def dealias_pyart(
+    radar: Any,
+    gatefilter: Any = None,
+    vel_field: str | None = None,
+    *,
+    nyquist_vel: float | Sequence[float] | None = None,
+    keep_original: bool = False,
+    ref_vel_field: str | None = None,
+    method: str = "robust",
+    wind: Wind | None = None,
+    settings: PaperSettings | None = None,
+    dual_prf: bool = True,
+    keep: Keep | None = None,
+    **tuning: Any,
+) -> dict[str, Any]:
+    """Unfold a Py-ART radar's velocity, and return a field for ``radar.add_field``.
+
+    Parameters
+    ----------
+    radar : pyart.core.Radar
+        It is not changed.
+    gatefilter : pyart.filters.GateFilter
+        The gates that it excludes take no part, and are masked in the result. None or False is no filter.
+    vel_field
+        Name of the measured velocity: by default "velocity", or the one that looks like it.
+    nyquist_vel
+        In m/s, one for all sweeps or one for each, in place of what the radar states.
+    keep_original
+        Whether gates that took no part keep their measured value, which may be folded.
+    ref_vel_field
+        Name of a field with the velocity that is expected, to guide the robust method as a wind does.
+    method, wind, settings, dual_prf, keep
+        As for :func:`dealias`.
+    **tuning
+        The other keywords of Py-ART's own dealiasers, such as ``centered``. They have no effect here.
+    """
+    if unknown := sorted(tuning.keys() - pyart.TUNING):
+        raise TypeError(f"dealias_pyart() got an unexpected keyword argument {unknown[0]!r}")
+    for_all, by_sweep = (None, nyquist_vel) if np.size(nyquist_vel) > 1 else (nyquist_vel, None)  # type: ignore[arg-type]
+    tree, field = pyart.as_tree(radar, gatefilter, vel_field, by_sweep)
+    nyquist = None if for_all is None else np.ravel(for_all)[0]
+    guide = None if ref_vel_field is None else pyart.as_guide(tree, ref_vel_field)
+    result, _, notes = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, guide))
+    _warn(notes)
+    return pyart.as_field(radar, result, radar.fields[field]["data"] if keep_original else None)
+
+
+def dealias_sweep(
+    velocity: ArrayLike,
+    nyquist: ArrayLike,
+    azimuth: ArrayLike,
+    ranges: ArrayLike | None = None,
+    elevation: ArrayLike = 0.0,
+    *,
+    method: str = "robust",
+    wind: Wind | None = None,
+    settings: PaperSettings | None = None,
+) -> Stages:
+    """Dealias one sweep, and return every stage.
+
+    Parameters
+    ----------
+    velocity
+        Measured velocity in m/s, positive away from the radar, as (rays, gates). NaN, masked or a code
+        such as -9999 where nothing was measured. Rays may be in any order, and may be a whole volume's.
+    nyquist
+        Nyquist velocity in m/s: one, or one for each ray.
+    azimuth, elevation
+        In degrees: one, or one for each ray. Azimuth is clockwise from north. A sweep whose
+        elevation varies more than its azimuth is an RHI.
+    ranges
+        Distance to each gate in m. By default the gates are 250 m apart.
+    method, wind, settings
+        As for :func:`core.dealias`.
+    """
+    options, notes = Options(method, None, None, wind, settings), list[str]()
+    arrays = arrays_given(velocity, nyquist, azimuth, elevation, ranges, notes)
+    (outcome,) = unfold_arrays([arrays], options, None, notes)
+    _warn(notes)
+    return outcome.stages()
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, RadarDataWarning, stacklevel=3)

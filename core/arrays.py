@@ -1,0 +1,91 @@
+"""One sweep as plain arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from core.errors import RadarDataError
+from core.nyquist import checked_nyquist
+from core.nyquist.prf import PulseRates
+from core.sweep.angles import vertical_angle
+
+MOST_ACCEPTED = 500.0  # m/s: a measurement beyond this is a code, not a wind
+
+
+@dataclass(frozen=True)
+class SweepArrays:
+    """A sweep's arrays, checked, with the rays in the order in which they came."""
+
+    velocity: np.ndarray  # (rays, gates), float32, m/s
+    nyquist: np.ndarray  # (rays,), float32, m/s
+    azimuth: np.ndarray  # (rays,), degrees
+    elevation: np.ndarray  # (rays,), degrees
+    ranges: np.ndarray  # (gates,), m
+    rotation: np.ndarray | None = None  # (rays,), degrees: a tail radar's
+    in_transition: np.ndarray | None = None  # (rays,), bool: marked as on the antenna's way to the sweep
+    pulse_rates: PulseRates | None = None  # if dual-PRF errors are to be repaired
+    expected: np.ndarray | None = None  # (rays, gates), float32, m/s: the volume before, NaN where unknown
+
+    @classmethod
+    def of(
+        cls, velocity: object, nyquist: object, azimuth: object, elevation: object, ranges: object
+    ) -> "SweepArrays":
+        """Check and convert a caller's arrays. The velocity is shared if possible, and never written to."""
+        values = numbers(velocity, "velocity", np.float32)
+        if values.ndim != 2:
+            raise RadarDataError(f"The velocity has shape {values.shape}. Give one sweep, as (rays, gates).")
+        rays, gates = values.shape
+        if values.size and max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) > MOST_ACCEPTED:
+            raise RadarDataError(
+                f"The velocity holds values beyond {MOST_ACCEPTED:g} m/s, which are probably no-data codes. "
+                "Set them to NaN, or read the file with core.open_radar."
+            )
+        nyquists = _along(nyquist, "Nyquist velocity", rays)
+        if rays:
+            checked_nyquist(nyquists.min())
+            checked_nyquist(nyquists.max())
+        distances = _along(ranges, "range", gates)
+        if (np.diff(distances) <= 0).any():
+            raise RadarDataError("The ranges do not increase from gate to gate. Sort the sweep by range.")
+        return cls(
+            np.require(values, requirements=["C", "W"]),
+            nyquists.astype(np.float32),
+            _along(azimuth, "azimuth", rays),
+            _along(elevation, "elevation", rays),
+            distances,
+        )
+
+    @property
+    def is_rhi(self) -> bool:
+        """Whether the antenna turned about a level axis, as in an RHI or on an aircraft's tail."""
+        return self._vertical_angle is not None
+
+    @property
+    def angle(self) -> np.ndarray:
+        """The angle along which the antenna moved, in degrees."""
+        return self.azimuth if self._vertical_angle is None else self._vertical_angle
+
+    @cached_property
+    def _vertical_angle(self) -> np.ndarray | None:
+        return vertical_angle(self.azimuth, self.elevation, self.rotation)
+
+
+def numbers(values: object, what: str, dtype: type) -> np.ndarray:
+    try:
+        if isinstance(values, np.ma.MaskedArray):
+            return np.ma.filled(values.astype(dtype), np.nan)
+        return np.asarray(values, dtype=dtype)
+    except (TypeError, ValueError) as error:
+        raise RadarDataError(f"The {what} is not made of numbers. Give a numeric array.") from error
+
+
+def _along(values: object, what: str, length: int) -> np.ndarray:
+    array = numbers(values, what, np.float64)
+    if array.ndim > 1 or array.size not in (1, length):
+        raise RadarDataError(
+            f"The {what} has shape {array.shape}. Give {length} values, to match the velocity."
+        )
+    if not np.isfinite(array).all():
+        raise RadarDataError(f"The {what} has missing values. Fill them in, or drop those rays or gates.")
+    return np.full(length, array)

@@ -1,1 +1,0 @@
-"""Compiled loops and threads, for the methods and the files alike."""

@@ -1,0 +1,72 @@
+"""The choices behind a result: checked, recorded in it, and read back."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import xarray as xr
+
+from core import names
+from core.errors import RadarDataError
+from core.inputs import gate_filter
+from core.methods import check_options
+from core.nyquist import checked_nyquist
+from core.paper import PaperSettings
+from core.wind import Wind
+
+
+@dataclass
+class Options:
+    """The keywords of :func:`core.dealias`."""
+
+    method: str
+    nyquist: float | None
+    field: str | None
+    wind: Wind | None
+    settings: PaperSettings | None
+    dual_prf: bool = True
+    keep: gate_filter.Keep | None = None
+    previous: xr.DataTree | xr.Dataset | None = None
+
+    def __post_init__(self) -> None:
+        check_options(self.method, self.wind, self.settings)
+        if self.previous is not None and self.method != "robust":
+            raise RadarDataError('previous= cannot guide this method. Use it with method="robust".')
+        self.nyquist = None if self.nyquist is None else checked_nyquist(self.nyquist)
+        self.keep = gate_filter.checked(self.keep)
+        if self.method == "paper":
+            self.settings = self.settings or PaperSettings()
+
+    def record(self) -> dict[str, Any]:
+        """Return the attributes that say how a result was made."""
+        wind = self.wind and {key: value for key, value in asdict(self.wind).items() if value is not False}
+        chosen = {"nyquist": self.nyquist, "field": self.field, "wind": wind}
+        later = {"dual_prf": bool(self.dual_prf), "keep": self.keep, "previous": self.previous is not None}
+        return {
+            "ringfold_format_version": names.RESULT_FORMAT_VERSION,
+            "ringfold_method": self.method,
+            "ringfold_settings": json.dumps(
+                {**chosen, "settings": self.settings and asdict(self.settings), **later}
+            ),
+        }
+
+
+def saved_options(tree: xr.DataTree | xr.Dataset) -> dict[str, Any]:
+    """Return the keywords of :func:`core.dealias` that a result was made with: none for other data."""
+    if "ringfold_method" not in tree.attrs:
+        return {}
+    try:
+        saved = json.loads(tree.attrs["ringfold_settings"])
+        return {
+            "method": str(tree.attrs["ringfold_method"]),
+            "nyquist": saved["nyquist"],
+            "field": saved["field"],
+            "wind": saved["wind"] and Wind(**saved["wind"]),
+            "settings": saved["settings"] and PaperSettings(**saved["settings"]),
+            "dual_prf": bool(saved.get("dual_prf", False)),  # a result that does not say so had no repair
+            "keep": gate_filter.checked(saved.get("keep")),
+        }
+    except (KeyError, TypeError, ValueError) as error:
+        raise RadarDataError(
+            "The settings stored in this result are damaged. Dealias the original file again."
+        ) from error

@@ -1,0 +1,64 @@
+"""The result of the volume before, as a guide to this one's level."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from core.errors import RadarDataError
+from core.inputs.matching import carried, same_cuts
+from core.inputs.sweeps import position_of, sweeps_of
+from core.names import DEALIASED, FLAGS, Flag
+from core.sweep.fields import moment_fields
+
+_SAME_SITE = 0.1  # degrees: about 10 km, which a ship may have moved
+_STALE = np.timedelta64(3, "h")
+
+
+def expected_velocities(
+    previous: object, tree: xr.DataTree | xr.Dataset, sweeps: Mapping[str, xr.Dataset], notes: list[str]
+) -> dict[str, np.ndarray]:
+    """Return, for each sweep that was scanned before, the velocity that was then sure at its gates."""
+    found = sweeps_of(previous) if isinstance(previous, xr.DataTree | xr.Dataset) else {}
+    earlier = [sweep for sweep in found.values() if DEALIASED in moment_fields(sweep)]
+    if not earlier or not isinstance(previous, xr.DataTree | xr.Dataset):
+        raise RadarDataError(
+            "previous= is not a dealiased volume. Give what core.dealias returned for the volume before, "
+            "or open its saved result with core.open_radar."
+        )
+    then, now = position_of(previous), position_of(tree)
+    if (
+        then
+        and now
+        and max(abs((a - b + 180) % 360 - 180) for a, b in zip(then[:2], now, strict=False)) > _SAME_SITE
+    ):
+        raise RadarDataError(
+            f"previous= is from a radar at {then[0]:.2f}, {then[1]:.2f}, and this one is at {now[0]:.2f}, "
+            f"{now[1]:.2f}. Give a result of the same radar."
+        )
+    if (apart := abs(_start(earlier) - _start(sweeps.values()))) > _STALE:
+        notes.append(f"previous= is {apart / np.timedelta64(1, 'h'):.0f} hours away, so it was not used.")
+        return {}
+    expected = {}
+    for name, sweep in sweeps.items():
+        if twins := same_cuts(sweep, earlier):
+            expected[name] = carried(_sure(twins[-1]), DEALIASED, sweep)
+    if not expected:
+        notes.append("previous= has no sweep at any of this volume's angles, so it was not used.")
+    return expected
+
+
+def _sure(sweep: xr.Dataset) -> xr.Dataset:
+    """A guess must not be handed on from volume to volume as if it were known."""
+    if FLAGS not in sweep.variables:
+        return sweep
+    flags = sweep.variables[FLAGS].fillna(0).astype(np.uint8)
+    sure = flags & np.uint8(Flag.DOUBTFUL | Flag.NOISY | Flag.FILLED) == 0
+    return sweep.assign({DEALIASED: sweep.variables[DEALIASED].where(sure)})
+
+
+def _start(sweeps: Iterable[xr.Dataset]) -> np.datetime64:
+    for sweep in sweeps:
+        if "time" in sweep.variables and sweep.variables["time"].dtype.kind == "M":
+            return np.fmin.reduce(sweep.variables["time"].values, axis=None)
+    return np.datetime64("NaT", "s")

@@ -1,0 +1,89 @@
+"""From a volume to a file, or to its bytes."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from core.errors import RadarDataError, RadarDataWarning
+from core.io import atomic
+from core.io.output_formats import format_named, format_of
+
+if TYPE_CHECKING:  # the command line lists the formats, and must do so without loading xarray
+    import xarray as xr
+
+
+def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format: str | None = None) -> Path:
+    """Write a volume, with all of its moments, and return the file's path.
+
+    The file appears whole or not at all. An existing file is replaced, unless the volume was read from it.
+
+    Parameters
+    ----------
+    tree
+        A volume from :func:`core.dealias` or :func:`core.open_radar`, or one sweep. It is not changed.
+    path
+        Its ending sets the format: ``.nc`` is CfRadial 1, ``.cf2.nc`` CfRadial 2, and ``.h5`` ODIM_H5.
+    format
+        ``"cfradial1"``, ``"cfradial2"`` or ``"odim"``, whatever the ending.
+
+    Raises
+    ------
+    RadarDataError
+        If the format cannot hold the volume (an RHI in ODIM_H5), or the file cannot be written.
+
+    Warns
+    -----
+    RadarDataWarning
+        If other programs will see less in the file than :func:`core.open_radar` does.
+    """
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path) or not Path(path).name:
+        raise RadarDataError(f"Cannot save to {path!r:.80}. Give the name of a file, such as 'result.nc'.")
+    named = Path(os.path.expanduser(path))
+    target = Path(os.path.realpath(named))
+    key = format_of(named) if format is None else format_named(format)
+    if any(_is_same_file(target, source) for source in set(_sources(tree))):
+        raise RadarDataError(f"{named} is the file that this data was read from. Save under another name.")
+    content, notes = encode(tree, key)
+    atomic.write(target, content)
+    _warn(notes)
+    return named
+
+
+def to_bytes(tree: xr.DataTree | xr.Dataset, format: str = "cfradial1") -> bytes:
+    """Return the content of the file that :func:`save` would write, and warn as it does."""
+    content, notes = encode(tree, format)
+    _warn(notes)
+    return content
+
+
+def encode(tree: xr.DataTree | xr.Dataset, format: str) -> tuple[bytes, list[str]]:
+    """Return a file's content and its warnings. Threads need this, since they cannot catch warnings."""
+    writer = import_module(f"core.io.writers.{format_named(format)}")
+    volume = import_module("core.io.writers.preparing").prepare(tree)
+    return writer.write(volume), list(dict.fromkeys(volume.warnings))
+
+
+def _warn(notes: list[str]) -> None:
+    for note in notes:
+        warnings.warn(note, RadarDataWarning, stacklevel=3)
+
+
+def _sources(tree: object) -> Iterator[str | os.PathLike[str]]:
+    """Yield the paths that the data came from, which open_radar and xarray keep in the encoding."""
+    for node in getattr(getattr(tree, "root", None), "subtree", [tree]):
+        for owner in (node, *getattr(node, "variables", {}).values()):
+            encoding = getattr(owner, "encoding", {})
+            paths = (encoding.get("source"), *encoding.get("ringfold_sources", ()))
+            yield from (path for path in paths if path and isinstance(path, str | os.PathLike))
+
+
+def _is_same_file(target: Path, source: str | os.PathLike[str]) -> bool:
+    try:
+        return target.samefile(source)
+    except (OSError, ValueError):
+        return False

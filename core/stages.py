@@ -1,0 +1,75 @@
+"""What a method hands back for one sweep."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import SweepArrays
+
+
+@dataclass(frozen=True)
+class Stages:
+    """One sweep after each step. Fields are (rays, gates), with the rays in the caller's order.
+
+    Attributes
+    ----------
+    measured, denoised, continuous, offset_corrected, final
+        Velocity in m/s, float32, NaN where there is no value. Gates set aside as noise are
+        missing from the three middle stages, and the robust method brings them back in ``final``.
+    folds
+        The n of ``final = measured + prf_shift + 2 n Vn``, int8. Zero where there is no value.
+    flags
+        Bits of :class:`core.Flag`, uint8.
+    confidence
+        From 0 to 1, float32. None for the paper's method, which does not judge itself.
+    nyquist
+        Each ray's Nyquist velocity in m/s.
+    level_known
+        False if the absolute level of much of the sweep is a guess.
+    prf_shift
+        What was added to each gate to undo a dual-PRF radar's errors, in m/s, float32. The stages
+        from ``denoised`` on include it. None unless the sweep was treated as dual-PRF.
+    """
+
+    measured: np.ndarray
+    denoised: np.ndarray
+    continuous: np.ndarray
+    offset_corrected: np.ndarray
+    final: np.ndarray
+    folds: np.ndarray
+    flags: np.ndarray
+    confidence: np.ndarray | None
+    nyquist: np.ndarray
+    level_known: bool
+    prf_shift: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A method's answer. The middle stages are built only for a caller who wants to see them."""
+
+    arrays: SweepArrays
+    final: np.ndarray
+    folds: np.ndarray
+    flags: np.ndarray
+    confidence: np.ndarray | None
+    level_known: bool
+    middle: Callable[[], tuple[np.ndarray, np.ndarray, np.ndarray]]
+    prf_shift: np.ndarray | None = None
+
+    def stages(self) -> Stages:
+        denoised, continuous, offset_corrected = self.middle()
+        return Stages(
+            measured=self.arrays.velocity,
+            denoised=denoised,
+            continuous=continuous,
+            offset_corrected=offset_corrected,
+            final=self.final,
+            folds=self.folds,
+            flags=self.flags,
+            confidence=self.confidence,
+            nyquist=self.arrays.nyquist,
+            level_known=self.level_known,
+            prf_shift=self.prf_shift,
+        )

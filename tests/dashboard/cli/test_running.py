@@ -1,0 +1,120 @@
+"""The whole command, on real processes and on a real Dask cluster on loopback."""
+
+import multiprocessing
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from dashboard.cli import batch, main
+from dashboard.cli.batch import cluster, compiling, processes
+
+
+def test_processes_go_on_past_a_bad_file_and_resume(radar, speeds, capfd):
+    inputs = [str(radar(name, speed)) for name, speed in (("a.h5", 30), ("台风 1.h5", 40), ("b/a.h5", 50))]
+    Path("bad.h5").write_text("not radar")
+    assert main(["dealias", "bad.h5", *inputs, "-o", "out", "--jobs", "2"]) == 1
+    printed = capfd.readouterr()
+    assert sorted(line.split()[1] for line in printed.out.splitlines()[:-1]) == ["done"] * 3 + ["failed"]
+    assert printed.out.endswith("3 done, 0 skipped, 1 failed.\n") and not printed.err
+    assert sorted(speeds().values()) == [30, 40, 50]
+    assert main(["dealias", *inputs, "-o", "out"]) == 0
+    assert capfd.readouterr().out.endswith("0 done, 3 skipped, 0 failed.\n")
+    assert not multiprocessing.active_children()
+
+
+def test_a_worker_that_dies_costs_one_file(radar, monkeypatch):
+    monkeypatch.setattr(compiling, "is_needed", lambda: False)  # so that the worker is the only child
+    reports = batch.run_here(batch.plan(["a", "b", "c"], "out", batch.Options()), 1)
+    assert "no such file" in next(reports).message
+    (worker,) = multiprocessing.active_children()
+    worker.kill()
+    worker.join()
+    second, third = reports
+    assert "died" in second.message and "no such file" in third.message
+
+
+def test_a_worker_that_is_stuck_costs_one_file(radar, monkeypatch):
+    monkeypatch.setattr(processes, "PATIENCE", 0)
+    reports = batch.run_here(batch.plan([radar("a.h5"), "b"], "out", batch.Options()), 1)
+    assert "did not end" in next(reports).message
+    monkeypatch.setattr(processes, "PATIENCE", 900)
+    assert "no such file" in next(reports).message
+    reports.close()
+    assert not multiprocessing.active_children()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a terminal and process groups")
+def test_ctrl_c_on_a_terminal(radar):
+    import pty
+    import termios
+
+    radar("a.h5")
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    command = [sys.executable, "-m", "dashboard.cli", "dealias", "missing", "a.h5", "-o", "out"]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    ) as process:
+        assert b"failed" in process.stdout.readline()
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(60) == 130
+    shown = os.read(screen, 65536).decode()
+    os.close(screen)
+    os.close(terminal)
+    assert "0/2" in shown and "Stopped." in shown and "Traceback" not in shown
+    assert not list(Path("out").iterdir())
+
+
+@pytest.fixture
+def distributed():
+    return pytest.importorskip("distributed")
+
+
+def test_a_cluster_does_the_same_work(radar, speeds, capsys, distributed):
+    inputs = [str(radar(name, speed)) for name, speed in (("a.h5", 30), ("b.h5", 40), ("c/a.h5", 50))]
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as local:
+        command = ["dealias", *inputs, "-o", "out", "--scheduler", local.scheduler_address]
+        assert main([*command[:1], "missing", *command[1:]]) == 1
+        assert capsys.readouterr().out.endswith("3 done, 0 skipped, 1 failed.\n")
+        assert main([*command, "--jobs", "1"]) == 0
+        assert capsys.readouterr().out.endswith("0 done, 3 skipped, 0 failed.\n")
+        assert local.scheduler.n_tasks == 7
+        assert main([*command, "--join"]) == 0
+        assert capsys.readouterr().out.endswith("0 done, 3 skipped, 0 failed.\n")
+    assert sorted(speeds().values()) == [30, 40, 50]
+
+
+def test_a_scheduler_without_workers_that_then_goes(radar, distributed):
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local:
+        command = ["dealias", "a", "-o", "out", "--scheduler", local.scheduler_address]
+        process = subprocess.Popen([sys.executable, "-m", "dashboard.cli", *command], stderr=subprocess.PIPE)
+        assert b"no workers yet" in process.stderr.readline()
+    told = process.communicate(timeout=60)[1].decode()
+    assert process.returncode == 2
+    assert "scheduler has gone" in told and "Traceback" not in told
+
+
+def test_a_scheduler_that_does_not_answer(radar, capsys, monkeypatch, distributed):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert main(["dealias", "a", "-o", "out", "--scheduler", address]) == 2
+    assert "No Dask scheduler answers" in capsys.readouterr().err
+
+
+def test_a_cluster_without_dask(radar, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert main(["dealias", "a", "-o", "out", "--scheduler", "unused"]) == 2
+    assert "[cluster]" in capsys.readouterr().err
