@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import xarray as xr
 
-from core import names
+from core import names, results
 from core.arrays import SweepArrays
 from core.inputs import gate_filter as keep
 from core.inputs.cuts import unfold_by_cuts
@@ -15,7 +15,6 @@ from core.inputs.reshaping import restacked, stack_dimension
 from core.inputs.sweeps import ONLY_SWEEP, position_of, sweeps_of
 from core.methods import unfold
 from core.stages import Outcome
-from core.sweep import results
 
 Radar = TypeVar("Radar", xr.DataTree, xr.Dataset)
 

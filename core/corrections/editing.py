@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from core import results
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, PRF_SHIFT, Flag
-from core.sweep import results
 from core.sweep.gates import flagged, gate_values, measured_field, ray_nyquist
 from core.sweep.geometry import Geometry
 

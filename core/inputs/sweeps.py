@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from core import names
+from core import names, results
 from core.arrays import SweepArrays
 from core.errors import RadarDataError
 from core.nyquist import check as nyquist_check
 from core.nyquist import prf as pulse_rates
-from core.sweep import results
 from core.sweep.fields import moment_fields, velocity_field
 from core.sweep.tree import in_transition, per_ray, range_in_metres, rotation_of, sweep_names
 
