@@ -3,7 +3,11 @@
 import io
 import re
 import struct
+from contextlib import nullcontext
+from importlib import import_module
 from typing import NamedTuple
+
+import xarray as xr
 
 from core.errors import RadarDataError
 from core.io import refusals
@@ -17,6 +21,12 @@ class InputFormat(NamedTuple):
     label: str
     module: str
     uses_hdf5: bool = False
+
+    def read(self, data: bytes) -> xr.DataTree:
+        """Read an unpacked file of this format. The reader is imported on first use."""
+        reader = import_module(f"core.io.readers.{self.module}")
+        with HDF5_LOCK if self.uses_hdf5 else nullcontext():
+            return reader.read(data)
 
 
 CFRADIAL1 = InputFormat("CfRadial 1", "cfradial1", uses_hdf5=True)

@@ -28,6 +28,14 @@ def not_polar(what: str) -> RadarDataError:
     )
 
 
+def zarr() -> RadarDataError:
+    """Make the error for a Zarr store."""
+    return RadarDataError(
+        "This is a Zarr store, which Ringfold does not read as a file. In Python, open it with "
+        "xarray.open_datatree(path, engine='zarr') and pass the tree to core.dealias, or save it as CfRadial."
+    )
+
+
 def vertical() -> RadarDataError:
     """Make the error for a radar that only looks straight up."""
     return RadarDataError(

@@ -40,7 +40,7 @@ def standard_part(tree: xr.DataTree, label: str, notes: list[str], path: str | N
     tree.attrs = {key: value for key, value in tree.attrs.items() if value is not None}
     tree.attrs[SOURCE_FORMAT] = label
     tree.attrs.setdefault("history", "")  # without which xradar cannot export a tree
-    _add_warnings(tree, notes)
+    add_warnings(tree, notes)
     return tree
 
 
@@ -49,7 +49,7 @@ def checked(tree: xr.DataTree) -> xr.DataTree:
     found = [tree.children[name].to_dataset(inherit=False) for name in sweep_names(tree)]
     if _OUR_RESULT not in tree.attrs:
         notes = plausibility.blank_undeclared_codes(found)
-        _add_warnings(tree, notes + plausibility.doubts(found) + platform_motion.doubts(found))
+        add_warnings(tree, notes + plausibility.doubts(found) + platform_motion.doubts(found))
     plausibility.refuse_without_velocity(found, tree.attrs.get(WARNINGS, "").splitlines())
     plausibility.refuse_vertical(found)
     if _OUR_RESULT not in tree.attrs:
@@ -64,7 +64,8 @@ def _is_lidar(tree: xr.DataTree) -> bool:
     return "lidar" in " ".join(map(str, said)).lower()
 
 
-def _add_warnings(tree: xr.DataTree, notes: list[str]) -> None:
+def add_warnings(tree: xr.DataTree, notes: list[str]) -> None:
+    """Append warnings to the root attribute ``ringfold_warnings``, one per line and without repeats."""
     if lines := [*str(tree.attrs.pop(WARNINGS, "")).splitlines(), *notes]:
         tree.attrs[WARNINGS] = "\n".join(dict.fromkeys(lines))
 
