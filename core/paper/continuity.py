@@ -5,6 +5,7 @@ import numpy as np
 from core.kernels import allocating_kernel, kernel
 
 REACH = 60  # gates along the radial within which a processed gate guides one that touches none
+SMOOTH = 0.25  # Nyquist intervals: a larger step between two gates ends a stretch
 
 
 def restore_continuity(
@@ -40,6 +41,7 @@ def _walk(
 
     A stretch that touches nothing processed then follows the nearest gates on its radials, or
     else the last one on its ring. The very first gate is taken as it is, folded or not.
+    The window can copy a seam from the ring before, so each ring's seams are closed last.
     """
     rays, gates = velocity.shape
     window = np.empty((2 * half_rays + 1) * max(2 * half_gates + 1, REACH + 1), np.float32)
@@ -68,6 +70,31 @@ def _walk(
                     if count or lap == 8:
                         done[ray, ring] = value
                 last = done[ray, ring]
+        close_seams(done[:, ring], done[:, ring].copy(), nyquist)
+
+
+@allocating_kernel
+def close_seams(ring: np.ndarray, reference: np.ndarray, nyquist: np.ndarray) -> None:
+    """Make each smooth stretch of a ring continuous, and shift it to the median fold of ``reference``.
+
+    A seam is a jump of whole folds between two gates that are otherwise alike.
+    """
+    rays, gaps = ring.size, np.empty(ring.size, np.float32)
+    head = first = after_widest_gap(ring)  # so that north cuts no stretch
+    while head < first + rays:
+        tail, count = head, 0
+        while tail < first + rays:
+            ray = tail % rays
+            jump = (ring[ray] - ring[ray - 1 if tail > head else ray]) / (2 * nyquist[ray])
+            if not abs(jump - np.rint(jump)) < SMOOTH:
+                break
+            ring[ray] -= 2 * nyquist[ray] * np.rint(jump)
+            count = insert_sorted(gaps, count, reference[ray] - ring[ray])
+            tail += 1
+        for place in range(head, tail if count else head):
+            fold = 2 * nyquist[place % rays]
+            ring[place % rays] += fold * np.rint(median_toward(gaps, count, 0.0) / fold)
+        head = max(tail, head + 1)
 
 
 @kernel

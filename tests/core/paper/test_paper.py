@@ -47,3 +47,12 @@ def test_a_thin_ring_takes_its_level_from_the_rings_beside_it():
 def test_bad_settings_are_refused_by_name(bad):
     with pytest.raises(core.RadarDataError, match=f"setting {next(iter(bad))} cannot be .* Give"):
         core.PaperSettings(**bad)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_false_step_on_one_ring_is_not_copied_to_the_rings_beyond(seed):
+    truth = uniform(40)
+    measured = fold(truth, 15)
+    measured[60:130, 20:50] = np.random.default_rng(seed).uniform(-15, 15, (70, 30))
+    continuous = paper(measured).continuous
+    assert np.abs(np.diff(continuous[:, 60:], axis=0)).max() < 15
