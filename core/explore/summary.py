@@ -28,7 +28,9 @@ class SweepSummary:
     unfolded, doubtful : float
         Shares of ``gates``, 0 to 1. ``doubtful`` is None if the method gives no confidence.
     fastest_before, fastest_after : float
-        The largest speed as measured and as dealiased.
+        The largest speed as measured, and the largest dealiased speed that is not doubtful (0 if all are).
+    suspect : float
+        The share of solid echo that may be a fold off, 0 to 1. Sort by it to see the worst sweeps first.
     reasons : tuple of str
         Why the sweep needs a look, if it does.
     correction_faults : tuple of str
@@ -45,6 +47,7 @@ class SweepSummary:
     left_out: int = 0
     prf_repaired: int = 0
     correction_faults: tuple[str, ...] = ()
+    suspect: float = 0.0
 
     @property
     def needs_look(self) -> bool:
@@ -70,7 +73,7 @@ def sweep_summary(sweep: SweepData, level_known: bool = True) -> SweepSummary:
     measured, final = gate_values(sweep, measured_field(sweep)), gate_values(sweep, DEALIASED)
     left_out = np.isfinite(measured) & filtered(sweep)
     valid = np.isfinite(measured) & ~left_out
-    signal = valid & ~flagged(sweep, Flag.NOISY)
+    signal, sure = valid & ~flagged(sweep, Flag.NOISY), ~flagged(sweep, Flag.DOUBTFUL)
 
     def share(flag: Flag, of: np.ndarray) -> float:
         return int(np.count_nonzero(flagged(sweep, flag) & of)) / max(int(np.count_nonzero(of)), 1)
@@ -90,19 +93,23 @@ def sweep_summary(sweep: SweepData, level_known: bool = True) -> SweepSummary:
         unfolded=share(Flag.UNFOLDED, valid),
         doubtful=doubtful if CONFIDENCE in sweep.variables else None,
         fastest_before=float(np.fmax.reduce(np.abs(measured), axis=None, initial=0, where=valid)),
-        fastest_after=float(np.fmax.reduce(np.abs(final), axis=None, initial=0)),
+        fastest_after=float(np.fmax.reduce(np.abs(final), axis=None, initial=0, where=sure)),
         reasons=(*faults, *(reason for reason, holds in checks.items() if holds)),
         left_out=int(np.count_nonzero(left_out)),
         prf_repaired=int(np.count_nonzero(flagged(sweep, Flag.PRF_REPAIRED) & valid)),
         correction_faults=faults,
+        suspect=share(Flag.DOUBTFUL, signal),
     )
 
 
 def speeds(sweep: SweepData) -> tuple[float, float]:
-    """Return the speed that 99.5 % of a sweep's echo stays below, and its peak speed. Noise is left out."""
+    """Return the 99.5th percentile and the maximum of the speeds that are not doubtful.
+
+    If every gate is doubtful, those that are not noise count.
+    """
     speed = np.abs(gate_values(sweep, DEALIASED))
-    noise = flagged(sweep, Flag.NOISY) & flagged(sweep, Flag.DOUBTFUL)
-    signal = speed[np.isfinite(speed) & ~noise]
+    sure, clean = (np.isfinite(speed) & ~flagged(sweep, flag) for flag in (Flag.DOUBTFUL, Flag.NOISY))
+    signal = speed[sure if sure.any() else clean]
     if not signal.size:
         return 0.0, 0.0
     return float(np.quantile(signal[:: 1 + signal.size // 20_000], 0.995)), float(signal.max())

@@ -1,0 +1,14 @@
+import threading
+
+from core import threads
+
+
+def test_nested_calls_on_many_cores_use_at_most_eight_threads(monkeypatch):
+    monkeypatch.setattr(threads, "CORES", 8)
+    together = threading.Barrier(8)
+
+    def outer(number):
+        together.wait(30)
+        return threads.in_parallel(lambda _: threading.get_ident(), range(number + 2))
+
+    assert len({ident for idents in threads.in_parallel(outer, range(24)) for ident in idents}) == 8
