@@ -1,4 +1,4 @@
-"""Finishing a result by hand: select gates, move them by whole folds, save and replay the changes."""
+"""Finishing a result by hand: select gates, move or remove them, save and replay the changes."""
 
 from core.corrections.replay import WITHHELD_ATTR, Corrections, apply_corrections, withhold_doubtful
 from core.corrections.selection import echo_at, gate_at, in_box, in_lasso, region_at

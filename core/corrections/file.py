@@ -15,18 +15,18 @@ import numpy as np
 from core.errors import RadarDataError
 from core.io import atomic
 
-FORMAT, VERSION = "ringfold-corrections", 1
+FORMAT, VERSION = "ringfold-corrections", 2
 MAX_BYTES = 32 * 2**20
 UNTOUCHED = -128
 
 _REMEDY = "Choose a corrections file (.json) just as Ringfold saved it."
 
 
-class Wanted(NamedTuple):
-    """For each measured gate of a sweep, in saved order."""
+class Targets(NamedTuple):
+    """What each measured gate of a sweep should have, in saved order."""
 
     folds: np.ndarray  # its fold count, or UNTOUCHED
-    shifts: np.ndarray  # the dual-PRF shift in m/s from which that count starts
+    shifts: np.ndarray  # the dual-PRF shift in m/s from which that count starts, or NaN to remove it
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,9 @@ class SweepCorrection:
     corrected_gates: int
     folds: str
     prf_shifts: str = ""  # left out of the file unless a corrected gate had a dual-PRF repair
+    removed: str = ""  # left out of the file unless a gate is removed
 
-    def unpack(self, measured_gates: int) -> Wanted:
+    def unpack(self, measured_gates: int) -> Targets:
         """Return what each measured gate should have. The size comes from the radar data."""
         folds, shifts = _unpacked(self.folds, "i1", measured_gates), np.zeros(measured_gates, np.float32)
         touched = folds != UNTOUCHED
@@ -52,21 +53,24 @@ class SweepCorrection:
             shifts[touched] = _unpacked(self.prf_shifts, "<f4", self.corrected_gates)
             if not (np.abs(shifts) < 4 * self.nyquist).all():
                 raise _damaged('"prf_shifts" has an impossible value')
-        return Wanted(folds.astype(int), shifts)
+        if self.removed:
+            shifts[np.flatnonzero(touched)[_unpacked(self.removed, "u1", self.corrected_gates) > 0]] = np.nan
+        return Targets(folds.astype(int), shifts)
 
 
-def pack(wanted: Wanted) -> tuple[int, int, str, str]:
-    """Return the last four fields of a `SweepCorrection`."""
-    shifts = wanted.shifts[wanted.folds != UNTOUCHED]
-    repairs = _packed(shifts, "<f4") if shifts.any() else ""
-    return wanted.folds.size, shifts.size, _packed(wanted.folds, "i1"), repairs
+def pack(targets: Targets) -> tuple[int, int, str, str, str]:
+    """Return the last five fields of a `SweepCorrection`."""
+    shifts = targets.shifts[targets.folds != UNTOUCHED]
+    optional = (np.nan_to_num(shifts), "<f4"), (np.isnan(shifts), "u1")
+    repairs, removed = (_packed(values, dtype) if values.any() else "" for values, dtype in optional)
+    return targets.folds.size, shifts.size, _packed(targets.folds, "i1"), repairs, removed
 
 
 def dumps(entries: Iterable[SweepCorrection]) -> str:
     """Return the text of a corrections file, which is plain ASCII."""
     sweeps = [{key: value for key, value in asdict(entry).items() if value != ""} for entry in entries]
-    document = {"format": FORMAT, "version": VERSION, "sweeps": sweeps}
-    return json.dumps(document, indent=1) + "\n"
+    version = VERSION if any("removed" in sweep for sweep in sweeps) else 1
+    return json.dumps({"format": FORMAT, "version": version, "sweeps": sweeps}, indent=1) + "\n"
 
 
 def loads(text: str | bytes) -> tuple[SweepCorrection, ...]:
@@ -90,10 +94,10 @@ def loads(text: str | bytes) -> tuple[SweepCorrection, ...]:
     version, sweeps = document.get("version"), document.get("sweeps")
     if not _is_count(version) or not isinstance(sweeps, list):
         raise _damaged("its version or its list of sweeps is missing")
-    if version != VERSION:
+    if version > VERSION:
         raise RadarDataError(
-            f"These corrections are in format version {version:.0f}, and this Ringfold reads version "
-            f"{VERSION}. Upgrade Ringfold."
+            f"These corrections are in format version {version:.0f}, and this Ringfold reads up to "
+            f"version {VERSION}. Upgrade Ringfold."
         )
     entries = tuple(_entry(sweep) for sweep in sweeps)
     if len({entry.sweep for entry in entries}) < len(entries):

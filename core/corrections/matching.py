@@ -1,11 +1,12 @@
 """Find the sweeps of a result that corrections belong to, or say why there are none."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import xarray as xr
 
-from core.corrections.file import SweepCorrection, Wanted, pack
+from core.corrections.file import SweepCorrection, Targets, pack
 from core.corrections.fingerprint import identify
 from core.errors import RadarDataError
 from core.names import DEALIASED, FLAGS, FOLDS
@@ -15,21 +16,16 @@ from core.sweep.tree import SweepData, sweep_names
 _SAME_NYQUIST = 0.01  # m/s
 
 
-class Volume:
-    """A result's sweeps, each fingerprinted at most once."""
+class SweepMatcher:
+    """Pairs corrections with a result's sweeps. Each sweep is fingerprinted at most once."""
 
     def __init__(self, result: xr.DataTree) -> None:
         self.result, self.names = result, result_sweeps(result)
-        self._identities: dict[str, tuple[str, np.ndarray]] = {}
+        self.identity = cache(lambda name: identify(result.children[name]))
 
-    def identity(self, name: str) -> tuple[str, np.ndarray]:
-        if name not in self._identities:
-            self._identities[name] = identify(self.result.children[name])
-        return self._identities[name]
-
-    def entry(self, name: str, wanted: Wanted) -> SweepCorrection:
+    def entry(self, name: str, targets: Targets) -> SweepCorrection:
         sweep, fingerprint = self.result.children[name], self.identity(name)[0]
-        return SweepCorrection(name, measured_field(sweep), fingerprint, _nyquist(sweep), *pack(wanted))
+        return SweepCorrection(name, measured_field(sweep), fingerprint, _nyquist(sweep), *pack(targets))
 
     def match(self, entries: tuple[SweepCorrection, ...]) -> dict[str, SweepCorrection]:
         matched = {}

@@ -1,4 +1,4 @@
-"""Correct a result by hand, in whole folds, and leave out its doubtful gates.
+"""Correct a result by hand: move gates by whole folds, remove them, or leave out the doubtful ones.
 
 A correction records the fold count and dual-PRF shift that a gate should have, not the step that led
 there. So it gives the same velocity when it is replayed twice, or on the result of another method.
@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from core.corrections.editing import with_folds, without_doubtful
-from core.corrections.file import UNTOUCHED, SweepCorrection, Wanted, dumps, loads, read, write
-from core.corrections.matching import Volume, result_sweeps
+from core.corrections.editing import with_corrections, without_doubtful
+from core.corrections.file import UNTOUCHED, SweepCorrection, Targets, dumps, loads, read, write
+from core.corrections.matching import SweepMatcher, result_sweeps
 from core.errors import RadarDataError
-from core.names import DEALIASED, FOLDS, MOST_FOLDS, PRF_SHIFT, Flag
-from core.sweep.gates import flagged, gate_values
+from core.names import DEALIASED, FLAGS, FOLDS, MOST_FOLDS, PRF_SHIFT, Flag
+from core.sweep.gates import gate_values
 
 CORRECTIONS_ATTR, WITHHELD_ATTR = "ringfold_corrections", "ringfold_withheld"
 
@@ -26,9 +26,13 @@ class Corrections:
 
     Examples
     --------
-    >>> gates = core.corrections.region_at(result["sweep_0"], x=40, y=-25)
+    >>> import core
+    >>> result = core.dealias(core.example("figure2"))
+    >>> gates = core.corrections.gate_at(result["sweep_0"], x=0, y=20)
     >>> corrections = core.Corrections().shifted(result, "sweep_0", gates, +1)
     >>> corrected = core.apply_corrections(result, corrections)
+    >>> core.Corrections.from_result(corrected).gates
+    1
     """
 
     _entries: tuple[SweepCorrection, ...] = ()
@@ -41,7 +45,7 @@ class Corrections:
 
     @property
     def gates(self) -> int:
-        """The number of corrected gates."""
+        """The number of gates that are moved or removed."""
         return sum(entry.corrected_gates for entry in self._entries)
 
     def shifted(self, result: xr.DataTree, sweep: str, gates: np.ndarray, folds: int) -> "Corrections":
@@ -54,41 +58,70 @@ class Corrections:
         sweep : str
             The sweep's name, such as "sweep_0".
         gates : numpy.ndarray of bool
-            (rays, gates), as `region_at` and its kin make it. Gates with no value are passed over.
+            (rays, gates), true at the gates to move. Gates with no value are passed over.
         folds : int
             How far to move the gates from where these corrections leave them: +1 adds 2 Vn.
         """
-        if sweep not in result_sweeps(result):
-            raise RadarDataError(f"{sweep!r} is not dealiased. Choose from {result_sweeps(result)}.")
         if not isinstance(folds, int | float | np.number) or not abs(folds) <= MOST_FOLDS or folds % 1:
             raise RadarDataError(f"Gates move by whole folds only, not by {folds!r}. Give +1 or -1.")
-        volume = Volume(result)
-        has_value, gates = np.isfinite(gate_values(result.children[sweep], DEALIASED)), np.asarray(gates)
-        if gates.shape != has_value.shape or gates.dtype != bool:
-            raise RadarDataError(
-                f"Select the gates of {sweep} with a boolean array of shape {has_value.shape}."
-            )
-        entries = volume.match(self._entries)
-        order = volume.identity(sweep)[1]
-        chosen = (gates & has_value).ravel()[order]
-        if not chosen.any() or not folds:
-            return self
+        return self._edited(result, sweep, gates, int(folds))
 
-        automatic = gate_values(result.children[sweep], FOLDS).ravel()[order].astype(int)
-        manual = flagged(result.children[sweep], Flag.MANUAL).ravel()[order]
+    def removed(self, result: xr.DataTree, sweep: str, gates: np.ndarray) -> "Corrections":
+        """Return these corrections, and the removal of gates that no fold makes right.
+
+        Removed gates are NaN in ``VRADDH``, and flagged as manual and withheld. The measured field
+        stays whole. A later move passes them over.
+
+        Parameters
+        ----------
+        result : xarray.DataTree
+            What `dealias` returned.
+        sweep : str
+            The sweep's name, such as "sweep_0".
+        gates : numpy.ndarray of bool
+            (rays, gates), true at the gates to remove.
+
+        Examples
+        --------
+        >>> import core
+        >>> result = core.dealias(core.example("figure2"))
+        >>> gates = core.corrections.gate_at(result["sweep_0"], x=0, y=20)
+        >>> corrected = apply_corrections(result, Corrections().removed(result, "sweep_0", gates))
+        >>> int(corrected["sweep_0"]["VRADDH"].isnull().sum())
+        1
+        """
+        return self._edited(result, sweep, gates, None)
+
+    def _edited(self, result: xr.DataTree, name: str, gates: np.ndarray, folds: int | None) -> "Corrections":
+        """Move the gates by these folds, or with None remove them."""
+        matcher = SweepMatcher(result)
+        if name not in matcher.names:
+            raise RadarDataError(f"{name!r} is not dealiased. Choose from {matcher.names}.")
+        sweep, gates = result.children[name], np.asarray(gates)
+        shape = gate_values(sweep, DEALIASED).shape
+        if gates.shape != shape or gates.dtype != bool:
+            raise RadarDataError(f"Select the gates of {name} with a boolean array of shape {shape}.")
+        entries, order = matcher.match(self._entries), matcher.identity(name)[1]
+
+        def saved(field: str) -> np.ndarray:
+            return gate_values(sweep, field).ravel()[order] if field in sweep else np.zeros(order.size)
+
         wanted, shifts = np.full(order.size, UNTOUCHED), np.zeros(order.size, np.float32)
-        if sweep in entries:
-            wanted, shifts = entries.pop(sweep).unpack(order.size)
-        if PRF_SHIFT in result.children[sweep].variables:
-            repairs = np.nan_to_num(gate_values(result.children[sweep], PRF_SHIFT).ravel()[order])
-            shifts = np.where(wanted == UNTOUCHED, repairs, shifts)
-        wanted[chosen] = np.where(wanted == UNTOUCHED, automatic, wanted)[chosen] + int(folds)
-        if np.abs(wanted[chosen]).max() > MOST_FOLDS:
-            raise RadarDataError(f"A gate cannot move by more than {MOST_FOLDS} folds. Move it back.")
-        wanted[chosen & (wanted == automatic) & ~manual] = UNTOUCHED
+        if name in entries:
+            wanted, shifts = entries.pop(name).unpack(order.size)
+        shifts = np.where(wanted == UNTOUCHED, np.nan_to_num(saved(PRF_SHIFT)), shifts)
+        chosen, automatic = gates.ravel()[order], saved(FOLDS).astype(int)
+        if folds is None:
+            wanted[chosen], shifts[chosen] = 0, np.nan
+        else:
+            chosen &= np.isfinite(saved(DEALIASED) + shifts) & (folds != 0)
+            wanted[chosen] = np.where(wanted == UNTOUCHED, automatic, wanted)[chosen] + folds
+            if np.abs(wanted[chosen]).max(initial=0) > MOST_FOLDS:
+                raise RadarDataError(f"A gate cannot move by more than {MOST_FOLDS} folds. Move it back.")
+            wanted[chosen & (wanted == automatic) & (saved(FLAGS) & Flag.MANUAL == 0)] = UNTOUCHED
         if (wanted != UNTOUCHED).any():
-            entries[sweep] = volume.entry(sweep, Wanted(wanted, shifts))
-        return Corrections(tuple(entries[name] for name in volume.names if name in entries))
+            entries[name] = matcher.entry(name, Targets(wanted, shifts))
+        return Corrections(tuple(entries[name] for name in matcher.names if name in entries))
 
     def to_json(self) -> str:
         """Return the text of a corrections file."""
@@ -119,8 +152,15 @@ def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataT
     """Return a result with manual corrections, which it also keeps in its attributes.
 
     Corrected gates are flagged as manual, and are no longer doubtful unless they are noise.
-    Gates that ``keep=`` left out stay out.
-    Corrections that the result already holds stay, wherever the new ones do not overrule them.
+    Gates that ``keep=`` left out, or that were removed before, stay out.
+    Other corrections that the result already holds stay, wherever the new ones do not overrule them.
+
+    Parameters
+    ----------
+    result : xarray.DataTree
+        What `dealias` returned, or a saved result.
+    corrections : Corrections
+        Made on the same radar data.
 
     Raises
     ------
@@ -129,22 +169,25 @@ def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataT
     """
     if not isinstance(corrections, Corrections):
         raise RadarDataError("These are not corrections. Read the file with core.Corrections.load first.")
-    volume, corrected = Volume(result), result.copy()
+    matcher, corrected = SweepMatcher(result), result.copy()
     if not corrections:
         return corrected
-    entries = volume.match(Corrections.from_result(result)._entries)
-    for name, entry in volume.match(corrections._entries).items():
-        order = volume.identity(name)[1]
+    entries = matcher.match(Corrections.from_result(result)._entries)
+    for name, entry in matcher.match(corrections._entries).items():
+        order = matcher.identity(name)[1]
         folds, shifts = entry.unpack(order.size)
         if name in entries:
-            held, stays = entries[name].unpack(order.size), folds == UNTOUCHED
+            held = entries[name].unpack(order.size)
+            stays = (folds == UNTOUCHED) | np.isnan(held.shifts)
             folds, shifts = np.where(stays, held.folds, folds), np.where(stays, held.shifts, shifts)
-            entry = volume.entry(name, Wanted(folds, shifts))
+            entry = matcher.entry(name, Targets(folds, shifts))
         entries[name] = entry
         touched = folds != UNTOUCHED
         sweep = result.children[name].to_dataset(inherit=False)
-        corrected.children[name].dataset = with_folds(sweep, order[touched], folds[touched], shifts[touched])
-    corrected.attrs[CORRECTIONS_ATTR] = dumps(entries[name] for name in volume.names if name in entries)
+        corrected.children[name].dataset = with_corrections(
+            sweep, order[touched], folds[touched], shifts[touched]
+        )
+    corrected.attrs[CORRECTIONS_ATTR] = dumps(entries[name] for name in matcher.names if name in entries)
     return withhold_doubtful(corrected) if result.attrs.get(WITHHELD_ATTR) else corrected
 
 
@@ -152,6 +195,11 @@ def withhold_doubtful(result: xr.DataTree) -> xr.DataTree:
     """Return a result whose doubtful gates have no dealiased value, and are flagged as withheld.
 
     The measured field stays whole. The paper's method calls no gate doubtful, so it loses none.
+
+    Parameters
+    ----------
+    result : xarray.DataTree
+        What `dealias` returned, or a saved result.
     """
     withheld = result.copy()
     for name in result_sweeps(result):

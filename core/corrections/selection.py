@@ -8,16 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 
+from core.arrays import SweepArrays
 from core.errors import RadarDataError
-from core.names import DEALIASED
+from core.names import DEALIASED, FOLDS
+from core.robust.continuity import merge_patches
+from core.robust.grid import MARGIN, grids_of
+from core.robust.noise import sort_gates
+from core.robust.patches import find_patches
 from core.sweep.gates import check_dealiased, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
 
-# In Nyquist velocities. Steps this small seldom chain through noise, so a region does not leak across a seam.
-_SMOOTH = 0.4
-_SPECK = 25  # gates
-_AIM = 3  # rays and gates
+_SPECK = 25  # gates: a smaller patch belongs to the patch around it
+_REACH = 2  # rays and gates: how far a region reaches for its specks, and across gaps
 
 
 def gate_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
@@ -31,56 +34,97 @@ def gate_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
 
 def echo_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
     """Select the connected echo at a point, whatever its velocities. Gates touch at corners too."""
-    valid, geometry = np.isfinite(_dealiased(sweep)), Geometry(sweep)
-    start = geometry.gate_at(x, y)
-    if start is None or not valid[start]:
-        return np.zeros_like(valid)
-    labels = connected(valid, geometry)
-    return labels == labels[start]
+    labels = connected(np.isfinite(_dealiased(sweep)), Geometry(sweep))
+    return np.isin(labels, labels[gate_at(sweep, x, y)])
 
 
 def connected(gates: np.ndarray, geometry: Geometry) -> np.ndarray:
     """Number the groups of these gates that touch, at corners and across north too. All others are 0."""
-    rays = _closed_rays(geometry)
-    labels = ndimage.label(gates[rays] & (rays >= 0)[:, None], np.ones((3, 3)))[0]
-    return _in_ray_order(labels, rays, gates.shape)
+    # The rays by angle, with -1 in the gaps. If the circle closes, the first ray comes again at the end.
+    rays = geometry.profile_rays()
+    rays = np.append(rays, rays[0] if geometry.joined[-1] else -1)
+    labels, count = ndimage.label(gates[rays] & (rays >= 0)[:, None], np.ones((3, 3)))
+    if rays[-1] >= 0:
+        meetings = sparse.coo_array((np.ones(gates.shape[1]), (labels[0], labels[-1])), (count + 1,) * 2)
+        labels = sparse.csgraph.connected_components(meetings, directed=False)[1][labels]
+    in_ray_order = np.zeros(gates.shape, labels.dtype)
+    in_ray_order[rays[rays >= 0]] = labels[rays >= 0]
+    return in_ray_order
 
 
 def region_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
-    """Select the smooth patch at a point, up to the seams and gaps around it.
+    """Select the patch at a point that the robust method would move as one, up to any seam in it.
 
-    This is the shape of a dealiasing mistake. Specks of noise that are within a Nyquist velocity of
-    the patch come with it, so that none is left behind when it moves.
+    This is the shape of a dealiasing error. Noisy gates beside the patch come with it, if they are
+    within one Nyquist velocity of it.
+
+    Parameters
+    ----------
+    sweep : xarray.DataTree or xarray.Dataset
+        One sweep of a result.
+    x, y : float
+        The point, in km east and north of the radar.
+
+    Examples
+    --------
+    >>> import core
+    >>> sweep = core.dealias(core.example("figure2"))["sweep_0"]
+    >>> region_at(sweep, x=0, y=20).shape
+    (360, 100)
     """
     velocity, geometry = _dealiased(sweep), Geometry(sweep)
     start = geometry.gate_at(x, y)
     if start is None or np.isnan(velocity[start]):
         return np.zeros(velocity.shape, bool)
-    rays = _closed_rays(geometry)
-    ordered = np.where((rays >= 0)[:, None], velocity[rays], np.nan)
-    nyquist = ray_nyquist(sweep)[rays].astype(np.float32)
-    across = np.abs(np.diff(ordered, axis=0)) / np.minimum(nyquist[1:], nyquist[:-1])
-    along = np.abs(np.diff(ordered, axis=1)) / nyquist
+    patches, nyquist = _patches(sweep, geometry), ray_nyquist(sweep)
+    alike = np.abs(velocity - velocity[start]) < nyquist
+    # Nobody can aim between noisy gates, so a click on one means the patch that it lies in.
+    aimed_at = patches[alike & (patches > 0) & (_window_sum(gate_at(sweep, x, y), geometry) > 0)]
+    patch = patches[start] or np.bincount(aimed_at, minlength=1).argmax()
+    members = (patches == patch) & (alike if patch == 0 else True)
 
-    def patches(members: np.ndarray, step: float) -> np.ndarray:
-        # Gates stand on the even cells of a grid twice as fine, and the links between them on the odd.
-        grid = np.zeros((2 * rays.size - 1, 2 * velocity.shape[1] - 1), bool)
-        grid[::2, ::2] = members[rays] & (rays >= 0)[:, None]
-        grid[1::2, ::2], grid[::2, 1::2] = across < step, along < step
-        return _in_ray_order(ndimage.label(grid)[0][::2, ::2], rays, velocity.shape)
+    count = _window_sum(members, geometry)
+    mean = _window_sum(np.where(members, velocity, 0), geometry) / np.maximum(count, 1)
+    groups = connected(members | ((patches == 0) & (count > 0)), geometry)
+    return (groups == groups[start]) & (members | (np.abs(velocity - mean) < nyquist))
 
-    valid = np.isfinite(velocity)
-    smooth = patches(valid, _SMOOTH)
-    specks = valid & (np.bincount(smooth.ravel())[smooth] <= _SPECK)
-    patch = smooth[start]
-    if specks[start]:  # nobody can aim between specks, so take the patch that this one lies in
-        place = int(np.flatnonzero(rays == start[0])[0])
-        near = np.take(rays, np.arange(place - _AIM, place + _AIM + 1), mode="wrap")
-        around = near[near >= 0], slice(max(start[1] - _AIM, 0), start[1] + _AIM + 1)
-        alike = ~specks[around] & (np.abs(velocity[around] - velocity[start]) < nyquist[place])
-        patch = np.bincount(smooth[around][alike]).argmax() if alike.any() else patch
-    grown = patches((smooth == patch) | specks, 1.0)
-    return grown == grown[start]
+
+def _patches(sweep: SweepData, geometry: Geometry) -> np.ndarray:
+    """Number the parts of the method's echoes that have one fold offset each. Noise and specks are 0."""
+    rays, final, nyquist = geometry.order, _dealiased(sweep), ray_nyquist(sweep)
+    folds = np.nan_to_num(gate_values(sweep, FOLDS)).astype(int)
+    arrays = SweepArrays(
+        (final - 2 * nyquist * folds)[rays].astype(np.float32),
+        np.nan_to_num(nyquist[rays, 0], nan=np.nanmax(nyquist)).astype(np.float32),
+        geometry.angles[rays] % 360,
+        np.full(rays.size, 0.0 if geometry.is_rhi else geometry.fixed_angle),
+        1000 * geometry.ranges_km,
+    )
+    echoes, continuous = continuous_echoes(arrays)
+    parts = np.full(final.shape, -1)
+    parts[rays] = np.where(echoes < 0, -1, 256 * echoes + (folds[rays] - continuous) % 256)
+    _, numbers, sizes = np.unique(parts.ravel(), return_inverse=True, return_counts=True)
+    return np.where((parts.ravel() >= 0) & (sizes[numbers] > _SPECK), numbers + 1, 0).reshape(parts.shape)
+
+
+def continuous_echoes(arrays: SweepArrays) -> tuple[np.ndarray, np.ndarray]:
+    """Return each gate's echo (-1 for noise and no data), and the folds that make that echo continuous."""
+    numbers, folds = np.full(arrays.velocity.shape, -1), np.zeros(arrays.velocity.shape, int)
+    for grid in grids_of(arrays):
+        patches = find_patches(grid, *sort_gates(grid.turns))
+        echoes, real = merge_patches(patches, grid), np.s_[grid.rays >= 0, MARGIN:-MARGIN]
+        rays, labels = grid.rays[real[0]], patches.labels[real]
+        numbers[rays] = np.append(echoes.of_patch + numbers.max() + 1, [-1, -1])[labels]
+        folds[rays] = patches.folds[real] + np.append(echoes.shifts, [0, 0])[labels]
+    return numbers, folds
+
+
+def _window_sum(values: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """Sum the values within `_REACH` of each gate."""
+    sums, window = np.zeros(values.shape, np.float32), np.ones(2 * _REACH + 1)
+    across = ndimage.convolve1d(values[geometry.order].astype(np.float32), window, axis=0, mode="wrap")
+    sums[geometry.order] = ndimage.convolve1d(across, window, axis=1, mode="constant")
+    return sums
 
 
 def in_box(sweep: SweepData, x0: float, y0: float, x1: float, y1: float) -> np.ndarray:
@@ -114,20 +158,3 @@ def in_lasso(sweep: SweepData, xs: ArrayLike, ys: ArrayLike) -> np.ndarray:
 def _dealiased(sweep: SweepData) -> np.ndarray:
     check_dealiased(sweep)
     return gate_values(sweep, DEALIASED)
-
-
-def _closed_rays(geometry: Geometry) -> np.ndarray:
-    """Return the rays by angle with -1 in the gaps, and the first ray again if the circle closes."""
-    rays = geometry.profile_rays()
-    return np.append(rays, rays[0] if geometry.joined[-1] else -1)
-
-
-def _in_ray_order(labels: np.ndarray, rays: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Join the labels that meet at north, and put them back in the sweep's ray order."""
-    if rays[-1] >= 0:
-        count = labels.max() + 1
-        meetings = sparse.coo_array((np.ones(shape[1]), (labels[0], labels[-1])), shape=(count, count))
-        labels = sparse.csgraph.connected_components(meetings, directed=False)[1][labels]
-    restored = np.zeros(shape, labels.dtype)
-    restored[rays[rays >= 0]] = labels[rays >= 0]
-    return restored

@@ -149,3 +149,51 @@ def test_a_corrected_gate_is_not_withheld_unless_it_is_noise_in_either_order():
     first = withhold_doubtful(apply_corrections(result, corrections))
     assert_array_equal(first["sweep_0"]["VRADDH"].isnull(), OTHER & ~PATCH | noise)
     xr.testing.assert_identical(apply_corrections(withhold_doubtful(result), corrections), first)
+
+
+def test_removed_gates_are_blank_and_flagged_and_nothing_else_changes():
+    result = volume_of(flag(sweep_of(wind()), OTHER, Flag.DOUBTFUL))
+    corrections = Corrections().removed(result, "sweep_0", PATCH)
+    sweep, before = apply_corrections(result, corrections)["sweep_0"], result["sweep_0"]
+    assert corrections.gates == 400
+    assert_array_equal(sweep["VRADDH"], np.where(PATCH, np.nan, before["VRADDH"]))
+    assert_array_equal(sweep["VRADDH_FOLDS"], np.where(PATCH, 0, before["VRADDH_FOLDS"]))
+    assert_array_equal(
+        sweep["VRADDH_FLAG"], np.where(PATCH, Flag.MANUAL | Flag.WITHHELD, before["VRADDH_FLAG"])
+    )
+    assert_array_equal(sweep["VRADDH_CONFIDENCE"].isnull(), PATCH)
+    assert_array_equal(sweep["VRADH"], before["VRADH"])
+    assert before["VRADDH"].notnull().all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_removed_gates_stay_removed_through_any_run_of_edits(seed):
+    random, expected = np.random.default_rng(seed), wind()
+    result = stepwise = volume_of(sweep_of(expected))
+    corrections = Corrections()
+    for folds in random.permutation([0, 0, 1, -1, 2]):
+        gates = random.random(PATCH.shape) < 0.3
+        edit, by = (Corrections.shifted, [folds]) if folds else (Corrections.removed, [])
+        corrections = edit(corrections, result, "sweep_0", gates, *by)
+        stepwise = apply_corrections(stepwise, edit(Corrections(), stepwise, "sweep_0", gates, *by))
+        expected = np.where(gates, expected + (30 * folds or np.nan), expected)
+    replayed = apply_corrections(result, Corrections.from_json(corrections.to_json()))
+    for tree in (replayed, stepwise, apply_corrections(result, Corrections.from_result(stepwise))):
+        assert_allclose(tree["sweep_0"]["VRADDH"], expected, atol=1e-3)
+    xr.testing.assert_identical(apply_corrections(replayed, corrections), replayed)
+
+
+def test_a_move_made_elsewhere_does_not_bring_removed_gates_back(result, mend):
+    removed = apply_corrections(result, Corrections().removed(result, "sweep_1", OTHER))
+    both = apply_corrections(removed, mend)
+    for tree in (both, apply_corrections(result, Corrections.from_result(both))):
+        assert_allclose(tree["sweep_1"]["VRADDH"], np.where(OTHER, np.nan, wind()), atol=1e-4)
+
+
+def test_a_filled_gate_is_removed_with_the_gates_around_it():
+    paper = core.dealias(volume_of(sweep_of(np.where(block(15, 25), np.nan, wind()))), method="paper")
+    corrections = Corrections().removed(paper, "sweep_0", PATCH)
+    removed = apply_corrections(paper, corrections)
+    assert flagged(paper["sweep_0"], Flag.FILLED)[15, 25]
+    assert_array_equal(removed["sweep_0"]["VRADDH"].isnull(), PATCH)
+    xr.testing.assert_identical(apply_corrections(removed, corrections), removed)

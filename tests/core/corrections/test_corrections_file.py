@@ -18,6 +18,9 @@ from tests.core.volumes import block
 VERSION_1 = Path(__file__).with_name("corrections_v1.json")
 TEXT = VERSION_1.read_text(encoding="ascii")
 MOVED = block(slice(10, 30), slice(20, 40), (360, 100))
+# Likewise. It holds the same move, and then the removal of these gates.
+VERSION_2 = Path(__file__).with_name("corrections_v2.json")
+REMOVED = block(slice(25, 50), slice(35, 60), (360, 100))
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +39,21 @@ def test_a_file_of_version_1_replays(method):
     result = core.dealias(core.example("figure2"), method=method)
     sweep = apply_corrections(result, Corrections.load(VERSION_1))["sweep_0"]
     assert_allclose(sweep["VRADDH"], sweep["VRAD_TRUE"] + 30 * MOVED, atol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["robust", "paper"])
+def test_a_file_of_version_2_replays(method):
+    result = core.dealias(core.example("figure2"), method=method)
+    sweep = apply_corrections(result, Corrections.load(VERSION_2))["sweep_0"]
+    assert_allclose(sweep["VRADDH"], np.where(REMOVED, np.nan, sweep["VRAD_TRUE"] + 30 * MOVED), atol=1e-4)
+
+
+def test_only_a_file_with_removals_is_version_2(result):
+    moved = Corrections().shifted(result, "sweep_0", MOVED, 1)
+    assert json.loads(moved.to_json()).keys() == json.loads(TEXT).keys()
+    assert json.loads(moved.to_json())["sweeps"][0].keys() == json.loads(TEXT)["sweeps"][0].keys()
+    assert json.loads(moved.to_json())["version"] == 1
+    assert json.loads(moved.removed(result, "sweep_0", REMOVED).to_json())["version"] == 2
 
 
 def test_moving_a_whole_sweep_makes_a_small_file(tmp_path):
@@ -61,11 +79,12 @@ def test_a_file_saved_again_on_windows_is_the_same(encoding):
         ("[" * 100_000, "not valid JSON"),
         (None, "not the text"),
         ('{"cells": []}', "not a corrections file"),
-        (TEXT.replace('"version": 1', '"version": 2'), "Upgrade Ringfold"),
+        (TEXT.replace('"version": 1', '"version": 3'), "Upgrade Ringfold"),
         (TEXT.replace('"version": 1', '"version": true'), "damaged"),
         (changed(nyquist="15"), '"nyquist" is missing'),
         (changed(nyquist=float("nan")), '"nyquist" is missing'),
         (changed(folds="not base64"), "does not add up"),
+        (changed(removed="eJwDAAAAAAE="), "does not add up"),
         (changed(corrected_gates=401), "does not add up"),
         (changed(measured_gates=10**12), "does not add up"),
         (changed(folds=base64.b64encode(zlib.compress(bytes(10**7))).decode()), "does not add up"),
@@ -115,6 +134,7 @@ def assert_corrections_survive(tree, path, format):
     result = core.dealias(tree)
     name = [name for name, sweep in result.children.items() if "VRADDH" in sweep][-1]
     corrections = Corrections().shifted(result, name, in_box(result[name], 0, -300, 300, 300), -1)
+    corrections = corrections.removed(result, name, in_box(result[name], -300, 0, 20, 300))
     assert corrections
     corrected = apply_corrections(result, corrections)
     core.save(corrected, path, format=format)

@@ -81,3 +81,23 @@ def test_wrong_arguments_are_explained():
     for other in (core.example("figure2")["sweep_0"], core.dealias(core.example("figure2"))):
         with pytest.raises(core.RadarDataError, match="not one dealiased sweep"):
             in_box(other, 0, 0, 1, 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_region_does_not_leak_through_a_neck_at_the_end_of_its_seam(seed):
+    arc, body = block(slice(100, 200), slice(30, 45)), block(slice(None), slice(25))
+    seam, neck = block(slice(100, 106), slice(25, 30)), block(slice(198, 200), slice(25, 30))
+    final = np.select([arc | seam, body, neck], [-12.0, 12.0, 12.0 - 4 * (np.arange(60) - 24)], np.nan)
+    final += np.random.default_rng(seed).normal(0, 0.3, final.shape)
+    region = region_at(sweep_of(final), 19, -33)
+    assert region[arc].all()
+    assert not region[body].any()
+
+
+def test_a_region_is_one_of_two_patches_with_the_same_error():
+    assert_array_equal(region_at(sweep_of(wind() - 30 * (ACROSS_NORTH | SOUTH)), 0, 30), ACROSS_NORTH)
+
+
+def test_a_region_can_be_a_few_gates():
+    few = block(slice(89, 92), slice(29, 32))
+    assert_array_equal(region_at(sweep_of(wind() + 30 * few), 30.5, 0), few)
