@@ -8,13 +8,26 @@ class RadarDataError(ValueError):
 class UnknownNyquistError(RadarDataError):
     """The data does not give its Nyquist velocity, so the caller has to.
 
-    ``lower_bound`` is the least that it can be, in m/s, or None if the data does not show that either.
+    Attributes
+    ----------
+    lower_bound : float or None
+        The least that it can be, in m/s, if the data shows that.
+    sweeps : tuple of str
+        The names of the sweeps that lack one.
+    likely : dict
+        By sweep name, the speed at which the file's packing ends. It can be passed as ``nyquist=``.
     """
 
-    def __init__(self, message: str = "", lower_bound: float | None = None) -> None:
+    def __init__(
+        self,
+        message: str = "",
+        lower_bound: float | None = None,
+        sweeps: tuple[str, ...] = (),
+        likely: dict[str, float] | None = None,
+    ) -> None:
         super().__init__(message)
-        self.lower_bound = lower_bound
+        self.lower_bound, self.sweeps, self.likely = lower_bound, sweeps, likely or {}
 
 
 class RadarDataWarning(UserWarning):
-    """Input that could be used only in part, or only after mending, such as a truncated volume."""
+    """Input that could be used only in part, or only after a repair, such as a truncated volume."""
