@@ -8,7 +8,7 @@ import xarray as xr
 from core.errors import RadarDataError, RadarDataWarning
 from core.io.join import merging, outlines, scans
 from core.io.join.outlining import outline_of
-from core.io.limits import footprint
+from core.io.limits import GateBudget
 from core.io.site import UNKNOWN, checked_site, site_of, with_site
 from core.io.sources import reading
 from core.io.sources.gathering import Gathered, Sources
@@ -70,11 +70,11 @@ def open_quietly(
     *,
     site: Sequence[float] | None = None,
     wary: bool = False,
-    tally: footprint.Tally | None = None,
+    budget: GateBudget | None = None,
 ) -> xr.DataTree:
-    """Do as `open_radar`, with the warnings only in the root's attributes. A `tally` may bound the memory."""
+    """Do as `open_radar`, with the warnings only in the root's attributes. A `budget` may wait for memory."""
     site = None if site is None else checked_site(site)
-    tree = unchecked(source, wary, tally)
+    tree = unchecked(source, wary, budget)
     with reading.guarded(tree.attrs[SOURCE_FORMAT]):
         tree = checked(tree)
         if site:
@@ -84,16 +84,15 @@ def open_quietly(
     return tree
 
 
-def unchecked(source: Sources, wary: bool, tally: footprint.Tally | None = None) -> xr.DataTree:
+def unchecked(source: Sources, wary: bool, budget: GateBudget | None = None) -> xr.DataTree:
     """Read and join the files of one volume, which need hold no velocity."""
-    with footprint.counting(tally or footprint.Tally()) as tally:
-        gathered = reading.prepared(source, wary)
-        if gathered.files and reading.is_alone(gathered):
-            tree = reading.read(gathered.files[0])
-        else:
-            reading.count(gathered, tally)
-            tally.admit()
-            tree = _joined(gathered)
+    gathered = reading.prepared(source, wary, budget or GateBudget())
+    if gathered.files and reading.is_alone(gathered):
+        tree = reading.read(gathered.files[0], gathered.budget)
+    else:
+        gathered.budget.more_files = True
+        tree = _joined(gathered)
+        gathered.budget.require(complete=True)
     notes = [f"{name} was left out. {reason}" for name, reason in gathered.left_out[:_MOST_NAMED]]
     if (more := len(gathered.left_out) - _MOST_NAMED) > 0:
         notes.append(f"{more} more files were left out.")
@@ -110,7 +109,7 @@ def _joined(gathered: Gathered) -> xr.DataTree:
     names, parts, notes = [], [], []
     for file in gathered.files:
         try:
-            tree = reading.read(file)
+            tree = reading.read(file, gathered.budget)
             with reading.guarded(tree.attrs[SOURCE_FORMAT]):
                 parts.append((tree, outline_of(tree)))
         except RadarDataError as error:
@@ -129,7 +128,7 @@ def _joined(gathered: Gathered) -> xr.DataTree:
         named = [[names[i] for i in volume] for volume in volumes]
         raise reading.not_one_volume(named, outlines.difference(first, second))
     with reading.guarded(parts[0][1].format):
-        tree = merging.merged(parts)
+        tree = merging.merged(parts, gathered.budget)
     _add_warnings(tree, sorted(notes))
     return tree
 

@@ -1,59 +1,45 @@
-"""One limit on the memory of all visitors together."""
+"""One limit on the memory of all visitors together: a semaphore that counts bytes."""
 
 import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from core.errors import RadarDataError
-from core.io.limits.machine import in_words
+from core.io.limits import TooLargeError
+from core.io.memory import format_size
 
-IDLE_SECONDS = 30.0  # until a visitor's volume may be set aside for someone who waits
+IDLE_SECONDS = 30.0  # until a visitor's result may be set aside for someone who waits
 _POLL_SECONDS = 0.2
 _NEARLY_FULL = 0.8
-_FORGET = "That counts your earlier files: press “Forget my files” first."
 
 
-class NoRoomError(RadarDataError):
+class NoRoomError(TooLargeError):
     """Work was not done for lack of memory. Nothing is wrong with the data."""
 
 
 class Need(NamedTuple):
     """The bytes that a piece of work asks for."""
 
-    peak: int  # at its height, with the volume that it works on
-    beside: bool = False  # it is another volume than the one on the page, which stays meanwhile
-    upload: int = 0  # files about to arrive. Only these are taken: the peak must merely stay possible.
+    peak: int = 0  # with the volume that it works on
+    beside: bool = False  # it is not the volume on the page, which stays meanwhile
+    upload: int = 0  # files about to arrive
+    growing: bool = False  # a file is being unpacked, and may ask for more
 
 
 @dataclass(eq=False)
 class Share:
-    """What one visitor holds, in bytes.
+    """What one visitor holds, in bytes."""
 
-    Attributes
-    ----------
-    files
-        Uploads. They cannot be made again, so they are safe while the visitor is here.
-    data
-        The volume on the page. ``set_aside`` asks the visitor to let go of it.
-    reserved
-        What the data may grow to, while there is work.
-    largest
-        The peak of the visitor's own files, which later uploads must leave room for.
-    evict
-        Set once the visitor has gone: it drops the files that are kept for their return.
-    """
-
-    files: int = 0
-    data: int = 0
-    reserved: int = 0
-    largest: int = 0
-    active: float = 0.0
-    set_aside: Callable[[], object] | None = None
-    evict: Callable[[], object] | None = None
-    asked: bool = False  # to set its data aside
+    files: int = 0  # uploads. They cannot be made again, so they are safe while the visitor is here.
+    data: int = 0  # the result on the page
+    reserved: int = 0  # what the data may grow to, while there is work
+    peak: int = 0  # the most that was reserved for these files
+    active: float = field(default_factory=time.monotonic)
+    set_aside: Callable[[], object] | None = None  # asks the visitor to let go of the data
+    evict: Callable[[], object] | None = None  # set once the visitor has gone: it drops the files
+    asked: bool = False  # to set the data aside
 
     @property
     def total(self) -> int:
@@ -64,38 +50,22 @@ class Share:
         self.active = time.monotonic()
 
 
-@dataclass(eq=False)
-class _Wish:
-    share: Share
-    need: Need
-
-    @property
-    def reserved(self) -> int:
-        return 0 if self.need.upload else self.need.peak + self.need.beside * self.share.data
-
-    @property
-    def extra(self) -> int:
-        return self.need.upload + max(self.reserved - self.share.data, 0)
-
-
 class Budget:
-    """Lets work start only when it fits.
+    """Lets work start only when it fits in `limit` bytes.
 
-    Work that has started asks for no more, so it ends. Whoever waits holds only files and data. Data is
-    set aside once its visitor is idle, and the files of those who have gone are dropped if nothing else
-    helps. If all who hold files wait for each other's, the last is refused. So nobody waits in a ring.
+    Two rules make every wait end. Only one visitor at a time may wait while holding a reservation: the
+    one whose need is `growing`. And nobody waits for uploads, which only their owners can free.
     """
 
     def __init__(self, limit: float = math.inf) -> None:
         self.limit = limit
         self.freed = 0  # all the bytes that visitors have ever let go of
         self._shares: list[Share] = []
-        self._wishes: list[_Wish] = []
+        self._growing: Share | None = None
         self._changed = threading.Condition()
 
     def __contains__(self, share: Share) -> bool:
-        with self._changed:
-            return share in self._shares
+        return share in self._shares
 
     @property
     def used(self) -> int:
@@ -106,119 +76,116 @@ class Budget:
     def is_tight(self) -> bool:
         """Tell whether files that are kept for a return may soon be dropped."""
         with self._changed:
-            files = sum(share.files for share in self._shares) + sum(w.need.upload for w in self._wishes)
-            peaks = [share.largest for share in self._shares] + [wish.need.peak for wish in self._wishes]
-            return files + max(peaks, default=0) > _NEARLY_FULL * self.limit
+            peak = max((share.peak for share in self._shares), default=0)
+            return sum(share.files for share in self._shares) + peak > _NEARLY_FULL * self.limit
 
     def join(self, share: Share) -> Share:
         with self._changed:
-            share.touch()
             self._shares.append(share)
         return share
 
     def leave(self, share: Share) -> bool:
         """Take a share out, and tell whether it was still there: it may have been evicted."""
         with self._changed:
-            if share not in self._shares:
-                return False
-            self._shares.remove(share)
-            self.freed += share.total
-            self._changed.notify_all()
-            return True
+            if present := share in self._shares:
+                self._shares.remove(share)
+                self.freed += share.total
+                self._release(share)
+            return present
 
-    def settle(self, share: Share, *, files: int, data: int, largest: int, working: bool) -> None:
+    def settle(self, share: Share, *, files: int, data: int, working: bool, largest: int = 0) -> None:
         """Record what a visitor really holds. When they have no more work, their reservation ends."""
         with self._changed:
             self.freed += max(share.files - files, 0) + (0 if data else share.data)
-            share.files, share.data, share.largest, share.asked = files, data, largest, False
+            share.files, share.data, share.asked = files, data, False
+            share.peak = share.peak if files else 0
             if not working:
-                share.reserved = 0
-            self._changed.notify_all()
+                self._release(share)
 
-    def check(self, size: int, earlier: int = 0) -> None:
-        """Refuse what could not fit even in an empty server. ``earlier`` files are part of the size."""
+    def check(self, size: int, earlier: int = 0, *, complete: bool = True) -> None:
+        """Refuse what could not fit even in an empty server. ``earlier`` uploads are part of the size."""
         if size > self.limit:
             remedy = "Use fewer or smaller files, or start Ringfold with a larger --memory."
+            if size - earlier <= self.limit:
+                remedy = "That counts your earlier files: press “Forget my files” first."
             raise NoRoomError(
-                f"It needs about {in_words(size)} of memory, and this server has {in_words(self.limit)} "
-                f"for all its visitors. {_FORGET if size - earlier <= self.limit else remedy}"
+                f"It needs {'about' if complete else 'at least'} {format_size(size)} of memory, and this "
+                f"server has {format_size(self.limit)} for all its visitors. {remedy}"
             )
 
     def reserve(
         self, share: Share, need: Need, waiting: Callable[[], object], given_up: Callable[[], bool]
     ) -> None:
-        """Block until there is room, and call ``waiting`` if that is not at once.
+        """Block until there is memory, and call ``waiting`` if that is not at once.
 
         Raises
         ------
         NoRoomError
-            If there can never be room, or once ``given_up`` says so.
+            If the work does not fit beside the uploads, or once ``given_up`` says so.
         """
-        wish = _Wish(share, need)
+        size = need.upload or need.peak
         with self._changed:
-            self.check(share.files + (need.upload or need.peak), share.files if need.upload else 0)
-            if not need.upload and wish.reserved <= share.reserved:
-                return
-            share.reserved = 0
-            self._wishes.append(wish)
-            try:
-                if not self._is_next(wish):
+            self.check(share.files + size, share.files if need.upload else 0, complete=not need.growing)
+            if self._growing is not share:
+                self._release(share)
+            said = False
+            while not self._take(share, need):
+                if given_up():
+                    raise NoRoomError("You stopped waiting for memory.")
+                if not need.upload:
+                    self._check_beside_uploads(size)
+                if not said:
+                    said = True
                     waiting()
-                while not self._is_next(wish):
-                    if given_up():
-                        raise NoRoomError("You stopped waiting for memory.")
-                    if self._is_deadlocked(wish):
-                        raise NoRoomError(
-                            "The server's memory is taken up by other visitors' files. Try again in a while."
-                        )
-                    self._make_room(wish)
-                    self._changed.wait(_POLL_SECONDS)
-                share.files += need.upload
-                share.reserved = wish.reserved
-                share.touch()
-            finally:
-                self._wishes.remove(wish)
-                self._changed.notify_all()
+                self._free_memory_for(share, need)
+                self._changed.wait(_POLL_SECONDS)
 
-    def _is_next(self, wish: _Wish) -> bool:
-        """The first in line that fits goes, so a large file does not hold up the small ones."""
-        free = max(self.limit - self.used, 0)
-        fitting = (each for each in self._wishes if each.extra <= free and not self._is_shut_out(each))
-        return next(fitting, None) is wish
+    def _take(self, share: Share, need: Need) -> bool:
+        if self._shortfall(share, need) > 0 or (need.growing and self._growing not in (None, share)):
+            return False
+        self._release(share)
+        self._growing = share if need.growing else self._growing
+        share.files += need.upload
+        share.reserved = 0 if need.upload else need.peak + need.beside * share.data
+        share.peak = max(share.peak, need.peak)
+        share.touch()
+        return True
 
-    def _is_shut_out(self, wish: _Wish) -> bool:
-        """Tell whether it must wait for other visitors to leave, or to forget their files."""
-        others = [share for share in self._shares if share is not wish.share and not share.evict]
-        files, peak = sum(share.files for share in others), wish.need.peak
-        if wish.need.upload:
-            peak = max([peak, *(share.largest for share in others)])
-        return files > 0 and files + wish.share.files + wish.need.upload + peak > self.limit
+    def _release(self, share: Share) -> None:
+        share.reserved = 0
+        if self._growing is share:
+            self._growing = None
+        self._changed.notify_all()
 
-    def _is_deadlocked(self, wish: _Wish) -> bool:
-        stuck = [each.share for each in self._wishes if each.share.files and self._is_shut_out(each)]
-        holders = (share for share in self._shares if share.files and not share.evict)
-        return stuck[-1:] == [wish.share] and all(share in stuck for share in holders)
+    def _shortfall(self, share: Share, need: Need) -> float:
+        """Return the bytes that are missing. An upload also leaves space for work on the earlier ones."""
+        others = [other for other in self._shares if other is not share]
+        if need.upload:
+            files = sum(other.files for other in others) + share.files
+            peak = max([need.peak, *(other.peak for other in others if not other.evict)])
+            return max(self.used, files + peak) + need.upload - self.limit
+        data = need.peak + share.data if need.beside else max(need.peak, share.data)
+        return sum(other.total for other in others) + share.files + data - self.limit
 
-    def _make_room(self, wish: _Wish) -> None:
-        own, need = wish.share, wish.need
-        if own.files + own.data + wish.extra > self.limit:
-            _ask_to_set_aside(own)
-        if wish is not next((each for each in self._wishes if not self._is_shut_out(each)), None):
-            return
-        longest_idle = sorted(self._shares, key=lambda share: share.active)
-        for share in longest_idle:
+    def _check_beside_uploads(self, size: int) -> None:
+        if (free := self.limit - sum(share.files for share in self._shares if not share.evict)) < size:
+            raise NoRoomError(
+                f"It needs about {format_size(size)} of memory, and the visitors' files leave only "
+                f"{format_size(free)}. Try again when some of them have left."
+            )
+
+    def _free_memory_for(self, own: Share, need: Need) -> None:
+        """Set aside the results of idle visitors, and drop the files of those who left if that is too little."""
+        for share in sorted(self._shares, key=lambda share: share.active):
             files = sum(each.files for each in self._shares)
-            if share.evict and share.files and files + (need.upload or need.peak) > self.limit:
+            if share.evict and share.files and files + need.upload + need.peak > self.limit:
                 self.leave(share)
                 share.evict()
-        for share in longest_idle:
-            staying = sum(each.files + (0 if each.asked else each.data) for each in self._shares)
-            idle = not share.reserved and time.monotonic() - share.active >= IDLE_SECONDS
-            if idle and staying + wish.extra > self.limit and (share is not own or need.beside):
-                _ask_to_set_aside(share)
-
-
-def _ask_to_set_aside(share: Share) -> None:
-    if share.data and share.set_aside and not share.asked:
-        share.asked = True
-        share.set_aside()
+            short = self._shortfall(own, need) - sum(each.data for each in self._shares if each.asked)
+            idle = time.monotonic() - share.active >= IDLE_SECONDS and not share.reserved
+            if share is own:
+                too_large = own.files + own.data + (need.upload or need.peak) > self.limit
+                idle = (idle or too_large) and (need.beside or need.upload > 0)
+            if idle and short > 0 and share.data and share.set_aside and not share.asked:
+                share.asked = True
+                share.set_aside()

@@ -1,24 +1,23 @@
 """Sort what the app is given into volumes, within the memory budget. All of this runs in a job."""
 
-import math
 import os
 from collections.abc import Sequence
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io.detect import is_hdf5
+from core.io.hdf5 import HDF5_LOCK
 from core.io.join.survey import survey
-from core.io.memory import needed, opened_within
-from core.io.open import open_radar
+from core.io.limits import GateBudget
+from core.io.memory import needed
+from core.io.open import open_quietly, open_radar
+from core.io.sources.reading import SeveralVolumesError
 from dashboard.state.budget import Need
 from dashboard.state.jobs import Jobs
-from dashboard.state.volumes import Drop, File, Upload, file_name
-
-_AMPLE = 250  # bytes of memory for each byte of an upload: enough for nearly every radar file
+from dashboard.state.volumes import Drop, File, file_name
 
 
 def sort_source(source: Any, jobs: Jobs, reveal_path: bool) -> Drop:
@@ -34,60 +33,34 @@ def sort_source(source: Any, jobs: Jobs, reveal_path: bool) -> Drop:
         tree, in_snippet = source, None if reveal_path else name
     else:
         tree, in_snippet = open_radar(source), (reveal_path and _path_of(source)) or name
-    drop.add_tree(name, tree, _peak(tree, jobs), in_snippet)
+    jobs.budget.check(peak := needed(tree))
+    drop.add_tree(name, tree, peak, in_snippet)
     return drop
 
 
 def sort_files(files: Sequence[File], jobs: Jobs, reveal_path: bool = False) -> Drop:
     """Sort files and folders into volumes. A file that is bad, or can never fit in memory, is left out."""
-    if len(files) == 1 and isinstance(files[0], tuple) and (read := _read_at_once(files[0], jobs)):
-        return read
-    drop = Drop()
-
-    def peak_of(some: Sequence[File]) -> int | None:
-        try:
-            return _peak(list(some), jobs)
+    drop, reserve = Drop(), partial(_reserve, jobs)
+    if len(files) == 1 and not (isinstance(files[0], Path) and files[0].is_dir()):
+        budget = GateBudget(reserve)
+        try:  # most often it is one volume, which is then read only once
+            tree = open_quietly(files, wary=isinstance(files[0], tuple), budget=budget)
+        except SeveralVolumesError:
+            pass
         except RadarDataError as error:
-            drop.left_out.append((file_name(some[0]), str(error)))
-            return None
-
-    if len(files) > 1:
-        with suppress(RadarDataError):  # this tries all HDF5 files in one process, not each in its own
-            _peak(list(files), jobs)
-    peaks = [
-        (file, peak) for file in files if (peak := 0 if _is_folder(file) else peak_of([file])) is not None
-    ]
-    if not peaks:
-        return drop
-    jobs.make_room(Need(max(peak for _, peak in peaks), beside=True))
-    if len(files) == 1 and not _is_folder(files[0]):
-        drop.add(files, None, peaks[0][1], reveal_path)
-        with suppress(RadarDataError):  # a survey would read it twice, and only an archive needs one
-            _ = drop.volumes[0].tree
+            return Drop(left_out=[(file_name(files[0]), str(error))])
+        else:
+            drop.add(files, None, budget.peak, reveal_path)
+            drop.volumes[0].unpacked.append(tree)
             return drop
-        drop.forget()
-    volumes, unread = survey([file for file, _ in peaks])
-    drop.left_out += unread
+    volumes, drop.left_out = survey(files, reserve=reserve)
     for volume in volumes:
-        if (peak := peak_of(volume.files)) is not None:
-            drop.add(sorted(volume.files, key=file_name), volume.time, peak, reveal_path)
-    return drop
-
-
-def _read_at_once(upload: Upload, jobs: Jobs) -> Drop | None:
-    """With memory to spare, skip the look at the headers, which for NEXRAD takes as long as the reading."""
-    ample, drop = _AMPLE * len(upload[1]), Drop()
-    if not 3 * ample < jobs.budget.limit - jobs.budget.used < math.inf:
-        return None
-    if is_hdf5(upload[1]):  # one that hangs the library would cost its trial twice
-        return None
-    jobs.make_room(Need(ample, beside=True))
-    try:
-        tree, peak = opened_within([upload], ample)
-    except RadarDataError:
-        return None
-    drop.add([upload], None, peak, reveal_path=False)
-    drop.volumes[0].unpacked.append(tree)
+        members = sorted(volume.files, key=file_name)
+        try:
+            jobs.budget.check(jobs.share.files + volume.peak)
+            drop.add(members, volume.time, volume.peak, reveal_path)
+        except RadarDataError as error:
+            drop.left_out.append((file_name(members[0]), str(error)))
     return drop
 
 
@@ -103,15 +76,15 @@ def _path_of(source: Any) -> str:
     return os.fsdecode(path) if isinstance(path, str | os.PathLike) else ""
 
 
-def _is_folder(file: File) -> bool:
-    return isinstance(file, Path) and file.is_dir()
-
-
-def _peak(source: list[File] | xr.DataTree, jobs: Jobs) -> int:
-    """Return the bytes that a volume takes at most, where that matters, and refuse one that can never fit."""
-    budget = jobs.budget
-    if math.isinf(budget.limit):
-        return 0
-    peak = needed(source, within=int(budget.limit))
-    budget.check(jobs.share.files + peak)
-    return peak
+def _reserve(jobs: Jobs, size: int, complete: bool) -> None:
+    """Wait for memory, without the HDF5 lock if a reader holds it: those who will free memory need it."""
+    try:
+        HDF5_LOCK.release()
+        held = True
+    except RuntimeError:
+        held = False
+    try:
+        jobs.make_room(Need(size, beside=True, growing=not complete))
+    finally:
+        if held:
+            HDF5_LOCK.acquire()

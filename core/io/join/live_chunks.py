@@ -41,6 +41,7 @@ class Chunk:
     has_header: bool
     first: _Radial | None
     last: _Radial | None
+    peak: int = 10**7  # bytes of memory that its work takes
 
 
 def is_later_chunk(data: bytes) -> bool:

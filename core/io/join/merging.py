@@ -10,7 +10,8 @@ import xarray as xr
 
 from core.io.join.outlines import Cut, Outline
 from core.io.join.outlining import sweeps_in
-from core.io.limits import footprint
+from core.io.limits import GateBudget
+from core.io.memory import PER_VALUE
 from core.io.site import site_of
 from core.io.standardize import WARNINGS
 from core.names import NYQUIST
@@ -29,7 +30,7 @@ class _Sweep:
     parts: list[int]  # that gave it moments
 
 
-def merged(parts: Sequence[tuple[xr.DataTree, Outline]]) -> xr.DataTree:
+def merged(parts: Sequence[tuple[xr.DataTree, Outline]], budget: GateBudget) -> xr.DataTree:
     """Join the parts of one volume. The order in which they are given does not matter."""
     velocities = {cut.velocity for _, one in parts for cut in one.cuts if cut.velocity}
     best = fields.velocity_field(xr.Dataset({name: (("ray", "range"), [[0]]) for name in velocities})) or ""
@@ -43,7 +44,7 @@ def merged(parts: Sequence[tuple[xr.DataTree, Outline]]) -> xr.DataTree:
             data = data.assign_attrs(own | data.attrs)
             same = [one for one in found if number not in one.parts and one.cut.is_same(cut)]
             host = min(same, key=lambda one: abs(one.cut.start - cut.start), default=None)
-            if host and (both := _with_moments(host.data, data)) is not None:
+            if host and (both := _with_moments(host.data, data, budget)) is not None:
                 host.data = both
                 host.parts.append(number)
             else:
@@ -74,7 +75,7 @@ def _differing(attrs: Sequence[Mapping[Hashable, Any]]) -> set[Hashable]:
     return {key for key in names if not all(np.array_equal(one.get(key), attrs[0].get(key)) for one in attrs)}  # type: ignore[arg-type]
 
 
-def _with_moments(host: xr.Dataset, guest: xr.Dataset) -> xr.Dataset | None:
+def _with_moments(host: xr.Dataset, guest: xr.Dataset, budget: GateBudget) -> xr.Dataset | None:
     """Add another file's moments to a sweep, by nearest ray and gate. None if they do not fit its grid."""
     along = str(host.variables["azimuth"].dims[0])
     ranges, far = host.variables["range"].values, guest.variables["range"].values
@@ -88,7 +89,8 @@ def _with_moments(host: xr.Dataset, guest: xr.Dataset) -> xr.Dataset | None:
     if np.mean(rays >= 0) < 0.5:
         return None
     moments = [len(fields.moment_fields(one)) for one in (host, guest)]
-    footprint.growing(host.sizes[along] * (ranges.size + more) * (moments[1] + moments[0] * bool(more)))
+    values = host.sizes[along] * (ranges.size + more) * (moments[1] + moments[0] * bool(more))
+    budget.require(PER_VALUE * values)
     if more:
         ranges = np.append(ranges, ranges[-1] + step * np.arange(1, more + 1)).astype(ranges.dtype)
         host = _lengthened(host, ranges)

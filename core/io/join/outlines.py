@@ -5,7 +5,7 @@ The command line sorts files without loading NumPy, so this module has none.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 
@@ -61,6 +61,7 @@ class Outline:
     rhi: bool = False
     cuts: tuple[Cut, ...] = ()
     nominal: float = 0.0  # the time that ODIM_H5 states: in some services the volume's, in others the sweep's
+    peak: int = field(default=0, compare=False)  # bytes of memory that its work takes
 
     @cached_property
     def start(self) -> float:

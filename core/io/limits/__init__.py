@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable
 
 from core.errors import RadarDataError
-from core.io.limits import footprint
-from core.io.limits.footprint import TooLargeError
+from core.io import memory
+
+Reserve = Callable[[int, bool], object]
 
 MAX_FILE_BYTES = 1000 * 10**6
 MAX_UNPACKED_BYTES = 1000 * 10**6
@@ -15,7 +16,13 @@ MAX_FILES = 2000  # of one volume, or in one archive
 MAX_RAYS = 500_000  # in the formats that store ray after ray; a NEXRAD volume has up to 13,000
 
 _KEPT_ON_TRUST = 128 * 10**6  # bytes; few real files unpack to more
+_ALWAYS_FITS = 20 * 10**6  # bytes
+_PER_DECODED_VALUE = 24  # bytes
 _REMEDY = "If it is a real radar volume, split it into files of fewer sweeps or fields."
+
+
+class TooLargeError(RadarDataError):
+    """The data are past a limit, or need more memory than there is."""
 
 
 def check_file_size(size: int) -> None:
@@ -32,24 +39,11 @@ def check_unpacked_size(size: int) -> None:
         )
 
 
-def gathered(unpacking: Callable[[], Iterable[bytes]]) -> bytes:
-    """Join the pieces of an unpacked file. A large one is first unpacked only to count its bytes."""
-    pieces, size = [], 0
-    for piece in unpacking():
-        size += len(piece)
-        check_unpacked_size(size)
-        pieces.append(piece)
-        if size > _KEPT_ON_TRUST:
-            pieces.clear()
-    footprint.unpacking(size)
-    return b"".join(pieces if size <= _KEPT_ON_TRUST else unpacking())
-
-
 def check_volume_gates(gates: int) -> None:
     """Refuse a volume of more than `MAX_VOLUME_GATES` values, over all its sweeps and moments."""
     if gates > MAX_VOLUME_GATES:
         raise TooLargeError(
-            f"The file holds more than the limit of {MAX_VOLUME_GATES:,} gates, "
+            f"The volume holds more than the limit of {MAX_VOLUME_GATES:,} gates, "
             f"counted over all sweeps and fields. {_REMEDY}"
         )
 
@@ -69,11 +63,29 @@ def check_files(count: int) -> None:
 
 
 class GateBudget:
-    """Counts a volume's gates as a reader learns of them, and refuses the file past a limit."""
+    """Counts the size of one volume from its headers, and refuses it before its arrays are made.
 
-    def __init__(self) -> None:
+    Parameters
+    ----------
+    reserve : callable, optional
+        Called as ``reserve(size, complete)`` before memory is taken. ``size`` is the bytes that the volume
+        is known to need so far, and ``complete`` is true once all its sweeps are counted. It may wait for
+        memory, or raise `TooLargeError`.
+    """
+
+    def __init__(self, reserve: Reserve | None = None) -> None:
+        self.reserve = reserve
+        self.shapes: list[memory.Shape] = []
+        self.content = 0  # bytes that were read from disk or unpacked
+        self.more_files = False  # of this volume follow the one that is being read
         self._gates = 0
-        self._shapes: list[footprint.Shape] = []
+        self._stored = 0
+
+    @property
+    def peak(self) -> int:
+        """The bytes that reading, dealiasing and saving what is counted so far take at most."""
+        other_arrays = memory.PER_VALUE * max(self._stored - self._gates, 0)
+        return self.content + memory.estimate(self.shapes) + other_arrays
 
     def add_sweep(self, rays: int, gates: int, moments: int = 1) -> None:
         """Count one sweep. Call this before its arrays are made."""
@@ -87,15 +99,54 @@ class GateBudget:
                 f"The file states a sweep of {rays:,} rays and {gates:,} gates, more than the limit of "
                 f"{MAX_SWEEP_GATES:,} gates a sweep. It is probably damaged: fetch it again."
             )
-        self._shapes.append(footprint.Shape(rays, gates, moments))
-        if len(self._shapes) > MAX_SWEEPS:
-            raise TooLargeError(f"The file holds more than the limit of {MAX_SWEEPS} sweeps. {_REMEDY}")
+        self.shapes.append((rays, gates, moments))
+        if len(self.shapes) > MAX_SWEEPS:
+            raise TooLargeError(f"The volume holds more than the limit of {MAX_SWEEPS} sweeps. {_REMEDY}")
         self._gates += rays * gates * moments
         check_volume_gates(self._gates)
 
     def settle(self) -> None:
-        """Refuse a volume that the memory cannot hold. Call this once, after the last `add_sweep`.
+        """Wait for the memory, or refuse the volume. Call this after a file's last `add_sweep`."""
+        self.require(complete=not self.more_files)
 
-        Where only the file's size was asked for, the reading ends here: so make no array before it.
+    def add_stored(self, values: int, largest: int) -> None:
+        """Count the values in all arrays of an HDF5 file, and in the largest, which may be decoded first."""
+        self.require(_PER_DECODED_VALUE * largest)
+        self._stored += values
+
+    def add_bytes(self, size: int) -> None:
+        """Count bytes that are about to be read or unpacked. They exist twice while they are joined."""
+        self.require(2 * size)
+        self.content += size
+
+    def unpack(self, pieces: Callable[[], Iterable[bytes]]) -> bytes:
+        """Join the pieces of a compressed file.
+
+        Past `_KEPT_ON_TRUST` bytes they are only counted at first, so a decompression bomb takes no memory.
         """
-        footprint.settle(self._shapes)
+        self.require()
+        kept, size = [], 0
+        for piece in pieces():
+            check_unpacked_size(size := size + len(piece))
+            kept.append(piece)
+            if size > _KEPT_ON_TRUST:
+                kept.clear()
+        self.add_bytes(size)
+        return b"".join(kept if size <= _KEPT_ON_TRUST else pieces())
+
+    def require(self, extra: int = 0, *, complete: bool = False) -> None:
+        """Make sure of the memory for what is counted so far, and for `extra` bytes more."""
+        size = self.peak + extra
+        if self.reserve:
+            self.reserve(size, complete)
+        if size > _ALWAYS_FITS and size > (available := self.content + memory.free_memory()):
+            raise TooLargeError(
+                f"Reading, dealiasing and saving this needs {'about' if complete else 'at least'} "
+                f"{memory.format_size(size)} of memory, and only {memory.format_size(available)} is "
+                "available. Free some memory, use a larger machine, or split the volume into files of "
+                "fewer sweeps or fields."
+            )
+
+
+def gathered(pieces: Callable[[], Iterable[bytes]]) -> bytes:
+    return GateBudget().unpack(pieces)

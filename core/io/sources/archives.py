@@ -9,7 +9,6 @@ from itertools import islice
 from core.errors import RadarDataError
 from core.io import limits
 from core.io.file_names import is_clutter
-from core.io.limits import footprint
 
 Members = list[tuple[str, bytes]]
 
@@ -19,17 +18,17 @@ _MAX_ENTRIES = 100_000  # with folders and links
 _STEP = 1 << 24
 
 
-def members(data: bytes) -> tuple[Members, bool] | None:
+def members(data: bytes, budget: limits.GateBudget) -> tuple[Members, bool] | None:
     """Return an archive's whole files by name, and whether it stops early. None if this is no archive.
 
     A DataMet volume is a tar archive too, but it is one radar file.
     """
     if data.startswith(_ZIP):
-        return _in_zip(data), False
-    return _in_tar(data) if data[257:262] == b"ustar" else None
+        return _in_zip(data, budget), False
+    return _in_tar(data, budget) if data[257:262] == b"ustar" else None
 
 
-def _in_zip(data: bytes) -> Members:
+def _in_zip(data: bytes, budget: limits.GateBudget) -> Members:
     try:
         _check_entries(data.count(b"PK\x01\x02"))
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -38,7 +37,7 @@ def _in_zip(data: bytes) -> Members:
                 raise RadarDataError("The zip archive is protected by a password. Unpack it first.")
             if any(one.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for one in wanted):
                 raise NotImplementedError("its compression is not the usual 'deflate'")  # nor kept in bounds
-            _check_sizes([one.file_size for one in wanted])
+            _check_sizes([one.file_size for one in wanted], budget)
             return [(one.filename, _inflated(archive, one)) for one in wanted]
     except (RadarDataError, MemoryError):
         raise
@@ -55,7 +54,7 @@ def _inflated(archive: zipfile.ZipFile, one: zipfile.ZipInfo) -> bytes:
         return b"".join(iter(lambda: member.read(_STEP), b""))
 
 
-def _in_tar(data: bytes) -> tuple[Members, bool] | None:
+def _in_tar(data: bytes, budget: limits.GateBudget) -> tuple[Members, bool] | None:
     entries: list[tarfile.TarInfo] = []
     try:
         with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
@@ -77,7 +76,7 @@ def _in_tar(data: bytes) -> tuple[Members, bool] | None:
     whole = [one for one in files if 0 <= one.size <= len(data) - one.offset_data]
     if cut_short and not whole:
         raise RadarDataError("The tar archive is truncated or damaged. Fetch it again.")
-    _check_sizes([one.size for one in whole])
+    _check_sizes([one.size for one in whole], budget)
     return [(one.name, data[one.offset_data : one.offset_data + one.size]) for one in whole], cut_short
 
 
@@ -91,7 +90,7 @@ def _check_entries(count: int) -> None:
         limits.check_files(count)
 
 
-def _check_sizes(sizes: list[int]) -> None:
+def _check_sizes(sizes: list[int], budget: limits.GateBudget) -> None:
     limits.check_files(len(sizes))
     limits.check_unpacked_size(sum(sizes))
-    footprint.unpacking(sum(sizes))
+    budget.add_bytes(sum(sizes))

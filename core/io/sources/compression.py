@@ -22,14 +22,14 @@ _UNSUPPORTED = {
 }
 
 
-def unpack(data: bytes) -> tuple[bytes, bool]:
+def unpack(data: bytes, budget: limits.GateBudget) -> tuple[bytes, bool]:
     """Strip every layer of compression. Return the content, and whether it stopped short of its end."""
     cut_short = False
     for _ in range(_MAX_LAYERS + 1):
         if data.startswith(_GZIP):
-            data, cut = _streams(data, _GZIP, "gzip", lambda: zlib.decompressobj(wbits=31))
+            data, cut = _streams(data, budget, _GZIP, "gzip", lambda: zlib.decompressobj(wbits=31))
         elif data.startswith(_BZIP2) and data[3:4].isdigit():
-            data, cut = _streams(data, _BZIP2, "bzip2", bz2.BZ2Decompressor)
+            data, cut = _streams(data, budget, _BZIP2, "bzip2", bz2.BZ2Decompressor)
         else:
             _refuse_other_packers(data)
             return data, cut_short
@@ -37,7 +37,7 @@ def unpack(data: bytes) -> tuple[bytes, bool]:
     raise RadarDataError(f"The file is compressed more than {_MAX_LAYERS} times over. Unpack it first.")
 
 
-def _streams(data: bytes, magic: bytes, label: str, new_unpacker: Callable[[], Any]) -> tuple[bytes, bool]:
+def _streams(data: bytes, budget: limits.GateBudget, magic: bytes, label: str, new_unpacker: Callable[[], Any]) -> tuple[bytes, bool]:
     """Unpack one stream, or several laid end to end, a bounded step at a time."""
     cut_short = False
 
@@ -54,7 +54,7 @@ def _streams(data: bytes, magic: bytes, label: str, new_unpacker: Callable[[], A
             position -= len(unpacker.unused_data)
 
     try:
-        content = limits.gathered(pieces)
+        content = budget.unpack(pieces)
     except (OSError, zlib.error) as error:
         raise RadarDataError(f"The {label} file is damaged ({error}). Fetch it again.") from error
     if cut_short and not content:

@@ -10,8 +10,7 @@ from typing import Any
 from core.errors import RadarDataError
 from core.io import limits
 from core.io.file_names import is_clutter
-from core.io.limits import footprint
-from core.io.limits.footprint import TooLargeError
+from core.io.limits import GateBudget, TooLargeError
 from core.io.sources import archives
 from core.io.sources.compression import unpack
 from core.io.sources.contents import Content, Source, content_of, is_pair, path_of, size_of, unopened
@@ -36,6 +35,7 @@ class File:
 class Gathered:
     """The unpacked files of a source, and what has to be said of the others."""
 
+    budget: GateBudget
     files: list[File] = field(default_factory=list)
     left_out: list[tuple[str, str]] = field(default_factory=list)  # name and reason
     notes: list[str] = field(default_factory=list)
@@ -50,18 +50,19 @@ class Gathered:
         self.left_out.append((file.name, str(error)))
 
 
-def gather(sources: Sources) -> Gathered:
+def gather(sources: Sources, budget: GateBudget | None = None) -> Gathered:
     """Read and unpack everything in `sources`. The limits hold for all of it together."""
     entries = list(islice(listed(sources), limits.MAX_FILES + 1))
     limits.check_files(len(entries))
     sizes = [size_of(source) for _, source, _ in entries]
     _check_together(sum(sizes), len(sizes))
-    footprint.loading(sum(sizes))
-    gathered, size, seen = Gathered(), 0, Counter[str]()
+    gathered, size, seen = Gathered(budget or GateBudget()), 0, Counter[str]()
     for name, source, found in entries:
         file = File(name, b"", path_of(source), found)
         gathered.paths += [file.path] if file.path else []
         try:
+            if file.path:
+                gathered.budget.add_bytes(size_of(source))
             file = replace(file, data=content_of(source))
         except RadarDataError as error:
             gathered.leave_out(file, error, len(entries) == 1)
@@ -121,8 +122,8 @@ def _within(folder: str) -> Iterator[str]:
 
 def _unpacked(file: File, gathered: Gathered, alone: bool, depth: int) -> Iterator[File]:
     try:
-        data, cut_short = unpack(file.data)
-        inside = archives.members(data)
+        data, cut_short = unpack(file.data, gathered.budget)
+        inside = archives.members(data, gathered.budget)
         if inside and not inside[0]:
             raise RadarDataError("The archive holds no files. Fetch it again, or choose another.")
         if inside and not depth:

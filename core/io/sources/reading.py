@@ -9,25 +9,24 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io import limits, refusals
+from core.io import refusals
 from core.io.detect import detect, is_hdf5
 from core.io.hdf5 import HDF5_LOCK
 from core.io.join import live_chunks
-from core.io.limits import footprint
-from core.io.limits.footprint import TooLargeError
+from core.io.limits import GateBudget, TooLargeError
 from core.io.sources import hdf5_probe
 from core.io.sources.gathering import File, Gathered, Sources, gather
 from core.io.standardize import WARNINGS, standard_part
 from core.threads import in_parallel
 
 
-def prepared(sources: Sources, wary: bool) -> Gathered:
+def prepared(sources: Sources, wary: bool, budget: GateBudget) -> Gathered:
     """Return the files to read: unpacked, each once, and with NEXRAD's chunks put together.
 
     If `wary`, HDF5 and netCDF-4 files are tried in a separate process first.
     """
     with guarded("radar"):
-        gathered = gather(sources)
+        gathered = gather(sources, budget)
     if len(gathered.files) > 1:
         gathered.files = list({file.data: file for file in reversed(gathered.files)}.values())[::-1]
     if len(gathered.files) > 1:
@@ -52,32 +51,20 @@ def is_alone(gathered: Gathered) -> bool:
     return len(gathered.files) + len(gathered.left_out) == 1 and not gathered.notes
 
 
-def count(gathered: Gathered, tally: footprint.Tally) -> None:
-    """Add the files' sweeps to `tally`, from their headers alone. Files that cannot be read are left out."""
-    alone, so_far, tally.only_count = is_alone(gathered), tally.footprint, True
-    for file in list(gathered.files):
-        try:
-            with footprint.counting(tally):
-                read(file)
-        except RadarDataError as error:
-            gathered.leave_out(file, error, alone)
-            gathered.files.remove(file)
-        if so_far.values > limits.MAX_VOLUME_GATES or len(so_far.shapes) > limits.MAX_SWEEPS:
-            raise TooLargeError(
-                f"These {len(gathered.files)} files hold more than the limit of {limits.MAX_SWEEPS} sweeps "
-                f"or {limits.MAX_VOLUME_GATES:,} gates for one volume. If they are of several scans, such as "
-                f"{gathered.files[0].name} and {file.name}, open one scan at a time."
-            )
-    tally.only_count = False
-
-
-def read(file: File) -> xr.DataTree:
+def read(file: File, budget: GateBudget) -> xr.DataTree:
     """Read one file into the standard layout. It may be a part of a volume, and hold no velocity."""
     found = detect(file.data)
     reader = import_module(f"core.io.readers.{found.module}")
     with guarded(found.label):
         with HDF5_LOCK if found.uses_hdf5 else nullcontext():
-            tree = reader.read(file.data)
+            if reader.read.__code__.co_argcount > 1:
+                tree = reader.read(file.data, budget)
+            else:
+                tree = reader.read(file.data)
+                for node in tree.children.values():
+                    if moments := [one for one in node.data_vars.values() if one.ndim == 2]:
+                        budget.add_sweep(*moments[0].shape, len(moments))
+                budget.settle()
         notes = []
         if file.cut_short and WARNINGS not in tree.attrs:
             notes = ["The compressed file is truncated, so its last sweeps may be missing."]
@@ -132,10 +119,14 @@ def _chunk(file: File) -> live_chunks.Chunk | RadarDataError:
         return error
 
 
+class SeveralVolumesError(RadarDataError):
+    """The files are of more than one volume."""
+
+
 def not_one_volume(names: list[list[str]], difference: str) -> RadarDataError:
     """Make the error for files of several volumes, from their names volume by volume."""
     first, second = map(_listed, names[:2])
-    return RadarDataError(
+    return SeveralVolumesError(
         f"These files make {len(names)} volumes, not one: {first} and {second} {difference}. "
         "Open the files of one volume at a time, or let 'ringfold dealias --join' sort them."
     )
