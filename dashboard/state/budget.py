@@ -35,6 +35,7 @@ class Share:
     files: int = 0  # uploads. They cannot be made again, so they are safe while the visitor is here.
     data: int = 0  # the result on the page
     reserved: int = 0  # what the data may grow to, while there is work
+    unpacking: int = 0  # what a file takes whose whole size is not yet known
     peak: int = 0  # the most that was reserved for these files
     active: float = field(default_factory=time.monotonic)
     set_aside: Callable[[], object] | None = None  # asks the visitor to let go of the data
@@ -43,7 +44,7 @@ class Share:
 
     @property
     def total(self) -> int:
-        return self.files + max(self.data, self.reserved)
+        return self.files + max(self.data, self.reserved) + self.unpacking
 
     def touch(self) -> None:
         """Note that the visitor has just done something."""
@@ -53,15 +54,14 @@ class Share:
 class Budget:
     """Lets work start only when it fits in `limit` bytes.
 
-    Two rules make every wait end. Only one visitor at a time may wait while holding a reservation: the
-    one whose need is `growing`. And nobody waits for uploads, which only their owners can free.
+    Two rules prevent deadlock. Only one visitor at a time may wait while holding memory for work: the one
+    whose need is `growing`. And no work waits for uploads, which only their owners can free.
     """
 
     def __init__(self, limit: float = math.inf) -> None:
         self.limit = limit
         self.freed = 0  # all the bytes that visitors have ever let go of
         self._shares: list[Share] = []
-        self._growing: Share | None = None
         self._changed = threading.Condition()
 
     def __contains__(self, share: Share) -> bool:
@@ -126,9 +126,7 @@ class Budget:
         size = need.upload or need.peak
         with self._changed:
             self.check(share.files + size, share.files if need.upload else 0, complete=not need.growing)
-            if self._growing is not share:
-                self._release(share)
-            said = False
+            share.reserved, said = 0, False
             while not self._take(share, need):
                 if given_up():
                     raise NoRoomError("You stopped waiting for memory.")
@@ -141,31 +139,37 @@ class Budget:
                 self._changed.wait(_POLL_SECONDS)
 
     def _take(self, share: Share, need: Need) -> bool:
-        if self._shortfall(share, need) > 0 or (need.growing and self._growing not in (None, share)):
+        others = [other for other in self._shares if other is not share]
+        if self._shortfall(share, need) > 0 or (need.growing and any(other.unpacking for other in others)):
             return False
         self._release(share)
-        self._growing = share if need.growing else self._growing
-        share.files += need.upload
-        share.reserved = 0 if need.upload else need.peak + need.beside * share.data
+        if need.upload:
+            share.files += need.upload
+        elif need.growing:
+            share.unpacking = max(need.peak, 1)
+        else:
+            share.reserved = need.peak + need.beside * share.data
         share.peak = max(share.peak, need.peak)
         share.touch()
         return True
 
     def _release(self, share: Share) -> None:
-        share.reserved = 0
-        if self._growing is share:
-            self._growing = None
+        share.reserved = share.unpacking = 0
         self._changed.notify_all()
 
     def _shortfall(self, share: Share, need: Need) -> float:
-        """Return the bytes that are missing. An upload also leaves space for work on the earlier ones."""
-        others = [other for other in self._shares if other is not share]
+        """Return the bytes that are missing now."""
         if need.upload:
-            files = sum(other.files for other in others) + share.files
-            peak = max([need.peak, *(other.peak for other in others if not other.evict)])
-            return max(self.used, files + peak) + need.upload - self.limit
+            return max(self.used + need.upload, self._least(need)) - self.limit
         data = need.peak + share.data if need.beside else max(need.peak, share.data)
-        return sum(other.total for other in others) + share.files + data - self.limit
+        return (
+            sum(other.total for other in self._shares if other is not share) + share.files + data - self.limit
+        )
+
+    def _least(self, need: Need) -> int:
+        """Return the bytes in use if every result were set aside. An upload must leave space for work."""
+        peaks = [share.peak for share in self._shares if need.upload and not share.evict]
+        return sum(share.files for share in self._shares) + need.upload + max([need.peak, *peaks])
 
     def _check_beside_uploads(self, size: int) -> None:
         if (free := self.limit - sum(share.files for share in self._shares if not share.evict)) < size:
@@ -175,10 +179,9 @@ class Budget:
             )
 
     def _free_memory_for(self, own: Share, need: Need) -> None:
-        """Set aside the results of idle visitors, and drop the files of those who left if that is too little."""
+        """Set aside idle visitors' results. If that is too little, drop the files of those who left."""
         for share in sorted(self._shares, key=lambda share: share.active):
-            files = sum(each.files for each in self._shares)
-            if share.evict and share.files and files + need.upload + need.peak > self.limit:
+            if share.evict and share.files and self._least(need) > self.limit:
                 self.leave(share)
                 share.evict()
             short = self._shortfall(own, need) - sum(each.data for each in self._shares if each.asked)

@@ -35,7 +35,9 @@ class _Input(NamedTuple):
     source: Any
 
 
-def survey(sources: Sources, *, wary: bool = True, reserve: Reserve | None = None) -> tuple[list[Volume], list[tuple[str, str]]]:
+def survey(
+    sources: Sources, *, wary: bool = True, reserve: Reserve | None = None
+) -> tuple[list[Volume], list[tuple[str, str]]]:
     """Return the volumes in the order of time, and the name of each file that cannot be read, with the cause.
 
     The files are read one at a time, and not kept. An archive that holds several volumes is given as its
@@ -63,13 +65,19 @@ def survey(sources: Sources, *, wary: bool = True, reserve: Reserve | None = Non
             whole += [((file.name, file.data), [mark]) for file, mark in found]
             unread += left_out
     volumes = [
-        Volume([whole[i][0] for i in members], np.datetime64(int(start), "s") if start > 0 else None, [mark for i in members for mark in whole[i][1]])
+        Volume(
+            [whole[i][0] for i in members],
+            np.datetime64(int(start), "s") if start > 0 else None,
+            [mark for i in members for mark in whole[i][1]],
+        )
         for start, members in sorted_into_volumes([marks for _, marks in whole])
     ]
     return volumes, unread
 
 
-def marks_of(source: Any, wary: bool = False, reserve: Reserve | None = None) -> tuple[list[tuple[File, Mark]], list[tuple[str, str]]]:
+def marks_of(
+    source: Any, wary: bool = False, reserve: Reserve | None = None
+) -> tuple[list[tuple[File, Mark]], list[tuple[str, str]]]:
     """Return what tells the volume of a file, or of each radar file in an archive, and what was left out."""
     with reading.guarded("radar"):
         gathered = gather(source, GateBudget(reserve))

@@ -37,7 +37,9 @@ def unpack(data: bytes, budget: limits.GateBudget) -> tuple[bytes, bool]:
     raise RadarDataError(f"The file is compressed more than {_MAX_LAYERS} times over. Unpack it first.")
 
 
-def _streams(data: bytes, budget: limits.GateBudget, magic: bytes, label: str, new_unpacker: Callable[[], Any]) -> tuple[bytes, bool]:
+def _streams(
+    data: bytes, budget: limits.GateBudget, magic: bytes, label: str, new_unpacker: Callable[[], Any]
+) -> tuple[bytes, bool]:
     """Unpack one stream, or several laid end to end, a bounded step at a time."""
     cut_short = False
 

@@ -1,9 +1,8 @@
 """Handing unpacked files to the readers of their formats, once it is known that the memory will do."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 import xarray as xr
@@ -11,7 +10,6 @@ import xarray as xr
 from core.errors import RadarDataError
 from core.io import refusals
 from core.io.detect import detect, is_hdf5
-from core.io.hdf5 import HDF5_LOCK
 from core.io.join import live_chunks
 from core.io.limits import GateBudget, TooLargeError
 from core.io.sources import hdf5_probe
@@ -54,17 +52,12 @@ def is_alone(gathered: Gathered) -> bool:
 def read(file: File, budget: GateBudget) -> xr.DataTree:
     """Read one file into the standard layout. It may be a part of a volume, and hold no velocity."""
     found = detect(file.data)
-    reader = import_module(f"core.io.readers.{found.module}")
     with guarded(found.label):
-        with HDF5_LOCK if found.uses_hdf5 else nullcontext():
-            if reader.read.__code__.co_argcount > 1:
-                tree = reader.read(file.data, budget)
-            else:
-                tree = reader.read(file.data)
-                for node in tree.children.values():
-                    if moments := [one for one in node.data_vars.values() if one.ndim == 2]:
-                        budget.add_sweep(*moments[0].shape, len(moments))
-                budget.settle()
+        tree = found.read(file.data)
+        for node in tree.children.values():
+            if moments := [one for one in node.data_vars.values() if one.ndim == 2]:
+                budget.add_sweep(*moments[0].shape, len(moments))
+        budget.settle()
         notes = []
         if file.cut_short and WARNINGS not in tree.attrs:
             notes = ["The compressed file is truncated, so its last sweeps may be missing."]

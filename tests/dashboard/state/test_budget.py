@@ -1,26 +1,28 @@
+import bz2
 import queue
 import random
 import threading
 
 import pytest
 
-from core.io.memory import needed
+from core.io.limits import GateBudget
+from core.io.open import open_quietly
 from dashboard.state import budget as budgeting
-from dashboard.state import sorting
 from dashboard.state.budget import Budget, Need, NoRoomError, Share
 from dashboard.state.jobs import WAITING
 from dashboard.state.session import Session
-from tests.core.io.made import MAKERS
 from tests.dashboard import volumes
 
 FILE = volumes.file(25, 28)
+open_quietly(FILE, budget=(_counted := GateBudget()))
+PEAK = _counted.peak
 
 
 class Visitors:
     """Sessions on one stand-in for the event loop, with memory for one of them to work at a time."""
 
     def __init__(self):
-        self.budget, self._changes = Budget(needed(FILE) + 3 * len(FILE)), queue.Queue()
+        self.budget, self._changes = Budget(PEAK + 3 * len(FILE)), queue.Queue()
 
     def new(self):
         session = Session(self.budget)
@@ -103,7 +105,8 @@ def test_any_crowd_ends_and_never_takes_more_than_the_limit(seed, monkeypatch):
     def visit(size, peak):
         share = budget.join(Share())
         try:
-            for need in (Need(peak, upload=size), Need(peak)):
+            budget.check(size + peak)
+            for need in (Need(peak, upload=size), Need(peak // 3, growing=True), Need(peak)):
                 budget.reserve(share, need, lambda: None, lambda: False)
                 threading.Event().wait(0.002)
                 uses.append(budget.used)
@@ -123,15 +126,17 @@ def test_any_crowd_ends_and_never_takes_more_than_the_limit(seed, monkeypatch):
     assert budget.used == 0
 
 
-@pytest.mark.parametrize(("ample", "looks"), [(10_000, 0), (2, 1)])
-def test_with_memory_to_spare_an_upload_is_read_without_a_look_if_it_keeps_to_its_room(
-    monkeypatch, ample, looks
-):
-    content, looked = MAKERS["nexrad"](), []
-    monkeypatch.setattr(sorting, "_AMPLE", ample)
-    monkeypatch.setattr(sorting, "needed", lambda source, within: looked.append(source) or needed(source))
+def test_an_upload_is_unpacked_once(monkeypatch):
+    streams, unpacker = [], bz2.BZ2Decompressor
+    monkeypatch.setattr(bz2, "BZ2Decompressor", lambda: streams.append(1) or unpacker())
     session = Session(Budget(10**10))
-    session.upload("volume", content)
-    assert (session.error, len(looked)) == ("", looks)
-    assert session.shown.request.source.peak == needed(content)
-    assert session.jobs.share.reserved == 0
+    session.upload("volume", bz2.compress(FILE))
+    assert (session.error, len(streams), session.jobs.share.reserved) == ("", 1, 0)
+    assert session.shown.request.source.peak >= PEAK
+
+
+def test_work_that_cannot_fit_beside_the_uploads_is_refused_with_both_figures():
+    budget = Budget(900 * 10**6)
+    budget.join(Share(files=500 * 10**6))
+    with pytest.raises(NoRoomError, match=r"about 600 MB .* only 400 MB"):
+        budget.reserve(budget.join(Share()), Need(600 * 10**6), pytest.fail, lambda: False)
