@@ -14,11 +14,12 @@ from core.explore.folding import with_folded_truth
 from core.nyquist import checked_nyquist
 from core.sweep.geometry import beam_position
 
-EXAMPLES = {
+SYNTHETIC = {
     "typhoon-twice": "Twice-folded typhoon (synthetic)",
     "typhoon-once": "Once-folded typhoon (synthetic)",
     "figure2": "The wind of Figure 2 (synthetic)",
 }
+EXAMPLES = SYNTHETIC
 
 _START = np.datetime64("2000-01-01T00:00:00", "ns")
 _SECONDS_PER_SWEEP = 30
@@ -49,28 +50,19 @@ _TYPHOONS = {
 }
 
 
-def example(name: str) -> xr.DataTree:
-    """Make a synthetic volume, folded and ready for `dealias`.
-
-    Parameters
-    ----------
-    name : {"typhoon-twice", "typhoon-once", "figure2"}
-        A 55 m/s typhoon to the south-east (Vn 15.6 m/s), a 40 m/s typhoon to the south (Vn 16 m/s),
-        or the uniform 28 m/s wind of the paper's Figure 2 (Vn 15 m/s).
-
-    Returns
-    -------
-    xarray.DataTree
-        The same values on every call. Each sweep holds the folded velocity ``VRADH``, its truth
-        ``VRAD_TRUE`` (noise included, so the two differ by whole folds) and ``DBZH``.
-    """
-    if name not in EXAMPLES:
-        raise RadarDataError(f"There is no example called {name!r}. Choose from {', '.join(EXAMPLES)}.")
+def synthetic_example(name: str) -> xr.DataTree:
+    """Make one of the `SYNTHETIC` volumes, with the same values on every call."""
     if name == "figure2":
         tree = uniform_wind(28.0, 180.0, 15.0)
-        tree.attrs["title"] = EXAMPLES[name]
+        tree.attrs["title"] = SYNTHETIC[name]
         return tree
     return _typhoon(name).copy(deep=True)
+
+
+def example(name: str) -> xr.DataTree:
+    from core.explore.examples import example
+
+    return example(name)
 
 
 @cache
@@ -80,13 +72,13 @@ def _typhoon(name: str) -> xr.DataTree:
     scans = [_typhoon_scan(storm, elevation, ranges) for elevation in storm.elevations]
     scale = storm.peak / max(np.nanmax(np.abs(scan.velocity)) for scan in scans)
     scans = [scan._replace(velocity=scan.velocity * scale) for scan in scans]
-    return _volume(EXAMPLES[name], scans, ranges, storm.nyquist)
+    return _volume(SYNTHETIC[name], scans, ranges, storm.nyquist)
 
 
 def uniform_wind(
     speed: float, direction: float, nyquist: float, noise: float = 0.0, gap: float = 0.0
 ) -> xr.DataTree:
-    """Make one level sweep through a wind that is the same everywhere.
+    """Make one horizontal sweep through a wind that is the same everywhere.
 
     Parameters
     ----------
@@ -100,6 +92,12 @@ def uniform_wind(
         Standard deviation of each gate's error in m/s. The pattern is the same on every call.
     gap : float
         Width in degrees of a wedge with no echo, centred on azimuth 250 degrees.
+
+    Examples
+    --------
+    >>> sweep = uniform_wind(speed=28, direction=180, nyquist=15)["sweep_0"]
+    >>> float(sweep["VRAD_TRUE"][0, 0]), float(sweep["VRADH"][0, 0])
+    (28.0, -2.0)
     """
     nyquist = checked_nyquist(nyquist)
     for label, value, lowest, highest in (

@@ -4,7 +4,7 @@ import xarray as xr
 
 import core
 from core.explore.folding import recovery
-from core.explore.synthetic import EXAMPLES, uniform_wind
+from core.explore.synthetic import SYNTHETIC, uniform_wind
 from core.sweep.geometry import Geometry
 
 
@@ -41,7 +41,7 @@ def test_a_typhoon_turns_anticlockwise_around_an_empty_eye(name, eye):
     assert truth(eye - left) > 30
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", SYNTHETIC)
 @pytest.mark.parametrize("method", ["robust", "paper"])
 def test_both_methods_recover_every_example(name, method):
     for sweep in core.dealias(core.example(name), method=method).children.values():

@@ -1,0 +1,88 @@
+"""Files of real storms. The package open-radar-data lists them with their checksums, and caches them."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from core.errors import RadarDataError
+
+Progress = Callable[[int, int], object]  # called with the bytes received and the bytes in all
+
+_TIMEOUT = 20  # seconds without an answer
+_CHUNK = 2**15  # bytes
+
+
+class Storm(NamedTuple):
+    title: str
+    credit: str
+    file: str
+    megabytes: float
+    site: tuple[float, float, float] | None = None  # if the file states none
+
+
+STORMS = {
+    "khanun": Storm(
+        "Typhoon Khanun, 2023 (real, refolded)",
+        "Data: Japan Meteorological Agency, through open-radar-data.",
+        "Z__C_RJTD_20230801200000_RDR_JMAGPV_RS47937_Gar0p250km0p70deg_PRvel_N18_ANAL_cfrad.nc",
+        1.3,
+    ),
+    "katrina": Storm(
+        "Hurricane Katrina, 2005 (real)",
+        "Data: NOAA National Weather Service (NEXRAD KLIX), through open-radar-data.",
+        "KLIX20050828_180149.gz",
+        1.2,
+        (30.33667, -89.82528, 7.0),
+    ),
+}
+
+
+def is_cached(name: str) -> bool:
+    """Tell whether one of `STORMS` can be opened with no network."""
+    from pooch import file_hash
+
+    path = _cache().abspath / STORMS[name].file
+    return path.is_file() and file_hash(path) == _cache().registry[path.name]
+
+
+def fetch(name: str, progress: Progress | None = None) -> Path:
+    """Return the path of one of `STORMS`. It is downloaded unless the cache holds it with the right sum."""
+    import requests
+
+    storm, cache = STORMS[name], _cache()
+
+    def download(url: str, target: str, _: object) -> None:
+        with requests.get(url, stream=True, timeout=_TIMEOUT) as response, open(target, "wb") as file:
+            response.raise_for_status()
+            total = int(response.headers.get("content-length", 1e6 * storm.megabytes))
+            for chunk in response.iter_content(_CHUNK):
+                file.write(chunk)
+                if progress:
+                    progress(file.tell(), max(total, file.tell()))
+
+    remedy = (
+        f"Try again, or run `ringfold fetch` on a computer with a network and copy {storm.file} "
+        "into the folder that OPEN_RADAR_DATA_DIR names. The synthetic examples need no network."
+    )
+    try:
+        return Path(cache.fetch(storm.file, downloader=download))
+    except requests.HTTPError as error:
+        status = error.response.status_code
+        raise RadarDataError(f"The server did not send {name} (HTTP status {status}). {remedy}") from error
+    except requests.RequestException as error:
+        raise RadarDataError(f"The download of {name} failed. Check the network. {remedy}") from error
+    except ValueError as error:
+        raise RadarDataError(
+            f"The download of {name} has the wrong checksum, and was discarded. "
+            f"The network may need a login. {remedy}"
+        ) from error
+    except OSError as error:
+        raise RadarDataError(
+            f"The cache cannot store {name}. Set OPEN_RADAR_DATA_DIR to a writable folder with free space."
+        ) from error
+
+
+def _cache() -> Any:
+    from open_radar_data import DATASETS  # it takes a while to import
+
+    return DATASETS
