@@ -1,11 +1,24 @@
-"""What a method hands back for one sweep."""
+"""What a method returns for one sweep."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from core.arrays import SweepArrays
+
+STAGE_NAMES = ("measured", "denoised", "continuous", "offset_corrected", "final")
+_WITHOUT_UNIT = ("folds", "flags", "confidence")
+
+
+def labelled(source: object, names: Iterable[str], dims: tuple[str, ...]) -> dict[str, xr.Variable]:
+    """Return these arrays of a `Stages` or a ring as variables with units. Any that is None is left out."""
+    return {
+        name: xr.Variable(dims[: array.ndim], array, {"units": "1" if name in _WITHOUT_UNIT else "m s-1"})
+        for name in names
+        if (array := getattr(source, name)) is not None
+    }
 
 
 @dataclass(frozen=True)
@@ -26,10 +39,12 @@ class Stages:
     nyquist
         Each ray's Nyquist velocity in m/s.
     level_known
-        False if the absolute level of much of the sweep is a guess.
+        False if the fold offset of much of the sweep is a guess.
     prf_shift
         What was added to each gate to undo a dual-PRF radar's errors, in m/s, float32. The stages
         from ``denoised`` on include it. None unless the sweep was treated as dual-PRF.
+    arrays
+        The method's input, with the angles and ranges.
     """
 
     measured: np.ndarray
@@ -43,6 +58,26 @@ class Stages:
     nyquist: np.ndarray
     level_known: bool
     prf_shift: np.ndarray | None = None
+    arrays: SweepArrays | None = None
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return every stage on (azimuth, range), or on (elevation, range) for an RHI, with units.
+
+        Examples
+        --------
+        >>> import core
+        >>> _, stages = core.dealias_with_stages(core.example("figure2"))
+        >>> float(stages["sweep_0"].to_dataset()["measured"].sel(azimuth=0, range=500))
+        -2.0
+        """
+        ray = "elevation" if self.arrays and self.arrays.is_rhi else "azimuth"
+        coords = self.arrays and {
+            "azimuth": (ray, self.arrays.azimuth, {"units": "degrees"}),
+            "elevation": (ray, self.arrays.elevation, {"units": "degrees"}),
+            "range": ("range", self.arrays.ranges, {"units": "m"}),
+        }
+        variables = labelled(self, (*STAGE_NAMES, *_WITHOUT_UNIT, "prf_shift", "nyquist"), (ray, "range"))
+        return xr.Dataset(variables, coords, {"level_known": int(self.level_known)})
 
 
 @dataclass(frozen=True)
@@ -72,4 +107,5 @@ class Outcome:
             nyquist=self.arrays.nyquist,
             level_known=self.level_known,
             prf_shift=self.prf_shift,
+            arrays=self.arrays,
         )

@@ -1,10 +1,11 @@
 """The colours of the page and of its downloaded figures, for light and dark, and for colour blindness."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from bokeh.palettes import PuOr11, RdBu11
+from numpy.typing import ArrayLike
 
 from core.errors import RadarDataError
 from core.explore.summary import speeds
@@ -26,26 +27,50 @@ LIGHT, DARK = (
     Look("#ffffff", "#1c2733", "#566474", "#e1e7ee", "#b8bec6"),
     Look("#14191f", "#e6ebf1", "#a3b0bf", "#2f3944", "#565d66"),
 )
-COAST, SELECTED, MANUAL = "#3d3323", "#ffd400", "#c400f0"
+COAST, SELECTED, MANUAL, REPAIRED = "#3d3323", "#ffd400", "#c400f0", "#00a070"
 FOLDS = {-3: "#7a5fe0", -2: "#1673c7", -1: "#56b4e9", 0: "#7b8591", 1: "#e69f00", 2: "#d55e00", 3: "#c23d80"}
 
 _SHADES = 255  # an odd count puts white on zero
 _LEAST_KNEE, _FASTEST = 6.0, 500.0  # m/s
 _PEAKS = "folds and peaks"
-_BEYOND_TOWARD, _BEYOND_AWAY = ("#0e7287", "#2fc0b4", "#c4f8e4"), ("#b04a00", "#f29b00", "#ffe98a")
+_TICK_SPACING = 0.09  # of the colour bar's length, at the least
+# Beyond the Nyquist velocity, from slow to fast.
+_BEYOND_TOWARD = ("#00808f", "#12c99b", "#4df6f0", "#d070ff")
+_BEYOND_AWAY = ("#c2480a", "#ff9d00", "#fff04d", "#9fd400")
+# ColorBrewer's RdBu and PuOr. Bokeh has them too, but the command line does not import it.
+_BLUE_RED = (
+    "#053061", "#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f7f7f7",
+    "#fddbc7", "#f4a582", "#d6604d", "#b2182b", "#67001f",
+)  # fmt: skip
+_PURPLE_ORANGE = (
+    "#2d004b", "#542788", "#8073ac", "#b2abd2", "#d8daeb", "#f7f7f7",
+    "#fee0b6", "#fdb863", "#e08214", "#b35806", "#7f3b08",
+)  # fmt: skip
 
 # Each runs from toward the radar to away from it.
 VELOCITY_MAPS = {
-    _PEAKS: RdBu11,
-    "blue to red": RdBu11,
+    _PEAKS: _BLUE_RED,
+    "blue to red": _BLUE_RED,
     "green to red": ("#00ff40", "#00b020", "#006414", "#7d8a7d", "#700000", "#b80000", "#ff2020"),
-    "purple to orange": PuOr11,
+    "purple to orange": _PURPLE_ORANGE,
 }
 
 
 @dataclass(frozen=True)
 class Colouring:
-    """The user's choice of colours for velocity. A limit (m/s) that is None follows the sweep."""
+    """A choice of colours for velocity.
+
+    Parameters
+    ----------
+    map : {"folds and peaks", "blue to red", "green to red", "purple to orange"}
+    low, high : float, optional
+        The limits in m/s. By default they follow the sweep.
+
+    Examples
+    --------
+    >>> Colouring("blue to red", high=60)
+    Colouring(map='blue to red', low=None, high=60)
+    """
 
     map: str = _PEAKS
     low: float | None = None
@@ -63,21 +88,35 @@ class Colouring:
 
 
 @dataclass(frozen=True)
-class VelocityScale:
-    """Colours in even steps from ``low`` to ``high`` m/s, and the velocities that their key names."""
+class Scale:
+    """Colours in even steps from ``low`` to ``high``. Their key has ticks, or (colour, meaning) swatches."""
 
+    title: str
     palette: tuple[str, ...]
     low: float
     high: float
-    ticks: tuple[float, ...]
+    ticks: tuple[float, ...] = ()
+    swatches: tuple[tuple[str, str], ...] = ()
 
 
-def velocity_scale(sweep: SweepData, colouring: Colouring) -> VelocityScale:
+VelocityScale = Scale
+
+
+def gradient(stops: Sequence[str], places: ArrayLike | None = None) -> tuple[str, ...]:
+    """Return a palette that blends colours. They lie at ``places``, from 0 to 1, or at even steps."""
+    places = np.linspace(0, 1, len(stops)) if places is None else np.asarray(places)
+    channels = np.array([list(bytes.fromhex(stop[1:])) for stop in stops]).T
+    shades = [np.interp((np.arange(_SHADES) + 0.5) / _SHADES, places, channel) for channel in channels]
+    return tuple(f"#{shade.tobytes().hex()}" for shade in np.column_stack(shades).round().astype(np.uint8))
+
+
+def velocity_scale(sweep: SweepData, colouring: Colouring | None = None) -> Scale:
     """Return the one scale of a dealiased sweep's velocity maps. Zero is always the map's middle colour.
 
-    The default spends blue to red on ±Vn, so that a fold is navy beside dark red. Faster gates go on
-    through teal and amber up to the peak, so that a tornado keeps its shape.
+    The default runs from blue to red within ±Vn, so that a fold is dark blue beside dark red. Faster
+    gates have bright colours of their own up to the peak, so that a tornado keeps its shape.
     """
+    colouring = colouring or Colouring()
     usual, peak = speeds(sweep)
     nyquist = float(np.nanmedian(ray_nyquist(sweep)))
     # Halving, and not fitting, lets most sweeps of a volume share their colours.
@@ -93,20 +132,18 @@ def velocity_scale(sweep: SweepData, colouring: Colouring) -> VelocityScale:
     knee = min(max(knee, widest / 8), widest) if colouring.map == _PEAKS else widest
     stops = list(VELOCITY_MAPS[colouring.map])
     places = np.linspace(-knee, knee, len(stops))
+    marks = [high / 2, low / 2]
     if knee < widest:
         beyond = np.linspace(knee, max(widest, 1.5 * knee), len(_BEYOND_AWAY) + 1)[1:]
         stops, places = [*_BEYOND_TOWARD[::-1], *stops, *_BEYOND_AWAY], np.r_[-beyond[::-1], places, beyond]
-    velocities = low + (high - low) * (np.arange(_SHADES) + 0.5) / _SHADES
-    channels = np.array([list(bytes.fromhex(stop[1:])) for stop in stops]).T
-    shades = np.column_stack([np.interp(velocities, places, channel) for channel in channels])
-    palette = tuple(f"#{shade.tobytes().hex()}" for shade in shades.round().astype(np.uint8))
+        marks = [sign * speed for speed in (knee, *np.arange(5.0, widest, 5)) for sign in (1, -1)]
 
-    marks = (knee, -knee) if knee < widest else (high / 2, low / 2)
     ticks = [low, high]
     for tick in (0.0, *marks, (low + high) / 2):
-        if low < tick < high and min(abs(tick - other) for other in ticks) > 0.12 * (high - low):
-            ticks.append(tick)
-    return VelocityScale(palette, low, high, tuple(sorted(ticks)))
+        if low < tick < high and min(abs(tick - other) for other in ticks) > _TICK_SPACING * (high - low):
+            ticks.append(float(tick))
+    palette = gradient(stops, (places - low) / (high - low))
+    return Scale("m/s, + is away", palette, low, high, tuple(sorted(ticks)))
 
 
 def _rounded_up(speed: float) -> float:

@@ -4,19 +4,20 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+import xarray as xr
 
-from core.explore.telling import telling_ring
-from core.names import CONFIDENCE, DEALIASED, FLAGS, PRF_SHIFT, TRUTH, Flag
+from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, PRF_SHIFT, TRUTH, Flag
 from core.paper.offset import can_judge_offset
-from core.stages import Stages
+from core.stages import STAGE_NAMES, Stages, labelled
 from core.sweep.angles import arc
-from core.sweep.gates import gate_values, ray_nyquist
+from core.sweep.gates import check_dealiased, flagged, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
 
-__all__ = ["Ring", "harmonic_fit", "ring_profiles", "telling_ring"]
-
 _FIT_GATES, _FIT_ARC = 6, 20.0  # a harmonic fit needs this many gates, over this many degrees
+_MOST_TRIED = 400  # rings, in the search for a good example
+_NEAR = 0.15  # of the echo's range: nearer rings may be clutter
+_ROUGH = 0.2  # Nyquist velocities: a ring whose steps from ray to ray average this is not smooth
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,14 @@ class Ring:
 
     Attributes
     ----------
-    angle_name : {"azimuth", "elevation"}
-        What ``angles`` (degrees) are.
+    angle_name : {"azimuth", "elevation", "rotation"}
+        What ``angles`` (degrees) are. A sector across north runs, say, from -45 to 45.
     rays : numpy.ndarray
         Each entry's ray in the sweep, or -1 where rays are missing.
     reference : numpy.ndarray
         Figure 2a: the truth if ``is_truth``, else a harmonic fit to the final ring.
+    wind : (speed, direction) or None
+        The horizontal wind of that fit, and the degrees that it blows from. It needs echo all round a PPI.
     measured, denoised, offset_corrected, final : numpy.ndarray
         The stages. ``final`` includes manual corrections, and ``automatic`` is the same without them.
     continuous : numpy.ndarray
@@ -61,6 +64,51 @@ class Ring:
     confidence: np.ndarray | None
     prf_shift: np.ndarray | None
     start: int | None
+    method: str = "robust"
+    wind: tuple[float, float] | None = None
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return the profiles along their angle, from which missing rays are dropped.
+
+        Examples
+        --------
+        >>> import core
+        >>> result, stages = core.dealias_with_stages(core.example("figure2"))
+        >>> profiles = ring_profiles(result["sweep_0"], stages["sweep_0"], 40).to_dataset()
+        >>> float(profiles["final"].sel(azimuth=0)), profiles["final"].units
+        (28.0, 'm s-1')
+        """
+        names = (
+            "reference",
+            *STAGE_NAMES,
+            "set_aside",
+            "folds",
+            "flags",
+            "confidence",
+            "prf_shift",
+            "nyquist",
+        )
+        angle = self.angle_name
+        coords = {
+            angle: (angle, self.angles, {"units": "degrees"}),
+            "range": ((), 1000 * self.range_km, {"units": "m"}),
+        }
+        attrs = {
+            "method": self.method,
+            "n": self.n,
+            "reference": "truth" if self.is_truth else "harmonic fit",
+        }
+        return xr.Dataset(labelled(self, names, (angle,)), coords, attrs).isel({angle: self.rays >= 0})
+
+    @property
+    def set_aside(self) -> np.ndarray:
+        """The gates that were set aside as noise and unfolded last, as they lie in Figure 2c. Else NaN."""
+        return np.where(np.isnan(self.continuous), self.automatic - self.shift, np.nan)
+
+    @property
+    def repaired(self) -> np.ndarray:
+        """Whether each gate's dual-PRF error was repaired."""
+        return self.flags & Flag.PRF_REPAIRED > 0
 
     @property
     def gates(self) -> int:
@@ -112,7 +160,7 @@ class Ring:
 
     @property
     def overruled(self) -> bool:
-        """Whether the method gives the ring another level than the paper's rule would."""
+        """Whether the method gives the ring another fold offset than the paper's rule would."""
         return self.n != self.n_formula
 
     @property
@@ -138,11 +186,6 @@ class Ring:
         return int((np.abs(self._folds_between(self.offset_corrected, self.automatic)) > 0).sum())
 
     @property
-    def prf_repaired(self) -> int:
-        """The number of gates whose dual-PRF error was repaired."""
-        return int(np.count_nonzero(self.flags & Flag.PRF_REPAIRED))
-
-    @property
     def _fold(self) -> float:
         return 2 * (self.typical_nyquist if self.start is None else float(self.nyquist[self.start]))
 
@@ -159,10 +202,31 @@ def ring_profiles(
 ) -> Ring:
     """Cut one ring out of a dealiased sweep and its stages. Nothing is dealiased again.
 
-    Figure 2c starts at the usable gate nearest to the angle ``start``, in degrees, or with "folded" in a
-    folded stretch. By default it starts where the paper's method did. The robust method makes no walk,
-    so its default is "folded".
+    Parameters
+    ----------
+    sweep : xarray.Dataset or xarray.DataTree
+        One sweep of a result of `core.dealias_with_stages`.
+    stages : core.Stages
+        The stages of that sweep.
+    gate : int
+        The ring's index along range.
+    start : float or "folded", optional
+        Figure 2c starts at the usable gate nearest to this angle in degrees, or in a folded stretch. The
+        default is where the paper's method started, and "folded" for the robust method.
+
+    References
+    ----------
+    Liu, Wang, Tao and Liu (2003), A simple algorithm for dealiasing velocity ambiguity, Figure 2.
+
+    Examples
+    --------
+    >>> import core
+    >>> result, stages = core.dealias_with_stages(core.example("figure2"))
+    >>> ring = ring_profiles(result["sweep_0"], stages["sweep_0"], 40)
+    >>> ring.minimum, ring.maximum, ring.n
+    (-58.0, -2.0, -1)
     """
+    check_dealiased(sweep)
     geometry = Geometry(sweep)
     rays = geometry.profile_rays()
 
@@ -173,18 +237,20 @@ def ring_profiles(
         return by_angle(gate_values(sweep, name)[:, gate])
 
     angles, final, is_truth = by_angle(geometry.angles), cut(DEALIASED), TRUTH in sweep.variables
-    levelled = by_angle(stages.offset_corrected[:, gate])
+    corrected = by_angle(stages.offset_corrected[:, gate])
+    fit, wind = harmonic_fit(angles, final)
+    has_wind = not geometry.is_rhi and can_judge_offset(fit[:, None], angles)[0]
     ring = Ring(
         range_km=float(geometry.ranges_km[gate]),
         angle_name=geometry.angle_name,
         is_truth=is_truth,
         angles=angles,
         rays=rays,
-        reference=cut(TRUTH) if is_truth else harmonic_fit(angles, final),
+        reference=cut(TRUTH) if is_truth else fit,
         measured=by_angle(stages.measured[:, gate]),
         denoised=by_angle(stages.denoised[:, gate]),
-        continuous=levelled,
-        offset_corrected=levelled,
+        continuous=corrected,
+        offset_corrected=corrected,
         automatic=by_angle(stages.final[:, gate]),
         final=final,
         nyquist=by_angle(ray_nyquist(sweep)[:, 0]),
@@ -192,17 +258,19 @@ def ring_profiles(
         confidence=cut(CONFIDENCE) if CONFIDENCE in sweep.variables else None,
         prf_shift=np.nan_to_num(cut(PRF_SHIFT)) if PRF_SHIFT in sweep.variables else None,
         start=None,
+        method=sweep[DEALIASED].attrs.get("ringfold_method", "robust"),
+        wind=_speed_and_direction(*wind / np.cos(np.radians(geometry.fixed_angle))) if has_wind else None,
     )
-    if start is None and sweep[DEALIASED].attrs.get("ringfold_method") == "paper":
+    if start is None and ring.method == "paper":
         unmoved = np.abs(by_angle(stages.continuous[:, gate]) - ring.measured) < ring.nyquist
         start = float(angles[unmoved][0]) if unmoved.any() else None
     return _started(ring, None if start == "folded" else start)
 
 
 def _started(ring: Ring, angle: float | None) -> Ring:
-    """Shift a levelled ring by whole folds, until the gate at which it starts has its measured value."""
+    """Shift a ring by whole folds, until the gate at which it starts has its measured value."""
     folds = ring.continuous_folds
-    usable = np.flatnonzero(np.isfinite(ring.measured + folds) & (ring.flags & Flag.PRF_REPAIRED == 0))
+    usable = np.flatnonzero(np.isfinite(ring.measured + folds) & ~ring.repaired)
     if not usable.size:
         return ring
     if angle is None:
@@ -215,7 +283,7 @@ def _started(ring: Ring, angle: float | None) -> Ring:
 def _in_a_folded_stretch(folds: np.ndarray) -> int:
     """Return the middle of a long run of folded gates, or of the longest run if none is folded.
 
-    The side away from the radar is favoured: the paper starts there, and 2c then keeps its level from
+    The side away from the radar is favoured: the paper starts there, and 2c then keeps its offset from
     ring to ring.
     """
     firsts = np.flatnonzero(np.diff(folds, prepend=np.nan) != 0)
@@ -226,12 +294,62 @@ def _in_a_folded_stretch(folds: np.ndarray) -> int:
     return int(firsts[best] + lengths[best] // 2)
 
 
-def harmonic_fit(angles: np.ndarray, velocity: np.ndarray) -> np.ndarray:
-    """Fit c + a cos(angle) + b sin(angle), and return it where there is data. NaN if there is too little."""
+def harmonic_fit(angles: np.ndarray, velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Fit c + u sin(angle) + v cos(angle). Return it where there is data, and (u, v). NaN if too little."""
     valid = np.isfinite(velocity)
-    fit = np.full(velocity.shape, np.nan)
-    if valid.sum() >= _FIT_GATES and arc(angles[valid]) >= _FIT_ARC:
-        turn = np.radians(angles[valid])
-        terms = np.column_stack([np.ones_like(turn), np.cos(turn), np.sin(turn)])
-        fit[valid] = terms @ np.linalg.lstsq(terms, velocity[valid])[0]
-    return fit
+    terms = np.column_stack([np.ones_like(angles), np.sin(np.radians(angles)), np.cos(np.radians(angles))])
+    enough = valid.sum() >= _FIT_GATES and arc(angles[valid]) >= _FIT_ARC
+    weights = np.linalg.lstsq(terms[valid], velocity[valid])[0] if enough else np.full(3, np.nan)
+    return np.where(valid, terms @ weights, np.nan), weights[1:]
+
+
+def _speed_and_direction(east: float, north: float) -> tuple[float, float]:
+    return float(np.hypot(east, north)), float(np.degrees(np.arctan2(-east, -north)) % 360)
+
+
+def example_ring(sweep: SweepData) -> int:
+    """Return the gate number of a ring that shows the method well.
+
+    It is full, smooth and folded, clear of the clutter near the radar, and the paper's rule holds on it.
+
+    Parameters
+    ----------
+    sweep : xarray.Dataset or xarray.DataTree
+        One dealiased sweep.
+
+    Examples
+    --------
+    >>> import core
+    >>> example_ring(core.dealias(core.example("figure2"))["sweep_0"])
+    57
+    """
+    geometry, velocity = Geometry(sweep), gate_values(sweep, DEALIASED)
+    reach = velocity.shape[1] - int(np.isfinite(velocity).any(axis=0)[::-1].argmax())
+    tried = np.arange(0, reach, -(-reach // _MOST_TRIED))
+
+    def cut(values: np.ndarray) -> np.ndarray:
+        return values[:, tried][geometry.order]
+
+    scaled = cut(velocity) / ray_nyquist(sweep)[geometry.order].astype(np.float32)
+    valid = np.isfinite(scaled)
+    signal = valid & ~cut(flagged(sweep, Flag.NOISY))
+    trusted = signal & ~cut(flagged(sweep, Flag.DOUBTFUL))
+    clean = trusted if 2 * trusted.sum() > signal.sum() else signal if signal.any() else valid
+    scaled[~clean] = np.nan
+    gates = np.maximum(clean.sum(axis=0), 1)
+    steps = np.abs(np.diff(scaled, axis=0))
+    roughness = np.nansum(steps, axis=0) / np.maximum(np.isfinite(steps).sum(axis=0), 1)
+    folded = (np.abs(cut(gate_values(sweep, FOLDS))) * clean).sum(axis=0) / gates
+    lopsided = np.abs(np.fmax.reduce(scaled, initial=np.nan) + np.fmin.reduce(scaled, initial=np.nan)) > 2
+    score = (
+        clean.sum(axis=0) ** 2.0
+        * (0.003 + folded)
+        * np.minimum((tried + 1) / (_NEAR * reach), 1) ** 4
+        * np.exp(-roughness / _ROUGH)
+        * np.where(lopsided, 0.3, 1)
+    )
+    best = tried[score >= 0.999 * score.max()]
+    return int(best[best.size // 2])
+
+
+telling_ring = example_ring  # its first released name

@@ -11,6 +11,7 @@ from core.sweep.tree import SweepData, is_rhi, is_tail_radar, per_ray, range_in_
 EARTH_RADIUS = 4 / 3 * 6_371_000.0  # m: the radius on which a beam in the standard atmosphere runs straight
 _GAP = 2.5  # rays this many usual steps apart are not neighbours
 _WIDEST_STEP = 2.0  # degrees
+_SECTOR_GAP = 90.0  # degrees: a sweep with a wider gap is a sector
 
 
 def beam_position(ranges: ArrayLike, elevation: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -27,11 +28,19 @@ def resample(values: np.ndarray, lookup: np.ndarray) -> np.ndarray:
     return image
 
 
-def _middle(angles: np.ndarray) -> float:
+def _median_angle(angles: np.ndarray) -> float:
     """Return the median of angles that lie close together, from -180 to 180 degrees, or 0 of none."""
     known = angles[np.isfinite(angles)]
     centre = known[0] + np.median((known - known[0] + 180) % 360 - 180) if known.size else 0.0
     return float((centre + 180) % 360 - 180)
+
+
+def _unbroken(angles: np.ndarray) -> np.ndarray:
+    """Return angles from 0 to 360 degrees, but negative on the left side of a sector across 0."""
+    ordered = np.sort(angles[np.isfinite(angles)] % 360)
+    gaps = np.diff(ordered, prepend=ordered[-1:] - 360)
+    first = ordered[gaps.argmax()] if gaps.size and gaps.max() > _SECTOR_GAP and gaps.argmax() else 360
+    return np.where(angles % 360 >= first, angles % 360 - 360, angles % 360)
 
 
 class Geometry:
@@ -43,8 +52,10 @@ class Geometry:
         A tail radar's sweep is drawn as an RHI across the fuselage, seen from behind.
     fixed_angle : float
         The elevation of a PPI, the azimuth of an RHI or the tilt of a tail radar, in degrees.
+    angle_name : {"azimuth", "elevation", "rotation"}
+        The angle along which the antenna moved. A tail radar's rotation is clockwise from the zenith.
     angles : numpy.ndarray
-        Each ray's azimuth (0 to 360), or in an RHI its elevation (-90 to 270), in degrees.
+        That angle for each ray, in degrees. A sector across north runs, say, from -45 to 45.
     azimuths, elevations : numpy.ndarray
         Where each ray points on the earth, in degrees.
     ranges_km : numpy.ndarray
@@ -52,16 +63,16 @@ class Geometry:
     order : numpy.ndarray
         The rays by rising angle, without those that have none.
     joined : numpy.ndarray
-        Whether each ray of ``order`` touches the next. The last entry is the wrap at north.
+        Whether each ray of ``order`` touches the next. The last entry closes the circle.
     """
 
     def __init__(self, sweep: SweepData) -> None:
         dataset = sweep.to_dataset() if isinstance(sweep, xr.DataTree) else sweep
         self.is_rhi = is_rhi(dataset)
         self.is_tail_radar = self.is_rhi and is_tail_radar(dataset)
-        self.angle_name = "elevation" if self.is_rhi else "azimuth"
-        lowest = -90.0 if self.is_rhi else 0.0
-        self.angles = (scan_angle(dataset) - lowest) % 360 + lowest
+        self.angle_name = "rotation" if self.is_tail_radar else "elevation" if self.is_rhi else "azimuth"
+        scanned = 90 - scan_angle(dataset) if self.is_tail_radar else scan_angle(dataset)
+        self.angles = (scanned + 90) % 360 - 90 if self.angle_name == "elevation" else _unbroken(scanned)
 
         def pointing(name: str) -> np.ndarray:
             given = per_ray(dataset, name if name in dataset.variables else "sweep_fixed_angle")
@@ -69,12 +80,12 @@ class Geometry:
 
         self.azimuths, self.elevations = pointing("azimuth"), pointing("elevation")
         if self.is_tail_radar:
-            self.fixed_angle = _middle(pointing("tilt"))
+            self.fixed_angle = _median_angle(pointing("tilt"))
         elif self.is_rhi:  # some files turn the azimuth round at the zenith
             turned = (self.angles > 90) & (self.elevations <= 90)
-            self.fixed_angle = _middle(self.azimuths + 180 * turned) % 360
+            self.fixed_angle = _median_angle(self.azimuths + 180 * turned) % 360
         else:
-            self.fixed_angle = _middle(self.elevations)
+            self.fixed_angle = _median_angle(self.elevations)
         # A beam that is tilted fore or aft sweeps out a cone, and is foreshortened in the picture.
         self._in_plane = float(np.cos(np.radians(self.fixed_angle))) if self.is_tail_radar else 1.0
         self.ranges_km = range_in_metres(dataset.variables["range"]).astype(float) / 1000
@@ -127,7 +138,7 @@ class Geometry:
     ) -> np.ndarray:
         """Find the gate under the centre of every pixel of a view, for `resample`.
 
-        Nothing is averaged, because an average across a fold is a velocity that nobody measured.
+        Nothing is averaged, because an average across a fold is a false velocity.
 
         Returns
         -------
@@ -176,17 +187,18 @@ class Geometry:
     def _place(self, angles: np.ndarray, ranges_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         metres = 1000 * self._in_plane * np.maximum(ranges_km, 0)
         if self.is_rhi:
-            ground, height = beam_position(metres, angles)
+            ground, height = beam_position(metres, 90 - angles if self.is_tail_radar else angles)
             return ground / 1000, height / 1000
         ground = beam_position(metres, self.fixed_angle)[0] / 1000
         return ground * np.sin(np.radians(angles)), ground * np.cos(np.radians(angles))
 
     def _polar(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Undo `_place`: return angle (degrees) and slant range (km)."""
+        """Invert `_place`: return angle (degrees) and slant range (km)."""
         earth = EARTH_RADIUS / 1000
         if self.is_rhi:
             out, up = (earth + y) * np.sin(x / earth), (earth + y) * np.cos(x / earth) - earth
-            return np.degrees(np.arctan2(up, out)), np.hypot(out, up) / self._in_plane
+            angle = np.arctan2(out, up) if self.is_tail_radar else np.arctan2(up, out)
+            return np.degrees(angle), np.hypot(out, up) / self._in_plane
         tilt, side = (self.fixed_angle, 0) if self.fixed_angle <= 90 else (180 - self.fixed_angle, 180)
         turn = np.sqrt(x * x + y * y) / earth
         closing = np.cos(np.minimum(np.radians(tilt) + turn, np.pi / 2))

@@ -22,6 +22,7 @@ def download_name(source_name: str, label: str, suffix: str) -> str:
     if _WINDOWS_DEVICE.match(stem):
         stem = f"radar_{stem}"
     label = _safe(label)
+    stem = re.sub(f"(_{re.escape(label)})+$", "", stem)  # the source may be an earlier download
     ending = f"_{label}" if label else ""
     return f"{stem}{ending}.{_safe(suffix)}"
 

@@ -74,7 +74,7 @@ def test_a_dual_prf_repair_is_no_fold_and_no_start():
     sweep = sweep.to_dataset().copy(deep=True).assign({PRF_SHIFT: (("azimuth", "range"), shift)})
     repaired = flag(sweep, shift != 0, Flag.PRF_REPAIRED), replace(stages, measured=stages.measured - shift)
     ring = ring_profiles(*repaired, 40, 25)
-    assert (ring.start, ring.prf_repaired, ring.n) == (19, 20, -1)
+    assert (ring.start, ring.repaired.sum(), ring.n) == (19, 20, -1)
     assert set(ring.folds[:50]) == {1}
 
 

@@ -51,7 +51,7 @@ def test_a_ring_follows_a_correction_and_does_not_credit_the_method():
 
 
 def test_no_wave_is_fitted_to_a_scrap_of_a_ring():
-    assert np.isnan(harmonic_fit(AZIMUTH, np.where(AZIMUTH < 15, 3.0, np.nan))).all()
+    assert np.isnan(harmonic_fit(AZIMUTH, np.where(AZIMUTH < 15, 3.0, np.nan))[0]).all()
 
 
 def test_the_telling_ring_is_full_and_folded():

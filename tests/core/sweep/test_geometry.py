@@ -54,12 +54,12 @@ def test_an_image_holds_only_measured_values():
     assert set(image[np.isfinite(image)]) <= set(sweep["VRADH"].values.ravel())
 
 
-def test_a_ring_closes_around_a_circle_and_breaks_outside_a_sector():
+def test_a_ring_closes_around_a_circle_and_not_around_a_sector():
     x, y = Geometry(sweep_of(wind())).ring_outline(20)
     assert (x[0], y[0]) == (x[-1], y[-1])
     np.testing.assert_allclose(np.hypot(x, y), 20.5, rtol=1e-4)
     x, y = Geometry(sweep_of(wind(), **SCANS["sector across north"])).ring_outline(20)
-    assert np.isnan(x).sum() == 1
+    assert x[0] < -14 and x[-1] > 14 and np.isfinite(x).all()
     assert np.nanmin(y) > 14
 
 
