@@ -19,7 +19,6 @@ SYNTHETIC = {
     "typhoon-once": "Once-folded typhoon (synthetic)",
     "figure2": "The wind of Figure 2 (synthetic)",
 }
-EXAMPLES = SYNTHETIC
 
 _START = np.datetime64("2000-01-01T00:00:00", "ns")
 _SECONDS_PER_SWEEP = 30
@@ -57,12 +56,6 @@ def synthetic_example(name: str) -> xr.DataTree:
         tree.attrs["title"] = SYNTHETIC[name]
         return tree
     return _typhoon(name).copy(deep=True)
-
-
-def example(name: str) -> xr.DataTree:
-    from core.explore.examples import example
-
-    return example(name)
 
 
 @cache

@@ -10,7 +10,8 @@ import xarray as xr
 
 from core.api import saved_options
 from core.corrections import WITHHELD_ATTR, Corrections
-from core.explore.synthetic import EXAMPLES, example, uniform_wind
+from core.explore.examples import example
+from core.explore.synthetic import SYNTHETIC, uniform_wind
 from core.inputs.gate_filter import Keep
 from core.io.site import with_site
 from core.paper import PaperSettings
@@ -57,7 +58,7 @@ class Source:
 
     @classmethod
     def of_example(cls, name: str) -> "Source":
-        return cls(name, EXAMPLES[name], partial(example, name), {"example": name})
+        return cls(name, SYNTHETIC[name], partial(example, name), {"example": name})
 
     @classmethod
     def of_playground(cls, playground: Playground) -> "Source":

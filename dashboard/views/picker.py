@@ -1,6 +1,6 @@
 """The first things to choose: data, sweep, field, Nyquist velocity and method."""
 
-from core.explore.synthetic import EXAMPLES
+from core.explore.synthetic import SYNTHETIC
 from core.sweep.fields import velocity_fields
 from core.sweep.gates import measured_field
 from dashboard.controls import Choice, Entry, Menu, Text
@@ -66,7 +66,7 @@ class Picker(View):
         session, sweep, wanted = self.session, self.viewpoint.sweep, self.session.wanted
         file = wanted if wanted.source.key == FILE else session.file
         sources = [(FILE, file.source.name)] if file else []
-        sources += [*EXAMPLES.items(), (PLAYGROUND, PLAYGROUND_NAME)]
+        sources += [*SYNTHETIC.items(), (PLAYGROUND, PLAYGROUND_NAME)]
         self._data.param.update(options=sources, value=wanted.source.key if session.shown or file else "")
         self._method.param.update(value=wanted.method, disabled=session.shown is None)
 

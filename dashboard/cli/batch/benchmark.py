@@ -7,8 +7,9 @@ from pathlib import Path
 import xarray as xr
 
 from core.api import dealias
+from core.explore.examples import example
 from core.explore.folding import recovery, refold
-from core.explore.synthetic import EXAMPLES, example
+from core.explore.synthetic import SYNTHETIC
 from core.io.open import open_radar
 from core.methods import METHODS
 from core.names import DEALIASED, TRUTH, Flag
@@ -22,7 +23,7 @@ _ROW = "{:<16}{:>9}  {:<8}{:>9}{:>12}{:>9}"
 def report(source: Path | None = None, nyquists: Sequence[float] | None = None) -> str:
     """Score both methods on the synthetic examples, or on a file's own dealiased velocity."""
     if source is None:
-        volumes = {name: example(name) for name in EXAMPLES}
+        volumes = {name: example(name) for name in SYNTHETIC}
         truth = "The truth is the synthetic wind."
     else:
         volumes = {"your file": dealias(open_radar(source))}
