@@ -1,17 +1,14 @@
 """Telling a file's format from its content."""
 
-import io
 import re
 import struct
-from contextlib import nullcontext
 from importlib import import_module
 from typing import NamedTuple
 
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io import refusals
-from core.io.hdf5 import HDF5_LOCK, check_contents
+from core.io import hdf5, refusals
 from core.sweep import units
 
 
@@ -24,9 +21,7 @@ class InputFormat(NamedTuple):
 
     def read(self, data: bytes) -> xr.DataTree:
         """Read an unpacked file of this format. The reader is imported on first use."""
-        reader = import_module(f"core.io.readers.{self.module}")
-        with HDF5_LOCK if self.uses_hdf5 else nullcontext():
-            return reader.read(data)
+        return import_module(f"core.io.readers.{self.module}").read(data)
 
 
 CFRADIAL1 = InputFormat("CfRadial 1", "cfradial1", uses_hdf5=True)
@@ -125,11 +120,9 @@ def _is_cinrad_radial(data: bytes) -> bool:
 
 
 def _hdf5_format(data: bytes) -> InputFormat:
-    import h5py
-
     try:
-        with HDF5_LOCK, h5py.File(io.BytesIO(data), "r") as file:
-            check_contents(file)
+        with hdf5.opened(data) as file:
+            hdf5.check_contents(file)
             top = {units.text(name) for name in file}
             if found := _layout(top):
                 return found

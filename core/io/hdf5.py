@@ -1,21 +1,78 @@
 """The guards around HDF5 and netCDF: their libraries are not thread-safe, and trust the files they read."""
 
+import io
 import math
+import re
 import threading
+from collections.abc import Container, Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from core.errors import RadarDataError
 from core.io import limits, refusals
 from core.io.limits import footprint
+from core.sweep import units
 
 if TYPE_CHECKING:
     import h5py
 
 HDF5_LOCK = threading.RLock()
 """Held around every HDF5 and netCDF call, reading or writing, from opening a file to closing it."""
+
+
+_FILTER_NAMES = {
+    4: "szip", 307: "bzip2", 32001: "blosc", 32004: "lz4", 32008: "bitshuffle", 32013: "zfp", 32015: "zstd",
+    32026: "blosc2",
+}  # fmt: skip
+
+
+@contextmanager
+def opened(data: bytes) -> Iterator["h5py.File"]:
+    """Open an HDF5 file from its bytes, holding `HDF5_LOCK`. A missing compression filter is named."""
+    import h5py
+
+    with HDF5_LOCK, h5py.File(io.BytesIO(data), "r") as file:
+        with suppress(ImportError):
+            import_module("hdf5plugin")  # optional: importing it registers more filters
+        try:
+            yield file
+        except OSError:
+            file.visititems(_check_filters)
+            raise
+
+
+def _check_filters(name: str, item: "h5py.HLObject") -> None:
+    import h5py
+
+    storage = item.id.get_create_plist()
+    for number in range(storage.get_nfilters()) if isinstance(item, h5py.Dataset) else ():
+        if not h5py.h5z.filter_avail(code := storage.get_filter(number)[0]):
+            raise RadarDataError(
+                f"This file is compressed with the HDF5 filter {_FILTER_NAMES.get(code, code)}, which is not "
+                "installed. Install it with 'pip install hdf5plugin', or recompress the file with deflate."
+            )
+
+
+def attributes(owner: "h5py.HLObject", without: Container[str] = ()) -> dict[str, Any]:
+    """Return an object's non-empty attributes, sorted by name. A single value becomes a scalar."""
+    import h5py
+
+    found, stored = {}, owner.attrs
+    for name in sorted((name for name in stored if name not in without), key=units.text):
+        if not isinstance(value := stored[name], h5py.Empty) and (values := np.ravel(value)).size:
+            values = values.astype(values.dtype.newbyteorder("="), copy=False)
+            found[units.text(name)] = values[0] if values.size == 1 else values
+    return found
+
+
+def numbered(group: "h5py.Group", prefix: str) -> list[str]:
+    """Return the members named like "dataset1", "dataset2" and so on, in numerical order."""
+    names = [name for name in group if re.fullmatch(rf"{prefix}[0-9]+", units.text(name))]
+    return sorted(names, key=lambda name: int(name[len(prefix) :]))
 
 
 def check_contents(file: "h5py.File") -> None:

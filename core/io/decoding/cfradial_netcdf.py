@@ -15,15 +15,13 @@ from typing import Any
 import h5py
 import numpy as np
 import xarray as xr
-from scipy.io import netcdf_file
 
 from core.errors import RadarDataError
-from core.io.decoding import hdf5_objects
+from core.io import hdf5
 from core.io.decoding.binary import look_up
 from core.io.decoding.cfradial_netcdf4 import HIDDEN, Dimensions
 from core.io.restore_note import VERSION
 from core.io.standardize import PACKING
-from core.threads import in_parallel
 
 UNSIGNED_OFFSET = "ringfold_unsigned_offset"  # of codes saved as signed: their add_offset as unsigned
 
@@ -91,12 +89,8 @@ class Group:
     cut_short: bool = False
 
     def decoded(self) -> dict[str, xr.Variable]:
-        """Read all of its variables, the fields side by side."""
-        fields = [name for name, stored in self.variables.items() if _is_field(stored)]
-        read = dict(
-            zip(fields, in_parallel(lambda name: self.variables[name].decoded(), fields), strict=True)
-        )
-        return {name: read[name] if name in read else one.decoded() for name, one in self.variables.items()}
+        """Read all of its variables."""
+        return {name: stored.decoded() for name, stored in self.variables.items()}
 
 
 @contextmanager
@@ -107,8 +101,8 @@ def opened(data: bytes) -> Iterator[Group]:
     if data.startswith(b"CDF"):
         yield _classic(data)
         return
-    with h5py.File(io.BytesIO(data), "r") as file:
-        yield _group(file, Dimensions(data), VERSION in file.attrs, depth=2)
+    with hdf5.opened(data) as file:
+        yield _group(file, Dimensions(), VERSION in file.attrs, depth=2)
 
 
 def _group(group: h5py.Group, dimensions: Dimensions, ours: bool, depth: int) -> Group:
@@ -120,7 +114,7 @@ def _group(group: h5py.Group, dimensions: Dimensions, ours: bool, depth: int) ->
     below = {
         n: _group(g, dimensions, ours, depth - 1) for n, g in others.items() if isinstance(g, h5py.Group)
     }
-    return Group(_attrs(hdf5_objects.attributes(group["."].id, HIDDEN)), variables, below)
+    return Group(_attrs(hdf5.attributes(group, HIDDEN)), variables, below)
 
 
 def _classic(data: bytes) -> Group:
@@ -135,6 +129,8 @@ def _classic(data: bytes) -> Group:
 
 
 def _first_records(data: bytes, records: int) -> Group | None:
+    from scipy.io import netcdf_file  # slow to import, and only classic files need it
+
     try:
         with netcdf_file(io.BytesIO(data[:4] + records.to_bytes(4) + data[8:]), mmap=False) as file:
             variables = {

@@ -7,8 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from core.io import limits
-from core.io.decoding import hdf5_objects
+from core.io import hdf5, limits
 
 NOT_A_VARIABLE = b"This is a netCDF dimension but not a netCDF variable."
 RENAMED = "_nc4_non_coord_"  # starts a variable that has a dimension's name, and is not its coordinate
@@ -25,10 +24,9 @@ class Array:
 
     dataset: h5py.Dataset
     shape: tuple[int, ...]
-    content: bytes  # of the whole file
 
     def __getitem__(self, _: object) -> np.ndarray:
-        values = hdf5_objects.array(self.dataset.id, self.content)
+        values = np.asarray(self.dataset[()])
         if values.shape == self.shape:
             return values
         whole = np.full(self.shape, self.dataset.fillvalue, values.dtype)
@@ -39,8 +37,7 @@ class Array:
 class Dimensions:
     """The dimensions that a file's groups have declared so far. A group may use those of its parents."""
 
-    def __init__(self, content: bytes) -> None:
-        self._content = content
+    def __init__(self) -> None:
         self._by_object: dict[Any, str] = {}
         self._by_number: dict[int, str] = {}
         self._values = 0
@@ -48,7 +45,7 @@ class Dimensions:
     def variables(self, group: h5py.Group) -> Iterator[tuple[str, tuple[str, ...], dict[str, Any], Array]]:
         """Yield the name, dimensions, attributes and array of each of a group's variables."""
         found = {
-            name: (item, hdf5_objects.attributes(item.id, _UNREAD))
+            name: (item, hdf5.attributes(item, _UNREAD))
             for name, item in group.items()
             if isinstance(item, h5py.Dataset) and item.shape is not None
         }
@@ -63,7 +60,7 @@ class Dimensions:
             for dim, size in zip(dims[name], dataset.shape, strict=True):
                 sizes[dim] = max(size, sizes.get(dim, 0))
         for name, (dataset, attrs) in found.items():
-            array = Array(dataset, tuple(sizes[dim] for dim in dims[name]), self._content)
+            array = Array(dataset, tuple(sizes[dim] for dim in dims[name]))
             if array.shape != dataset.shape:  # the file's size has not been checked at this length
                 self._values += int(np.prod(array.shape, dtype=float)) * dataset.dtype.itemsize
                 limits.check_unpacked_size(self._values)

@@ -8,11 +8,10 @@ from typing import Any
 import h5py
 import numpy as np
 import xarray as xr
-from h5py import h5d, h5g
 
 from core.errors import RadarDataError
-from core.io import building
-from core.io.decoding import hdf5_objects, odim_metadata, odim_pulses
+from core.io import building, hdf5
+from core.io.decoding import odim_metadata, odim_pulses
 from core.io.decoding.binary import look_up
 from core.io.decoding.odim_rays import Attrs, number
 from core.nyquist import stated as nyquist
@@ -29,26 +28,22 @@ class Level:
     """A group, with the attributes that hold for it: its own, over those of the groups above."""
 
     name: str
-    group: h5g.GroupID
-    members: list[str]
+    group: h5py.Group
     own: dict[str, dict[str, Any]]
     what: Attrs
     where: Attrs
     how: Attrs
 
     @classmethod
-    def of(cls, name: str, group: h5g.GroupID, above: "Level | None" = None) -> "Level":
-        members = hdf5_objects.members(group)
-        own = odim_metadata.groups(group, members)
-        held = ({**getattr(above, kind, {}), **own[kind]} for kind in odim_metadata.KINDS)
-        return cls(name, group, members, own, *held)
+    def of(cls, name: str, group: h5py.Group, above: "Level | None" = None) -> "Level":
+        own = odim_metadata.groups(group)
+        return cls(
+            name, group, own, *({**getattr(above, kind, {}), **own[kind]} for kind in odim_metadata.KINDS)
+        )
 
     def numbered(self, prefix: str, inherit: bool = True) -> list["Level"]:
-        names = [name for name in self.members if name.startswith(prefix) and name[len(prefix) :].isdecimal()]
-        names.sort(key=lambda name: int(name[len(prefix) :]))
-        return [
-            Level.of(name, hdf5_objects.member(self.group, name), self if inherit else None) for name in names
-        ]
+        above = self if inherit else None
+        return [Level.of(name, self.group[name], above) for name in hdf5.numbered(self.group, prefix)]
 
 
 @dataclass(frozen=True)
@@ -56,16 +51,13 @@ class Field:
     """An array that has not been read, and the attributes that it will have."""
 
     level: Level
-    array: h5d.DatasetID
+    array: h5py.Dataset
     shape: tuple[int, int]
     attrs: dict[str, Any]
 
-    def decoded(self, name: str, content: bytes, room: np.ndarray) -> xr.Variable:
-        """Read it. Both kinds of empty gate become NaN, and those without an echo the NaN `UNDETECT`.
-
-        Codes are unpacked into `room`, which is float32 of the array's shape.
-        """
-        raw, what = hdf5_objects.array(self.array, content), self.level.what
+    def decoded(self, name: str) -> xr.Variable:
+        """Read it. Both kinds of empty gate become NaN, and those without an echo the NaN `UNDETECT`."""
+        raw, what = self.array[()], self.level.what
         raw = raw.astype(raw.dtype.newbyteorder("="), copy=False)
         gain, offset = self._scale(name, raw)
         unstated = {"lowest": 0.0} if VELOCITY.fullmatch(name) and raw.dtype.kind == "u" else {}
@@ -78,7 +70,7 @@ class Field:
             values = _values(raw, gain, offset, nodata, undetect, "f8" if is_whole else "f4")
             return xr.Variable(building.GATES, values, self.attrs)
         values = _table(raw.dtype, gain, offset, nodata, undetect)
-        made = building.packed(look_up(values, raw.view(f"u{raw.itemsize}"), room), raw.dtype, gain, offset)
+        made = building.packed(look_up(values, raw.view(f"u{raw.itemsize}")), raw.dtype, gain, offset)
         made.attrs = self.attrs
         made.encoding[odim_metadata.NO_DATA_CODES] = tuple(
             code if np.isfinite(code) else None for code in (nodata, undetect)
@@ -137,8 +129,8 @@ def of_scan(scan: Level) -> dict[str, Field]:
 
 
 def _add(found: dict[str, Field], level: Level, owner: str | None) -> str | None:
-    array = hdf5_objects.member(level.group, "data") if "data" in level.members else None
-    if not isinstance(array, h5d.DatasetID) or len(shape := array.shape or ()) != 2 or 0 in shape:
+    array = level.group["data"] if "data" in level.group else None  # noqa: SIM401  (get would hide damage)
+    if not isinstance(array, h5py.Dataset) or len(shape := array.shape or ()) != 2 or 0 in shape:
         return None
     quantity, is_quality = level.what.get("quantity"), level.name.startswith("quality")
     name = odim_metadata.field_name(quantity, level.name, owner, found)
@@ -148,7 +140,7 @@ def _add(found: dict[str, Field], level: Level, owner: str | None) -> str | None
         attrs[odim_metadata.QUANTITY] = quantity
     if is_quality:
         attrs |= {odim_metadata.GROUP: level.name} | ({odim_metadata.OWNER: owner} if owner else {})
-    if "legend" in level.members and (legend := odim_metadata.legend_text(h5py.Group(level.group)["legend"])):
+    if legend := odim_metadata.legend_text(level.group.get("legend")):
         attrs[odim_metadata.LEGEND] = legend
     found[name] = Field(level, array, array.shape, attrs)
     return name

@@ -12,9 +12,8 @@ from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5g
 
-from core.io.decoding import hdf5_objects
+from core.io import hdf5
 from core.io.restore_note import RAY
 
 KINDS = ("what", "where", "how")
@@ -36,25 +35,22 @@ UNDETECT = np.uint32(UNDETECT_BITS).view(np.float32)
 _LONGEST_LEGEND = 4096
 
 
-def groups(owner: h5g.GroupID, members: Container[str]) -> dict[str, dict[str, Any]]:
+def groups(owner: h5py.Group) -> dict[str, dict[str, Any]]:
     """Return the attributes of a group's own ``what``, ``where`` and ``how``, as text, numbers and arrays."""
     return {
-        kind: _attributes(hdf5_objects.member(owner, kind), [] if kind == "how" else None)
-        if kind in members
-        else {}
+        kind: _attributes(owner[kind], [] if kind == "how" else None) if kind in owner else {}
         for kind in KINDS
     }
 
 
-def _attributes(group: h5g.GroupID, seen: list[h5g.GroupID] | None) -> dict[str, Any]:
-    """Return a group's attributes and, with a list of the groups `seen`, those of the groups within it."""
-    found = {key: plain(value) for key, value in hdf5_objects.attributes(group).items()}
-    if seen is not None and isinstance(group, h5g.GroupID):
+def _attributes(group: h5py.HLObject, seen: list[h5py.HLObject] | None) -> dict[str, Any]:
+    """Return a group's attributes. With a list of the groups already `seen`, include its subgroups'."""
+    found = {key: plain(value) for key, value in hdf5.attributes(group).items()}
+    if seen is not None and isinstance(group, h5py.Group):
         seen.append(group)
-        for name in hdf5_objects.members(group):
-            below = h5py.Group(group).get(name)
-            if isinstance(below, h5py.Group) and below.id not in seen:
-                found |= {f"{name}{BELOW}{key}": value for key, value in _attributes(below.id, seen).items()}
+        for name in sorted(name for name in group if isinstance(name, str)):
+            if isinstance(below := group.get(name), h5py.Group) and below not in seen:
+                found |= {f"{name}{BELOW}{key}": value for key, value in _attributes(below, seen).items()}
     return {key: value for key, value in found.items() if value is not None}
 
 

@@ -4,8 +4,6 @@ The arrays are fetched here because xradar fails on moments stored as floats, an
 axis at the radar.
 """
 
-import io
-import re
 from collections import ChainMap
 from typing import Any
 
@@ -13,7 +11,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from core.io import building, instrument, limits, refusals
+from core.io import building, hdf5, instrument, limits, refusals
 from core.io.decoding import binary, xradar_parts
 from core.nyquist import stated as nyquist
 from core.sweep import units
@@ -30,14 +28,14 @@ _NAMES = xradar_parts.GAMIC_NAMES | {
 
 def read(data: bytes) -> xr.DataTree:
     """Read a volume."""
-    with h5py.File(io.BytesIO(data), "r") as file:
-        scans = [file[name] for name in _numbered(file, "scan")]
+    with hdf5.opened(data) as file:
+        scans = [file[name] for name in hdf5.numbered(file, "scan")]
         if not any("ray_header" in scan for scan in scans):
             raise refusals.not_polar("a GAMIC product")
-        whole = [scan for scan in scans if "ray_header" in scan and _numbered(scan, "moment_")]
+        whole = [scan for scan in scans if "ray_header" in scan and hdf5.numbered(scan, "moment_")]
         budget = limits.GateBudget()
         for scan in whole:
-            moments = _numbered(scan, "moment_")
+            moments = hdf5.numbered(scan, "moment_")
             rays, gates = scan[moments[0]].shape
             budget.add_sweep(rays, gates, len(moments))
         budget.settle()
@@ -61,7 +59,7 @@ def read(data: bytes) -> xr.DataTree:
 def _sweep(scan: h5py.Group, how: ChainMap[str, Any]) -> xr.Dataset:
     rays = scan["ray_header"][()]
     moments = {}
-    for stored in (scan[name] for name in _numbered(scan, "moment_")):
+    for stored in (scan[name] for name in hdf5.numbered(scan, "moment_")):
         name = binary.label(_scalar(stored.attrs["moment"]))
         moments[_NAMES.get(name.lower(), name.upper())] = values = _values(stored)
     spacing = _number(how, "range_step") * _number(how, "range_samples")
@@ -93,11 +91,6 @@ def _values(stored: h5py.Dataset) -> np.ndarray | xr.Variable:
         return codes.astype(np.float32)
     step = (high - low) / (np.iinfo(codes.dtype).max - 1)
     return building.decoded(codes, step, low - step)
-
-
-def _numbered(group: h5py.Group, prefix: str) -> list[str]:
-    names = [name for name in group if re.fullmatch(rf"{prefix}[0-9]+", name)]
-    return sorted(names, key=lambda name: int(name[len(prefix) :]))
 
 
 def _settings(file: h5py.File, *groups: str) -> ChainMap[str, Any]:

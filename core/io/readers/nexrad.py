@@ -43,7 +43,6 @@ def read(data: bytes) -> xr.DataTree:
     else:
         found, pattern = message1.parse(messages, np.array(starts[1], dtype=np.int64), _RECORD, ">")
     sweeps, truncated = radials.to_sweeps(found, _planned_angles(messages, starts[5]))
-    nexrad_chunks.had_a_volume.set()
     if pattern in message31.TDWR_PATTERNS and any(map(_lacks_nyquist, sweeps)):
         sweeps = [_as_unfolded(sweep) if _lacks_nyquist(sweep) else sweep for sweep in sweeps]
         warnings.append(_UNFOLDED)

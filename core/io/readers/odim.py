@@ -4,7 +4,6 @@ An attribute holds for everything below the group that states it, which xradar d
 misses a root ``NI`` and a dataset's ``gain``. So the groups are read here, each once.
 """
 
-import io
 import re
 from typing import Any
 
@@ -13,14 +12,13 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io import building, restore_note
-from core.io.decoding import hdf5_objects, odim_fields, odim_metadata, odim_pulses, odim_rays
+from core.io import building, hdf5, restore_note
+from core.io.decoding import odim_fields, odim_metadata, odim_pulses, odim_rays
 from core.io.decoding.odim_fields import Field, Level
 from core.io.decoding.odim_metadata import HOW, OVERLAP, SOURCE
 from core.io.decoding.odim_rays import number
 from core.io.limits import GateBudget
 from core.io.restore_note import LAYOUT, RAY, VERSION
-from core.threads import in_parallel
 
 _POLAR = ("PVOL", "SCAN", "AZIM", "ELEV")
 _STATED = (HOW, "odim_what_")
@@ -28,23 +26,18 @@ _STATED = (HOW, "odim_what_")
 
 def read(data: bytes) -> xr.DataTree:
     """Read an ODIM_H5 polar volume, scan, sector or RHI."""
-    with h5py.File(io.BytesIO(data), "r") as file:
-        top = Level.of("/", file["/"].id)
+    with hdf5.opened(data) as file:
+        top = Level.of("/", file)
         _check_object(top)
-        conventions = (
-            odim_metadata.plain(hdf5_objects.attributes(top.group).get("Conventions", b"")) or "ODIM_H5"
-        )
+        conventions = odim_metadata.plain(hdf5.attributes(file).get("Conventions", b"")) or "ODIM_H5"
         scans = [(scan, fields) for scan in top.numbered("dataset") if (fields := odim_fields.of_scan(scan))]
         budget = GateBudget()
         for scan, fields in scans:
             _check_geometry(_leading(scan, fields), fields)
             budget.add_sweep(*_shape(fields), len(fields))
         budget.settle()
-        overlaps = file[OVERLAP] if OVERLAP in top.members else {}
-        sweeps = in_parallel(  # one thread builds its sweep while the others unpack theirs
-            lambda one: _sweep(*one, _decoded(one[1], data), str(conventions), overlaps.get(one[0].name)),
-            scans,
-        )
+        overlaps = file.get(OVERLAP, {})
+        sweeps = [_sweep(scan, fields, str(conventions), overlaps.get(scan.name)) for scan, fields in scans]
     tree = _volume(top, sweeps, [_leading(*one) for one in scans])
     if VERSION not in top.how and not any(LAYOUT in scan.how for scan, _ in scans):
         return tree
@@ -90,18 +83,13 @@ def _shape(fields: dict[str, Field]) -> tuple[int, int]:
     return max(field.shape for field in fields.values())
 
 
-def _decoded(fields: dict[str, Field], data: bytes) -> dict[str, xr.Variable]:
-    rays, gates = _shape(fields)
-    rooms = np.empty((len(fields), rays, gates), np.float32)  # one large block is quicker to get than many
-    moments = {
-        name: field.decoded(name, data, room[:, : field.shape[1]])
-        for (name, field), room in zip(fields.items(), rooms, strict=True)
-    }
-    for name, moment in moments.items():
-        if missing := gates - moment.shape[1]:
-            values = moment.values.astype(np.promote_types(moment.dtype, np.float32), copy=False)
-            moments[name] = _with(moment, np.pad(values, ((0, 0), (0, missing)), constant_values=np.nan))
-    return moments
+def _decoded(name: str, field: Field, gates: int) -> xr.Variable:
+    """Read a field, and pad it with NaN if it has fewer gates than its scan."""
+    moment = field.decoded(name)
+    if not (missing := gates - moment.shape[1]):
+        return moment
+    values = moment.values.astype(np.promote_types(moment.dtype, np.float32), copy=False)
+    return _with(moment, np.pad(values, ((0, 0), (0, missing)), constant_values=np.nan))
 
 
 def _with(moment: xr.Variable, values: np.ndarray) -> xr.Variable:
@@ -111,12 +99,12 @@ def _with(moment: xr.Variable, values: np.ndarray) -> xr.Variable:
 def _sweep(
     scan: Level,
     fields: dict[str, Field],
-    moments: dict[str, xr.Variable],
     conventions: str,
     overlap: h5py.Group | None,
 ) -> xr.Dataset:
     leading, (rays, gates) = _leading(scan, fields), _shape(fields)
     where, how = leading.where, leading.how
+    moments = {name: _decoded(name, field, gates) for name, field in fields.items()}
     shape, saved = restore_note.contents(scan.own["how"].get(LAYOUT))
     if overlap is not None and shape[0] > rays and shape[1] == gates:
         GateBudget().add_sweep(*shape, len(moments))
@@ -162,7 +150,7 @@ def _with_overlap(
         shape, stored = (rays, moment.shape[1]), overlap.get(name)
         more = stored[()] if isinstance(stored, h5py.Dataset) and stored.shape == shape else np.float32("nan")
         whole[name] = _with(moment, np.concatenate([moment.values, np.broadcast_to(more, shape)]))
-    stated = odim_metadata.groups(overlap.id, overlap)["how"]
+    stated = odim_metadata.groups(overlap)["how"]
     return whole, {**how, **{key: np.append(how[key], more) for key, more in stated.items() if key in how}}
 
 

@@ -261,8 +261,7 @@ def test_nexrad_chunks_may_all_have_a_negative_length_and_any_size(monkeypatch):
         size = int.from_bytes(data[position : position + 4])
         data[position : position + 4] = (-size).to_bytes(4, signed=True)
         position += 4 + size
-    monkeypatch.setattr(nexrad_chunks, "_USUAL_CHUNK_BYTES", 10_000)
-    monkeypatch.setattr(nexrad_chunks, "_AT_ONCE", 2)
+    monkeypatch.setattr(nexrad_chunks, "_CHUNKS_PER_BATCH", 2)
     np.testing.assert_array_equal(first(bytes(data), "sweep_1")["VRADH"], VELOCITY)
 
 
