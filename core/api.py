@@ -1,7 +1,7 @@
 """The ways in: a tree, a Py-ART radar, or the arrays of one sweep."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,7 +26,7 @@ def dealias(
     tree: Radar,
     *,
     method: str = "robust",
-    nyquist: float | None = None,
+    nyquist: float | Mapping[str, float] | None = None,
     field: str | None = None,
     wind: Wind | None = None,
     settings: PaperSettings | None = None,
@@ -86,7 +86,7 @@ def dealias_with_stages(
     tree: xr.DataTree,
     *,
     method: str = "robust",
-    nyquist: float | None = None,
+    nyquist: float | Mapping[str, float] | None = None,
     field: str | None = None,
     wind: Wind | None = None,
     settings: PaperSettings | None = None,

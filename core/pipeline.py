@@ -64,9 +64,7 @@ def _one(tree: Radar, options: Options, notes: list[str]) -> tuple[dict[str, xr.
             measured = sweep.variables[ready.fields[name]].transpose(..., "range").values
             outcomes[name] = keep.withheld(outcomes[name], ready.failing[name], measured)
         if name in outcomes:
-            made[name] = results.with_outcome(
-                sweep, ready.fields[name], outcomes[name], record, options.nyquist
-            )
+            made[name] = results.with_outcome(sweep, ready.fields[name], outcomes[name], record)
         elif (cleared := results.without_outcome(sweep)) is not sweep:
             made[name] = cleared
     return made, outcomes

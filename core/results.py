@@ -46,9 +46,7 @@ def without_outcome(sweep: xr.Dataset) -> xr.Dataset:
     return sweep.rename_vars({names.DEALIASED: free})
 
 
-def with_outcome(
-    sweep: xr.Dataset, field: str, outcome: Outcome, record: Mapping[str, Any], typed_nyquist: float | None
-) -> xr.Dataset:
+def with_outcome(sweep: xr.Dataset, field: str, outcome: Outcome, record: Mapping[str, Any]) -> xr.Dataset:
     """Return the sweep with a method's answer beside the measured field."""
     dims = sweep.variables[field].dims
     arrays = (outcome.final, outcome.folds, outcome.flags, outcome.confidence, outcome.prf_shift)
@@ -62,6 +60,4 @@ def with_outcome(
         ringfold_field=names.ORIGINAL if field == names.DEALIASED else field,
         ancillary_variables=" ".join(list(added)[1:]),
     )
-    if typed_nyquist is not None:
-        added[names.NYQUIST] = xr.Variable((), typed_nyquist, {"units": "m s-1", "source": "user"})
     return without_outcome(sweep).assign(added)

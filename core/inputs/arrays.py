@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from core.arrays import SweepArrays, numbers
 from core.inputs.codes import without_fill_codes
-from core.nyquist.check import doubts_about
-from core.nyquist.evidence import Evidence
+from core.nyquist.estimate import warnings_about_given
+from core.nyquist.evidence import FoldEvidence
 
 USUAL_GATE = 250.0  # m
 
@@ -25,5 +25,5 @@ def arrays_given(
         ranges = USUAL_GATE * (0.5 + np.arange(values.shape[-1] if values.ndim else 0))
     arrays = SweepArrays.of(without_fill_codes(values, highest, notes), limits, azimuth, elevation, ranges)
     if arrays.velocity.size and np.ptp(limits) == 0:
-        notes += doubts_about(highest, [Evidence(arrays.velocity, arrays.angle)])
+        notes += warnings_about_given({"": FoldEvidence(arrays.velocity, arrays.angle)}, {"": highest})
     return arrays

@@ -12,36 +12,56 @@ from core.inputs.matching import carried, same_cuts
 from core.names import Flag
 from core.stages import Outcome
 from core.sweep.fields import moment_fields
+from core.sweep.tree import range_in_metres
 from core.sweep.typed_numbers import NUMBER, plain, typed_number
 
 Keep = Mapping[str, tuple[float | None, float | None]]  # by field, the least and the most that is kept
 
+RANGE = "range"  # may be filtered like a field, in metres
+_METRES = {"m": 1.0, "km": 1000.0}
 _SIGN = r"\s*(<=?|>=?)\s*"
-_LIMIT = rf"({NUMBER})\s*(?:dbz?|m/s)?"
+_LIMIT = rf"({NUMBER})\s*(dbz?|m/s|k?m)?"
 _RULE = re.compile(rf"(?:{_LIMIT}{_SIGN})?([^\W\d][\w.-]*)(?:{_SIGN}{_LIMIT})?", re.I)
 
 
 def parse(rules: Iterable[str]) -> dict[str, tuple[float | None, float | None]]:
-    """Read rules such as "DBZH>5", "WRADH <= 4" or "5 < DBZH < 60". A limit itself is always kept."""
-    keep: dict[str, tuple[float | None, float | None]] = {}
+    """Read thresholds from text. A gate at a limit is always kept.
+
+    Examples
+    --------
+    >>> parse(["5 < DBZH < 60", "range < 146 km"])
+    {'DBZH': (5.0, 60.0), 'range': (None, 146000.0)}
+    """
+    keep: dict[str, tuple[float, float]] = {}
     for rule in (rule for text in rules for rule in re.split(r"[;&\n]|,(?!\d)|\s+and\s+", text, flags=re.I)):
         if not (tidy := plain(rule, lower=False).replace("≥", ">").replace("≤", "<").strip(" \t\r\"'")):
             continue
         found = _RULE.fullmatch(tidy)
-        if not found or not (found[1] or found[5]):
+        if not found or not (found[1] or found[6]):
             raise RadarDataError(
                 f"The threshold “{tidy[:40]}” is not understood. Give a field, > or <, and a number, "
-                'such as "DBZH>5". On a command line, put it in quotes.'
+                'such as "DBZH>5" or "range<146 km". On a command line, put it in quotes.'
             )
-        before, first_sign, name, second_sign, after = found.groups()
-        for text, is_least in ((before, "<" in (first_sign or "")), (after, ">" in (second_sign or ""))):
+        left, left_unit, left_sign, name, right_sign, right, right_unit = found.groups("")
+        name = RANGE if name.lower() == RANGE else name
+        for text, unit, is_lower in (
+            (left, left_unit or right_unit, "<" in left_sign),
+            (right, right_unit or left_unit, ">" in right_sign),
+        ):
             if text:
-                limit, (least, most) = typed_number(text, f"limit of {name}"), keep.get(name, (None, None))
-                if is_least:
-                    keep[name] = (limit if least is None else max(least, limit), most)
-                else:
-                    keep[name] = (least, limit if most is None else min(most, limit))
+                limit, (low, high) = _typed_limit(name, text, unit.lower()), keep.get(name, (-np.inf, np.inf))
+                keep[name] = (max(low, limit), high) if is_lower else (low, min(high, limit))
     return checked(keep) or {}
+
+
+def as_text(keep: Keep | None) -> str:
+    """Write thresholds as `parse` reads them."""
+    return "; ".join(
+        f"{name} {sign} {limit / 1000:.10g} km" if name.lower() == RANGE else f"{name} {sign} {limit:.10g}"
+        for name, limits in (keep or {}).items()
+        for sign, limit in zip("><", limits, strict=True)
+        if limit is not None
+    )
 
 
 def checked(keep: Keep | None) -> dict[str, tuple[float | None, float | None]] | None:
@@ -64,32 +84,35 @@ def checked(keep: Keep | None) -> dict[str, tuple[float | None, float | None]] |
 
 
 def failing_gates(
-    keep: Keep, volume: Mapping[str, xr.Dataset], wanted: Iterable[str], notes: list[str]
+    keep: Keep, volume: Mapping[str, xr.Dataset], velocities: Mapping[str, np.ndarray], notes: list[str]
 ) -> dict[str, np.ndarray]:
-    """Tell, for each wanted sweep, which (rays, gates) are out of bounds or have no value to judge by.
-
-    A sweep without the field borrows it from another at the same angle, as NEXRAD's Doppler cuts must.
-    """
-    there = list(dict.fromkeys(field for sweep in volume.values() for field in moment_fields(sweep)))
-    order, failing = list(volume), dict[str, np.ndarray]()
+    """Tell which gates of each sweep in ``velocities`` are outside the limits, or have no value to test."""
+    there = [*dict.fromkeys(field for sweep in volume.values() for field in moment_fields(sweep)), RANGE]
+    failing: dict[str, np.ndarray] = {}
     for typed, (least, most) in keep.items():
-        field, unfiltered = _field_named(typed, there), []
-        for name in wanted:
-            sweep = volume[name]
-            if field in moment_fields(sweep):
-                values = sweep.variables[field].transpose(..., "range").values
-            else:
-                near = sorted(order, key=lambda other: abs(order.index(other) - order.index(name) + 0.1))
-                lenders = same_cuts(sweep, (volume[n] for n in near if field in moment_fields(volume[n])))
-                if not lenders:
-                    unfiltered.append(name)
-                    continue
-                values = carried(lenders[0], field, sweep)
-            low, high = -np.inf if least is None else least, np.inf if most is None else most
-            failing[name] = ~((values >= low) & (values <= high)) | failing.get(name, False)
-        if unfiltered:
+        field = _field_named(typed, there)
+        low, high = -np.inf if least is None else least, np.inf if most is None else most
+        found = {name: _values(field, name, volume) for name in velocities}
+        for name, values in found.items():
+            if values is not None:
+                failing[name] = ~((values >= low) & (values <= high)) | failing.get(name, False)
+        if unfiltered := [name for name, values in found.items() if values is None]:
             notes.append(f"There is no {field} in {', '.join(unfiltered)}, so it filtered nothing there.")
+    if failing and all((gates | np.isnan(velocities[name])).all() for name, gates in failing.items()):
+        notes.append(f"No gate with a velocity passes “{as_text(keep)}”. Check the thresholds.")
     return failing
+
+
+def _values(field: str, name: str, volume: Mapping[str, xr.Dataset]) -> np.ndarray | None:
+    """A sweep without the field takes it from the nearest at the same angle, as NEXRAD's Doppler cuts must."""
+    sweep, order = volume[name], list(volume)
+    if field == RANGE:
+        return range_in_metres(sweep.variables[RANGE])
+    if field in moment_fields(sweep):
+        return sweep.variables[field].transpose(..., RANGE).values
+    near = sorted(order, key=lambda other: abs(order.index(other) - order.index(name) + 0.1))
+    others = same_cuts(sweep, (volume[other] for other in near if field in moment_fields(volume[other])))
+    return carried(others[0], field, sweep) if others else None
 
 
 def withheld(outcome: Outcome, failing: np.ndarray, measured: np.ndarray) -> Outcome:
@@ -108,6 +131,15 @@ def _field_named(typed: str, there: list[str]) -> str:
     if typed in there or len(alike) == 1:
         return typed if typed in there else alike[0]
     raise RadarDataError(f"There is no field {typed!r} to filter by. Choose from: {', '.join(there)}.")
+
+
+def _typed_limit(name: str, text: str, unit: str) -> float:
+    limit = typed_number(text, f"limit of {name}", may_be_thousands=name == RANGE and unit != "km")
+    if name == RANGE and not (unit in _METRES or (not unit and limit >= 1000)):
+        raise RadarDataError(f"The range “{text}” needs its unit. Type it as 146 km or 500 m.")
+    if name != RANGE and unit == "km":
+        raise RadarDataError(f"Only the range can be limited in km. Give {name} in the unit of its field.")
+    return limit * _METRES.get(unit, 1.0)
 
 
 def _limit(value: float | None, side: int) -> float | None:

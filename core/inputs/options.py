@@ -1,6 +1,7 @@
 """The choices behind a result: checked, recorded in it, and read back."""
 
 import json
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -20,7 +21,7 @@ class Options:
     """The keywords of :func:`core.dealias`."""
 
     method: str
-    nyquist: float | None
+    nyquist: float | Mapping[str, float] | None
     field: str | None
     wind: Wind | None
     settings: PaperSettings | None
@@ -32,10 +33,24 @@ class Options:
         check_options(self.method, self.wind, self.settings)
         if self.previous is not None and self.method != "robust":
             raise RadarDataError('previous= cannot guide this method. Use it with method="robust".')
-        self.nyquist = None if self.nyquist is None else checked_nyquist(self.nyquist)
+        if isinstance(self.nyquist, Mapping):
+            self.nyquist = {str(name): checked_nyquist(one) for name, one in self.nyquist.items()} or None
+        elif self.nyquist is not None:
+            self.nyquist = checked_nyquist(self.nyquist)
         self.keep = gate_filter.checked(self.keep)
         if self.method == "paper":
             self.settings = self.settings or PaperSettings()
+
+    def nyquist_by_sweep(self, sweeps: Collection[str]) -> Mapping[str, float]:
+        """Return the Nyquist velocities that the user gave, by sweep name."""
+        if not isinstance(self.nyquist, Mapping):
+            return dict.fromkeys(sweeps, self.nyquist) if self.nyquist else {}
+        if absent := [name for name in self.nyquist if name not in sweeps]:
+            choice = f"Choose from: {', '.join(sweeps)}." if len(sweeps) > 1 else "Give one number."
+            raise RadarDataError(
+                f"A Nyquist velocity was given for {absent[0]}, which is not there. {choice}"
+            )
+        return self.nyquist
 
     def record(self) -> dict[str, Any]:
         """Return the attributes that say how a result was made."""

@@ -9,7 +9,6 @@ import xarray as xr
 from core import names, results
 from core.arrays import SweepArrays
 from core.errors import RadarDataError
-from core.nyquist import check as nyquist_check
 from core.nyquist import prf as pulse_rates
 from core.sweep.fields import moment_fields, velocity_field
 from core.sweep.tree import in_transition, per_ray, range_in_metres, rotation_of, sweep_names
@@ -70,7 +69,7 @@ def with_data(sweeps: Mapping[str, xr.Dataset], fields: dict[str, str]) -> dict[
     } or fields
 
 
-def arrays_of(sweep: xr.Dataset, field: str, nyquist: float | None, dual_prf: bool) -> SweepArrays:
+def arrays_of(sweep: xr.Dataset, field: str, dual_prf: bool) -> SweepArrays:
     variables = sweep.variables
     elevation = "elevation" if "elevation" in variables else "sweep_fixed_angle"
     for needed in ("azimuth", "range"):
@@ -80,7 +79,7 @@ def arrays_of(sweep: xr.Dataset, field: str, nyquist: float | None, dual_prf: bo
             )
     arrays = SweepArrays.of(
         variables[field].transpose(..., "range").values,
-        _stated_nyquist(sweep, field) if nyquist is None else nyquist,
+        per_ray(sweep, names.NYQUIST),
         variables["azimuth"].values,
         variables[elevation].values if elevation in variables else 0.0,
         range_in_metres(variables["range"]),
@@ -92,16 +91,3 @@ def arrays_of(sweep: xr.Dataset, field: str, nyquist: float | None, dual_prf: bo
         in_transition=marked if marked.any() and marked.size == arrays.azimuth.size else None,
         pulse_rates=pulse_rates.of_sweep(sweep) if dual_prf else None,
     )
-
-
-def _stated_nyquist(sweep: xr.Dataset, field: str) -> np.ndarray:
-    """Return the sweep's own Nyquist velocity. A ray may go without if it is empty, or the others agree."""
-    stated = per_ray(sweep, names.NYQUIST)
-    known = stated > 0
-    if known.all():
-        return stated
-    evidence = nyquist_check.evidence_of(sweep, field)
-    by_ray = known.any() and stated.size == len(evidence.velocity)
-    if by_ray and (np.ptp(stated[known]) == 0 or np.isnan(evidence.velocity[~known]).all()):
-        return np.where(known, stated, np.median(stated[known]))
-    raise nyquist_check.unknown([evidence], for_some_rays=bool(known.any()))

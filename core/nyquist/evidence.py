@@ -4,7 +4,7 @@ Folded data shows it twice: the values end at ±Vn, and across a fold line they 
 ordinary step. Data with no fold line shows a lower bound, unless its packing was made to end at ±Vn.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,22 +12,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 SAME_END = 0.025  # ends that differ by less than this share are the same
-COARSEST = 0.1  # Vn: data in larger steps than this shows nothing
+_COARSEST = 0.1  # Vn: data in larger steps than this shows nothing
 _STRAYS = 2e-4  # share of the gates that may lie beyond the ends
 _SMOOTH = 0.3  # Vn: the largest step on either side of a jump, and the most that a fold falls short of 2 Vn
 _FEWEST_FOLDS, _FOLD_SHARE = 30, 0.3  # of the jumps between smooth gates
 _PILE = 1.5  # times as many jumps lie just below 2 Vn as a little lower. In noise it is a third.
 _ORDINARY = 3.0  # times the mean step: large steps cross a fold line more often. At a front it is about 7.
-_NEAR_END = 0.9
+NEAR_END = 0.9  # a share of the packed range
 _ROUND_STEPS = (1.0, 0.5, 0.25, 0.2, 0.125, 0.1, 0.05, 0.02, 0.01, 0.001)  # m/s: a format's, not a radar's
 
 
-class Packing(NamedTuple):
+class PackedRange(NamedTuple):
+    """The speeds that a field's integer codes can hold."""
+
     end: float  # m/s: the codes run from -end to +end
     step: float
 
     @classmethod
-    def of(cls, encoding: Mapping[Any, Any]) -> "Packing | None":
+    def of(cls, encoding: Mapping[Any, Any]) -> "PackedRange | None":
         """Read our readers' hint, or xarray's own record. Only codes that are centred on zero count."""
         stored = (encoding.get("dtype", "f4"), encoding.get("scale_factor"), encoding.get("add_offset", 0))
         dtype, scale, offset = encoding.get("ringfold_packing", stored)
@@ -37,14 +39,19 @@ class Packing(NamedTuple):
         centred = abs(offset + scale * (codes.min + codes.max) / 2) <= 1.6 * abs(scale)
         return cls(float(abs(scale) * ((codes.max - codes.min) // 2)), float(abs(scale))) if centred else None
 
+    @property
+    def is_standard(self) -> bool:
+        """Whether the step is a round number that a format prescribes, whatever the radar's Vn."""
+        return bool(np.isclose(self.step, _ROUND_STEPS, rtol=1e-3).any())
+
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class FoldEvidence:
     """One sweep's velocity as (rays, gates), with each ray's angle."""
 
     velocity: np.ndarray
     angle: np.ndarray
-    packing: Packing | None = None
+    packing: PackedRange | None = None
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -56,6 +63,22 @@ class Evidence:
     def fastest(self) -> float:
         return float(np.nan_to_num(np.abs(self.extremes).max()))
 
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the lowest and the highest value are about equally fast. It is a cheap test for `end`."""
+        return abs(sum(self.extremes)) <= 1.1 * _COARSEST * self.fastest
+
+    @property
+    def may_be_folded(self) -> bool:
+        """Whether there are more than a few jumps that could be folds at the fastest speed."""
+        return bool(self.fastest and np.sum(self.jumps(self.fastest)[0] < _SMOOTH * self.fastest) >= 5)
+
+    @cached_property
+    def gates_at_end(self) -> int:
+        """The number of gates within one step of an end of the packing."""
+        end, step = self.packing or (np.inf, 0.0)
+        return int(np.count_nonzero(abs(self.values) > end - 1.1 * step))
+
     @cached_property
     def values(self) -> np.ndarray:
         return np.sort(self.velocity[np.isfinite(self.velocity)])
@@ -66,16 +89,16 @@ class Evidence:
         values = self.values
         for strays in (0, int(_STRAYS * values.size)) if values.size else ():
             low, high = -float(values[strays]), float(values[-1 - strays])
-            if min(low, high) > 0 and abs(high - low) <= self.slack(max(low, high)):
+            if min(low, high) > 0 and abs(high - low) <= self.tolerance(max(low, high)):
                 return max(low, high)
         return None
 
-    def slack(self, end: float) -> float:
+    def tolerance(self, end: float) -> float:
         """Return by how much two ends may differ. Coarse data stops a step short on one side."""
-        return max(2 * SAME_END * end, 1.1 * min(self.grain, COARSEST * end))
+        return max(2 * SAME_END * end, 1.1 * min(self.resolution, _COARSEST * end))
 
     @cached_property
-    def grain(self) -> float:
+    def resolution(self) -> float:
         """The step between the values that can occur."""
         steps = np.diff(self.values)
         return float(steps[steps > 0].min(initial=np.inf))
@@ -100,8 +123,8 @@ class Evidence:
         return ~(np.fmax(*steps) < _SMOOTH * beyond)
 
 
-def folds_at(end: float, sweeps: Sequence[Evidence]) -> bool:
-    """Tell whether these sweeps, taken together, have plain fold lines between -``end`` and +``end``.
+def fold_speed(end: float, sweeps: Sequence[FoldEvidence]) -> float | None:
+    """Return Vn if these sweeps together have clear fold lines between -``end`` and +``end``, or None.
 
     A front between the two extremes of unfolded data fails, since its jump falls short of the
     fastest gates by much more than an ordinary step.
@@ -109,42 +132,36 @@ def folds_at(end: float, sweeps: Sequence[Evidence]) -> bool:
     jumps = np.concatenate([sweep.jumps(end) for sweep in sweeps], axis=1)
     near = jumps[:, abs(jumps[0]) < _SMOOTH * end]
     farther = np.count_nonzero(jumps[0] < 2 * _SMOOTH * end) - near.shape[1]
-    if near.shape[1] < max(_FEWEST_FOLDS, _PILE * farther, _FOLD_SHARE * jumps.shape[1]):
-        return False
-    grain = min(sweep.grain for sweep in sweeps)
-    return grain < COARSEST * end and bool(near[0].mean() <= _ORDINARY * near[1:].mean() + grain)
+    resolution = min(sweep.resolution for sweep in sweeps)
+    if (
+        near.shape[1] < max(_FEWEST_FOLDS, _PILE * farther, _FOLD_SHARE * jumps.shape[1])
+        or resolution >= _COARSEST * end
+        or near[0].mean() > _ORDINARY * near[1:].mean() + resolution
+    ):
+        return None
+    # Vn lies beyond the values' end if, in a very smooth field, no gate fell close to it.
+    speed = end + max(0.0, float(np.median(near[1:].min(axis=0) - near[0])) / 2)
+    packing = sweeps[0].packing
+    return packing.end if packing and abs(packing.end - speed) <= 1.5 * packing.step else speed
 
 
-def fold_speed(end: float, sweeps: Sequence[Evidence]) -> float:
-    """Return Vn. It lies beyond the values' end if, in a very smooth field, no gate fell close to it."""
-    jumps = np.concatenate([sweep.jumps(end) for sweep in sweeps], axis=1)
-    lack, *steps = jumps[:, abs(jumps[0]) < _SMOOTH * end]
-    return end + max(0.0, float(np.median(np.minimum(*steps) - lack)) / 2)
-
-
-def fill_their_packing(sweeps: Sequence[Evidence]) -> bool:
+def noise_fills_packing(sweeps: Sequence[FoldEvidence], packing: PackedRange) -> bool:
     """Tell whether noise, which spreads over ±Vn, reaches both ends of the packing that these sweeps share.
 
     A fixed wide range fails, as the values stop short of it. So does a range fitted to a wind's extremes.
     """
-    packing, values = sweeps[0].packing, np.concatenate([sweep.values for sweep in sweeps])
-    if not packing or not values.size or min(-values.min(), values.max()) < _NEAR_END * packing.end:
+    values = np.concatenate([sweep.values for sweep in sweeps])
+    if not values.size or min(-values.min(), values.max()) < NEAR_END * packing.end:
         return False
     speeds = abs(values)
     gap = packing.end - speeds.max()
-    if gap > SAME_END * packing.end:
-        thins_out = np.count_nonzero(speeds > speeds.max() - gap) <= 8  # so that the gap may be chance
-        if not thins_out or np.isclose(packing.step, _ROUND_STEPS, rtol=1e-3).any():
-            return False
-    lone = np.concatenate([sweep.lone_extremes(_NEAR_END * packing.end) for sweep in sweeps])
+    thins_out = np.count_nonzero(speeds > speeds.max() - gap) <= 8  # so that the gap may be chance
+    if gap > SAME_END * packing.end and (packing.is_standard or not thins_out):
+        return False
+    lone = np.concatenate([sweep.lone_extremes(NEAR_END * packing.end) for sweep in sweeps])
     return lone.size >= 5 and bool(lone.mean() > 0.5)
 
 
-def is_packed_to_extremes(sweeps: Sequence[Evidence]) -> bool:
+def is_packed_to_extremes(sweeps: Iterable[FoldEvidence]) -> bool:
     """Tell whether each sweep just touches an end of its packing, which then shows only a lower bound."""
-    for sweep in sweeps:
-        if sweep.packing and sweep.values.size:
-            touching = np.count_nonzero(abs(sweep.values) > sweep.packing.end - 1.1 * sweep.packing.step)
-            if not 0 < touching <= 10:
-                return False
-    return True
+    return all(0 < sweep.gates_at_end <= 10 for sweep in sweeps if sweep.packing and sweep.values.size)

@@ -5,7 +5,7 @@ import pytest
 
 import core
 from core.api import saved_options
-from core.inputs.gate_filter import parse
+from core.inputs.gate_filter import as_text, parse
 from tests.core import winds
 
 TRUTH = winds.uniform(28)
@@ -77,6 +77,9 @@ def test_a_bad_filter_is_refused(keep, cause):
 @pytest.mark.parametrize(
     ("rules", "keep"),
     [
+        (["Range < 146 KM"], {"range": (None, 146_000)}),
+        (["2,5 < range < 146km", "range>500m"], {"range": (2500, 146_000)}),
+        (["range>500m", "range<146000"], {"range": (500, 146_000)}),
         (["DBZH>5"], {"DBZH": (5, None)}),
         (["DBZH ≥ −5 dBZ"], {"DBZH": (-5, None)}),
         (["5 < DBZH <= 60"], {"DBZH": (5, 60)}),
@@ -86,10 +89,41 @@ def test_a_bad_filter_is_refused(keep, cause):
     ],
 )
 def test_rules_as_typed(rules, keep):
-    assert parse(rules) == keep
+    assert parse(rules) == keep == parse([as_text(keep)])
 
 
 @pytest.mark.parametrize("rule", ["DBZH", "DBZH=5", "DBZH>five", ">5"])
 def test_an_unclear_rule_is_refused(rule):
     with pytest.raises(core.RadarDataError, match="not understood"):
+        parse([rule])
+
+
+@pytest.mark.parametrize("method", winds.METHODS)
+@pytest.mark.parametrize("in_km", [False, True])
+def test_the_range_is_limited_in_metres(method, in_km):
+    sweep = with_noise_where_weak()
+    if in_km:
+        sweep["range"] = "range", winds.RANGES / 1000, {"units": "km"}
+    result = core.dealias(sweep, method=method, keep={"range": (None, 37_500)})
+    np.testing.assert_allclose(result["VRADDH"], np.where(WEAK, np.nan, TRUTH), atol=0.01)
+    np.testing.assert_array_equal(result["VRADDH_FLAG"] & core.Flag.WITHHELD.value > 0, WEAK)
+
+
+@pytest.mark.parametrize("rule", ["DBZH > 500", "range < 0.1 km", "DBZH > 5; range > 50 km"])
+def test_thresholds_that_leave_no_gate_are_named_in_a_warning(rule):
+    with pytest.warns(core.RadarDataWarning, match=f"No gate .*{rule}"):
+        assert core.dealias(with_noise_where_weak(), keep=parse([rule]))["VRADDH"].isnull().all()
+
+
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        ("range<146", "unit"),
+        ("range<1400 dB", "unit"),
+        ("range<146.000 m", "two ways"),
+        ("DBZH>5 km", "Only"),
+    ],
+)
+def test_an_unclear_unit_is_refused(rule, cause):
+    with pytest.raises(core.RadarDataError, match=cause):
         parse([rule])

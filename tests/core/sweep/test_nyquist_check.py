@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import core
+from core.api import saved_options
 from tests.core import winds
 
 pytestmark = pytest.mark.filterwarnings("error::core.RadarDataWarning")
@@ -38,7 +39,7 @@ def test_a_wrong_or_missing_value_is_measured_in_any_folded_wind(seed):
 def test_the_warning_gives_both_values_and_stays_with_the_result():
     with pytest.warns(core.RadarDataWarning, match="states .* 8 m/s, and the data shows 16 m/s") as caught:
         result = core.dealias(stating(winds.sweep(noisy(winds.uniform(30)), 16.0), 8.0))
-    assert result.attrs["ringfold_dealias_warnings"] == str(caught[0].message)
+    assert [result.attrs["ringfold_dealias_warnings"]] == [str(one.message) for one in caught]
 
 
 @pytest.mark.parametrize("step", [0.25, 0.5])
@@ -106,7 +107,8 @@ def test_a_right_value_is_left_alone(seed):
 def test_data_that_is_already_unfolded_is_not_folded_at_its_extremes():
     truth = noisy(winds.uniform(40)).astype(np.float32)
     sweep = winds.sweep(truth, 16.0).assign(VRADH=xr.Variable(("azimuth", "range"), truth))
-    result = core.dealias(sweep)
+    with pytest.warns(core.RadarDataWarning, match="far beyond the Nyquist velocity of 16.0"):
+        result = core.dealias(sweep)
     assert nyquist_of(result) == 16
     np.testing.assert_allclose(result["VRADDH"], truth, atol=0.01)
 
@@ -118,3 +120,58 @@ def test_the_users_value_wins_with_a_warning():
     with pytest.warns(core.RadarDataWarning, match="you gave, 8 m/s"):
         core.dealias_sweep(sweep["VRADH"].values, 8, winds.AZIMUTH)
     assert "ringfold_dealias_warnings" not in core.dealias(sweep, nyquist=16).attrs
+
+
+def test_values_are_given_by_sweep_name_and_other_sweeps_keep_their_own():
+    truth = noisy(winds.uniform(20))
+    tree = winds.volume(winds.sweep(truth, 12.0), stating(winds.sweep(truth, 30.0), None))
+    with pytest.raises(core.UnknownNyquistError, match="in sweep_1") as caught:
+        core.dealias(tree)
+    assert (caught.value.sweeps, caught.value.likely) == (("sweep_1",), {})
+    result = core.dealias(tree, nyquist={"sweep_1": 30})
+    assert [nyquist_of(sweep) for sweep in result.children.values()] == [12, 30]
+    assert result["sweep_1"]["nyquist_velocity"].attrs["source"] == "user"
+    assert saved_options(result)["nyquist"] == {"sweep_1": 30}
+    np.testing.assert_allclose(result["sweep_0"]["VRADDH"], truth, atol=0.01)
+    with pytest.raises(core.RadarDataError, match=r"sweep_2.*Choose from: sweep_0, sweep_1"):
+        core.dealias(tree, nyquist={"sweep_2": 30})
+    with pytest.raises(core.RadarDataError, match="cannot be -1"):
+        core.dealias(tree, nyquist={"sweep_1": -1})
+
+
+def packed(speed, nyquist, end=None):
+    """Return a sweep that states no Vn, in 8 bits that end at Vn, at ``end``, or at its "fastest" gate."""
+    sweep = stating(winds.sweep(noisy(winds.uniform(speed)), nyquist), None)
+    step = (float(abs(sweep["VRADH"]).max()) if end == "fastest" else end or nyquist) / 127
+    sweep["VRADH"].values[:] = np.round(sweep["VRADH"].values / step) * step
+    sweep["VRADH"].encoding["ringfold_packing"] = ("uint8", step, -128 * step)
+    return sweep
+
+
+def test_a_sweep_follows_its_own_packing_if_another_folds_at_the_end_of_its_packing():
+    tree = winds.volume(packed(20, 12.0), packed(20, 36.0))
+    with pytest.warns(core.RadarDataWarning, match="12, 36 m/s"):
+        assert nyquist_of(core.dealias(tree)["sweep_1"]) == pytest.approx(36)
+    with pytest.warns(core.RadarDataWarning, match="For one sweep"):
+        assert nyquist_of(core.dealias(tree, nyquist={"sweep_0": 12})["sweep_1"]) == pytest.approx(36)
+
+
+@pytest.mark.parametrize("ends", [(20.0, 36.0), ("fastest", "fastest")])
+def test_a_packing_of_another_kind_is_not_followed(ends):
+    with pytest.raises(core.UnknownNyquistError):
+        core.dealias(winds.volume(packed(20, 12.0, ends[0]), packed(20, 36.0, ends[1])))
+
+
+def test_the_ends_of_the_packing_are_offered_as_likely_values():
+    tree = winds.volume(packed(9, 24.0), packed(10, 24.0), packed(12, 48.0))
+    with pytest.raises(core.UnknownNyquistError, match="24 m/s in sweep_0, sweep_1; 48 m/s in") as caught:
+        core.dealias(tree)
+    assert caught.value.likely == {"sweep_0": 24, "sweep_1": 24, "sweep_2": 48}
+    assert nyquist_of(core.dealias(tree, nyquist=caught.value.likely)["sweep_2"]) == 48
+
+
+@pytest.mark.parametrize("end", [63.5, "fastest"])
+def test_a_formats_fixed_range_or_a_fitted_one_is_no_likely_value(end):
+    with pytest.raises(core.UnknownNyquistError, match="at least") as caught:
+        core.dealias(packed(9, 24.0, end))
+    assert not caught.value.likely

@@ -1,0 +1,243 @@
+"""The Nyquist velocity (Vn) to use for each sweep: the user's, the file's, or the one that the data shows.
+
+Only decisive evidence replaces a stated value. See docs/nyquist.md.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from core.errors import UnknownNyquistError
+from core.names import NYQUIST
+from core.nyquist import NYQUIST_RANGE
+from core.nyquist.evidence import (
+    NEAR_END,
+    SAME_END,
+    FoldEvidence,
+    PackedRange,
+    fold_speed,
+    is_packed_to_extremes,
+    noise_fills_packing,
+)
+from core.sweep.tree import per_ray, scan_angle
+from core.sweep.units import METRES_PER_SECOND
+
+_AGREES = 0.04  # a stated value this close to the measured one is kept: packing rounds the data's ends
+_FAR_BEYOND = 1.5  # Nyquist velocities; some radars report speeds of up to 1.2
+_TRUSTED = ("user", "synthetic", "unfolded")
+_FOLD_LINES = "its values end there, and jump by twice as much across fold lines"
+_NOISE = "its packing ends there, and its noise fills that range"
+_SAME_SETTINGS = "the other sweeps with the same settings fold there"
+_OWN_PACKING = "its packing ends there, and another sweep folds at the end of its own packing"
+
+Sweeps = Mapping[str, FoldEvidence]
+
+
+class Measured(NamedTuple):
+    value: float  # m/s
+    reason: str
+
+
+def with_nyquist(
+    sweeps: Mapping[str, xr.Dataset], fields: Mapping[str, str], given: Mapping[str, float], notes: list[str]
+) -> dict[str, xr.Dataset]:
+    """Return the sweeps in ``fields``, each with a ``nyquist_velocity`` for all its rays.
+
+    ``given`` holds the user's values by sweep name. Warnings are appended to ``notes``.
+    """
+    evidence = {name: _evidence(sweeps[name], field) for name, field in fields.items()}
+    given = {name: value for name, value in given.items() if name in fields}
+    notes += warnings_about_given(evidence, given)
+    attrs = {"units": METRES_PER_SECOND, "source": "user"}
+    new = {name: xr.Variable((), value, attrs) for name, value in given.items()}
+    if len(given) < len(fields):
+        new |= _measured(sweeps, evidence, given, notes)
+
+    stated = {name: per_ray(sweeps[name], NYQUIST) for name in fields if name not in new}
+    incomplete = {name: values for name, values in stated.items() if not (values > 0).all()}
+    if unknown := [name for name, values in incomplete.items() if not _can_fill(values, evidence[name])]:
+        raise _unknown_nyquist(unknown, evidence, any((stated[name] > 0).any() for name in unknown))
+    for name, values in incomplete.items():
+        rays = sweeps[name].variables[fields[name]].transpose(..., "range").dims[0]
+        filled = np.where(values > 0, values, np.median(values[values > 0]))
+        new[name] = xr.Variable(rays, filled, sweeps[name].variables[NYQUIST].attrs)
+    notes += _far_beyond(evidence, {name: np.nanmax(values, initial=0) for name, values in stated.items()})
+    return {
+        name: sweeps[name].assign({NYQUIST: new[name]}) if name in new else sweeps[name] for name in fields
+    }
+
+
+def warnings_about_given(evidence: Sweeps, given: Mapping[str, float]) -> list[str]:
+    """Return a warning if the data contradicts a Nyquist velocity from the user."""
+    found = _contradictions(evidence, given, {})
+    if not found:
+        return _far_beyond(evidence, given)
+    return [
+        f"The Nyquist velocity that you gave, {_listed(given[name] for name in found)} m/s, was used, "
+        f"but {_shown(list(found.values()))}."
+    ]
+
+
+def _evidence(sweep: xr.Dataset, field: str) -> FoldEvidence:
+    variable = sweep.variables[field]
+    velocity = variable.transpose(..., "range").values.astype(np.float32, copy=False)
+    angle = scan_angle(sweep)
+    angle = angle if angle.size == len(velocity) else np.linspace(0, 359, len(velocity))
+    return FoldEvidence(velocity, angle, PackedRange.of(variable.encoding))
+
+
+def _measured(
+    sweeps: Mapping[str, xr.Dataset], evidence: Sweeps, given: Mapping[str, float], notes: list[str]
+) -> dict[str, xr.Variable]:
+    """Return a new ``nyquist_velocity`` for each sweep that needs one and shows it."""
+    stated = {name: one for name in evidence if (one := _stated(sweeps[name])) is not None}
+    prts = {name: np.round(per_ray(sweeps[name], "prt")[:2], 5).tobytes() for name in stated}
+    attrs = {"long_name": "Nyquist velocity", "units": METRES_PER_SECOND, "source": "measured"}
+    variables, changes = {}, defaultdict(list)
+    for name, found in _contradictions(evidence, stated, prts).items():
+        if name not in given:
+            said = f"a Nyquist velocity of {stated[name]:.4g} m/s" if stated[name] else "no Nyquist velocity"
+            comment = f"The file states {said}, and {_shown([found])}."
+            variables[name] = xr.Variable((), found.value, attrs | {"comment": comment})
+            changes[said].append(found)
+    notes += [
+        f"For {'one sweep' if len(all_found) == 1 else f'{len(all_found)} sweeps'} the file states {said}, "
+        f"and {_shown(all_found)}. The measured value is used, unless you give another."
+        for said, all_found in changes.items()
+    ]
+    return variables
+
+
+def _stated(sweep: xr.Dataset) -> float | None:
+    """Return the sweep's one Nyquist velocity, 0 if it has none, and None if it is not to be checked."""
+    if NYQUIST in sweep.variables and sweep.variables[NYQUIST].attrs.get("source") in _TRUSTED:
+        return None
+    values = per_ray(sweep, NYQUIST)
+    known = values[(values >= NYQUIST_RANGE[0]) & (values <= NYQUIST_RANGE[1])]
+    if not known.size:
+        return 0.0
+    return float(known.max()) if known.max() <= (1 + _AGREES) * known.min() else None
+
+
+def _can_fill(stated: np.ndarray, sweep: FoldEvidence) -> bool:
+    """A ray may lack a Nyquist velocity if it is empty, or if all other rays agree."""
+    known = stated > 0
+    by_ray = known.any() and stated.size == len(sweep.velocity)
+    return bool(by_ray and (np.ptp(stated[known]) == 0 or np.isnan(sweep.velocity[~known]).all()))
+
+
+def _contradictions(
+    evidence: Sweeps, stated: Mapping[str, float], prts: Mapping[str, Hashable]
+) -> dict[str, Measured]:
+    """Pool the sweeps that have the same settings, and measure each pool that contradicts ``stated``."""
+    evidence, pools = {name: evidence[name] for name in stated}, defaultdict(list)
+    for name, sweep in evidence.items():
+        pools[round(stated[name], 2), sweep.packing, prts.get(name)].append(name)
+    found: dict[str, Measured] = {}
+    for (said, packing, _), names in pools.items():
+        doubted = {name: evidence[name] for name in names if not _agree(evidence[name].fastest, said)}
+        if not any(sweep.fastest > said or sweep.is_symmetric for sweep in doubted.values()):
+            continue  # a light wind is no reason for doubt
+        shown = _by_fold_lines(doubted, is_whole_pool=len(doubted) == len(names))
+        if not shown and packing and packing.end > _FAR_BEYOND * said:
+            pool = [evidence[name] for name in names]
+            if noise_fills_packing(pool, packing) and not is_packed_to_extremes(evidence.values()):
+                shown = dict.fromkeys(names, Measured(round(packing.end, 3), _NOISE))
+        found |= shown
+    return {
+        name: one
+        for name, one in (_by_own_packing(evidence, stated, found) | found).items()
+        if NYQUIST_RANGE[0] <= one.value <= NYQUIST_RANGE[1] and not _agree(one.value, stated[name])
+    }
+
+
+def _by_fold_lines(sweeps: Sweeps, is_whole_pool: bool) -> dict[str, Measured]:
+    """Sweeps that end at the same speed add up their fold lines. Slower ones with none follow the rest."""
+    ends = {name: sweep.end for name, sweep in sweeps.items() if sweep.end}
+    found: dict[str, Measured] = {}
+    while ends:
+        top = max(ends.values())
+        alike = [name for name, end in ends.items() if top - end <= sweeps[name].tolerance(top) / 2]
+        ends = {name: end for name, end in ends.items() if name not in alike}
+        if speed := fold_speed(top, [sweeps[name] for name in alike]):
+            found |= dict.fromkeys(alike, Measured(round(speed, 3), _FOLD_LINES))
+    if is_whole_pool and len(set(found.values())) == 1:
+        value = next(iter(found.values())).value
+        rest = {name: sweep for name, sweep in sweeps.items() if name not in found}
+        if all(one.fastest <= (1 + SAME_END) * value and not one.may_be_folded for one in rest.values()):
+            found |= dict.fromkeys(rest, Measured(value, _SAME_SETTINGS))
+    return found
+
+
+def _by_own_packing(
+    sweeps: Sweeps, stated: Mapping[str, float], found: Mapping[str, Measured]
+) -> dict[str, Measured]:
+    """If every fold line lies at the end of its sweep's packing, the file packs each sweep to its Vn."""
+    ends = {name: sweep.packing.end for name, sweep in sweeps.items() if sweep.packing}
+    at_end = [
+        _agree(one.value, ends.get(name, 0)) for name, one in found.items() if one.reason == _FOLD_LINES
+    ]
+    if not (at_end and all(at_end)) or all(sweep.gates_at_end for sweep in sweeps.values() if sweep.fastest):
+        return {}  # a packing that was fitted to each sweep's extremes also ends at a fold line
+    return {
+        name: Measured(round(end, 3), _OWN_PACKING)
+        for name, end in ends.items()
+        if sweeps[name].fastest > (1 + _AGREES) * stated[name]
+        and (sweeps[name].fastest > NEAR_END * end or not sweeps[name].may_be_folded)
+    }
+
+
+def _far_beyond(evidence: Sweeps, used: Mapping[str, float]) -> list[str]:
+    """Return a warning about the first sweep whose speeds do not fit the Nyquist velocity in use."""
+    return [
+        f"The velocity reaches {sweep.fastest:.1f} m/s, far beyond the Nyquist velocity of {used[name]:.1f} "
+        "m/s. If the data is not dealiased already, give the right Nyquist velocity."
+        for name, sweep in evidence.items()
+        if sweep.fastest > (limit := _FAR_BEYOND * used.get(name, np.inf))
+        and np.count_nonzero(abs(sweep.velocity) > limit) > max(0.01 * np.isfinite(sweep.velocity).sum(), 10)
+    ][:1]
+
+
+def _unknown_nyquist(names: list[str], evidence: Sweeps, for_some_rays: bool) -> UnknownNyquistError:
+    """Make the error that asks for a Nyquist velocity, with its lower bound and its likely values."""
+    least = round(max(evidence[name].fastest for name in names), 2)
+    likely = {
+        name: round(packing.end, 2)
+        for name in names
+        if (packing := evidence[name].packing)
+        and NYQUIST_RANGE[0] <= packing.end <= NYQUIST_RANGE[1]
+        and not (packing.is_standard or is_packed_to_extremes(evidence.values()))
+    }
+    hint = f"It is at least {least:g} m/s, the fastest speed measured. " if least else ""
+    if likely:
+        values = (
+            f"{value:g} m/s in {', '.join(name for name in likely if likely[name] == value)}"
+            for value in dict.fromkeys(likely.values())
+        )
+        listed = "; ".join(values) if len(evidence) > 1 else f"{likely[names[0]]:g} m/s"
+        hint = f"It is probably where the file's packing ends: {listed}. "
+    which = "" if len(names) == len(evidence) else f" in {', '.join(names)}"
+    return UnknownNyquistError(
+        f"The data does not state its Nyquist velocity{' for every ray' if for_some_rays else ''}{which}, "
+        f"and has no fold line that shows it. {hint}Give it in m/s (nyquist= in Python, --nyquist on the "
+        "command line): it is wavelength x PRF / 4.",
+        least or None,
+        tuple(names),
+        likely,
+    )
+
+
+def _agree(value: float, stated: float) -> bool:
+    return stated > 0 and abs(value - stated) <= _AGREES * stated
+
+
+def _shown(found: list[Measured]) -> str:
+    reasons = ", or ".join(dict.fromkeys(one.reason for one in found))
+    return f"the data shows {_listed(one.value for one in found)} m/s: {reasons}"
+
+
+def _listed(values: Iterable[float]) -> str:
+    return ", ".join(dict.fromkeys(f"{value:.4g}" for value in sorted(values)))
