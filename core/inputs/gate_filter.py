@@ -104,7 +104,7 @@ def failing_gates(
 
 
 def _values(field: str, name: str, volume: Mapping[str, xr.Dataset]) -> np.ndarray | None:
-    """A sweep without the field takes it from the nearest at the same angle, as NEXRAD's Doppler cuts must."""
+    """A sweep without the field takes it from another at the same angle, as NEXRAD's Doppler cuts must."""
     sweep, order = volume[name], list(volume)
     if field == RANGE:
         return range_in_metres(sweep.variables[RANGE])

@@ -1,11 +1,14 @@
-"""Which of a sweep's moments is the measured velocity, and which the reflectivity."""
+"""The names of a sweep's variables: its velocity, its reflectivity, its angles and the radar's position."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Mapping
+from itertools import count
 from typing import Any
 
 import xarray as xr
 
 from core import names
+from core.sweep.units import speed_factor
 
 # Upper-cased names, best first: FM301 and ODIM, then CfRadial, Py-ART, UF and DORADE usage.
 _VELOCITY = (
@@ -13,7 +16,7 @@ _VELOCITY = (
     "DOPPLER_VELOCITY", "VELH", "VEL_H", "VELV", "VEL_V", "VR", "VE", "V", "VEL_F", "VF", "VU",
     "UVRADH", "UVRADV", "UVRAD", "VELSZ",
 )  # fmt: skip
-_UNFOLDED_ELSEWHERE = (
+_DEALIASED_ELSEWHERE = (
     names.ORIGINAL, names.DEALIASED, "VRADDV", "CORRECTED_VELOCITY", "DEALIASED_VELOCITY",
 )  # fmt: skip
 _REFLECTIVITY = (
@@ -21,17 +24,30 @@ _REFLECTIVITY = (
     "DBTH", "TH", "DBTV", "TV", "TOTAL_POWER",
 )  # fmt: skip
 
-_BY_STANDARD_NAME = 100
-_LAST_RESORT = 200
-_VELOCITY_RANK = {name: rank for rank, name in enumerate(_VELOCITY)}
-_VELOCITY_RANK |= {name: _LAST_RESORT + rank for rank, name in enumerate(_UNFOLDED_ELSEWHERE)}
-_REFLECTIVITY_RANK = {name: rank for rank, name in enumerate(_REFLECTIVITY)}
+_SPELLINGS = {
+    "azimuth": ("azimut", "azim", "azi", "az", "azimuths", "azimuth_angle"),
+    "elevation": ("elev", "ele", "el", "elevations", "elevation_angle"),
+    "range": ("ranges", "rng", "slant_range"),
+    "latitude": ("lat", "radar_latitude", "site_latitude"),
+    "longitude": ("lon", "long", "lng", "radar_longitude", "site_longitude"),
+    "altitude": ("alt", "radar_altitude", "site_altitude"),
+}
+_USUAL_NAME = {spelling: usual for usual, others in _SPELLINGS.items() for spelling in (usual, *others)}
+
+# Lower ranks are chosen first. A long_name comes last, as it may also describe a field that is derived.
+_BY_STANDARD_NAME, _LAST_RESORT, _BY_LONG_NAME = 100, 200, 400
+_VELOCITY_RANK = dict(zip(_VELOCITY, count())) | dict(zip(_DEALIASED_ELSEWHERE, count(_LAST_RESORT)))
 _NEVER = frozenset({names.FOLDS, names.FLAGS, names.CONFIDENCE, names.PRF_SHIFT, names.TRUTH})
-_NOT_WIND = ("texture", "simulated", "width", "flag", "mask", "error", "difference", "fold_count")
+_DESCRIBED = re.compile("(radial|doppler)[_ ]velocity|radial[_ ]wind")
+_NOT_WIND = re.compile(
+    "texture|simulated|width|flag|mask|error|difference|fold_count|deviation|variance|nyquist|shear|quality"
+)
 
 
 def velocity_field(sweep: xr.Dataset | xr.DataTree) -> str | None:
     """Return the name of a sweep's measured radial velocity.
+
+    It is known by its name, its ``standard_name`` or its ``long_name``.
 
     Parameters
     ----------
@@ -43,45 +59,59 @@ def velocity_field(sweep: xr.Dataset | xr.DataTree) -> str | None:
     str or None
         None if the sweep has no velocity. A field that other software has already dealiased is
         chosen only when there is nothing else, and Ringfold's own result never.
+
+    Examples
+    --------
+    >>> import core
+    >>> core.velocity_field(core.example("figure2")["sweep_0"])
+    'VRADH'
     """
-    found = velocity_fields(sweep)
-    return found[0] if found else None
+    return next(iter(velocity_fields(sweep)), None)
 
 
 def velocity_fields(sweep: xr.Dataset | xr.DataTree) -> list[str]:
     """Return every field of a sweep that could be dealiased, best first."""
     variables = sweep.variables
-    ranked = []
-    for name, variable in _moments(variables):
-        if name in _NEVER or (name == names.DEALIASED and names.FLAGS in variables):
-            continue
-        rank = _velocity_rank(name, variable.attrs)
-        if rank is not None:
-            ranked.append((rank, name))
-    return [name for _, name in sorted(ranked)]
+    ours = _NEVER | {names.DEALIASED} if names.FLAGS in variables else _NEVER
+    ranks = {name: _velocity_rank(name, variables[name].attrs) for name in {*moment_fields(sweep)} - ours}
+    return [name for _, name in sorted((rank, name) for name, rank in ranks.items() if rank is not None)]
 
 
 def reflectivity_field(sweep: xr.Dataset | xr.DataTree) -> str | None:
     """Return the name of a sweep's reflectivity in dBZ, or None."""
-    ranked = []
-    for name, variable in _moments(sweep.variables):
-        if name.upper() in _REFLECTIVITY_RANK:
-            ranked.append((_REFLECTIVITY_RANK[name.upper()], name))
-        elif str(variable.attrs.get("units", "")).lower() == "dbz":
-            ranked.append((_BY_STANDARD_NAME, name))
+    ranked = [
+        (_REFLECTIVITY.index(name.upper()) if name.upper() in _REFLECTIVITY else _BY_STANDARD_NAME, name)
+        for name in moment_fields(sweep)
+        if name.upper() in _REFLECTIVITY or str(sweep.variables[name].attrs.get("units")).lower() == "dbz"
+    ]
     return min(ranked)[1] if ranked else None
 
 
 def moment_fields(sweep: xr.Dataset | xr.DataTree) -> list[str]:
     """Return the names of all of a sweep's fields that have a value for each ray and gate."""
-    return [name for name, _ in _moments(sweep.variables)]
+    return [
+        name
+        for name, variable in sweep.variables.items()
+        if variable.ndim == 2 and "range" in variable.dims and isinstance(name, str)
+    ]
 
 
-def _moments(variables: Mapping[Any, xr.Variable]) -> Iterator[tuple[str, xr.Variable]]:
-    for name, variable in variables.items():
-        dims = variable.dims
-        if len(dims) == 2 and "range" in dims and isinstance(name, str):
-            yield name, variable
+def usual_names(data: xr.Dataset | xr.DataTree) -> dict[str, str]:
+    """Map other spellings of the angles, the range and the position to the usual names, where those lack."""
+    found = {
+        usual: str(name)
+        for name, variable in reversed(list(data.variables.items()))
+        if (usual := _USUAL_NAME.get(str(name).lower()))
+        and usual not in data.variables
+        and (usual == "range" or not any(_USUAL_NAME.get(str(d).lower()) == "range" for d in variable.dims))
+        and (variable.ndim or usual != "elevation")  # a lone "elev" may be the station's height
+    }
+    return {name: usual for usual, name in found.items()}
+
+
+def with_usual_names(data: xr.Dataset) -> xr.Dataset:
+    """Rename what `usual_names` finds."""
+    return data.rename(usual_names(data))
 
 
 def _velocity_rank(name: str, attrs: Mapping[Any, Any]) -> int | None:
@@ -90,9 +120,10 @@ def _velocity_rank(name: str, attrs: Mapping[Any, Any]) -> int | None:
         # A lone "V" is also the usual name of the northward wind.
         return None if standard_name.endswith("ward_wind") else _VELOCITY_RANK[name.upper()]
     described = f"{name.lower()} {standard_name}"
-    if any(word in described for word in _NOT_WIND):
+    rank = _BY_STANDARD_NAME
+    if not _DESCRIBED.search(described) and speed_factor(attrs.get("units")):
+        described, rank = f"{described} {attrs.get('long_name')}".lower(), _BY_LONG_NAME
+    if not _DESCRIBED.search(described) or _NOT_WIND.search(described):
         return None
-    if "radial_velocity" in described or "doppler_velocity" in described or "radial_wind" in described:
-        unfolded = any(word in described for word in ("dealias", "unfold", "corrected_"))
-        return _LAST_RESORT + len(_UNFOLDED_ELSEWHERE) if unfolded else _BY_STANDARD_NAME
-    return None
+    is_dealiased = re.search("dealias|unfold|corrected[_ ]", described)
+    return rank + _LAST_RESORT if is_dealiased else rank
