@@ -7,12 +7,11 @@ import numpy as np
 import xarray as xr
 
 from core import names
-from core.io import attributes, refusals
-from core.io.decoding.odim_metadata import UNDETECT
+from core.io import instrument, refusals
 from core.io.instrument import Pulses, Radar
 from core.io.standardize import PACKING, WARNINGS
-from core.nyquist import stated as nyquist
 from core.sweep.angles import arc, vertical_angle
+from core.sweep.units import AWAY, METRES_PER_SECOND
 
 Site = tuple[float, float, float]  # degrees north, degrees east, metres above sea level
 
@@ -20,6 +19,67 @@ PPI, SECTOR, RHI = "azimuth_surveillance", "sector", "rhi"
 _EARLIEST, _LATEST = np.datetime64("1950-01-01"), np.datetime64("2200-01-01")
 _FARTHEST = 1e7  # m
 GATES = ("azimuth", "range")
+
+UNDETECT_BITS = 0x7FC0_0100
+UNDETECT = np.uint32(UNDETECT_BITS).view(np.float32)
+"""The NaN of a gate that was measured and had no echo (ODIM's "undetect"). Its bit pattern identifies it."""
+NO_DATA_CODES = "ringfold_odim_codes"  # in a moment's encoding: its nodata and undetect, or None for either
+
+AZIMUTH_ATTRS = {
+    "standard_name": "ray_azimuth_angle",
+    "long_name": "azimuth_angle_from_true_north",
+    "units": "degrees",
+    "axis": "radial_azimuth_coordinate",
+}
+ELEVATION_ATTRS = {
+    "standard_name": "ray_elevation_angle",
+    "long_name": "elevation_angle_from_horizontal_plane",
+    "units": "degrees",
+    "axis": "radial_elevation_coordinate",
+}
+SITE_ATTRS = {
+    name: {"long_name": name, "units": unit, "standard_name": name}
+    for name, unit in (("latitude", "degrees_north"), ("longitude", "degrees_east"), ("altitude", "meters"))
+}
+
+_Z, _LINEAR_Z = "radar_equivalent_reflectivity_factor", "radar_linear_equivalent_reflectivity_factor"
+_VELOCITY = AWAY, "Radial velocity of scatterers away from instrument", METRES_PER_SECOND
+_WIDTH = "radar_doppler_spectrum_width", "Doppler spectrum width", METRES_PER_SECOND
+# Standard name, long name and unit. Each of these comes twice, with H and with V after its name.
+_POLARIZED = {
+    "DBZ": (_Z, "Equivalent reflectivity factor {}", "dBZ"),
+    "Z": (_LINEAR_Z, "Linear equivalent reflectivity factor {}", "unitless"),
+    "DBT": (_Z, "Total power {} (uncorrected reflectivity)", "dBZ"),
+    "T": (_LINEAR_Z, "Linear total power {} (uncorrected reflectivity)", "unitless"),
+    "VRAD": (_VELOCITY[0], _VELOCITY[1] + " {}", METRES_PER_SECOND),
+    "WRAD": (_WIDTH[0], _WIDTH[1] + " {}", METRES_PER_SECOND),
+    "SNR": ("signal_noise_ratio", "Signal Noise Ratio {}", "dB"),
+    "SQI": ("signal_quality_index", "Signal Quality {}", "unitless"),
+    "CCOR": ("clutter_correction", "Clutter Correction {}", "unitless"),
+}
+_MOMENTS = {
+    name + plane: (f"{standard}_{plane.lower()}", described.format(plane), unit)
+    for name, (standard, described, unit) in _POLARIZED.items()
+    for plane in "HV"
+} | {
+    "DBZ": (_Z, "Equivalent reflectivity factor", "dBZ"),
+    "VRAD": _VELOCITY,
+    "WRAD": _WIDTH,
+    "ZDR": ("radar_differential_reflectivity_hv", "Log differential reflectivity H/V", "dB"),
+    "LDR": ("radar_linear_depolarization_ratio", "Log-linear depolarization ratio HV", "dB"),
+    "PHIDP": ("radar_differential_phase_hv", "Differential phase HV", "degrees"),
+    "KDP": (
+        "radar_specific_differential_phase_hv",
+        "Specific differential phase HV",
+        "degrees per kilometer",
+    ),
+    "RHOHV": ("radar_correlation_coefficient_hv", "Correlation coefficient HV", "unitless"),
+    "CMAP": ("clutter_map", "Clutter Map", "unitless"),
+    "RATE": ("rainfall_rate", "rainfall_rate", "mm h-1"),
+    "DBM": ("radar_received_signal_power", "Radar Received Signal Power (raw total power)", "dBm"),
+}
+_ALIKE = {"DBZH_CLEAN": "DBZH", "DZ": "DBZ", "CZ": "DBZ", "ZT": "DBTH", "VR": "VRAD", "VRADDH": "VRADH"}
+_ALIKE |= {f"U{name}": name for name in ("WRADH", "ZDR", "PHIDP", "RHOHV")}
 
 
 def sweep(
@@ -55,13 +115,13 @@ def sweep(
         "follow_mode": "not_set",
         "sweep_fixed_angle": _fixed_angle(fixed_angle, held, mode),
     }
-    if (limit := nyquist.variable(nyquist_velocity, nyquist_source)) is not None:
+    if (limit := instrument.nyquist_variable(nyquist_velocity, nyquist_source)) is not None:
         variables[names.NYQUIST] = limit
     coords = {
-        "azimuth": ("azimuth", azimuth, attributes.AZIMUTH),
-        "elevation": ("azimuth", elevation, attributes.ELEVATION),
+        "azimuth": ("azimuth", azimuth, AZIMUTH_ATTRS),
+        "elevation": ("azimuth", elevation, ELEVATION_ATTRS),
         "time": ("azimuth", _possible_times(time), {"standard_name": "time"}),
-        "range": ("range", ranges, attributes.of_range(ranges)),
+        "range": ("range", ranges, range_attrs(ranges)),
     }
     return xr.Dataset(variables, coords)
 
@@ -84,7 +144,7 @@ def volume(
     if site and not (abs(site[0]) <= 90 and abs(site[1]) <= 360 and abs(site[2]) < 1e5):
         site = None
     unknown = {} if site else {"comment": "The file does not give the radar's position."}
-    position = zip(attributes.SITE.items(), site or (0.0, 0.0, 0.0), strict=True)
+    position = zip(SITE_ATTRS.items(), site or (0.0, 0.0, 0.0), strict=True)
     root = xr.Dataset(
         {
             "volume_number": 0,
@@ -159,4 +219,27 @@ def _possible_times(time: np.ndarray) -> np.ndarray:
 
 def _moment(name: str, values: np.ndarray | xr.Variable) -> xr.Variable:
     given = values if isinstance(values, xr.Variable) else xr.Variable(GATES, values)
-    return xr.Variable(GATES, given.data, attributes.of_moment(name) | given.attrs, given.encoding)
+    return xr.Variable(GATES, given.data, moment_attrs(name) | given.attrs, given.encoding)
+
+
+def moment_attrs(name: str) -> dict[str, str]:
+    """Return what is known of a moment by its name."""
+    if known := _MOMENTS.get(_ALIKE.get(name, name)):
+        return dict(zip(("standard_name", "long_name", "units"), known, strict=True))
+    return {"units": METRES_PER_SECOND} if "VRAD" in name or "WRAD" in name else {}
+
+
+def range_attrs(ranges: np.ndarray) -> dict[str, Any]:
+    """Return the attributes of a range coordinate in metres."""
+    attrs: dict[str, Any] = {
+        "units": "meters",
+        "standard_name": "projection_range_coordinate",
+        "long_name": "range_to_measurement_volume",
+        "axis": "radial_range_coordinate",
+    }
+    if ranges.size > 1:
+        steps = np.diff(ranges)
+        even = bool((steps == steps[0]).all())
+        attrs |= {"meters_between_gates": steps[0]} if even else {}
+        attrs |= {"spacing_is_constant": str(even).lower(), "meters_to_center_of_first_gate": ranges[0]}
+    return attrs

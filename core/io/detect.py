@@ -2,7 +2,7 @@
 
 import re
 import struct
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import NamedTuple
 
 import xarray as xr
@@ -16,28 +16,27 @@ class InputFormat(NamedTuple):
     """A format's name for people, and the module of `readers` that reads it."""
 
     label: str
-    module: str
-    uses_hdf5: bool = False
+    reader: str  # "module:function" within core.io.formats
 
     def read(self, data: bytes) -> xr.DataTree:
         """Read an unpacked file of this format. The reader is imported on first use."""
-        return import_module(f"core.io.readers.{self.module}").read(data)
+        return resolve_name(f"core.io.formats.{self.reader}")(data)
 
 
-CFRADIAL1 = InputFormat("CfRadial 1", "cfradial1", uses_hdf5=True)
-CFRADIAL2 = InputFormat("CfRadial 2", "cfradial2", uses_hdf5=True)
-ODIM = InputFormat("ODIM_H5", "odim", uses_hdf5=True)
-GAMIC = InputFormat("GAMIC", "gamic", uses_hdf5=True)
-NEXRAD = InputFormat("NEXRAD Level II", "nexrad")
-IRIS = InputFormat("IRIS/Sigmet", "iris")
-RAINBOW = InputFormat("Rainbow", "rainbow")
-UF = InputFormat("UF", "uf")
-FURUNO = InputFormat("Furuno", "furuno")
-DATAMET = InputFormat("DataMet", "datamet")
-CINRAD = InputFormat("CINRAD SA/SB/CA/CB", "cinrad_legacy")
-CINRAD_FMT = InputFormat("CINRAD FMT", "cinrad_fmt")
-DORADE = InputFormat("DORADE", "dorade")
-IMD = InputFormat("IMD netCDF", "imd", uses_hdf5=True)
+CFRADIAL1 = InputFormat("CfRadial 1", "cfradial.reader:read_cfradial1")
+CFRADIAL2 = InputFormat("CfRadial 2", "cfradial.reader:read_cfradial2")
+ODIM = InputFormat("ODIM_H5", "odim.reader:read")
+GAMIC = InputFormat("GAMIC", "gamic:read")
+NEXRAD = InputFormat("NEXRAD Level II", "nexrad.reader:read")
+IRIS = InputFormat("IRIS/Sigmet", "iris.reader:read")
+RAINBOW = InputFormat("Rainbow", "rainbow:read")
+UF = InputFormat("UF", "uf:read")
+FURUNO = InputFormat("Furuno", "furuno:read")
+DATAMET = InputFormat("DataMet", "datamet:read")
+CINRAD = InputFormat("CINRAD SA/SB/CA/CB", "cinrad:read_legacy")
+CINRAD_FMT = InputFormat("CINRAD FMT", "cinrad:read_standard")
+DORADE = InputFormat("DORADE", "dorade:read")
+IMD = InputFormat("IMD netCDF", "imd:read")
 
 _KNOWN = (
     "CfRadial, ODIM_H5, NEXRAD Level II, IRIS/Sigmet RAW, Rainbow, GAMIC, UF, DORADE, Furuno, DataMet, "

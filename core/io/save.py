@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 from core.errors import RadarDataError, RadarDataWarning
@@ -15,6 +15,12 @@ from core.io.output_formats import format_named, format_of
 
 if TYPE_CHECKING:  # the command line lists the formats, and must do so without loading xarray
     import xarray as xr
+
+_WRITERS = {
+    "cfradial1": "cfradial.writer:write_cfradial1",
+    "cfradial2": "cfradial.writer:write_cfradial2",
+    "odim": "odim.writer:write",
+}
 
 
 def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format: str | None = None) -> Path:
@@ -63,9 +69,11 @@ def to_bytes(tree: xr.DataTree | xr.Dataset, format: str = "cfradial1") -> bytes
 
 def encode(tree: xr.DataTree | xr.Dataset, format: str) -> tuple[bytes, list[str]]:
     """Return a file's content and its warnings. Threads need this, since they cannot catch warnings."""
-    writer = import_module(f"core.io.writers.{format_named(format)}")
-    volume = import_module("core.io.writers.preparing").prepare(tree)
-    return writer.write(volume), list(dict.fromkeys(volume.warnings))
+    from core.io.formats.common.prepared import prepare
+
+    write = resolve_name(f"core.io.formats.{_WRITERS[format_named(format)]}")
+    volume = prepare(tree)
+    return write(volume), list(dict.fromkeys(volume.warnings))
 
 
 def _warn(notes: list[str]) -> None:

@@ -16,7 +16,7 @@ from importlib import import_module
 from pathlib import Path
 
 import core
-from core.io import readers
+from core.io import formats
 from core.io.memory import needed
 
 
@@ -47,8 +47,8 @@ def main():
     parser.add_argument("--format", default="cfradial1")
     options = parser.parse_args()
     warnings.simplefilter("ignore", core.RadarDataWarning)
-    for module in pkgutil.iter_modules(readers.__path__):
-        import_module(f"{readers.__name__}.{module.name}")
+    for module in pkgutil.walk_packages(formats.__path__, f"{formats.__name__}."):
+        import_module(module.name)
     job(core.open_radar(core.writers.to_bytes(core.example("figure2"))), options)
     print(f"{'MB':<40}{'estimate':>9}{'peak':>9}{'ratio':>7}", flush=True)
     for path in options.files:

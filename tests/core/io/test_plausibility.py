@@ -7,7 +7,7 @@ import pytest
 import core
 from core.io import building
 from core.io import standardize as standardising
-from core.io.readers import cfradial1
+from core.io.formats.cfradial import reader
 from tests.core.io.made import cfradial, rainbow, scene
 
 
@@ -115,7 +115,9 @@ def test_a_rescaled_velocity_loses_its_packing():
 
 
 def test_a_part_without_velocity_is_refused_only_when_checked():
-    part = standardising.standard_part(cfradial1.read(cfradial.sweep(name="DBZ", units="dBZ")), "test", [])
+    part = standardising.standard_part(
+        reader.read_cfradial1(cfradial.sweep(name="DBZ", units="dBZ")), "test", []
+    )
     assert part["sweep_0/DBZ"].dims == ("azimuth", "range")
     with pytest.raises(core.RadarDataError, match="no radial velocity"):
         standardising.checked(part)

@@ -9,7 +9,7 @@ import numpy as np
 from xradar import model
 
 import core
-from core.io import attributes
+from core.io import building
 from tests.core.io.made import nexrad
 
 PRODUCT = Path(core.__file__).parents[1]
@@ -43,9 +43,9 @@ def test_nexrad_is_read_without_waiting_for_xradar():
 def test_the_attributes_are_those_of_xradar():
     for name in ("DBZH", "DBZV", "DBTH", "TV", "VRADH", "WRADH", "ZDR", "UPHIDP", "KDP", "RHOHV"):
         theirs = {key: model.sweep_vars_mapping[name][key] for key in ("standard_name", "long_name", "units")}
-        assert attributes.of_moment(name) == theirs | ({"units": "m s-1"} if "RAD" in name else {})
-    assert attributes.of_moment("SNRH")["units"] == "dB"  # which xradar 0.12 calls unitless
-    assert model.get_azimuth_attrs() == attributes.AZIMUTH
-    assert model.get_elevation_attrs() == attributes.ELEVATION
+        assert building.moment_attrs(name) == theirs | ({"units": "m s-1"} if "RAD" in name else {})
+    assert building.moment_attrs("SNRH")["units"] == "dB"  # which xradar 0.12 calls unitless
+    assert model.get_azimuth_attrs() == building.AZIMUTH_ATTRS
+    assert model.get_elevation_attrs() == building.ELEVATION_ATTRS
     ranges = np.float32([125, 375, 625])
-    assert attributes.of_range(ranges).items() <= model.get_range_attrs(ranges).items()
+    assert building.range_attrs(ranges).items() <= model.get_range_attrs(ranges).items()

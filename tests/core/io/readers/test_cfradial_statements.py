@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import core
-from core.io.decoding.cfradial_platform import earth_relative
+from core.io.moving_platform import earth_relative
 from tests.core.io.made.other_programs import AZIMUTH, GATES, RAYS, VELOCITY, cfradial1
 
 TABLE = ("time", "range")

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import core
-from core.io.decoding import iris_codes, nexrad_chunks
-from core.io.decoding.odim_metadata import UNDETECT_BITS
+from core.io.building import UNDETECT_BITS
+from core.io.formats.iris.codes import decode_moment
+from core.io.formats.nexrad import reader as nexrad_reader
 from tests.core.io.made import cinrad, datamet, furuno, gamic, iris, nexrad, rainbow, scene, uf
 
 VELOCITY = scene.by_azimuth(scene.VELOCITY)
@@ -166,7 +167,7 @@ def test_iris_local_time_becomes_utc():
     ],
 )
 def test_iris_codes(kind, dtype, codes, values):
-    got = iris_codes.moment(kind, np.array([codes], dtype), nyquist=30, single=10, wavelength=0.05)
+    got = decode_moment(kind, np.array([codes], dtype), nyquist=30, single=10, wavelength=0.05)
     np.testing.assert_allclose(got[0], values, atol=0.01)
 
 
@@ -261,7 +262,7 @@ def test_nexrad_chunks_may_all_have_a_negative_length_and_any_size(monkeypatch):
         size = int.from_bytes(data[position : position + 4])
         data[position : position + 4] = (-size).to_bytes(4, signed=True)
         position += 4 + size
-    monkeypatch.setattr(nexrad_chunks, "_CHUNKS_PER_BATCH", 2)
+    monkeypatch.setattr(nexrad_reader, "_CHUNKS_PER_BATCH", 2)
     np.testing.assert_array_equal(first(bytes(data), "sweep_1")["VRADH"], VELOCITY)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import core
 from core.io import building
-from core.io.writers.odim.rows import of_circle
+from core.io.formats.odim.ordering import circle_rows
 from core.writers import encode
 from tests.core.io.writers.volumes import START, assert_same_volume, sweep, volume
 
@@ -54,7 +54,7 @@ def test_each_ray_is_in_the_row_of_its_azimuth(kind):
 
 def test_the_later_of_two_rays_is_left_out_and_many_are_worth_a_warning():
     azimuth = np.arange(400) + 0.5
-    assert list(of_circle(azimuth, np.arange(400)).left_out) == list(range(360, 400))
+    assert list(circle_rows(azimuth, np.arange(400)).left_out) == list(range(360, 400))
     (warning,) = encode(marked(azimuth), "odim")[1]
     assert "miss 40 of the 400 rays" in warning
 
@@ -64,7 +64,7 @@ def test_any_rays_are_placed_within_reach_or_kept_apart(seed):
     rng = np.random.default_rng(seed)
     step, rays = rng.choice([0.01, 0.3, 0.5, 0.93, 1, 7]), int(rng.integers(1, 800))
     azimuth = rng.uniform(0, 360) + step * (np.arange(rays) + rng.normal(0, rng.choice([0, 0.1, 2]), rays))
-    rows = of_circle(azimuth, np.arange(rays))
+    rows = circle_rows(azimuth, np.arange(rays))
     np.testing.assert_array_equal(rows.stored[rows.places], np.arange(rays))
     count, filled = rows.rays.size, np.flatnonzero(rows.rays >= 0)
     astray = (azimuth[rows.rays[filled]] * count / 360 - filled - 0.5 + count / 2) % count - count / 2

@@ -1,1 +1,0 @@
-"""The parts of readers: what several formats share, and the code tables of one."""

@@ -1,0 +1,1 @@
+"""Code that the readers or the writers of several formats share."""

@@ -1,0 +1,181 @@
+"""DataMet volumes: a tar archive with a folder for each moment, and in that a folder for each sweep.
+
+The archive is read here, in memory, because xradar opens it only by a file name, and misreads a
+calibration that is stated by its two ends. The moment names are xradar's. The format has no specification,
+so the rules are those of sou_py, its makers' library.
+"""
+
+import io
+import posixpath
+import re
+import tarfile
+from collections import ChainMap
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from core.errors import RadarDataError
+from core.io import building, limits, refusals
+from core.io.formats.common import binary, xradar_parts
+
+_ARCHIVE_NOTE = "archiviation.txt"
+_SCAN = re.compile(r"(\w+)/([0-9]{1,4})/scan\.dat", re.I)
+_MAX_MEMBERS = 100_000
+_MAX_TEXT = 1 << 18
+_NOTES = ("calibration.txt", "generic.txt", "navigation.txt")
+
+Files = dict[str, memoryview]
+Settings = ChainMap[str, str]
+
+
+class _Scan(NamedTuple):
+    """One moment of one sweep."""
+
+    path: str
+    settings: Settings
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self.settings["nlines"]), int(self.settings["ncols"])
+
+
+def read(data: bytes) -> xr.DataTree:
+    """Read a volume."""
+    files, cut_short = _members(data)
+    top = _settings(files, _ARCHIVE_NOTE, "navigation.txt")
+    scans: dict[int, dict[str, str]] = {}
+    for path in files:
+        if found := _SCAN.fullmatch(path):
+            scans.setdefault(int(found[2]), {})[found[1]] = path
+    everything = {moment for scan in scans.values() for moment in scan}
+    start = datetime.strptime(top["dt_acq"], "%Y-%m-%d-%H%M")
+    budget, whole = limits.GateBudget(), []
+    for _, paths in sorted(scans.items()):
+        described = {moment: _Scan(path, _described(files, path)) for moment, path in paths.items()}
+        velocity_lost = "V" in everything and "V" not in paths
+        if not cut_short or not (velocity_lost or any(_is_bare(one, files) for one in described.values())):
+            budget.add_sweep(*_leading(described).shape, len(described))
+            whole.append(described)
+    budget.settle()
+    sweeps = [_sweep(files, described, top, start) for described in whole]
+    cut_short |= len(sweeps) < float(top.get("elevation_number", 0))
+    latitude, longitude, altitude = (float(top.get(f"orig_{key}", "nan")) for key in ("lat", "lon", "alt"))
+    attrs = {
+        "instrument_name": binary.label(top.get("origin", "")),
+        "scan_name": binary.label(top.get("scan_type", "")),
+    }
+    warnings = [refusals.truncated(len(sweeps))] if cut_short else []
+    return building.volume(sweeps, (latitude, longitude, altitude), attrs, warnings)
+
+
+def _members(data: bytes) -> tuple[Files, bool]:
+    """Return the whole files by their path from the volume's top, and whether the archive stops early."""
+    files, end = {}, 0
+    try:
+        with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+            for count, member in enumerate(archive):
+                end = member.offset_data + member.size
+                if count > _MAX_MEMBERS or end > len(data):
+                    break
+                if member.isfile():
+                    files[posixpath.normpath(member.name)] = memoryview(data)[member.offset_data : end]
+    except tarfile.TarError:
+        end = len(data)
+    cut_short = (
+        len(data) < end + -end % tarfile.BLOCKSIZE + tarfile.BLOCKSIZE
+    )  # a whole archive ends in empty blocks
+    notes = [path for path in files if posixpath.basename(path) == _ARCHIVE_NOTE]
+    if not notes:
+        raise RadarDataError(
+            f"This tar archive is {'truncated, or ' * cut_short}not a DataMet volume. "
+            "Unpack it and open the radar files one by one."
+        )
+    top = min(notes, key=len).removesuffix(_ARCHIVE_NOTE)
+    return {path.removeprefix(top): content for path, content in files.items()}, cut_short
+
+
+def _settings(files: Files, *paths: str) -> Settings:
+    """Read ``key = value`` lines, whose keys know no letter case. The first file to have a key wins."""
+    texts = [bytes(files[path][:_MAX_TEXT]).decode("latin-1") for path in paths if path in files]
+    pairs = [[line.partition("=") for line in text.splitlines()] for text in texts]
+    return ChainMap(
+        *({key.strip().lower(): value.strip() for key, _, value in one if value.strip()} for one in pairs)
+    )
+
+
+def _described(files: Files, path: str) -> Settings:
+    return _settings(files, *(place for name in _NOTES for place in _inherited(path, name)))
+
+
+def _is_bare(scan: _Scan, files: Files) -> bool:
+    """Tell whether an archive that stops early has lost any of the files that describe a scan."""
+    return any(_inherited(scan.path, name)[0] not in files for name in _NOTES)
+
+
+def _leading(scans: dict[str, _Scan]) -> _Scan:
+    return scans.get("V") or next(iter(scans.values()))
+
+
+def _sweep(files: Files, scans: dict[str, _Scan], top: Settings, start: datetime) -> xr.Dataset:
+    path, leading = _leading(scans)
+    rays, gates = _leading(scans).shape
+    moments = {}
+    for moment, scan in scans.items():
+        if any(scan.settings[key] != leading[key] for key in ("nlines", "rangeres")):
+            raise RadarDataError(
+                "This DataMet volume's moments lie on different grids. Convert it to CfRadial."
+            )
+        values = _values(files[scan.path], scan)[:, :gates]
+        padded = np.pad(values.data, ((0, 0), (0, gates - values.shape[1])), constant_values=np.nan)
+        name = xradar_parts.DATAMET_NAMES.get(moment, moment)
+        moments[name] = xr.Variable(values.dims, padded, {}, values.encoding)
+    stated = [value for key, value in ChainMap(leading, top).items() if "nyquist" in key]
+    azimuth, elevation = (_listed(files, path, leading.get(key), rays) for key in ("azfile", "elfile"))
+    return building.sweep(
+        moments,
+        azimuth=_centres(leading, "az", rays) if azimuth is None else azimuth,
+        elevation=np.full(rays, float(leading["eloff"])) if elevation is None else elevation,
+        time=building.times_after(start, np.zeros(rays)),
+        ranges=_centres(leading, "range", gates),
+        nyquist_velocity=stated[0] if len(stated) == 1 else None,
+    )
+
+
+def _inherited(path: str, name: str) -> list[str]:
+    """Return where a file about a scan may lie, nearest first: with its sweep, its moment, or the top."""
+    sweep = posixpath.dirname(path)
+    return [posixpath.join(folder, name) for folder in (sweep, posixpath.dirname(sweep), "")]
+
+
+def _centres(settings: Settings, axis: str, count: int) -> np.ndarray:
+    """An axis is given by the near edge of its first cell, and a step."""
+    return float(settings.get(f"{axis}off", 0)) + float(settings[f"{axis}res"]) * (np.arange(count) + 0.5)
+
+
+def _listed(files: Files, path: str, name: str | None, rays: int) -> np.ndarray | None:
+    """Return each ray's angle from the text file of this name, if there is one with an angle a ray."""
+    for place in _inherited(path, name) if name else ():
+        if place in files:
+            angles = bytes(files[place][:_MAX_TEXT]).split()
+            return np.array(angles, dtype=float) if len(angles) == rays else None
+    return None
+
+
+def _values(content: memoryview, scan: _Scan) -> xr.Variable:
+    """Codes from `bottom` to `top` rise from `offset`, by `slope` or else evenly to `maxval`."""
+    shape, settings = scan.shape, scan.settings
+    width, rest = divmod(len(content), max(shape[0] * shape[1], 1))
+    if rest or width not in (1, 2):
+        raise refusals.damaged("an array is not of the size that its header states")
+    codes = np.frombuffer(content, f"<u{width}").reshape(shape)
+    bottom, top = float(settings.get("bottom", 0)), float(settings.get("top", 256**width - 1))
+    offset = float(settings.get("offset") or settings.get("minval", 0))
+    slope = float(settings.get("slope", 0))
+    if slope <= 0:
+        slope = (float(settings["maxval"]) - offset) / (top - bottom) if "maxval" in settings else 1.0
+    values = building.decoded(codes, slope, offset - slope * bottom)
+    no_data = [float(settings.get(key, 0)) for key in ("nullind", "voidind")]
+    values.data[(codes < bottom) | (codes > top) | np.isin(codes, no_data)] = np.nan
+    return values

@@ -1,0 +1,66 @@
+"""The netCDF that the India Meteorological Department makes from IRIS data, one sweep a file.
+
+The names and values are those of xradar's IMD backend, as a test checks. That backend is not called,
+because xradar 0.12 lacks it, which is the last for Python 3.11; it hands the file to the netCDF C library,
+which can abort on damaged input; and it takes dual PRF for staggered PRT.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from core.io import building, instrument, limits, refusals
+from core.io.building import UNDETECT
+from core.io.formats.cfradial import netcdf_reader
+
+_NAMES = {"T": "DBTH", "Z": "DBZH", "V": "VRADH", "W": "WRADH"}
+_KEPT_ATTRS = ("units", "long_name")  # of a moment that has no FM301 name
+
+
+def read(data: bytes) -> xr.DataTree:
+    """Read a sweep."""
+    with netcdf_reader.opened(data) as file:
+        if file.cut_short:
+            raise refusals.no_whole_sweep()
+        (ray,) = file.variables["radialAzim"].dims
+        stored = {name: one for name, one in file.variables.items() if one.dims == (ray, "bin")}
+        if not stored:
+            raise refusals.damaged("it holds no moments")
+        rays, gates = next(iter(stored.values())).shape
+        budget = limits.GateBudget()
+        budget.add_sweep(rays, gates, len(stored))
+        budget.settle()
+        moments = {_NAMES.get(name, name): _moment(name, one) for name, one in stored.items()}
+        azimuth, elevation, seconds = (
+            file.variables[f"radial{name}"].decoded().values.astype(float)
+            for name in ("Azim", "Elev", "Time")
+        )
+        singles = {name: one.decoded().values for name, one in file.variables.items() if not one.dims}
+
+    def number(name: str) -> float:
+        """Give a float32 as the decimal that it stands for."""
+        return float(str(singles.get(name, np.nan)))
+
+    sweep = building.sweep(
+        moments,
+        azimuth=azimuth,
+        elevation=elevation,
+        time=np.where(abs(seconds) < 1e10, np.rint(seconds * 1e6), -1e16).astype(np.int64).astype("M8[us]"),
+        ranges=number("firstGateRange") + number("gateSize") * np.arange(gates),
+        fixed_angle=round(number("elevationAngle"), 2),
+        nyquist_velocity=number("nyquist"),
+        pulses=instrument.Pulses.of_rates(number("highPRF"), number("lowPRF")),
+    )
+    frequency = instrument.frequency(number("waveLength") / 100)
+    radar = instrument.Radar(frequency, number("beamWidthHori"), number("beamWidthVert"))
+    return building.volume([sweep], (number("siteLat"), number("siteLon"), number("siteAlt")), {}, (), radar)
+
+
+def _moment(name: str, stored: netcdf_reader.Stored) -> xr.Variable:
+    decoded = replace(stored, dims=building.GATES).decoded()
+    kept = ("units",) if name == "V" else () if name in _NAMES else _KEPT_ATTRS
+    attrs = {key: decoded.attrs[key] for key in kept if key in decoded.attrs}
+    values = decoded.values.astype(np.float32)
+    values[np.isin(stored.array[...], netcdf_reader.numbers(stored.attrs, "below_threshold"))] = UNDETECT
+    return xr.Variable(building.GATES, values, attrs, decoded.encoding)

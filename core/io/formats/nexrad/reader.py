@@ -1,0 +1,141 @@
+"""NEXRAD Level II, old (message 1) and new (message 31): ICD 2620010 and 2620002.
+
+Every radial's header is read here. xradar looks only at the first radial of a sweep, so it misses a
+Nyquist velocity that changes from sector to sector, and it gives all moments the gates of the first one.
+"""
+
+import bz2
+import struct
+from collections import defaultdict
+from contextlib import suppress
+
+import numpy as np
+import xarray as xr
+
+from core import names
+from core.io import building, instrument, limits, refusals
+from core.io.formats.common import binary, radials
+from core.io.formats.nexrad.messages import (
+    FRAMING,
+    HEADER_BYTES,
+    MESSAGE31_HEADER,
+    TDWR_PATTERNS,
+    estimated_frequency,
+    parse_message1,
+    parse_message31,
+)
+from core.io.standardize import PACKING
+from core.threads import CORES, in_parallel
+
+_VOLUME_HEADER = 24
+_RECORD = 2432
+_ADAPTATION = struct.Struct(">1092xi36xf")  # the frequency in MHz and the beam width
+_S_BAND = (2700, 3000)  # MHz
+_PATTERN = struct.Struct(">6xH14x")  # the number of cuts
+_CUT = binary.sparse_dtype(46, elevation=(0, ">i2"))
+_UNFOLDED = (
+    "This TDWR unfolded its velocity on site and gives no Nyquist velocity, so the velocity is left as it is."
+)
+
+_MAX_CHUNK_BYTES = 1 << 25  # a chunk holds 120 radials of under 128 kB
+_CHUNKS_PER_BATCH = 4 * CORES  # the size limit is checked after each batch
+_MAX_LOST_CHUNKS = 10
+
+
+def read(data: bytes) -> xr.DataTree:
+    """Read a volume."""
+    name = binary.label(data[20:_VOLUME_HEADER])
+    second = data.find(data[:8], 8)
+    messages, warnings = _decompress(memoryview(data)[_VOLUME_HEADER : None if second < 0 else second])
+    warnings += [] if second < 0 else [refusals.JOINED]
+    starts = _message_starts(messages)
+    site = None
+    if 31 in starts:
+        found, site, pattern = parse_message31(messages, np.array(starts[31]))
+    else:
+        found, pattern = parse_message1(messages, np.array(starts[1], dtype=np.int64), _RECORD, ">")
+    sweeps, truncated = radials.to_sweeps(found, _planned_angles(messages, starts[5]))
+    if pattern in TDWR_PATTERNS and any(map(_lacks_nyquist, sweeps)):
+        sweeps = [_as_unfolded(sweep) if _lacks_nyquist(sweep) else sweep for sweep in sweeps]
+        warnings.append(_UNFOLDED)
+    attrs = {"instrument_name": name, "scan_name": f"VCP-{pattern}"}
+    return building.volume(sweeps, site, attrs, warnings + truncated, _radar(messages, starts[18], found))
+
+
+def _lacks_nyquist(sweep: xr.Dataset) -> bool:
+    return "VRADH" in sweep and names.NYQUIST not in sweep
+
+
+def _as_unfolded(sweep: xr.Dataset) -> xr.Dataset:
+    """State the span of the codes as the Nyquist velocity. No two gates differ by more, so none is moved."""
+    span = 254 * abs(sweep.variables["VRADH"].encoding[PACKING][1])
+    limit = instrument.nyquist_variable(np.clip(span, instrument.LOWEST, instrument.HIGHEST), "unfolded")
+    return sweep.assign({names.NYQUIST: xr.DataArray(limit).assign_attrs(comment=_UNFOLDED)})
+
+
+def _radar(messages: bytes, starts: list[int], found: radials.Radials) -> instrument.Radar:
+    """Read the adaptation data (message 18). Old files leave it empty, and the newest its beam width."""
+    megahertz, width = _ADAPTATION.unpack_from(messages, starts[0] + HEADER_BYTES) if starts else (0, 0)
+    stated = _S_BAND[0] <= megahertz <= _S_BAND[1]
+    width = round(width, 4)
+    return instrument.Radar(megahertz * 1e6 if stated else estimated_frequency(found), width, width)
+
+
+def _message_starts(messages: bytes) -> dict[int, list[int]]:
+    """Return where each whole message starts, by type. All but message 31 fill a record."""
+    starts = defaultdict(list)
+    position = 0
+    while position + HEADER_BYTES <= len(messages):
+        halfwords, _, kind = struct.unpack_from(">HBB", messages, position + FRAMING)
+        size = FRAMING + 2 * halfwords if kind == 31 else _RECORD
+        if halfwords == 0xFFFF:  # a long message has its size in bytes in place of the segment numbers
+            size = FRAMING + struct.unpack_from(">I", messages, position + FRAMING + 12)[0]
+        if size < HEADER_BYTES + MESSAGE31_HEADER.itemsize or position + size > len(messages):
+            break
+        starts[kind].append(position)
+        limits.check_rays(len(starts[kind]))
+        position += size
+    return starts
+
+
+def _planned_angles(messages: bytes, starts: list[int]) -> dict[int, float]:
+    """Return the elevations of the volume coverage pattern (message 5) by cut number."""
+    if not starts:
+        return {}
+    origin = starts[0] + HEADER_BYTES
+    (stated,) = _PATTERN.unpack_from(messages, origin)
+    count = min(stated, (_RECORD - HEADER_BYTES - _PATTERN.size) // _CUT.itemsize)
+    codes = np.frombuffer(messages, _CUT, count, origin + _PATTERN.size)["elevation"]
+    return dict(enumerate((codes * (180 / 32768)).tolist(), start=1))
+
+
+def _decompress(data: memoryview) -> tuple[bytes, list[str]]:
+    """Return the messages that follow the volume header, and warnings. Some files have no bzip2 chunks."""
+    if data[4:7] != b"BZh":
+        return bytes(data), []
+    chunks: list[bytes] = []
+    position = size = lost = 0
+    while data[position + 4 : position + 7] == b"BZh":
+        batch: list[memoryview] = []
+        while data[position + 4 : position + 7] == b"BZh" and len(batch) < _CHUNKS_PER_BATCH:
+            start = position + 4  # a chunk follows its length, which is negative for the last one
+            position = start + abs(int.from_bytes(data[position:start], signed=True))
+            batch.append(data[start:position])
+        for chunk in in_parallel(_decompress_chunk, batch):
+            chunks.append(chunk or b"")
+            size, lost = size + len(chunks[-1]), lost + (chunk is None)
+        limits.check_unpacked_size(size)
+        if lost > _MAX_LOST_CHUNKS:
+            raise refusals.damaged("many of its chunks cannot be unpacked")
+    if position > len(data) and not chunks[-1]:
+        lost -= 1  # the last chunk is truncated, which has its own warning
+    warning = f"The file is damaged: {lost} of its chunks cannot be unpacked, so some rays are missing."
+    return b"".join(chunks), [warning] if lost > 0 else []
+
+
+def _decompress_chunk(packed: memoryview) -> bytes | None:
+    """Return None for a damaged or incomplete chunk. bz2 releases the GIL, so threads run in parallel."""
+    decompressor = bz2.BZ2Decompressor()
+    with suppress(OSError):
+        chunk = decompressor.decompress(packed, _MAX_CHUNK_BYTES)
+    return chunk if decompressor.eof else None

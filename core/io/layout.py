@@ -1,0 +1,233 @@
+"""The note that Ringfold saves with each sweep, so that reopening gives back the very same sweep.
+
+A format orders rays its own way, pads short sweeps, and has no place for some variables. The note
+(JSON, named ``ringfold_layout``) says how to undo that, and other programs need not read it. It never
+repeats what the file itself states, so a later edit to the file is not overruled.
+"""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from core.errors import RadarDataError
+from core.names import FLAGS, FOLDS, RESULT_FORMAT_VERSION
+from core.sweep.tree import is_rhi, is_tail_radar, scan_angle
+
+LAYOUT = "ringfold_layout"
+VERSION = "ringfold_format_version"
+UNSIGNED_OFFSET = "ringfold_unsigned_offset"  # of codes saved as signed: their add_offset as unsigned
+SITE = ("latitude", "longitude", "altitude")
+RAY = "ray"  # the ray dimension of a sweep on its way into or out of a file
+DIRECTION = ("azimuth", "elevation")
+_UNSET = ("", "none", "not_set")
+_DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError, OverflowError)
+
+
+def check_version(attrs: Mapping[str, Any]) -> None:
+    """Refuse data from a Ringfold whose results this one may misread."""
+    version = attrs.get(VERSION, RESULT_FORMAT_VERSION)
+    if not re.fullmatch(r"[0-9]{1,9}", str(version)):
+        raise RadarDataError(f"The {VERSION} attribute is not a whole number. Use the original radar file.")
+    if int(version) > RESULT_FORMAT_VERSION:
+        raise RadarDataError(
+            f"This result was written by a newer Ringfold (result format {version}; this one knows formats "
+            f"up to {RESULT_FORMAT_VERSION}). Upgrade Ringfold, or start from the original radar file."
+        )
+
+
+def describe(
+    variables: Mapping[str, xr.Variable],
+    extras: Mapping[str, Any],
+    shape: tuple[int, int],
+    rows: np.ndarray,
+    columns: np.ndarray,
+    attrs: Mapping[str, Any],
+    without: list[str] | None = None,
+) -> str:
+    """Write the note for a sweep whose rays lie along `RAY`.
+
+    Parameters
+    ----------
+    extras
+        By variable, any of: ``attrs`` and ``values`` that the file does not hold, attributes of the file
+        that it was ``without``, the name it is ``stored_as``, and a ``shift`` to add to the stored values
+        (in microseconds, for times).
+    shape, rows, columns
+        The table that the file stores, and where the sweep's rays and gates lie in it.
+    attrs, without
+        The sweep's attributes. With `without`, the file's own count too, but for those listed.
+    """
+    entries = {
+        name: {"dtype": variable.dtype.name, "ndim": variable.ndim, **extras.get(name, {})}
+        for name, variable in variables.items()
+    }
+    note = {
+        "shape": shape,
+        "rays": _runs(rows),
+        "gates": _runs(columns),
+        "attrs": attrs,
+        "variables": entries,
+    }
+    return dumps(note if without is None else note | {"without": without})
+
+
+def missing_attrs(attrs: Mapping[Any, Any], written: Mapping[Any, Any]) -> dict[str, Any]:
+    """Return the attributes that would not come back from a file which holds `written`."""
+    return {key: value for key, value in attrs.items() if not _is_same(value, written.get(key))}
+
+
+def _is_same(value: Any, written: Any) -> bool:
+    if isinstance(value, str) or isinstance(written, str) or written is None:
+        return isinstance(value, str) and isinstance(written, str) and value == written != ""
+    if isinstance(value, float) and isinstance(written, float):
+        return value == written
+    if isinstance(value, np.ndarray) and (value.size < 2 or value.dtype != np.asarray(written).dtype):
+        return False
+    return np.array_equal(value, written, equal_nan=True)
+
+
+def dumps(note: Mapping[str, Any]) -> str:
+    """Write JSON in which NumPy values keep their type."""
+    return json.dumps(note, default=_to_json, separators=(",", ":"))
+
+
+def loads(text: str) -> Any:
+    """Read what `dumps` wrote."""
+    return json.loads(text, object_hook=_from_json)
+
+
+def contents(text: str | None) -> tuple[tuple[int, int], dict[str, dict[str, Any]]]:
+    """Return the rays and gates that a note expects of its file, and its variables. Empty, if damaged."""
+    try:
+        note = loads(text or "")
+        rays, gates = map(int, note["shape"])
+        return (rays, gates), {name: dict(entry) for name, entry in note["variables"].items()}
+    except _DAMAGE:
+        return (0, 0), {}
+
+
+def restored_volume(root: xr.Dataset, sweeps: Sequence[tuple[xr.Dataset, str | None]]) -> xr.DataTree:
+    """Put sweeps, each as its file stores it and with its note if it has one, into xradar's layout."""
+    check_version(root.attrs)
+    nodes = {}
+    for number, (stored, note) in enumerate(sweeps):
+        sweep = _restored(stored, note) if note else None
+        sweep = _sorted_rays(stored) if sweep is None else sweep
+        sweep = sweep.assign(sweep_number=number).set_coords([*DIRECTION, "time"])
+        nodes[f"sweep_{number}"] = sweep.swap_dims({RAY: "elevation" if is_rhi(sweep) else "azimuth"})
+    angles = [float(sweep["sweep_fixed_angle"]) for sweep in nodes.values()]
+    root = root.assign(sweep_group_name=("sweep", list(nodes)), sweep_fixed_angle=("sweep", angles))
+    return xr.DataTree.from_dict({"/": root.set_coords([key for key in SITE if key in root]), **nodes})
+
+
+def _sorted_rays(sweep: xr.Dataset) -> xr.Dataset:
+    """Bring another program's sweep into the usual ranges of angle, and sort its rays as xradar does.
+
+    A tail radar's rays stay as they were scanned.
+    """
+    azimuth, elevation = (sweep.variables[name] for name in DIRECTION)
+    sweep = sweep.assign(
+        azimuth=azimuth.copy(data=azimuth.values % 360),
+        elevation=elevation.copy(data=elevation.values - np.float32(360) * (elevation.values > 270)),
+    )
+    for name, dtype in ((FOLDS, "i1"), (FLAGS, "u1")):  # a result that the other program has rewritten
+        if name in sweep:
+            sweep[name] = sweep[name].fillna(0).astype("i2").astype(dtype)
+    order = np.argsort(scan_angle(sweep), kind="stable")
+    return sweep if (np.diff(order) == 1).all() or is_tail_radar(sweep) else sweep.isel({RAY: order})
+
+
+def _restored(sweep: xr.Dataset, text: str) -> xr.Dataset | None:
+    """Undo the saving. A note that no longer fits, because the file was cut since, is passed over."""
+    try:
+        note = loads(text)
+        rays, gates = sweep.sizes[RAY], sweep.sizes["range"]
+        if note["shape"] != [rays, gates]:
+            return None
+        picks = {RAY: _picks(note["rays"], rays), "range": _picks(note["gates"], gates)}
+        stored, variables = {name: _picked(one, picks) for name, one in sweep.variables.items()}, {}
+        for name, entry in note["variables"].items():
+            found = stored.pop(entry.get("stored_as", name), None)
+            if "values" in entry:
+                found = xr.Variable([RAY] * entry["ndim"], entry["values"])
+            if found is not None:
+                variables[name] = _variable(found, entry)
+        added = {name: found for name, found in stored.items() if not _is_padding(name, found)}
+        return xr.Dataset(added | variables, attrs=_attrs(sweep.attrs if "without" in note else {}, note))
+    except _DAMAGE:
+        return None
+
+
+def _picked(stored: xr.Variable, picks: Mapping[str, np.ndarray]) -> xr.Variable:
+    values = stored.values
+    for axis, dim in reversed(list(enumerate(stored.dims))):
+        chosen = picks[str(dim)]
+        if axis and np.array_equal(chosen, np.arange(chosen.size)):
+            values = values[:, : chosen.size]  # picking the rays will copy it
+        else:
+            values = values.take(chosen, axis)
+    return xr.Variable(stored.dims, values, stored.attrs, stored.encoding)
+
+
+def _variable(stored: xr.Variable, entry: Mapping[str, Any]) -> xr.Variable:
+    if stored.ndim == 1 > entry["ndim"] and np.unique(stored.values).size == 1:
+        stored = stored[0]  # one value, which the file repeats for every ray
+    values = stored.values
+    if "shift" in entry:
+        values = values + np.asarray(entry["shift"]).astype("m8[us]" if values.dtype.kind == "M" else "f8")
+    if values.dtype.kind in "biuf" and re.fullmatch(r"bool|(u?int|float)\d+", entry["dtype"]):
+        fits = entry["dtype"].startswith("float") or np.isfinite(values).all()
+        values = values.astype(entry["dtype"] if fits else values.dtype, copy=False)
+    return xr.Variable(stored.dims, values, _attrs(stored.attrs, entry), stored.encoding)
+
+
+def _attrs(stored: Mapping[Any, Any], entry: Mapping[str, Any]) -> dict[Any, Any]:
+    without = entry.get("without", ())
+    return {key: value for key, value in stored.items() if key not in without} | entry.get("attrs", {})
+
+
+def _is_padding(name: object, stored: xr.Variable) -> bool:
+    """Tell whether a variable is there only because other sweeps have it, or the format demands it."""
+    values = stored.values
+    blank = np.isin(values, _UNSET) if values.dtype.kind == "U" else values != values
+    return (
+        name in (FOLDS, FLAGS)
+        or str(name).removeprefix("platform_") in (*SITE, "altitude_agl")
+        or bool(np.all(blank))
+    )
+
+
+def _runs(indices: np.ndarray) -> list[list[int]]:
+    """Shorten indices to runs of [first, step, count]."""
+    steps = np.append(np.diff(indices), 1)
+    changes = np.append(np.flatnonzero(np.diff(steps)) + 1, indices.size - 1).tolist()
+    runs, first = [], 0
+    for last in changes:
+        if last > first or first == last == indices.size - 1:
+            runs.append([int(indices[first]), int(steps[first]), last - first + 1])
+            first = last + 1
+    return runs
+
+
+def _picks(runs: list[list[int]], size: int) -> np.ndarray:
+    if not 0 < sum(abs(count) for _, _, count in runs) <= size:
+        raise IndexError("more picks than there are rays or gates")
+    return np.concatenate([first + step * np.arange(count) for first, step, count in runs])
+
+
+def _to_json(value: np.ndarray | np.generic) -> Any:
+    if value.dtype.kind == "U":
+        return value.tolist()
+    return {"numpy": value.dtype.name, "values": value.tolist()}
+
+
+def _from_json(item: dict[str, Any]) -> Any:
+    if item.keys() != {"numpy", "values"}:
+        return item
+    if np.dtype(item["numpy"]).kind not in "biuf":
+        raise TypeError(item["numpy"])
+    return np.array(item["values"], item["numpy"])[()]
