@@ -9,6 +9,7 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.io import hdf5, refusals
+from core.io.limits import GateBudget
 from core.sweep import units
 
 
@@ -18,9 +19,9 @@ class InputFormat(NamedTuple):
     label: str
     reader: str  # "module:function" within core.io.formats
 
-    def read(self, data: bytes) -> xr.DataTree:
+    def read(self, data: bytes, budget: GateBudget) -> xr.DataTree:
         """Read an unpacked file of this format. The reader is imported on first use."""
-        return resolve_name(f"core.io.formats.{self.reader}")(data)
+        return resolve_name(f"core.io.formats.{self.reader}")(data, budget)
 
 
 CFRADIAL1 = InputFormat("CfRadial 1", "cfradial.reader:read_cfradial1")
@@ -67,12 +68,12 @@ _LOOKALIKES = (
 )
 
 
-def detect(data: bytes) -> InputFormat:
+def detect(data: bytes, budget: GateBudget) -> InputFormat:
     """Return the format of an unpacked file, or refuse it with what it seems to be instead."""
     if not data:
         raise RadarDataError("The file is empty. Fetch it again, or choose another.")
     if is_hdf5(data):
-        return _hdf5_format(data)
+        return _hdf5_format(data, budget)
     if data.startswith(_CLASSIC_NETCDF):
         return IMD if _IMD_AZIMUTH in data[:_NETCDF_HEADER] else CFRADIAL1
     if data.startswith((b"AR2V", b"ARCHIVE2")):
@@ -118,10 +119,10 @@ def _is_cinrad_radial(data: bytes) -> bool:
     )
 
 
-def _hdf5_format(data: bytes) -> InputFormat:
+def _hdf5_format(data: bytes, budget: GateBudget) -> InputFormat:
     try:
         with hdf5.opened(data) as file:
-            hdf5.check_contents(file)
+            hdf5.check_contents(file, budget)
             top = {units.text(name) for name in file}
             if found := _layout(top):
                 return found

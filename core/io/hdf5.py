@@ -14,7 +14,6 @@ import numpy as np
 
 from core.errors import RadarDataError
 from core.io import limits, refusals
-from core.io.limits import footprint
 from core.sweep import units
 
 if TYPE_CHECKING:
@@ -75,7 +74,7 @@ def numbered(group: "h5py.Group", prefix: str) -> list[str]:
     return sorted(names, key=lambda name: int(name[len(prefix) :]))
 
 
-def check_contents(file: "h5py.File") -> None:
+def check_contents(file: "h5py.File", budget: limits.GateBudget) -> None:
     """Refuse a file that points at other files, or whose arrays are past the limits. No array is read."""
     import h5py
 
@@ -101,7 +100,7 @@ def check_contents(file: "h5py.File") -> None:
             size += abs(count) * width
     limits.check_volume_gates(values)
     limits.check_unpacked_size(size // 2)  # the limit is meant for 16-bit codes, not for floats
-    footprint.stored(max(values, size // 8), largest)
+    budget.add_stored(max(values, size // 8), largest)
 
 
 def _overlaps(table: np.dtype) -> bool:

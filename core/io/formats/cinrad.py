@@ -13,6 +13,7 @@ from core.errors import RadarDataError
 from core.io import building, instrument, limits, refusals
 from core.io.formats.common import binary, radials
 from core.io.formats.nexrad.messages import HEADER_BYTES, estimated_frequency, parse_message1
+from core.io.limits import GateBudget
 
 _SIGNATURE = 12  # bytes: "RSTM", the version and the kind
 _BASE_DATA, _PHASED_ARRAY = 1, 16
@@ -72,7 +73,7 @@ _RADAR_DATA = 1
 _PROBED = 8
 
 
-def read_standard(data: bytes) -> xr.DataTree:
+def read_standard(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a volume."""
     start, cuts = _configuration(data)
     ray_starts, ray, moment_starts = _walk(data, _START.itemsize + cuts.nbytes)
@@ -101,7 +102,7 @@ def read_standard(data: bytes) -> xr.DataTree:
         prf=high,
         prf_ratio=high / low,
     )
-    sweeps, warnings = radials.to_sweeps(found, dict(enumerate(cuts["elevation"].tolist(), start=1)))
+    sweeps, warnings = radials.to_sweeps(found, budget, dict(enumerate(cuts["elevation"].tolist(), start=1)))
     warnings += [] if data.find(data[:_SIGNATURE], 1) < 0 else [refusals.JOINED]
     site = float(start["latitude"]), float(start["longitude"]), float(start["antenna_height"])
     attrs = {"instrument_name": binary.label(start["code"]), "scan_name": binary.label(start["task"])}
@@ -179,13 +180,13 @@ def _rates(cut: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return high.astype(float), np.where((cut["prf_mode"] > 1) & (low > 0), low, high).astype(float)
 
 
-def read_legacy(data: bytes) -> xr.DataTree:
+def read_legacy(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a volume. These files hold neither the radar's name nor its position."""
     size = _record_size(data)
     starts = np.arange(len(data) // size) * size
     starts = starts[binary.records(data, starts + _KIND_AT, "<u2") == _RADAR_DATA]
     found, pattern = parse_message1(data, starts, size, "<")
-    sweeps, warnings = radials.to_sweeps(found, {})
+    sweeps, warnings = radials.to_sweeps(found, budget, {})
     radar = instrument.Radar(estimated_frequency(found))
     return building.volume(sweeps, None, {"scan_name": f"VCP-{pattern}"}, warnings, radar)
 

@@ -17,8 +17,9 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io import building, limits, refusals
+from core.io import building, refusals
 from core.io.formats.common import binary, xradar_parts
+from core.io.limits import GateBudget
 
 _ARCHIVE_NOTE = "archiviation.txt"
 _SCAN = re.compile(r"(\w+)/([0-9]{1,4})/scan\.dat", re.I)
@@ -41,7 +42,7 @@ class _Scan(NamedTuple):
         return int(self.settings["nlines"]), int(self.settings["ncols"])
 
 
-def read(data: bytes) -> xr.DataTree:
+def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a volume."""
     files, cut_short = _members(data)
     top = _settings(files, _ARCHIVE_NOTE, "navigation.txt")
@@ -51,7 +52,7 @@ def read(data: bytes) -> xr.DataTree:
             scans.setdefault(int(found[2]), {})[found[1]] = path
     everything = {moment for scan in scans.values() for moment in scan}
     start = datetime.strptime(top["dt_acq"], "%Y-%m-%d-%H%M")
-    budget, whole = limits.GateBudget(), []
+    whole = []
     for _, paths in sorted(scans.items()):
         described = {moment: _Scan(path, _described(files, path)) for moment, path in paths.items()}
         velocity_lost = "V" in everything and "V" not in paths

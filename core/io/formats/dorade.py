@@ -14,6 +14,7 @@ import xarray as xr
 from core.errors import RadarDataError
 from core.io import building, instrument, limits, refusals
 from core.io.formats.common import binary
+from core.io.limits import GateBudget
 from core.io.moving_platform import ATTITUDE, TRACK, earth_relative
 from core.sweep import fields, units
 from core.sweep.tree import per_ray, sweep_names
@@ -32,9 +33,9 @@ _SWEEP_RAYS = 20
 _NAMED, _LONG_DATA = 16, 56  # bytes before the gates, in RDAT and in QDAT
 
 
-def read(data: bytes) -> xr.DataTree:
+def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a sweep."""
-    _check_blocks(data)
+    _check_blocks(data, budget)
     stored = _decoded(_with_rdat_blocks(data))
     root = stored.to_dataset()
     platform = str(root["platform_type"].values)
@@ -159,7 +160,7 @@ def _moment(name: str, stored: xr.Variable) -> xr.Variable:
     return made
 
 
-def _check_blocks(data: bytes) -> None:
+def _check_blocks(data: bytes, budget: GateBudget) -> None:
     """Refuse a file that stops before its last ray, or whose arrays would be past the limits."""
     order = _byte_order(data)
     seen: Counter[bytes] = Counter()
@@ -176,7 +177,6 @@ def _check_blocks(data: bytes) -> None:
     all_there = rays >= stated_rays and seen[b"RDAT"] + seen[b"QDAT"] >= rays * moments
     if not (rays and (seen[b"NULL"] or all_there)):
         raise refusals.no_whole_sweep()
-    budget = limits.GateBudget()
     budget.add_sweep(max(rays, stated_rays), gates, moments)
     budget.settle()
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from core.io import building, instrument, limits, refusals
+from core.io import building, instrument, refusals
 from core.io.formats.common import xradar_parts
+from core.io.limits import GateBudget
 
 _SCNX = 10
 _MOMENT_BITS = 0x1FF
@@ -24,14 +25,13 @@ _PACKING = {
 _HIGHEST_PRF = 5000  # Hz; a larger figure counts tenths
 
 
-def read(data: bytes) -> xr.DataTree:
+def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a sweep."""
     if len(data) < struct.unpack_from("<H", data)[0]:
         raise refusals.no_whole_sweep()
     header = xradar_parts.furuno_header(data)
     rays, gates = header["number_sweep_direction_data"], header["number_range_direction_data"]
     count = (header["record_item"] & _MOMENT_BITS).bit_count()
-    budget = limits.GateBudget()
     budget.add_sweep(rays, gates, count)
     ray_size = 2 * (_ANGLE_WORDS + count * gates)
     size = header["size_of_header"] + rays * ray_size

@@ -11,8 +11,9 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from core.io import building, hdf5, instrument, limits, refusals
+from core.io import building, hdf5, instrument, refusals
 from core.io.formats.common import binary, xradar_parts
+from core.io.limits import GateBudget
 from core.sweep import units
 
 _NAMES = xradar_parts.GAMIC_NAMES | {
@@ -25,14 +26,13 @@ _NAMES = xradar_parts.GAMIC_NAMES | {
 }
 
 
-def read(data: bytes) -> xr.DataTree:
+def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a volume."""
     with hdf5.opened(data) as file:
         scans = [file[name] for name in hdf5.numbered(file, "scan")]
         if not any("ray_header" in scan for scan in scans):
             raise refusals.not_polar("a GAMIC product")
         whole = [scan for scan in scans if "ray_header" in scan and hdf5.numbered(scan, "moment_")]
-        budget = limits.GateBudget()
         for scan in whole:
             moments = hdf5.numbered(scan, "moment_")
             rays, gates = scan[moments[0]].shape

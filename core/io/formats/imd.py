@@ -10,15 +10,16 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from core.io import building, instrument, limits, refusals
+from core.io import building, instrument, refusals
 from core.io.building import UNDETECT
 from core.io.formats.cfradial import netcdf_reader
+from core.io.limits import GateBudget
 
 _NAMES = {"T": "DBTH", "Z": "DBZH", "V": "VRADH", "W": "WRADH"}
 _KEPT_ATTRS = ("units", "long_name")  # of a moment that has no FM301 name
 
 
-def read(data: bytes) -> xr.DataTree:
+def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a sweep."""
     with netcdf_reader.opened(data) as file:
         if file.cut_short:
@@ -28,7 +29,6 @@ def read(data: bytes) -> xr.DataTree:
         if not stored:
             raise refusals.damaged("it holds no moments")
         rays, gates = next(iter(stored.values())).shape
-        budget = limits.GateBudget()
         budget.add_sweep(rays, gates, len(stored))
         budget.settle()
         moments = {_NAMES.get(name, name): _moment(name, one) for name, one in stored.items()}

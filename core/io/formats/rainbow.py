@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from core.io import building, instrument, limits, refusals
+from core.io import building, instrument, refusals
 from core.io.formats.common import binary, xradar_parts
+from core.io.limits import GateBudget
 
 _END_OF_HEADER = b"<!-- END XML -->"
 _MAX_HEADER = 1 << 22
@@ -25,7 +26,7 @@ class _MissingBlobError(Exception):
     """The file ends before an array that its header names."""
 
 
-def read(data: bytes) -> xr.DataTree:
+def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a volume. Rainbow writes one file for each moment."""
     end = data.find(_END_OF_HEADER, 0, _MAX_HEADER)
     if end < 0:
@@ -40,7 +41,6 @@ def read(data: bytes) -> xr.DataTree:
     if volume.get("@type") == "poi":
         aim = ChainMap(slices[0], volume["scan"].get("pargroup") or {})
         raise refusals.staring(_number(aim, "posazi"), _number(aim, "posele"), rays=0)
-    budget = limits.GateBudget()
     for one in slices:
         shapes = [(int(raw["@rays"]), int(raw["@bins"])) for raw in _listed(one["slicedata"]["rawdata"])]
         budget.add_sweep(max(rays for rays, _ in shapes), max(gates for _, gates in shapes), len(shapes))

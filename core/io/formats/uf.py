@@ -12,6 +12,7 @@ import xarray as xr
 
 from core.io import building, instrument, limits, refusals
 from core.io.formats.common import binary, radials, xradar_parts
+from core.io.limits import GateBudget
 from core.io.moving_platform import TRACK, is_moving
 from core.sweep.angles import arc
 
@@ -27,7 +28,7 @@ _UNIVERSAL_TIME = ("UT", "GM", "Z")
 _HOURS_BEHIND = {"ES": 5, "CS": 6, "MS": 7, "PS": 8, "ED": 4, "CD": 5, "MD": 6, "PD": 7, "HS": 10}
 
 
-def read(data: bytes) -> xr.DataTree:
+def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a volume."""
     order, starts, complete = _walk(data)
     layouts = xradar_parts.uf_headers(order)
@@ -88,7 +89,7 @@ def read(data: bytes) -> xr.DataTree:
         prf_ratio=np.where(stated > _EXTENDED * from_prf, np.nan, 1.0),  # UF has no word for a second rate
     )
     planned = dict(zip(cut.tolist(), (rays["FixedAngle"] / 64).tolist(), strict=True))
-    sweeps, warnings = radials.to_sweeps(found, planned)
+    sweeps, warnings = radials.to_sweeps(found, budget, planned)
     attrs = {
         "instrument_name": binary.label(first["RadarName"]),
         "site_name": binary.label(first["SiteName"]),

@@ -51,13 +51,9 @@ def is_alone(gathered: Gathered) -> bool:
 
 def read(file: File, budget: GateBudget) -> xr.DataTree:
     """Read one file into the standard layout. It may be a part of a volume, and hold no velocity."""
-    found = detect(file.data)
+    found = detect(file.data, budget)
     with guarded(found.label):
-        tree = found.read(file.data)
-        for node in tree.children.values():
-            if moments := [one for one in node.data_vars.values() if one.ndim == 2]:
-                budget.add_sweep(*moments[0].shape, len(moments))
-        budget.settle()
+        tree = found.read(file.data, budget)
         notes = []
         if file.cut_short and WARNINGS not in tree.attrs:
             notes = ["The compressed file is truncated, so its last sweeps may be missing."]

@@ -39,12 +39,12 @@ _FARTHEST = 1e7  # m
 _SECONDS = {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
-def read_cfradial1(data: bytes) -> xr.DataTree:
+def read_cfradial1(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a CfRadial 1 file, in netCDF-4 or classic form."""
     with opened(data) as file:
         _check_layout(file)
         spans = _spans(file)
-        budget, gates = GateBudget(), file.variables["range"].shape[-1]
+        gates = file.variables["range"].shape[-1]
         moments = sum(v.dims[1:] == ("range",) or v.dims == (_POINTS,) for v in file.variables.values())
         for span in spans.values():
             budget.add_sweep(span.stop - span.start, gates, moments)
@@ -155,12 +155,12 @@ def _own_range(parts: Mapping[str, xr.Variable]) -> xr.Variable:
     return xr.Variable(parts["range"].dims, ranges.astype(np.float32), {"units": "meters"})
 
 
-def read_cfradial2(data: bytes) -> xr.DataTree:
+def read_cfradial2(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a CfRadial 2 file, or a radar DataTree that xarray wrote."""
     with opened(data) as file:
         top = _variables(file, _OF_ROOT)
         listed = [str(name) for name in np.ravel(top.get("sweep_group_name", []))]
-        groups, budget = _sweep_groups(file, listed), GateBudget()
+        groups = _sweep_groups(file, listed)
         for group in groups.values():
             shapes = [stored.shape for stored in group.variables.values() if len(stored.shape) == 2]
             rays, gates = max(shapes, key=np.prod, default=(0, 0))

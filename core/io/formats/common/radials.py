@@ -71,14 +71,15 @@ class Radials:
     warnings: Sequence[str] = ()
 
 
-def to_sweeps(radials: Radials, fixed_angles: Mapping[int, float]) -> tuple[list[xr.Dataset], list[str]]:
+def to_sweeps(
+    radials: Radials, budget: GateBudget, fixed_angles: Mapping[int, float]
+) -> tuple[list[xr.Dataset], list[str]]:
     """Return the whole sweeps, and warnings. `fixed_angles` holds the planned angles by cut number."""
     cuts = list(_cuts(radials))
     finished = bool(cuts) and radials.status[-1] == END_OF_VOLUME
     ended = bool(cuts) and radials.status[-1] in (END_OF_CUT, END_OF_VOLUME)
     if cuts and not ended and not is_whole_circle(radials.azimuth[cuts[-1]]):
         cuts.pop()
-    budget = GateBudget()
     planned = []
     for rays in cuts:
         moments = {name: _of_rays(found, rays) for name, found in radials.blocks.items()}

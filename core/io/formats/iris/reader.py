@@ -11,10 +11,11 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io import building, instrument, limits, refusals
+from core.io import building, instrument, refusals
 from core.io.formats.common import binary, xradar_parts
 from core.io.formats.common.xradar_parts import Header, IrisHeaders
 from core.io.formats.iris.codes import decode_moment, moment_name
+from core.io.limits import GateBudget
 from core.kernels import kernel
 from core.threads import in_parallel
 
@@ -35,7 +36,7 @@ _DATA_FOLLOW = 0x8000
 _END_OF_RAY = 1
 
 
-def read(data: bytes) -> xr.DataTree:
+def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a volume."""
     if len(data) >= _PRODUCT_TYPE.size and (kind := _PRODUCT_TYPE.unpack_from(data)[0]) != _RAW:
         raise refusals.not_polar(f"an IRIS {xradar_parts.iris_product_name(kind)} product")
@@ -51,7 +52,6 @@ def read(data: bytes) -> xr.DataTree:
     if not file.kinds or file.gates <= 0:
         raise refusals.damaged(f"it states {len(file.kinds)} moments and {file.gates} gates")
 
-    budget = limits.GateBudget()
     for _, headers in file.sweeps:
         budget.add_sweep(_ray_count(headers), file.gates + _MAX_EXTENDED_HEADER, len(file.kinds))
     budget.settle()

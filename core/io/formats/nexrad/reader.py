@@ -7,7 +7,9 @@ Nyquist velocity that changes from sector to sector, and it gives all moments th
 import bz2
 import struct
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 import xarray as xr
@@ -24,6 +26,7 @@ from core.io.formats.nexrad.messages import (
     parse_message1,
     parse_message31,
 )
+from core.io.limits import GateBudget
 from core.io.standardize import PACKING
 from core.threads import CORES, in_parallel
 
@@ -38,15 +41,17 @@ _UNFOLDED = (
 )
 
 _MAX_CHUNK_BYTES = 1 << 25  # a chunk holds 120 radials of under 128 kB
-_CHUNKS_PER_BATCH = 4 * CORES  # the size limit is checked after each batch
+_CHUNKS_PER_BATCH = 4 * CORES  # bounds the memory taken before the size is checked
 _MAX_LOST_CHUNKS = 10
 
 
-def read(data: bytes) -> xr.DataTree:
+def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a volume."""
     name = binary.label(data[20:_VOLUME_HEADER])
     second = data.find(data[:8], 8)
-    messages, warnings = _decompress(memoryview(data)[_VOLUME_HEADER : None if second < 0 else second])
+    messages, warnings = _decompress(
+        memoryview(data)[_VOLUME_HEADER : None if second < 0 else second], budget
+    )
     warnings += [] if second < 0 else [refusals.JOINED]
     starts = _message_starts(messages)
     site = None
@@ -54,7 +59,7 @@ def read(data: bytes) -> xr.DataTree:
         found, site, pattern = parse_message31(messages, np.array(starts[31]))
     else:
         found, pattern = parse_message1(messages, np.array(starts[1], dtype=np.int64), _RECORD, ">")
-    sweeps, truncated = radials.to_sweeps(found, _planned_angles(messages, starts[5]))
+    sweeps, truncated = radials.to_sweeps(found, budget, _planned_angles(messages, starts[5]))
     if pattern in TDWR_PATTERNS and any(map(_lacks_nyquist, sweeps)):
         sweeps = [_as_unfolded(sweep) if _lacks_nyquist(sweep) else sweep for sweep in sweeps]
         warnings.append(_UNFOLDED)
@@ -109,28 +114,37 @@ def _planned_angles(messages: bytes, starts: list[int]) -> dict[int, float]:
     return dict(enumerate((codes * (180 / 32768)).tolist(), start=1))
 
 
-def _decompress(data: memoryview) -> tuple[bytes, list[str]]:
+def _decompress(data: memoryview, budget: GateBudget) -> tuple[bytes, list[str]]:
     """Return the messages that follow the volume header, and warnings. Some files have no bzip2 chunks."""
     if data[4:7] != b"BZh":
         return bytes(data), []
-    chunks: list[bytes] = []
-    position = size = lost = 0
-    while data[position + 4 : position + 7] == b"BZh":
-        batch: list[memoryview] = []
-        while data[position + 4 : position + 7] == b"BZh" and len(batch) < _CHUNKS_PER_BATCH:
-            start = position + 4  # a chunk follows its length, which is negative for the last one
-            position = start + abs(int.from_bytes(data[position:start], signed=True))
-            batch.append(data[start:position])
-        for chunk in in_parallel(_decompress_chunk, batch):
-            chunks.append(chunk or b"")
-            size, lost = size + len(chunks[-1]), lost + (chunk is None)
-        limits.check_unpacked_size(size)
-        if lost > _MAX_LOST_CHUNKS:
-            raise refusals.damaged("many of its chunks cannot be unpacked")
-    if position > len(data) and not chunks[-1]:
-        lost -= 1  # the last chunk is truncated, which has its own warning
-    warning = f"The file is damaged: {lost} of its chunks cannot be unpacked, so some rays are missing."
-    return b"".join(chunks), [warning] if lost > 0 else []
+    lost = set()
+
+    def chunks() -> Iterator[bytes]:
+        spans = _chunk_spans(data)
+        while batch := list(islice(spans, _CHUNKS_PER_BATCH)):
+            for span, chunk in zip(
+                batch, in_parallel(_decompress_chunk, [data[s] for s in batch]), strict=True
+            ):
+                if chunk is not None:
+                    yield chunk
+                elif span.stop <= len(data):  # a truncated file has its own warning
+                    lost.add(span.start)
+            if len(lost) > _MAX_LOST_CHUNKS:
+                raise refusals.damaged("many of its chunks cannot be unpacked")
+
+    messages = budget.unpack(chunks)
+    warning = f"The file is damaged: {len(lost)} of its chunks cannot be unpacked, so some rays are missing."
+    return messages, [warning] if lost else []
+
+
+def _chunk_spans(data: memoryview) -> Iterator[slice]:
+    """Each chunk follows its length, which is negative for the last one."""
+    end = 0
+    while data[end + 4 : end + 7] == b"BZh":
+        start = end + 4
+        end = start + abs(int.from_bytes(data[end:start], signed=True))
+        yield slice(start, end)
 
 
 def _decompress_chunk(packed: memoryview) -> bytes | None:

@@ -102,14 +102,13 @@ class Field:
         return gain * whole, offset * whole
 
 
-def read(data: bytes) -> xr.DataTree:
+def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read an ODIM_H5 polar volume, scan, sector or RHI."""
     with hdf5.opened(data) as file:
         top = Level.of("/", file)
         _check_object(top)
         conventions = metadata.plain(hdf5.attributes(file).get("Conventions", b"")) or "ODIM_H5"
         scans = [(scan, fields) for scan in top.numbered("dataset") if (fields := _scan_fields(scan))]
-        budget = GateBudget()
         for scan, fields in scans:
             _check_geometry(_leading(scan, fields), fields)
             budget.add_sweep(*_shape(fields), len(fields))

@@ -9,6 +9,8 @@ import xarray as xr
 
 import core
 from core.io import memory
+from core.io.limits import GateBudget, TooLargeError
+from core.io.open import open_quietly
 from core.io.standardize import PACKING
 from tests.core.io.made import MAKERS, ONE_SWEEP, scene
 
@@ -67,7 +69,14 @@ def test_the_memory_is_known_before_any_moment_is_decoded(kind, monkeypatch):
     least = memory.needed(core.open_radar(data))
     for name in ("core.io.building.packed", "core.io.building.sweep", "recast_radar.open"):
         monkeypatch.setattr(name, lambda *_, **__: pytest.fail("an array was made"))
-    assert memory.needed(data) > least
+
+    def reserve(size, complete):
+        if complete:
+            assert size > least
+            raise TooLargeError("counted")
+
+    with pytest.raises(TooLargeError, match="counted"):
+        open_quietly(data, budget=GateBudget(reserve))
 
 
 @every_format
