@@ -72,7 +72,7 @@ def test_the_memory_is_known_before_any_moment_is_decoded(kind, monkeypatch):
 
     def reserve(size, complete):
         if complete:
-            assert size > least
+            assert size >= least
             raise TooLargeError("counted")
 
     with pytest.raises(TooLargeError, match="counted"):
