@@ -14,3 +14,8 @@ def stem_of(name: str) -> str:
 def is_clutter(name: str) -> bool:
     """Tell a hidden file or folder, or one that macOS or Windows adds, from a user's own."""
     return (name.startswith(".") and name not in (".", "..")) or name.lower() in _CLUTTER
+
+
+def is_zarr_marker(path: str) -> bool:
+    """Tell whether a file of this name makes its folder a Zarr store."""
+    return re.split(r"[/\\]", path)[-1] in ("zarr.json", ".zgroup", ".zarray", ".zmetadata")

@@ -2,19 +2,15 @@
 
 import os
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io.hdf5 import HDF5_LOCK
 from core.io.join.survey import survey
-from core.io.limits import GateBudget
 from core.io.memory import needed
-from core.io.open import open_quietly, open_radar
-from core.io.sources.reading import SeveralVolumesError
+from core.io.open import open_radar
 from dashboard.state.budget import Need
 from dashboard.state.jobs import Jobs
 from dashboard.state.volumes import Drop, File, file_name
@@ -40,27 +36,21 @@ def sort_source(source: Any, jobs: Jobs, reveal_path: bool) -> Drop:
 
 def sort_files(files: Sequence[File], jobs: Jobs, reveal_path: bool = False) -> Drop:
     """Sort files and folders into volumes. A file that is bad, or can never fit in memory, is left out."""
-    drop, reserve = Drop(), partial(_reserve, jobs)
-    if len(files) == 1 and not (isinstance(files[0], Path) and files[0].is_dir()):
-        budget = GateBudget(reserve)
-        try:  # most often it is one volume, which is then read only once
-            tree = open_quietly(files, wary=isinstance(files[0], tuple), budget=budget)
-        except SeveralVolumesError:
-            pass
-        except RadarDataError as error:
-            return Drop(left_out=[(file_name(files[0]), str(error))])
-        else:
-            drop.add(files, None, budget.peak, reveal_path)
-            drop.volumes[0].unpacked.append(tree)
-            return drop
-    volumes, drop.left_out = survey(files, reserve=reserve)
+
+    def reserve(size: int, complete: bool) -> None:
+        jobs.make_room(Need(size, beside=True, growing=not complete))
+
+    volumes, left_out = survey(files, untrusted=isinstance(files[0], tuple), reserve=reserve)
+    drop = Drop(left_out=left_out)
     for volume in volumes:
         members = sorted(volume.files, key=file_name)
         try:
             jobs.budget.check(jobs.share.files + volume.peak)
-            drop.add(members, volume.time, volume.peak, reveal_path)
         except RadarDataError as error:
             drop.left_out.append((file_name(members[0]), str(error)))
+        else:
+            drop.add(members, volume.time, volume.peak, reveal_path)
+            drop.volumes[-1].unpacked.extend([] if volume.tree is None else [volume.tree])
     return drop
 
 
@@ -74,17 +64,3 @@ def name_of(source: Any) -> str:
 def _path_of(source: Any) -> str:
     path = source.encoding.get("source") if isinstance(source, xr.DataTree) else source
     return os.fsdecode(path) if isinstance(path, str | os.PathLike) else ""
-
-
-def _reserve(jobs: Jobs, size: int, complete: bool) -> None:
-    """Wait for memory, without the HDF5 lock if a reader holds it: those who will free memory need it."""
-    try:
-        HDF5_LOCK.release()
-        held = True
-    except RuntimeError:
-        held = False
-    try:
-        jobs.make_room(Need(size, beside=True, growing=not complete))
-    finally:
-        if held:
-            HDF5_LOCK.acquire()

@@ -1,104 +1,149 @@
-"""Sorting many files into volumes, each of which `open_radar` or `open_upload` then opens."""
+"""Sort many files into volumes, which `open_radar` or `open_upload` then opens one at a time."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from core.errors import RadarDataError
 from core.io import limits
 from core.io.detect import is_hdf5
-from core.io.join import live_chunks
-from core.io.join.grouping import Mark, sorted_into_volumes
-from core.io.join.outlining import outline_of
+from core.io.hdf5 import HDF5_LOCK
+from core.io.join import Radar, nexrad_chunks
+from core.io.join.group import AnyOutline, Outline, group_inputs, outline_of
 from core.io.limits import GateBudget, Reserve
-from core.io.sources import hdf5_probe, reading
-from core.io.sources.gathering import File, Sources, gather, listed
-from core.io.standardize import SOURCE_FORMAT
+from core.io.open import guarded, open_gathered, open_quietly, read_file, unpack_files
+from core.io.sources import File, Gathered, Sources, hdf5_probe, list_files
+
+LeftOut = list[tuple[str, str]]  # the name of a file, and why it is not used
 
 
-class Volume(NamedTuple):
-    """The files of one volume, as paths or as (name, content), when it began, and its radar."""
+class VolumeFiles(NamedTuple):
+    """One volume among the files of a survey."""
 
-    files: list[Any]
-    time: np.datetime64 | None
-    marks: list[Mark]
-
-    @property
-    def peak(self) -> int:
-        return sum(mark.peak for mark in self.marks)
+    files: list[Any]  # paths, or (name, content)
+    time: np.datetime64 | None  # when it began
+    radar: Radar
+    peak: int  # bytes of memory to read, dealias and save it
+    archive: Any = None  # the input that `files` came out of, if that holds other volumes too
+    tree: xr.DataTree | None = None  # if the survey was of a single file, which need not be read again
 
 
 class _Input(NamedTuple):
     name: str
     source: Any
+    outlines: list[AnyOutline]
+    archive: Any = None
 
 
 def survey(
-    sources: Sources, *, wary: bool = True, reserve: Reserve | None = None
-) -> tuple[list[Volume], list[tuple[str, str]]]:
-    """Return the volumes in the order of time, and the name of each file that cannot be read, with the cause.
+    sources: Sources, *, untrusted: bool = True, reserve: Reserve | None = None
+) -> tuple[list[VolumeFiles], LeftOut]:
+    """Sort files into volumes. They are read one at a time, and not kept.
 
-    The files are read one at a time, and not kept. An archive that holds several volumes is given as its
-    members. If `wary`, HDF5 and netCDF-4 files are tried in a separate process first.
+    Parameters
+    ----------
+    sources
+        What `core.open_radar` takes, but of any number of volumes.
+    untrusted : bool
+        Try HDF5 and netCDF-4 files in a separate process first.
+    reserve : callable, optional
+        Waits for the memory to read each file: see `GateBudget`.
+
+    Returns
+    -------
+    volumes : list of VolumeFiles
+        In the order of time.
+    left_out : list of (name, reason)
+        The files that cannot be read, and those that belong to no volume with velocity.
     """
-    inputs = [_Input(name, Path(one) if isinstance(one, str) else one) for name, one, _ in listed(sources)]
-    if wary:  # in one process, whose verdicts are remembered
-        contents = [one.source[1] for one in inputs if isinstance(one.source, tuple)]
-        hdf5_probe.survivors([bytes(data) for data in contents if is_hdf5(bytes(data[:4096]))])
-    whole: list[tuple[Any, list[Mark]]] = []
-    unread, kept = [], 0
-    for one in inputs:
+    given = [(name, Path(one) if isinstance(one, str) else one) for name, one, _ in list_files(sources)]
+    reserve = reserve and partial(_without_hdf5_lock, reserve)
+    if untrusted and len(given) > 1:  # all in one process. The files that pass are not tried again.
+        uploads = [source[1] for _, source in given if isinstance(source, tuple)]
+        hdf5_probe.survivors([bytes(data) for data in uploads if is_hdf5(bytes(data[:4096]))])
+    inputs: list[_Input] = []
+    left_out, kept = [], 0
+    for name, source in given:
         try:
-            found, left_out = marks_of(one.source, wary, reserve)
-            marks = [mark for _, mark in found]
-            if len(sorted_into_volumes([[mark] for mark in marks])) == 1:
-                whole.append((one.source, marks))
+            gathered = unpack_files(source, untrusted, GateBudget(reserve))
+            if len(given) == 1 and gathered.single:
+                tree = open_gathered(gathered)
+                one = outline_of(tree)
+                return [
+                    VolumeFiles([source], _time(one.start), one.radar, gathered.budget.peak, None, tree)
+                ], []
+            found = _outlines(gathered)
+            if len(group_inputs([[outline] for _, outline in found])) == 1:
+                inputs.append(_Input(name, source, [outline for _, outline in found]))
                 continue
             size = sum(len(file.data) for file, _ in found)
             limits.check_unpacked_size(kept + size)
-        except RadarDataError as error:
-            unread.append((one.name, str(error)))
-        else:
             kept += size
-            whole += [((file.name, file.data), [mark]) for file, mark in found]
-            unread += left_out
-    volumes = [
-        Volume(
-            [whole[i][0] for i in members],
-            np.datetime64(int(start), "s") if start > 0 else None,
-            [mark for i in members for mark in whole[i][1]],
-        )
-        for start, members in sorted_into_volumes([marks for _, marks in whole])
-    ]
-    return volumes, unread
-
-
-def marks_of(
-    source: Any, wary: bool = False, reserve: Reserve | None = None
-) -> tuple[list[tuple[File, Mark]], list[tuple[str, str]]]:
-    """Return what tells the volume of a file, or of each radar file in an archive, and what was left out."""
-    with reading.guarded("radar"):
-        gathered = gather(source, GateBudget(reserve))
-    if wary:
-        reading.drop_fatal(gathered)
-    found, alone = [], reading.is_alone(gathered)
-    for file in gathered.files:
-        try:
-            found.append((file, _mark(file, gathered.budget)))
+            inputs += [_Input(file.name, (file.name, file.data), [one], source) for file, one in found]
+            left_out += gathered.left_out
         except RadarDataError as error:
-            gathered.leave_out(file, error, alone)
+            left_out.append((name, str(error)))
+    volumes = []
+    for start, indices in group_inputs([one.outlines for one in inputs]):
+        members = [inputs[i] for i in indices]
+        files, outlines = [one.source for one in members], [each for one in members for each in one.outlines]
+        try:
+            if all(isinstance(one, Outline) and not one.has_velocity for one in outlines):
+                open_quietly(files, budget=GateBudget(reserve))  # its refusal says what the files hold
+        except RadarDataError as error:
+            left_out += [(one.name, str(error)) for one in members]
+            continue
+        radar = max((one.radar for one in outlines), key=lambda radar: len(radar.identifiers))
+        volumes.append(
+            VolumeFiles(files, _time(start), radar, sum(one.peak for one in outlines), members[0].archive)
+        )
+    return volumes, left_out
+
+
+def read_outlines(
+    source: Any, reserve: Reserve | None = None
+) -> tuple[list[tuple[File, AnyOutline]], LeftOut]:
+    """Return the outline of a file, or of each radar file in an archive, and what was left out."""
+    gathered = unpack_files(source, False, GateBudget(reserve))
+    return _outlines(gathered), gathered.left_out
+
+
+def _outlines(gathered: Gathered) -> list[tuple[File, AnyOutline]]:
+    found: list[tuple[File, AnyOutline]] = []
+    for file in gathered.files:
+        budget = GateBudget(gathered.budget.reserve)
+        budget.content = gathered.budget.content
+        try:
+            if nexrad_chunks.is_chunk(file.data):
+                found.append((file, nexrad_chunks.describe(file.data)))
+                continue
+            with guarded("radar"):
+                outline = outline_of(read_file(file, budget))
+            others = gathered.budget.content * (1 - 1 / len(gathered.files))  # each file counts its part
+            found.append((file, replace(outline, peak=round(budget.peak - others))))
+        except RadarDataError as error:
+            gathered.leave_out(file, error)
     if not found:
-        raise reading.none_readable(gathered)
-    return found, gathered.left_out
+        raise gathered.none_readable()
+    return found
 
 
-def _mark(file: File, unpacking: GateBudget) -> Mark:
-    if live_chunks.is_chunk(file.data):
-        return live_chunks.described(file.data)
-    budget = GateBudget(unpacking.reserve)
-    budget.content = unpacking.content
-    tree = reading.read(file, budget)
-    with reading.guarded(tree.attrs[SOURCE_FORMAT]):
-        return replace(outline_of(tree), peak=budget.peak - unpacking.content + len(file.data))
+def _time(seconds: float) -> np.datetime64 | None:
+    return np.datetime64(int(seconds), "s") if seconds > 0 else None
+
+
+def _without_hdf5_lock(reserve: Reserve, size: int, complete: bool) -> None:
+    """Wait for memory without the HDF5 lock: the threads that will free memory may need that lock."""
+    try:
+        HDF5_LOCK.release()
+    except RuntimeError:  # this thread does not hold it
+        reserve(size, complete)
+        return
+    try:
+        reserve(size, complete)
+    finally:
+        HDF5_LOCK.acquire()

@@ -25,10 +25,12 @@ class TooLargeError(RadarDataError):
     """The data are past a limit, or need more memory than there is."""
 
 
-def check_file_size(size: int) -> None:
-    """Refuse a file of more than `MAX_FILE_BYTES` bytes."""
+def check_file_size(size: int, files: int = 1) -> None:
+    """Refuse more than `MAX_FILE_BYTES` bytes, in one file or in all the files of a volume."""
     if size > MAX_FILE_BYTES:
-        raise TooLargeError(f"The file is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. {_REMEDY}")
+        what = f"These {files} files are together" if files > 1 else "The file is"
+        remedy = "Give the files of one scan." if files > 1 else _REMEDY
+        raise TooLargeError(f"{what} larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. {remedy}")
 
 
 def check_unpacked_size(size: int) -> None:
@@ -54,9 +56,9 @@ def check_rays(rays: int) -> None:
         raise TooLargeError(f"The file holds more than the limit of {MAX_RAYS:,} rays. {_REMEDY}")
 
 
-def check_files(count: int) -> None:
-    """Refuse a folder, an archive or a list of more than `MAX_FILES` files."""
-    if count > MAX_FILES:
+def check_files(count: int, most: int | None = None) -> None:
+    """Refuse a folder, an archive or a list of more than `MAX_FILES` files, or `most` entries."""
+    if count > (most or MAX_FILES):
         raise TooLargeError(
             f"There are more files than the limit of {MAX_FILES} for one volume. Give the files of one scan."
         )
@@ -146,7 +148,3 @@ class GateBudget:
                 "available. Free some memory, use a larger machine, or split the volume into files of "
                 "fewer sweeps or fields."
             )
-
-
-def gathered(pieces: Callable[[], Iterable[bytes]]) -> bytes:
-    return GateBudget().unpack(pieces)

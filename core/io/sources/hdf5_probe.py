@@ -8,16 +8,20 @@ import hashlib
 import io
 import subprocess
 import sys
+import threading
+import time
 from collections.abc import Sequence
 from contextlib import suppress
+from subprocess import DEVNULL, PIPE
 
-PATIENCE = 30.0  # seconds
+TIME_LIMIT = 30.0  # seconds
+_CLOCK_STEP = 0.1  # seconds by which a timer may be early
 _LARGEST_TRIED = 10**6  # values in one array
 _MOST_TRIED = 10**7  # values in all
 _PYTHON_FAILED = 1  # the exit status when the trial could not be made, which says nothing of the file
 _REMEMBERED = 10_000  # files
 _MOST_FATAL = 3  # files; after so many, the others that came with them are refused untried
-_THROUGH = b"\x06"
+_PASSED = b"\x06"
 _sound: set[bytes] = set()
 
 
@@ -45,16 +49,22 @@ def survivors(files: Sequence[bytes]) -> list[bool]:
 def _passed(files: Sequence[bytes]) -> int:
     """Return how many files were got through before the process died or its time was up."""
     sent = b"".join(piece for data in files for piece in (len(data).to_bytes(8), data))
-    patience = PATIENCE + len(files) - 1
+    command = [sys.executable, "-P", __file__]
     try:
-        process = subprocess.run(
-            [sys.executable, "-P", __file__], input=sent, capture_output=True, timeout=patience, check=False
-        )
-    except subprocess.TimeoutExpired as late:
-        return (late.stdout or b"").count(_THROUGH)
+        process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
     except OSError:
         return len(files)
-    return len(files) if process.returncode in (0, _PYTHON_FAILED) else process.stdout.count(_THROUGH)
+    # The timeout of `communicate` does not cover sending the input on Windows.
+    deadline = time.monotonic() + (seconds := TIME_LIMIT + len(files) - 1)
+    timer = threading.Timer(seconds, process.kill)
+    timer.start()
+    try:
+        output, _ = process.communicate(sent)
+    finally:
+        timer.cancel()
+        process.kill()
+    in_time = time.monotonic() < deadline - _CLOCK_STEP  # on Windows a killed process also has the status 1
+    return len(files) if in_time and process.returncode in (0, _PYTHON_FAILED) else output.count(_PASSED)
 
 
 def _try(data: bytes) -> None:
@@ -79,4 +89,4 @@ if __name__ == "__main__":
     while length := sys.stdin.buffer.read(8):
         with suppress(Exception):
             _try(sys.stdin.buffer.read(int.from_bytes(length)))
-        print(_THROUGH.decode(), flush=True)
+        print(_PASSED.decode(), flush=True)

@@ -11,8 +11,7 @@ from pathlib import Path
 from core.errors import RadarDataError
 from core.io import limits
 from core.io.limits import footprint
-from core.io.sources.contents import Source
-from core.io.sources.gathering import gather
+from core.io.sources import Source, gather
 from dashboard.cli.batch.jobs import Job, Part
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from core.inputs.gate_filter import Keep
-    from core.io.join.grouping import Mark
+    from core.io.join.group import AnyOutline
     from core.wind import Wind
 
 
@@ -63,7 +63,7 @@ class Report:
     message: str
     target: Path | None = None
     warnings: tuple[str, ...] = ()
-    marks: tuple[tuple[str, Mark], ...] = ()  # what tells the volume of each radar file in the input
+    marks: tuple[tuple[str, AnyOutline], ...] = ()  # what tells the volume of each radar file in the input
 
 
 Work = Callable[[Job], Report]

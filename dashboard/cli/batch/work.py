@@ -46,10 +46,10 @@ def _reported(work: Work, job: Job) -> Report:
 
 
 def _look(job: Job) -> Report:
-    from core.io.join.survey import marks_of
+    from core.io.join.survey import read_outlines
 
     with inputs.checked(job.source):
-        found, left_out = marks_of(job.source)
+        found, left_out = read_outlines(job.source)
     warnings = tuple(f"{name} was left out. {reason}" for name, reason in left_out)
     return Report(
         job.source, Status.DONE, "", None, warnings, tuple((file.name, mark) for file, mark in found)
@@ -74,7 +74,7 @@ def _made(job: Job, receipt: Receipt, once_read: Callable[[], None] | None) -> R
     from core.io import open as opening
     from core.io import site
     from core.io import standardize as standardising
-    from core.io.join.outlining import outline_of
+    from core.io.join.group import outline_of
 
     options, warnings = job.options, []
     tree = opening.open_quietly(inputs.sources(job))

@@ -22,7 +22,7 @@ def test_a_file_that_kills_or_hangs_the_library_is_refused(fate, tmp_path, monke
     (tmp_path / "h5py.py").write_text(fate)
     monkeypatch.chdir(tmp_path)  # for a core dump
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    monkeypatch.setattr(hdf5_probe, "PATIENCE", 2)
+    monkeypatch.setattr(hdf5_probe, "TIME_LIMIT", 2)
     monkeypatch.setattr(hdf5_probe, "_sound", set())
     with pytest.raises(core.RadarDataError, match="cannot get through it"):
         open_upload(gamic.volume())

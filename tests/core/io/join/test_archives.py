@@ -117,7 +117,7 @@ def test_an_archive_of_two_scans_is_refused_by_its_members_names_and_can_be_sort
     archive = zip_of(files | sweep_files(300, "later") | {"notes.txt": b"Calibrated."})
     with pytest.raises(core.RadarDataError, match=r"\(sweep0.h5, sweep1.h5, sweep2.h5\) and \(later0.h5, "):
         core.open_radar(archive)
-    found, unread = survey([("day.zip", archive)], wary=False)
+    found, unread = survey([("day.zip", archive)], untrusted=False)
     assert [str(volume.time) for volume in found] == ["2021-06-01T12:00:00", "2021-06-01T12:05:00"]
     assert [name for name, _ in unread] == ["notes.txt"]
     assert_holds(core.open_radar(found[1].files), scan())

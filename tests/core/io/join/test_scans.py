@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from core.io.join.outlines import Cut, Outline
-from core.io.join.scans import volumes
+from core.io.join import Radar
+from core.io.join.group import Cut, Outline, group_volumes
 
 NOON = 1_622_548_800
 STRATEGIES = {  # seconds for each sweep, and the rounds that follow each other every 300 s
@@ -28,13 +28,13 @@ def day(strategy, moments=({"DBZH", "VRADH"},), radar="Alpha", count=4):
             for names in moments:
                 velocity = "VRADH" if "VRADH" in names else None
                 cut = Cut(angle, start, start + seconds - 3, frozenset(names), velocity, start, 16.0)
-                files.append(((radar, volume), Outline("ODIM_H5", radar, cuts=(cut,))))
+                files.append(((radar, volume), Outline("ODIM_H5", Radar(radar), cuts=(cut,))))
     return files
 
 
 def assert_sorted(files, seed=0):
     files = random.Random(seed).sample(files, len(files))
-    found = [sorted(files[i][0] for i in members) for members in volumes([one for _, one in files])]
+    found = [sorted(files[i][0] for i in members) for members in group_volumes([one for _, one in files])]
     labels = [label for label, _ in files]
     assert sorted(found) == [[label] * labels.count(label) for label in sorted(set(labels))]
 
@@ -61,7 +61,7 @@ def test_a_lost_file_costs_only_itself(strategy, seed):
 
 def test_slow_sweeps_of_consecutive_volumes_are_not_one_volume():
     cuts = Cut(0.5, NOON, NOON + 60), Cut(1.5, NOON + 300, NOON + 360)
-    assert volumes([Outline("UF", cuts=(cut,)) for cut in cuts]) == [[0], [1]]
+    assert group_volumes([Outline("UF", cuts=(cut,)) for cut in cuts]) == [[0], [1]]
 
 
 @pytest.mark.parametrize("apart", [60, 150, 300])
@@ -69,4 +69,4 @@ def test_whole_volumes_stay_apart(apart):
     def whole(start):
         return Outline("UF", cuts=tuple(Cut(i + 0.5, start + 10 * i, start + 10 * i + 9) for i in range(5)))
 
-    assert volumes([whole(NOON + apart), whole(NOON)]) == [[1], [0]]
+    assert group_volumes([whole(NOON + apart), whole(NOON)]) == [[1], [0]]

@@ -10,9 +10,9 @@ import h5py
 import pytest
 
 import core
-from core.io import building
-from core.io.limits import footprint, machine
-from core.io.memory import needed, parse_size
+from core.io import building, limits, memory
+from core.io.memory import parse_size
+from core.io.open import open_quietly
 from tests.core.io.join.parts import file_of, scan, small, sweep_files, zip_of
 from tests.core.io.made import MAKERS
 from tests.core.io.made.other_programs import odim
@@ -39,11 +39,26 @@ def unwritten(sweeps=11, side=7000):
     return buffer.getvalue()
 
 
+def needed(source):
+    """Return the estimate, and stop the reading as soon as it is known."""
+
+    def stop(size, complete):
+        sizes.append(size)
+        if complete:
+            raise limits.TooLargeError
+
+    sizes = []
+    with pytest.raises(limits.TooLargeError):
+        open_quietly(source, budget=limits.GateBudget(stop))
+    return sizes[-1]
+
+
 def figures(refusal):
     found = re.search(r"needs (?:about|at least) (.+) of memory, and only (.+) is available", str(refusal))
     return [parse_size(size) for size in found.groups()]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 @pytest.mark.parametrize(
     "program",
@@ -68,7 +83,7 @@ def test_a_small_file_of_huge_arrays_is_refused_under_a_cap_on_memory_and_time(
 
 def test_it_is_counted_and_refused_without_making_an_array(monkeypatch):
     data = unwritten()
-    monkeypatch.setattr(machine, "free_memory", lambda: 8 * 10**9)
+    monkeypatch.setattr(memory, "free_memory", lambda: 8 * 10**9)
     core.open_radar(odim())  # the imports are not to count
     tracemalloc.start()
     try:
@@ -83,7 +98,7 @@ def test_it_is_counted_and_refused_without_making_an_array(monkeypatch):
 def test_where_not_even_one_array_fits_the_figure_is_a_lower_bound(monkeypatch):
     data = unwritten()
     need = needed(data)
-    monkeypatch.setattr(machine, "free_memory", lambda: 500 * 10**6)
+    monkeypatch.setattr(memory, "free_memory", lambda: 500 * 10**6)
     with pytest.raises(core.RadarDataError, match="needs at least") as refusal:
         core.open_radar(data)
     least, free = figures(refusal.value)
@@ -93,21 +108,21 @@ def test_where_not_even_one_array_fits_the_figure_is_a_lower_bound(monkeypatch):
 @pytest.mark.parametrize("kind", EVERY_KIND)
 def test_every_format_is_counted_before_its_sweeps_are_made(monkeypatch, kind):
     source = EVERY_KIND[kind]()
-    of_the_tree = needed(core.open_radar(source))
-    monkeypatch.setattr(building, "sweep", lambda *_, **__: pytest.fail("a sweep was made"))
-    need = needed(source)
-    assert 0.95 * of_the_tree <= need < 2 * of_the_tree + 10**6
-    monkeypatch.setattr(footprint, "_ALWAYS_FITS", 0)
-    monkeypatch.setattr(machine, "free_memory", lambda: of_the_tree // 2)
+    of_the_tree = memory.needed(core.open_radar(source))
+    if kind not in ("several files", "an archive"):  # there each file is counted before its own sweeps
+        monkeypatch.setattr(building, "sweep", lambda *_, **__: pytest.fail("a sweep was made"))
+    assert 0.95 * of_the_tree <= needed(source) < 2 * of_the_tree + 10**6
+    monkeypatch.setattr(limits, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "free_memory", lambda: of_the_tree // 2)
     with pytest.raises(core.RadarDataError, match=r"needs .* and only .* is available"):
         core.open_radar(source)
 
 
 def test_files_that_fit_one_by_one_are_refused_together(monkeypatch):
     one = unwritten(1, 2000)
-    monkeypatch.setattr(machine, "free_memory", lambda: 2 * 10**9)
+    monkeypatch.setattr(memory, "free_memory", lambda: 10**9)
     assert needed(one) < 10**9
-    with pytest.raises(core.RadarDataError, match=r"only 2\.0 GB is available"):
+    with pytest.raises(core.RadarDataError, match=r"only 1\.0 GB is available"):
         core.open_radar([one + bytes(padding) for padding in range(12)])
 
 
@@ -131,18 +146,17 @@ def test_the_estimate_covers_what_is_allocated(format, method):
     ("controllers", "files"),
     [
         ("", {"memory.max": 900, "memory.current": 500, "memory.stat": "active_file 60\ninactive_file 40"}),
-        ("memory", {"memory.limit_in_bytes": 900, "memory.usage_in_bytes": 400}),
+        ("memory", {"memory.limit_in_bytes": 900, "memory.usage_in_bytes": 400, "memory.stat": ""}),
     ],
 )
 def test_a_containers_limits_count(tmp_path, monkeypatch, controllers, files):
     (tmp_path / controllers / "job/step").mkdir(parents=True)
-    for name, text in (files | {"step/memory.max": "max", "cpu.max": "50000 100000"}).items():
+    for name, text in (files | {"step/memory.max": "max"}).items():
         (tmp_path / controllers / "job" / name).write_text(str(text))
     (tmp_path / "membership").write_text(f"0:{controllers}:/job/step\n")
-    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
-    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
-    assert (machine.total_memory(), machine.free_memory()) == (900, 500)
-    assert controllers or machine.cores() == 1
+    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    assert (memory.total_memory(), memory.free_memory()) == (900, 500)
 
 
 @pytest.mark.parametrize(

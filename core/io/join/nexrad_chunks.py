@@ -5,14 +5,13 @@ Laid end to end in the right order, they are the archived file. The order is fou
 
 import bz2
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from core.errors import RadarDataError
 from core.io import limits
-from core.io.join import outlines
-from core.io.join.outlines import LONGEST_PAUSE, LONGEST_VOLUME, Cut, Outline
+from core.io.join import LONGEST_PAUSE, LONGEST_VOLUME, Radar
 
 _HEADER = struct.Struct(">12xII4s")  # day, millisecond, radar
 _RECORD = 2432
@@ -36,7 +35,7 @@ class _Radial(NamedTuple):
 class Chunk:
     """Where a chunk belongs. `first` and `last` are its radials, if it has any."""
 
-    radar: str
+    radar: Radar
     start: float
     has_header: bool
     first: _Radial | None
@@ -55,7 +54,7 @@ def is_chunk(data: bytes) -> bool:
     return is_later_chunk(data)
 
 
-def described(data: bytes) -> Chunk:
+def describe(data: bytes) -> Chunk:
     """Unpack a chunk to see where it belongs."""
     has_header = not is_later_chunk(data)
     first = last = None
@@ -64,16 +63,18 @@ def described(data: bytes) -> Chunk:
             first = first or last
     if has_header:
         day, millisecond, radar = _HEADER.unpack_from(data)
-        return Chunk(_text(radar), _seconds(day, millisecond), True, first, last)
+        return Chunk(Radar(_text(radar)), _seconds(day, millisecond), True, first, last)
     if first is None:
         raise _damaged("holds no rays")
-    return Chunk(first.radar, first.time, False, first, last)
+    return Chunk(Radar(first.radar), first.time, False, first, last)
 
 
 def volumes(chunks: Sequence[Chunk]) -> list[list[int]]:
     """Return the indices of the chunks, volume by volume, each volume's in their order."""
     runs: list[list[int]] = []
-    later = [(c.radar, c.start, c.first[2:], i) for i, c in enumerate(chunks) if c.first and not c.has_header]
+    later = [
+        (c.radar.name, c.start, c.first[2:], i) for i, c in enumerate(chunks) if c.first and not c.has_header
+    ]
     for *_, index in sorted(later):
         if not (runs and _continues(chunks[runs[-1][-1]], chunks[index])):
             runs.append([])
@@ -90,26 +91,18 @@ def volumes(chunks: Sequence[Chunk]) -> list[list[int]]:
             while (earlier := chunks[runs[best][0]]).has_header and earlier != header:
                 alone.append([runs[best].pop(0)])  # that of a volume whose other chunks are not here
             runs[best].insert(0, index)
-    return sorted(runs + alone, key=lambda run: chunks[run[0]].start)
+    return runs + alone
 
 
-def difference(first: Chunk, second: Chunk) -> str:
-    """Say what keeps the volumes of two chunks apart, as `outlines.difference` does."""
-    a, b = ([Outline("", one.radar, cuts=(Cut(0, one.start, one.start),))] for one in (first, second))
-    return outlines.difference(a, b)
-
-
-def joined(chunks: Sequence[tuple[Chunk, bytes]]) -> tuple[bytes, list[str]]:
+def join(chunks: Mapping[Chunk, bytes]) -> tuple[bytes, list[str]]:
     """Return the file that one volume's chunks make, given in their order, and warnings."""
-    once = dict(chunks)
-    first = chunks[0][0]
-    pieces, notes = list(once.values()), []
+    first, pieces, notes = next(iter(chunks)), list(chunks.values()), []
     if not first.has_header:
         day, seconds = divmod(first.start, _DAY)
-        stamp = struct.pack(">II4s", int(day) + 1, int(1000 * seconds), first.radar.encode())
+        stamp = struct.pack(">II4s", int(day) + 1, int(1000 * seconds), first.radar.name.encode())
         pieces.insert(0, b"AR2V0006.001" + stamp)
     gaps, before = 0, None
-    for chunk in once:
+    for chunk in chunks:
         if chunk.first:
             gaps += not _follows(before, chunk.first)
             before = chunk.last
@@ -132,7 +125,7 @@ def _continues(before: Chunk, chunk: Chunk) -> bool:
 
 def _is_begun_by(chunk: Chunk, header: Chunk) -> bool:
     """The header's time is that of the first radial, within seconds. Later radials have taken their time."""
-    if chunk.radar and header.radar and chunk.radar != header.radar:
+    if not chunk.radar.is_same(header.radar):
         return False
     cuts_before = chunk.first.cut if chunk.first and chunk.first.status != _FIRST_OF_VOLUME else 0
     return -60 <= chunk.start - header.start <= min(60 + 60 * cuts_before, LONGEST_VOLUME)

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from core.io.join.outlines import Cut, Outline
-from core.io.join.outlining import sweeps_in
+from core.io.join.group import Cut, Outline
 from core.io.limits import GateBudget
 from core.io.memory import PER_VALUE
 from core.io.site import site_of
@@ -30,17 +29,18 @@ class _Sweep:
     parts: list[int]  # that gave it moments
 
 
-def merged(parts: Sequence[tuple[xr.DataTree, Outline]], budget: GateBudget) -> xr.DataTree:
+def merge(parts: Sequence[tuple[xr.DataTree, Outline]], budget: GateBudget) -> xr.DataTree:
     """Join the parts of one volume. The order in which they are given does not matter."""
     velocities = {cut.velocity for _, one in parts for cut in one.cuts if cut.velocity}
     best = fields.velocity_field(xr.Dataset({name: (("ray", "range"), [[0]]) for name in velocities})) or ""
     parts = sorted(parts, key=lambda part: _precedence(part[1], best))
     roots = [tree.to_dataset(inherit=False) for tree, _ in parts]
-    differing = _differing([root.attrs for root in roots])
+    differing = _differing_settings([root.attrs for root in roots])
     found: list[_Sweep] = []
-    for number, (tree, described) in enumerate(parts):
+    for number, (tree, outline) in enumerate(parts):
         own = {key: value for key, value in tree.attrs.items() if key in differing}
-        for data, cut in zip(sweeps_in(tree), described.cuts, strict=True):
+        for name, cut in zip(sweep_names(tree), outline.cuts, strict=True):
+            data = tree.children[name].to_dataset(inherit=False)
             data = data.assign_attrs(own | data.attrs)
             same = [one for one in found if number not in one.parts and one.cut.is_same(cut)]
             host = min(same, key=lambda one: abs(one.cut.start - cut.start), default=None)
@@ -69,7 +69,7 @@ def _precedence(one: Outline, best: str) -> tuple[Any, ...]:
     return not leads[0], not leads[1], -len(one.cuts), one.start, first.angle, names, first.checksum
 
 
-def _differing(attrs: Sequence[Mapping[Hashable, Any]]) -> set[Hashable]:
+def _differing_settings(attrs: Sequence[Mapping[Hashable, Any]]) -> set[Hashable]:
     """Return the names of the settings that are not the same in all, and so belong one level down."""
     names = {key for one in attrs for key in one if str(key).startswith(_ODIM_HOW)}
     return {key for key in names if not all(np.array_equal(one.get(key), attrs[0].get(key)) for one in attrs)}  # type: ignore[arg-type]
@@ -93,17 +93,17 @@ def _with_moments(host: xr.Dataset, guest: xr.Dataset, budget: GateBudget) -> xr
     budget.require(PER_VALUE * values)
     if more:
         ranges = np.append(ranges, ranges[-1] + step * np.arange(1, more + 1)).astype(ranges.dtype)
-        host = _lengthened(host, ranges)
+        host = _extend_range(host, ranges)
     gates = _nearest(far, ranges)
     moved = not np.allclose(far[gates[gates >= 0]], ranges[gates >= 0], atol=1)
     moved |= not np.array_equal(np.sort(rays[rays >= 0]), np.arange(guest.variables["azimuth"].size))
-    differing = _differing([host.attrs, guest.attrs])
+    differing = _differing_settings([host.attrs, guest.attrs])
     settings = {key: value for key, value in guest.attrs.items() if key in differing}
     added: dict[Hashable, xr.Variable] = {}
     for name in fields.moment_fields(guest):
         given = guest.variables[name]
         attrs = settings | given.attrs | ({"comment": "Placed by nearest ray and gate."} if moved else {})
-        made = xr.Variable((along, "range"), _picked(given.values, rays, gates), attrs, given.encoding)
+        made = xr.Variable((along, "range"), _resample(given.values, rays, gates), attrs, given.encoding)
         while name in host.variables and not host.variables[name].equals(made):
             name += "_"
         if name not in host.variables:
@@ -115,7 +115,7 @@ def _with_moments(host: xr.Dataset, guest: xr.Dataset, budget: GateBudget) -> xr
     return host.assign(added)
 
 
-def _lengthened(sweep: xr.Dataset, ranges: np.ndarray) -> xr.Dataset:
+def _extend_range(sweep: xr.Dataset, ranges: np.ndarray) -> xr.Dataset:
     longer = sweep.pad(range=(0, ranges.size - sweep.sizes["range"]), keep_attrs=True)
     for name, variable in sweep.variables.items():
         longer.variables[name].encoding = variable.encoding
@@ -136,7 +136,7 @@ def _nearest(have: np.ndarray, wanted: np.ndarray, period: float | None = None) 
     return np.where(distance.min(axis=0) <= reach, np.choose(distance.argmin(axis=0), candidates), -1)
 
 
-def _picked(values: np.ndarray, rays: np.ndarray, gates: np.ndarray) -> np.ndarray:
+def _resample(values: np.ndarray, rays: np.ndarray, gates: np.ndarray) -> np.ndarray:
     if all(np.array_equal(picks, np.arange(n)) for picks, n in zip((rays, gates), values.shape, strict=True)):
         return values
     picked = values[np.ix_(rays, gates)]
@@ -154,7 +154,7 @@ def _root(roots: Sequence[xr.Dataset], sweeps: Mapping[str, xr.Dataset], cuts: S
         single = {key: one for key, one in other.data_vars.variables.items() if not one.dims}
         root = root.assign({key: one for key, one in single.items() if key not in root.variables})
         root.attrs = other.attrs | root.attrs
-    own = _differing([one.attrs for one in roots])
+    own = _differing_settings([one.attrs for one in roots])
     root.attrs = {key: value for key, value in root.attrs.items() if key not in (*_OF_ONE_FILE, *own)}
     span = np.array([min(cut.start for cut in cuts), max(cut.end for cut in cuts)]).astype("M8[s]")
     for key, time in zip(("time_coverage_start", "time_coverage_end"), span, strict=True):
