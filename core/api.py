@@ -9,8 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from core.errors import RadarDataWarning
-from core.inputs import pyart
-from core.inputs.arrays import arrays_given
+from core.inputs import arrays_given, pyart
 from core.inputs.gate_filter import Keep
 from core.inputs.options import Options
 from core.inputs.options import saved_options as saved_options

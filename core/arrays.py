@@ -7,10 +7,25 @@ import numpy as np
 
 from core.errors import RadarDataError
 from core.nyquist import checked_nyquist
-from core.nyquist.prf import PulseRates
 from core.sweep.angles import vertical_angle
 
 MOST_ACCEPTED = 500.0  # m/s: a measurement beyond this is a code, not a wind
+
+
+@dataclass(frozen=True)
+class PulseRates:
+    """The PRFs of a dual-PRF sweep, which changes between two from ray to ray.
+
+    Attributes
+    ----------
+    ratio
+        The high PRF over the low one, or None if that is not stated.
+    is_high
+        Whether each ray had the high PRF, or None if that is not stated.
+    """
+
+    ratio: float | None = None
+    is_high: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

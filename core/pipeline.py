@@ -8,13 +8,13 @@ import xarray as xr
 from core import names, results
 from core.arrays import SweepArrays
 from core.inputs import gate_filter as keep
+from core.inputs import prepare
 from core.inputs.cuts import unfold_by_cuts
 from core.inputs.options import Options
-from core.inputs.preparing import prepare
-from core.inputs.reshaping import restacked, stack_dimension
-from core.inputs.sweeps import ONLY_SWEEP, position_of, sweeps_of
+from core.inputs.xarray_data import restacked, stack_dimension
 from core.methods import unfold
 from core.stages import Outcome
+from core.sweep.tree import ONLY_SWEEP, position_of, sweeps_of
 
 Radar = TypeVar("Radar", xr.DataTree, xr.Dataset)
 

@@ -8,11 +8,10 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.inputs.matching import carried, same_cuts
 from core.names import Flag
 from core.stages import Outcome
 from core.sweep.fields import moment_fields
-from core.sweep.tree import range_in_metres
+from core.sweep.tree import range_in_metres, regridded, same_cuts
 from core.sweep.typed_numbers import NUMBER, plain, typed_number
 
 Keep = Mapping[str, tuple[float | None, float | None]]  # by field, the least and the most that is kept
@@ -112,7 +111,7 @@ def _values(field: str, name: str, volume: Mapping[str, xr.Dataset]) -> np.ndarr
         return sweep.variables[field].transpose(..., RANGE).values
     near = sorted(order, key=lambda other: abs(order.index(other) - order.index(name) + 0.1))
     others = same_cuts(sweep, (volume[other] for other in near if field in moment_fields(volume[other])))
-    return carried(others[0], field, sweep) if others else None
+    return regridded(others[0], field, sweep) if others else None
 
 
 def withheld(outcome: Outcome, failing: np.ndarray, measured: np.ndarray) -> Outcome:

@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.inputs.matching import carried, same_cuts
-from core.inputs.sweeps import position_of, sweeps_of
 from core.names import DEALIASED, FLAGS, Flag
 from core.sweep.fields import moment_fields
+from core.sweep.tree import position_of, regridded, same_cuts, sweeps_of
 
 _SAME_SITE = 0.1  # degrees: about 10 km, which a ship may have moved
 _STALE = np.timedelta64(3, "h")
@@ -42,7 +41,7 @@ def expected_velocities(
     expected = {}
     for name, sweep in sweeps.items():
         if twins := same_cuts(sweep, earlier):
-            expected[name] = carried(_sure(twins[-1]), DEALIASED, sweep)
+            expected[name] = regridded(_sure(twins[-1]), DEALIASED, sweep)
     if not expected:
         notes.append("previous= has no sweep at any of this volume's angles, so it was not used.")
     return expected

@@ -1,9 +1,12 @@
 """Finding one's way in xradar's layout."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
-from core.sweep.angles import arc, vertical_angle
+from core.errors import RadarDataError
+from core.sweep.angles import arc, vertical_angle, widest_step
 
 SweepData = xr.Dataset | xr.DataTree  # one sweep, alone or as a node of its volume
 _UNWRITTEN = 1e30  # netCDF gives 9.97e36 for a value that was never written
@@ -70,3 +73,70 @@ def range_in_metres(ranges: xr.Variable) -> np.ndarray:
     """Return the values of a range coordinate in m. Some files give km."""
     in_km = str(ranges.attrs.get("units")).lower().startswith(("km", "kilomet"))
     return ranges.values * 1000.0 if in_km else ranges.values
+
+
+ONLY_SWEEP = "."  # the name of a sweep that came alone
+
+
+def sweeps_of(tree: object) -> dict[str, xr.Dataset]:
+    if isinstance(tree, xr.Dataset):
+        return {ONLY_SWEEP: tree}
+    if not isinstance(tree, xr.DataTree):
+        raise RadarDataError(
+            f"Cannot dealias a {type(tree).__name__}. Give the DataTree that core.open_radar returns, "
+            "or one sweep's Dataset. There is core.dealias_sweep for arrays, and core.dealias_pyart."
+        )
+    if found := sweep_names(tree):
+        return {name: tree.children[name].to_dataset() for name in found}
+    return {ONLY_SWEEP: tree.to_dataset()}
+
+
+def position_of(tree: xr.DataTree | xr.Dataset) -> tuple[float, float, float] | None:
+    """Return the radar's latitude, longitude and altitude, or None. 0, 0, 0 is what xradar gives for none."""
+    for owner in (tree, getattr(tree, "root", tree)):
+        values = [per_ray(owner, name) for name in ("latitude", "longitude", "altitude")]
+        north, east, up = (float(np.nanmedian(one)) if np.isfinite(one).any() else 0.0 for one in values)
+        if north or east or up:
+            return north, east, up
+    return None
+
+
+_SAME_CUT = 0.35  # degrees
+
+
+def same_cuts(sweep: xr.Dataset, others: Iterable[xr.Dataset]) -> list[xr.Dataset]:
+    """Return those of the others that were scanned at the same fixed angle, in their order."""
+    upright, held = is_rhi(sweep), _held_angle(sweep)
+    return [
+        other
+        for other in others
+        if is_rhi(other) == upright and abs((_held_angle(other) - held + 180) % 360 - 180) < _SAME_CUT
+    ]
+
+
+def regridded(source: xr.Dataset, field: str, target: xr.Dataset) -> np.ndarray:
+    """Return the source's field at the target's (rays, gates), from the nearest gate, or NaN if none is."""
+    angles = scan_angle(source) % 360
+    rays = _nearest(np.concatenate([angles - 360, angles, angles + 360]), scan_angle(target) % 360, angles)
+    ranges = range_in_metres(source.variables["range"])
+    gates = _nearest(ranges, range_in_metres(target.variables["range"]))
+    values = source.variables[field].transpose(..., "range").values
+    values = values[rays % angles.size][:, gates].astype(np.float32, copy=False)
+    values[rays < 0] = values[:, gates < 0] = np.nan
+    return values
+
+
+def _nearest(known: np.ndarray, wanted: np.ndarray, angles: np.ndarray | None = None) -> np.ndarray:
+    order = np.argsort(known, kind="stable")[: np.isfinite(known).sum()]
+    ordered = known[order]
+    nearest = np.searchsorted((ordered[1:] + ordered[:-1]) / 2, wanted)
+    reach = np.diff(ordered).max(initial=1.0) if angles is None else widest_step(angles) / 2
+    return np.where(abs(ordered[nearest] - wanted) <= reach, order[nearest], -1)
+
+
+def _held_angle(sweep: xr.Dataset) -> float:
+    names = ("sweep_fixed_angle", "azimuth" if is_rhi(sweep) else "elevation")
+    for angles in (per_ray(sweep, name) for name in names):
+        if (known := angles[np.isfinite(angles)]).size:
+            return float(known[0] + np.median((known - known[0] + 180) % 360 - 180))
+    return 0.0

@@ -37,3 +37,26 @@ def typed_speed(text: str, what: str = "speed") -> float:
             "Type it as 15.6, 50 kt or 95 km/h."
         )
     return typed_number(found[1], what) * factor
+
+
+COMPASS_POINTS = (
+    "n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw",
+)  # fmt: skip
+DEGREE = r"\s*(?:°|deg(?:rees?)?)"
+
+
+def typed_direction(text: str, what: str = "wind direction") -> float:
+    """Read degrees, or a point of the compass."""
+    word = abbreviated(plain(text).strip())
+    if word in COMPASS_POINTS:
+        return 22.5 * COMPASS_POINTS.index(word)
+    return typed_number(re.sub(f"{DEGREE}$", "", word), what)
+
+
+def abbreviated(words: str) -> str:
+    """Turn "the south-west" into "sw"."""
+    side = r"(north|east|south|west)(?:erly)?"
+    words = re.sub(r"\b(the|wind)\s+", "", words)
+    return re.sub(
+        rf"\b{side}(?:[ -]?{side})*\b", lambda found: "".join(w[0] for w in re.findall(side, found[0])), words
+    )

@@ -1,5 +1,160 @@
-"""A wind that the user knows, and the ways in which it is written down."""
+"""A wind that the user knows, for data whose level cannot be told from itself."""
 
-from core.wind.guide import Wind, components
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-__all__ = ["Wind", "components"]
+import numpy as np
+
+from core.errors import RadarDataError
+from core.sweep.typed_numbers import (
+    COMPASS_POINTS,
+    DEGREE,
+    NUMBER,
+    abbreviated,
+    plain,
+    typed_direction,
+    typed_speed,
+)
+from core.wind.table import is_table, levels_of
+
+_LARGEST_TEXT = 5 * 10**6  # a sounding with a level for each second has under 1 MB
+
+
+@dataclass(frozen=True)
+class Wind:
+    """One wind, or a profile by height. It is a guide, and need only be roughly right.
+
+    Attributes
+    ----------
+    speed
+        In m/s.
+    direction
+        Where the wind blows from, in degrees clockwise from north.
+    height
+        For a profile, each level's height above the radar in m. The wind is interpolated
+        between levels, and held constant below the lowest and above the highest. A level with a
+        masked or NaN value is skipped.
+    above_sea_level
+        Whether the heights count from the sea, as a sounding's do. The radar's altitude is then taken off.
+    """
+
+    speed: float | Sequence[float]
+    direction: float | Sequence[float]
+    height: float | Sequence[float] | None = None
+    above_sea_level: bool = False
+
+    def __post_init__(self) -> None:
+        try:
+            speed, direction, height = self._levels()
+        except (TypeError, ValueError) as error:
+            raise RadarDataError("The wind is not made of numbers. Give m/s, degrees and metres.") from error
+        if speed.ndim != 1 or not speed.shape == direction.shape == height.shape:
+            raise RadarDataError(
+                "The wind's levels do not match. Give a speed, direction and height for each."
+            )
+        whole = ~(np.isnan(speed) | np.isnan(direction) | np.isnan(height))
+        if not whole.any():
+            raise RadarDataError("The wind has no whole level. Give a speed, direction and height for one.")
+        speed, direction, height = speed[whole], direction[whole], height[whole]
+        if not ((speed >= 0) & (speed <= FASTEST_WIND)).all():
+            raise RadarDataError(f"The wind speed is out of range. Give 0 to {FASTEST_WIND:g} m/s.")
+        if not ((direction >= 0) & (direction <= 360)).all():
+            raise RadarDataError("The wind direction is out of range. Give 0 to 360 degrees.")
+        if not np.isfinite(height).all() or np.unique(height).size < height.size:
+            raise RadarDataError("The wind has an endless or repeated height. Give each level its own, in m.")
+        for name, values in (("speed", speed), ("direction", direction), ("height", height)):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, tuple(values.tolist()) if np.ndim(given) else values.item())
+
+    @classmethod
+    def read(cls, source: str | os.PathLike[str]) -> "Wind":
+        """Read a wind from a file, or from text as :meth:`parse` does."""
+        if not isinstance(source, str | os.PathLike):
+            raise RadarDataError(f"A wind cannot be read from {type(source).__name__}. Give a path or text.")
+        path = os.path.expanduser(source)
+        if os.path.isfile(path):
+            try:
+                with open(path, "rb") as file:
+                    return cls.parse(file.read(_LARGEST_TEXT + 1))
+            except OSError as error:
+                raise RadarDataError(f"{path} cannot be read ({error.strerror}). Check it.") from error
+        try:
+            if isinstance(source, str):
+                return cls.parse(source)
+        except RadarDataError:
+            if "\n" in path or not (os.path.splitext(path)[1][1:].isalpha() or os.path.isdir(path)):
+                raise
+        raise RadarDataError(f"There is no file {path}. Check its name, or give a wind such as SW 20.")
+
+    @classmethod
+    def parse(cls, text: str | bytes) -> "Wind":
+        """Read a wind from text or a file's content. No file is ever opened.
+
+        It may be one wind ("SW 20", "225° 40 kt"), a University of Wyoming sounding, or a table whose
+        header names height, speed and direction (or u and v), with their units.
+        """
+        if len(text) > _LARGEST_TEXT:
+            raise RadarDataError("This is too large for a wind profile. Give one sounding, as text.")
+        text = _decoded(text) if isinstance(text, bytes) else text
+        if not is_table(text):
+            return cls(*one_wind(text[:200]))
+        speed, direction, height, above_sea_level = levels_of(text)
+        return cls(speed.tolist(), direction.tolist(), height.tolist(), above_sea_level)
+
+    def above_radar(self, altitude: float) -> "Wind":
+        """Return the same wind with its heights counted from a radar at this altitude, in m."""
+        if not self.above_sea_level or self.height is None:
+            return Wind(self.speed, self.direction, self.height)
+        return Wind(self.speed, self.direction, (np.asarray(self.height) - altitude).tolist())
+
+    def _levels(self) -> list[np.ndarray]:
+        given = (self.speed, self.direction, 0.0 if self.height is None else self.height)
+        return [np.atleast_1d(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)) for values in given]
+
+
+def components(wind: Wind, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eastward and northward wind in m/s at heights in m above the radar."""
+    speed, direction, height = wind._levels()
+    order = np.argsort(height)
+    east, north = -speed * np.sin(np.radians(direction)), -speed * np.cos(np.radians(direction))
+    return np.interp(heights, height[order], east[order]), np.interp(heights, height[order], north[order])
+
+
+def _decoded(content: bytes) -> str:
+    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return content.decode("utf-16", errors="replace")
+    if b"\0" in content[:1000]:
+        raise RadarDataError("The wind profile is not text. Save it as CSV or plain text.")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+FASTEST_WIND = 150.0  # m/s
+_DIRECTION = rf"(?P<direction>[nesw]{{1,3}}|{NUMBER}(?:{DEGREE})?)"
+_SPEED = rf"(?P<speed>{NUMBER}(?:\s*[mk][a-z/ ^*.-]*?1?)?)"
+_FORMS = (
+    re.compile(r"(?P<direction>\d{3})(?P<speed>\d{2,3}(?:kt|mps|kmh))"),  # as in a METAR
+    re.compile(rf"(?:from\s+)?{_DIRECTION}(?:\s*[/@;]\s*|,?\s+(?:at\s+)?|(?<=[a-z°]),?){_SPEED}"),
+    re.compile(rf"{_SPEED}(?:\s*[@;]\s*|,?\s+(?:from\s+)?){_DIRECTION}"),
+)
+
+
+def one_wind(text: str) -> tuple[float, float]:
+    """Return the speed in m/s, and the direction that the wind blows from."""
+    words = abbreviated(" ".join(plain(text).split()))
+    readings = set()
+    for found in filter(None, (form.fullmatch(words) for form in _FORMS)):
+        if not found["direction"].isalpha() or found["direction"] in COMPASS_POINTS:
+            readings.add((typed_speed(found["speed"], "wind speed"), typed_direction(found["direction"])))
+    possible = {(speed, angle) for speed, angle in readings if speed <= FASTEST_WIND} or readings
+    if len(possible) == 1:
+        return possible.pop()
+    cause = "does not show which number is the direction" if possible else "is not understood"
+    raise RadarDataError(
+        f"The wind “{text.strip()[:60]}” {cause}. Give where it blows from, and its speed, "
+        "as SW 20 (in m/s), SW 40 kt or 225° 20."
+    )

@@ -11,7 +11,7 @@ from core.api import dealias, dealias_with_stages
 from core.corrections import apply_corrections, withhold_doubtful
 from core.explore.folding import Recovery, recovery, refold
 from core.explore.summary import SweepSummary, fold_difference, sweep_summary
-from core.nyquist import prf as pulse_rates
+from core.robust.dual_prf.rays import stated_rates
 from core.stages import Stages
 from core.sweep.gates import gate_values
 from core.sweep.geometry import Geometry
@@ -99,7 +99,7 @@ class Answer:
 
     @cached_property
     def is_dual_prf(self) -> bool:
-        return any(pulse_rates.of_sweep(sweep.data) for sweep in self.sweeps.values())
+        return any(stated_rates(sweep.data) for sweep in self.sweeps.values())
 
 
 def work_out(request: Request, last: Answer | None = None) -> Answer:

@@ -8,9 +8,8 @@ from core.errors import RadarDataError
 from core.inputs.gate_filter import Keep
 from core.io.site import checked_site
 from core.nyquist import checked_nyquist
-from core.sweep.typed_numbers import NUMBER, plain, typed_number, typed_speed
+from core.sweep.typed_numbers import NUMBER, plain, typed_direction, typed_number, typed_speed
 from core.wind import Wind
-from core.wind.words import direction_of
 
 Site = tuple[float, float, float]  # degrees north, degrees east, and m above sea level
 
@@ -42,7 +41,7 @@ def nyquist(text: str) -> float | None:
 def wind(speed: str, direction: str) -> Wind | None:
     """Read one wind for all heights, from both boxes or whole from one. Half a wind is none yet."""
     halves = []
-    for text, read in ((speed, lambda text: typed_speed(text, "wind speed")), (direction, direction_of)):
+    for text, read in ((speed, lambda text: typed_speed(text, "wind speed")), (direction, typed_direction)):
         try:
             halves += [] if is_empty(text) else [read(text)]
         except RadarDataError as about_the_half:

@@ -1,9 +1,59 @@
-"""Before step 0: undo the errors that a dual-PRF radar makes in its own unfolding.
+"""The repair's steps, in order, and its place before the method."""
 
-Such a gate is off by whole *moves*, each twice its own ray's Nyquist velocity. A ray's *factor* is the
-number of moves in a turn: at 4:3 it is 3 for the high PRF and 4 for the low. See docs/dual-prf.md.
-"""
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from core.robust.dual_prf.repair import unfold_repaired
+import numpy as np
 
-__all__ = ["unfold_repaired"]
+from core.arrays import SweepArrays
+from core.names import Flag
+from core.robust.dual_prf.moves import first_guess, keep_proven, refine
+from core.robust.dual_prf.rays import ray_factors
+from core.robust.grid import MARGIN, Grid, grids_of
+from core.stages import Outcome
+from core.sweep.angles import BLANK
+from core.threads import in_parallel
+
+
+def unfold_repaired(
+    volume: Sequence[SweepArrays], unfold: Callable[[list[SweepArrays]], list[Outcome]]
+) -> list[Outcome]:
+    """Hand a method the repaired sweeps, and state its answers in terms of the measured ones."""
+    if not any(arrays.pulse_rates for arrays in volume):
+        return unfold(list(volume))
+    sweeps = list(zip(volume, in_parallel(prf_shift, volume), strict=True))
+    outcomes = unfold(
+        [a if shift is None else replace(a, velocity=a.velocity + shift) for a, shift in sweeps]
+    )
+    return [_as_measured(outcome, *sweep) for outcome, sweep in zip(outcomes, sweeps, strict=True)]
+
+
+def prf_shift(arrays: SweepArrays) -> np.ndarray | None:
+    """Return the m/s to add to each gate, or None if the sweep is not dual-PRF."""
+    if arrays.pulse_rates is None:
+        return None
+    shift = np.zeros_like(arrays.velocity)
+    for grid in grids_of(arrays):
+        if (factors := ray_factors(grid, arrays.pulse_rates)) is not None:
+            real = grid.rays != BLANK
+            speeds = (grid.folds / factors).astype(np.float32)
+            shift[grid.rays[real]] = _moves(grid, factors)[real, MARGIN:-MARGIN] * speeds[real, None]
+    return shift
+
+
+def _moves(grid: Grid, factors: np.ndarray) -> np.ndarray:
+    moves, has_wind = first_guess(grid.turns, factors)
+    refine(grid.turns, factors, has_wind, moves)
+    keep_proven(grid, factors, has_wind, moves)
+    # Of the moves that differ by whole turns, take the one that ends within the Nyquist velocity.
+    row, gate = np.nonzero(moves * (factors % 1 == 0)[:, None])
+    beyond = np.rint(grid.turns[row, gate] + moves[row, gate] / factors[row])
+    moves[row, gate] -= (beyond * factors[row]).astype(np.int8)
+    return moves
+
+
+def _as_measured(outcome: Outcome, measured: SweepArrays, shift: np.ndarray | None) -> Outcome:
+    if shift is None:
+        return outcome
+    flags = outcome.flags | (shift != 0) * np.uint8(Flag.PRF_REPAIRED)
+    return replace(outcome, arrays=measured, flags=flags, prf_shift=shift)

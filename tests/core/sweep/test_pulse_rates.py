@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from core.nyquist.prf import of_sweep
+from core.robust.dual_prf.rays import stated_rates
 
 
 def sweep(**stated):
@@ -12,8 +12,8 @@ def sweep(**stated):
 
 @pytest.mark.parametrize("mode", ["fixed", "staggered", "triple", "not_set", ""])
 def test_only_a_sweep_that_says_dual_has_pulse_rates(mode):
-    assert of_sweep(sweep(prt_mode=mode, prt_ratio=1.5)) is None
-    assert of_sweep(sweep(prt_ratio=1.5)) is None
+    assert stated_rates(sweep(prt_mode=mode, prt_ratio=1.5)) is None
+    assert stated_rates(sweep(prt_ratio=1.5)) is None
 
 
 @pytest.mark.parametrize(
@@ -21,12 +21,12 @@ def test_only_a_sweep_that_says_dual_has_pulse_rates(mode):
     [(1.25, 1.25), (0.8, 1.25), ([1.5, np.nan, 1.5, -9999], 1.5), (1, None), (-9999, None), ("4:3", None)],
 )
 def test_the_ratio_is_read_either_way_round_or_left_open(stated, ratio):
-    rates = of_sweep(sweep(prt_mode=b"Dual ", prt_ratio=stated, prt=1e-3))
+    rates = stated_rates(sweep(prt_mode=b"Dual ", prt_ratio=stated, prt=1e-3))
     assert rates.ratio == pytest.approx(ratio)
     assert rates.is_high is None
 
 
 def test_a_prt_for_each_ray_gives_its_prf_and_the_ratio():
-    rates = of_sweep(sweep(prt_mode="dual", prt=[1e-3, 1.5e-3, 1.5e-3, 1e-3]))
+    rates = stated_rates(sweep(prt_mode="dual", prt=[1e-3, 1.5e-3, 1.5e-3, 1e-3]))
     assert rates.ratio == pytest.approx(1.5)
     assert rates.is_high.tolist() == [True, False, False, True]
