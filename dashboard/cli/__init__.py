@@ -1,4 +1,4 @@
-"""The ``ringfold`` command. Each subcommand imports what it needs, so that ``--help`` answers at once."""
+"""The ``ringfold`` command. Slow imports wait until they are needed, so ``--help`` answers at once."""
 
 import argparse
 import io
@@ -10,9 +10,10 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from core.errors import RadarDataError
+from core.io import examples
 from dashboard.cli import dealias, values
 
-COMMANDS = ("serve", "dealias", "benchmark")
+COMMANDS = ("serve", "dealias", "benchmark", "fetch")
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 
 
@@ -69,6 +70,7 @@ def _parser() -> argparse.ArgumentParser:
         ("serve", "open the app in a browser (the default)", _serve_options, _serve),
         ("dealias", "dealias files and save the results", dealias.add_options, dealias.run),
         ("benchmark", "fold known winds, and score both methods on them", _benchmark_options, _benchmark),
+        ("fetch", "download the real storms, to use them with no network", _fetch_options, _fetch),
     ):
         description = f"{summary[0].upper()}{summary[1:]}."
         command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
@@ -96,7 +98,7 @@ def _serve_options(command: argparse.ArgumentParser) -> None:
     )
     add("--port", type=int, metavar="N", help="default: 5006, or the next free one")
     add("--no-browser", action="store_true", help="do not open a browser")
-    add("--address", default="127.0.0.1", help="0.0.0.0 serves a room (default: this computer only)")
+    add("--address", default="127.0.0.1", help="0.0.0.0 serves a classroom (default: this computer only)")
     add("--allow-origin", action="append", default=[], metavar="HOST", help="another name of this server")
     add("--processes", type=values.count, default=1, metavar="N", help="server processes (not on Windows)")
     add("--password", metavar="WORD", help="ask visitors for it (default: $RINGFOLD_PASSWORD, if set)")
@@ -107,6 +109,27 @@ def _benchmark_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("file", nargs="?", type=Path, metavar="FILE", help="a radar file (default: the synthetic examples)")
     add("--nyquist", type=values.nyquist, nargs="+", metavar="M/S", help="the Nyquist velocities to fold at")
+
+
+def _fetch_options(command: argparse.ArgumentParser) -> None:
+    command.epilog = "The environment variable OPEN_RADAR_DATA_DIR can name the folder that they go into."
+    known = " or ".join(examples.STORMS)
+    command.add_argument("names", nargs="*", type=values.word, metavar="NAME", help=f"{known} (default: all)")
+
+
+def _fetch(options: argparse.Namespace) -> int:
+    if unknown := [name for name in options.names if name not in examples.STORMS]:
+        raise RadarDataError(f"There is no storm {unknown[0]!r}. Choose from: {', '.join(examples.STORMS)}.")
+    status = 0
+    for name in options.names or examples.STORMS:
+        storm = examples.STORMS[name]
+        print(f"{name}: {storm.title}, {storm.megabytes:g} MB. {storm.credit}", flush=True)
+        try:
+            print(f"  ready in {examples.fetch(name)}")
+        except RadarDataError as error:
+            print(f"  failed: {error}")
+            status = FAILED
+    return status
 
 
 def _serve(options: argparse.Namespace) -> int:
@@ -130,7 +153,7 @@ def _serve(options: argparse.Namespace) -> int:
 
 def _benchmark(options: argparse.Namespace) -> int:
     print("Measuring. The first run also compiles the methods.", file=sys.stderr)
-    from dashboard.cli.batch.benchmark import report
+    from dashboard.cli.benchmark import report
 
     with warnings.catch_warnings(record=True) as caught:
         print(report(options.file, options.nyquist))

@@ -8,18 +8,20 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from core.errors import RadarDataError
 from core.io.output_formats import format_named
 
 if TYPE_CHECKING:
+    from core.inputs.gate_filter import Keep
     from core.wind import Wind
 
 T = TypeVar("T")
 
 _MOST_WORDS = 12
-_BETWEEN_RULES = re.compile(r"(?<=\d)\s+(?=[A-Za-z]\w*\s*[<>])")
+_BETWEEN_RULES = re.compile(r"(?:(?<=\d)|(?<=\dm)|(?<=\d m)|(?<=\dkm)|(?<=\d km))\s+(?=[A-Za-z]\w*\s*[<>])")
 _OPTION = re.compile(r"-[^\d.]")
 
 
@@ -49,6 +51,17 @@ def _unquoted(typed: str) -> str:
 
 def name(typed: str) -> str:
     return text(typed).strip()
+
+
+def path(typed: str) -> Path:
+    return Path(os.path.expanduser(text(typed))).absolute()
+
+
+def report(typed: str) -> Path:
+    file = path(_unquoted(typed))
+    if file.suffix.lower() not in (".csv", ".html", ".htm"):
+        raise argparse.ArgumentTypeError(f"{typed!r} must end in .csv for a table, or in .html for a page")
+    return file
 
 
 def word(typed: str) -> str:
@@ -92,13 +105,17 @@ def wind(typed: str) -> Wind:
     return Wind.read(typed if os.path.exists(typed) else _unquoted(typed))
 
 
+def gate_filter(rules: Sequence[str]) -> Keep | None:
+    from core.inputs.gate_filter import parse
+
+    return parse(rules)
+
+
 @_explained
 def rule(typed: str) -> str:
     """Check a rule of the gate filter. The rules of all ``--keep`` options are then read together."""
-    from core.inputs.gate_filter import parse
-
     rules = _BETWEEN_RULES.sub(";", _unquoted(typed))
-    if not parse([rules]):
+    if not gate_filter([rules]):
         raise RadarDataError('It holds no threshold. Give one such as "DBZH>5".')
     return rules
 

@@ -11,7 +11,7 @@ import xarray as xr
 import core
 from core.api import saved_options
 from core.names import RESULT_FORMAT_VERSION
-from dashboard.cli.batch.benchmark import report
+from dashboard.cli.benchmark import report
 from tests.core.winds import AZIMUTH, METHODS, sweep, uniform, volume
 
 TRUTH = uniform(30)

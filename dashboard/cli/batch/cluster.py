@@ -1,21 +1,20 @@
-"""Doing jobs on a Dask cluster, whose workers read and write the files themselves."""
+"""Doing tasks on a Dask cluster, whose workers read and write the files themselves."""
 
 from collections.abc import Callable, Generator, Iterable
 from itertools import islice
 from typing import Any
 
 from core.errors import RadarDataError
-from dashboard.cli.batch.jobs import Job, Report, Status, Work
-from dashboard.cli.batch.work import do
+from dashboard.cli.batch.jobs import JobOutcome, Task, Work, failures
 
 CONNECT_SECONDS = 10
 MOST_AT_ONCE = 1000  # enough to keep a large cluster busy, without flooding its scheduler
 
 
-def run_on_cluster(
-    jobs: Iterable[Job], address: str, at_once: int | None, tell: Callable[[str], None], work: Work = do
-) -> Generator[Report]:
-    """Yield a report for each job as it ends. `tell` is given news of the cluster."""
+def run(
+    work: Work, tasks: Iterable[Task], at_once: int | None, address: str, remark: Callable[[str], None]
+) -> Generator[JobOutcome]:
+    """Yield the outcomes of each task as it ends. `remark` is given news of the cluster."""
     try:
         import distributed
     except ImportError as error:
@@ -32,13 +31,13 @@ def run_on_cluster(
         ) from error
     with client:
         if not client.nthreads():
-            tell("The cluster has no workers yet. Waiting for one to join.")
-        waiting, sent, ending = iter(jobs), {}, distributed.as_completed(loop=client.loop)
+            remark("The cluster has no workers yet. Waiting for one to join.")
+        waiting, sent, ending = iter(tasks), {}, distributed.as_completed(loop=client.loop)
 
         def send(count: int) -> None:
-            for job in islice(waiting, count):
-                future = client.submit(work, job, pure=False)
-                sent[future] = job
+            for task in islice(waiting, count):
+                future = client.submit(work, task, None, pure=False)
+                sent[future] = task
                 ending.add(future)
 
         send(at_once or MOST_AT_ONCE)
@@ -48,16 +47,16 @@ def run_on_cluster(
                     "The Dask scheduler has gone, or dropped the work. Check that it runs, with Ringfold "
                     "installed, and run the same command again: finished files are skipped."
                 )
-            yield _report(future, sent.pop(future))
+            yield from _outcomes(future, sent.pop(future))
             send(1)
 
 
-def _report(future: Any, job: Job) -> Report:
+def _outcomes(future: Any, task: Task) -> list[JobOutcome]:
     try:
         return future.result()
     except Exception as error:  # the work raises nothing, so this is the cluster's own trouble
-        message = (
+        return failures(
+            task,
             f"The cluster could not do it ({type(error).__name__}: {str(error)[:160]}). "
-            "Check that its machines have this version of Ringfold, and enough memory."
+            "Check that its machines have this version of Ringfold, and enough memory.",
         )
-        return Report(job.source, Status.FAILED, message)

@@ -1,4 +1,4 @@
-"""A job's input files: checking them, telling their content by digests, and handing them to the reader."""
+"""A job's input files: checking them, hashing them, and passing them to the reader."""
 
 import hashlib
 import os
@@ -10,9 +10,9 @@ from pathlib import Path
 
 from core.errors import RadarDataError
 from core.io import limits
-from core.io.limits import footprint
-from core.io.sources import Source, gather
-from dashboard.cli.batch.jobs import Job, Part
+from dashboard.cli.batch.jobs import InputFile, Job
+
+Source = Path | tuple[str, bytes]
 
 
 @contextmanager
@@ -32,7 +32,7 @@ def checked(path: Path) -> Iterator[BufferedReader]:
 
 def digests(job: Job) -> Iterator[str]:
     """Yield a digest of each of the job's files."""
-    for part in job.parts or [Part(job.source)]:
+    for part in job.files:
         with checked(part.path) as file:
             if part.members:
                 yield from (hashlib.sha256(data).hexdigest() for _, data in _members(part))
@@ -42,18 +42,15 @@ def digests(job: Job) -> Iterator[str]:
 
 def sources(job: Job) -> list[Source]:
     """Return what `core.open_radar` takes."""
-    found: list[Source] = []
-    for part in job.parts:
-        found += _members(part) if part.members else [part.path]
-    return found or [job.source]
+    return [source for part in job.files for source in (_members(part) if part.members else [part.path])]
 
 
 def is_one_of(job: Job, path: Path) -> bool:
     """Tell whether `path` is one of the job's own files, by whatever name."""
-    return path.exists() and any(path.samefile(part.path) for part in job.parts or [Part(job.source)])
+    return path.exists() and any(path.samefile(part.path) for part in job.files)
 
 
-def _members(part: Part) -> list[tuple[str, bytes]]:
+def _members(part: InputFile) -> list[tuple[str, bytes]]:
     state = part.path.stat()
     inside = _unpacked(part.path, state.st_size, state.st_mtime_ns)
     if not inside.keys() >= set(part.members):
@@ -64,5 +61,6 @@ def _members(part: Part) -> list[tuple[str, bytes]]:
 @lru_cache(maxsize=1)
 def _unpacked(archive: Path, *state: int) -> dict[str, bytes]:
     """The last archive is kept, since the next job is most likely another of its volumes."""
-    with footprint.counting(footprint.Tally()):
-        return {file.name: file.data for file in gather(archive).files}
+    from core.io.sources import gather
+
+    return {file.name: file.data for file in gather(archive).files}

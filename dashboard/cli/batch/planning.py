@@ -2,76 +2,60 @@
 
 import glob
 import os
+import re
 import tempfile
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import filterfalse
 from pathlib import Path
 
 from core.errors import RadarDataError
-from core.io.file_names import is_clutter, stem_of
+from core.io.file_names import is_clutter, is_zarr_marker, stem_of
 from core.writers import FORMATS
-from dashboard.cli.batch.jobs import Job, Options, Part
+from dashboard.cli.batch.jobs import Batch, InputFile, Job
 from dashboard.cli.batch.receipts import path_digest, receipt_in
 
 _LONGEST_STEM = 200  # bytes: file systems allow 255 for the whole name
-_MARK = "_dealiased"
+_ENDING = "_dealiased"
 
 
-def plan(
-    inputs: Iterable[str | os.PathLike[str]],
-    folder: str | os.PathLike[str],
-    options: Options,
-    overwrite: bool = False,
-) -> list[Job]:
+def plan(inputs: Iterable[str | os.PathLike[str]], batch: Batch) -> list[Job]:
     """Create the output folder, and return a job for each input file.
 
     An input is a file, a folder to search, or a pattern with wildcards. One that does not exist gets a
-    job too, which fails. Results of an earlier run that lie among their own inputs are left out.
+    job too, which fails. The reports, and earlier results that lie among their own inputs, are left out.
     """
-    folder = _absolute(folder)
     sources: dict[str, Path] = {}
-    for source in (source for typed in inputs for source in _files(typed, folder)):
+    for source in (source for typed in inputs for source in _files(typed, batch.folder)):
         sources.setdefault(_key(source), source)
     if not sources:
         raise RadarDataError("There are no files in the folders given. Name radar files, or their folder.")
-    _make_folder(folder)
+    _make_folder(batch.folder)
+    names, reports = Counter(source.name for source in sources.values()), set(map(_key, batch.reports))
 
-    results = {
-        _key(folder / name)
-        for source in sources.values()
-        for format in FORMATS
-        for name in _names(source, format)
-    }
+    def is_output(key: str, source: Path) -> bool:
+        receipt = _ENDING in source.name and _key(batch.folder / source.name) == key and receipt_in(source)
+        is_result = receipt and (receipt.is_joined or names[receipt.name] > (receipt.name == source.name))
+        return bool(is_result) or key in reports
 
-    def is_result(key: str, source: Path) -> bool:
-        receipt = _MARK in source.name and _key(folder / source.name) == key and receipt_in(source)
-        return bool(receipt and (key in results or receipt.is_joined))
-
-    kept = {source: () for key, source in sources.items() if not is_result(key, source)}
-    return named(kept, folder, options, overwrite)
+    return jobs_for({source: () for key, source in sources.items() if not is_output(key, source)}, batch)
 
 
-def named(
-    volumes: Mapping[Path, Sequence[Part]], folder: Path, options: Options, overwrite: bool
-) -> list[Job]:
+def jobs_for(volumes: Mapping[Path, Sequence[InputFile]], batch: Batch) -> list[Job]:
     """Return a job for each input or joined volume. No result gets the name of another, or of an input."""
     paths = [*volumes, *(part.path for parts in volumes.values() for part in parts)]
     keys = set(map(_key, paths))
-    taken = {_folded(path.name) for path in paths if _key(folder / path.name) in keys}
+    taken = {_comparable(path.name) for path in paths if _key(batch.folder / path.name) in keys}
     jobs = []
     for source, parts in volumes.items():
-        plain, tagged = (folder / name for name in _names(source, options.format))
-        jobs.append(Job(source, plain, tagged, _claim(plain.name, taken), options, overwrite, tuple(parts)))
+        plain, tagged = (batch.folder / name for name in _names(source, batch.options.format))
+        jobs.append(Job(batch, source, plain, tagged, _comparable(plain.name) not in taken, tuple(parts)))
+        taken.add(_comparable(plain.name))
     return jobs
 
 
-def _claim(name: str, taken: set[str]) -> bool:
-    free = _folded(name) not in taken
-    taken.add(_folded(name))
-    return free
-
-
-def _folded(name: str) -> str:
+def _comparable(name: str) -> str:
     """Compare names as Windows and macOS do, since results are often copied there."""
     return unicodedata.normalize("NFC", name).casefold()
 
@@ -85,10 +69,10 @@ def _absolute(typed: str | os.PathLike[str]) -> Path:
 
 
 def _names(source: Path, format: str) -> tuple[str, str]:
-    stem = stem_of(source.name)
+    stem = re.sub(f"({_ENDING})+$", "", stem_of(source.name), flags=re.IGNORECASE)
     while len(os.fsencode(stem)) > _LONGEST_STEM:
         stem = stem[:-1]
-    ending = f"{_MARK}{FORMATS[format].suffix}"
+    ending = f"{_ENDING}{FORMATS[format].suffix}"
     return f"{stem}{ending}", f"{stem}_{path_digest(source)[:8]}{ending}"
 
 
@@ -107,12 +91,16 @@ def _files(typed: str | os.PathLike[str], output: Path) -> Iterator[Path]:
 
 
 def _within(top: Path, output: Path) -> Iterator[Path]:
+    """Linked folders are searched too, each one once."""
     unreadable: list[OSError] = []
-    for parent, folders, names in os.walk(top, onerror=unreadable.append):
-        folders[:] = sorted(
-            name for name in folders if not is_clutter(name) and _key(Path(parent, name)) != _key(output)
-        )
-        yield from (Path(parent, name) for name in sorted(names) if not is_clutter(name))
+    seen = {_key(output)} - {_key(top)}
+    for parent, folders, names in os.walk(top, onerror=unreadable.append, followlinks=True):
+        markers = sorted(filter(is_zarr_marker, names))[:1]  # a store is refused once, not chunk by chunk
+        if _key(Path(parent)) in seen:
+            folders[:], names, markers = [], [], []
+        seen.add(_key(Path(parent)))
+        folders[:] = sorted(name for name in folders if not markers and not is_clutter(name))
+        yield from (Path(parent, name) for name in markers or sorted(filterfalse(is_clutter, names)))
     yield from (Path(error.filename) for error in unreadable)  # each fails as a job, so that it is seen
 
 

@@ -1,126 +1,119 @@
-"""Doing jobs in processes on this machine, as many at once as its cores and memory allow.
+"""Doing tasks in processes on this machine, as many at once as its cores and memory allow.
 
-Even one job at a time goes to a process of its own, so that a file which crashes or hangs the HDF5
-library, or exhausts the memory, costs that file alone. The standard pools give up all their work when a
+Even one task at a time goes to a process of its own, so that a file which crashes or hangs the HDF5
+library, or exhausts the memory, costs that task alone. The standard pools give up all their work when a
 worker dies.
 """
 
 import math
 import multiprocessing
+import os
 import signal
 import sys
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
-from multiprocessing.process import BaseProcess
 from typing import Any
 
 from core.errors import RadarDataWarning
-from core.io.limits import footprint, machine
-from dashboard.cli.batch import compiling
-from dashboard.cli.batch.jobs import Job, Report, Status, Work
-from dashboard.cli.batch.work import do
+from core.io import memory
+from dashboard.cli.batch.jobs import NEIGHBOURS, JobOutcome, Task, Work, failures
 
-PATIENCE = 900.0  # seconds for one file, where a large volume takes a few
-A_WORKER = 400 * 10**6  # bytes of a process before it has a volume: the libraries and the compiler
-_MOST_WORKERS = 60  # Windows waits on no more pipes at once
-_MOST_COMPILERS = 4  # with the workers; more would wait for the longest loop
+TIME_LIMIT = 900.0  # seconds for one volume, where a large one takes a few
+WORKER_BYTES = 400 * 10**6  # of a process before it has a volume: the libraries and the compiler
+MOST_WORKERS = 60 if sys.platform == "win32" else sys.maxsize  # Windows waits on 63 pipes at most
 _CONTEXT = multiprocessing.get_context("spawn")
 _GRACE = 3.0  # seconds for a worker to remove its half-written file
 _DIED = "The process that worked on it died: the file is damaged, or memory ran out (then lower --jobs)."
 _STUCK = "Work on it did not end, and was stopped. The file is probably damaged: fetch it again."
+# xarray imports these if they are installed, only to check the type of an array. That takes half a second.
+_UNUSED_LIBRARIES = ("dask.array", "pint")
 
 
 class _Worker:
-    def __init__(self, taken: Any) -> None:
+    """A process. It answers a task with the outcomes, but may first ask for bytes of memory."""
+
+    def __init__(self) -> None:
         self.pipe, far_end = _CONTEXT.Pipe()
-        self._process = _started(_serve, far_end, taken)
+        self._process = _CONTEXT.Process(target=_serve, args=(far_end,), daemon=True)
+        with _interrupt_blocked():
+            self._process.start()
         far_end.close()
 
-    def begin(self, work: Work, job: Job) -> None:
-        self.job, self.need = job, 0
-        self.send((work, job))
+    def begin(self, work: Work, task: Task) -> None:
+        self.task = task
+        self.send((work, task))
 
-    def send(self, message: object) -> None:
-        self.deadline = time.monotonic() + PATIENCE
+    def send(self, message: object, granted: int = 0) -> None:
+        self.deadline, self.granted = time.monotonic() + TIME_LIMIT, granted
         with suppress(OSError):  # a dead worker shows when its answer is read
             self.pipe.send(message)
 
-    def answer(self) -> Report | int:
-        """Return the report that is due, or the bytes that are asked for. With neither, stop and say why."""
-        cause = _DIED
+    def answer(self) -> list[JobOutcome] | int:
+        """Return what the worker has sent. If that is nothing, stop it, and fail its task."""
+        cause, self.deadline, self.granted = _DIED, math.inf, 0
         with suppress(EOFError, OSError):
             if self.pipe.poll():
                 return self.pipe.recv()
             cause = _STUCK
-        self.stop()
-        return Report(self.job.source, Status.FAILED, cause)
+        self.stop(_GRACE)
+        return failures(self.task, cause)
 
-    def stop(self) -> None:
+    def stop(self, grace: float) -> None:
         self.pipe.close()
         self._process.terminate()
-        self._process.join(_GRACE)
+        self._process.join(grace)
         self._process.kill()
         self._process.join()
 
 
-def run_here(jobs: Iterable[Job], at_once: int | None = None, work: Work = do) -> Generator[Report]:
-    """Yield a report for each job as it ends. Closing the generator stops the workers.
+def run(work: Work, tasks: Iterable[Task], at_once: int | None = None) -> Generator[JobOutcome]:
+    """Yield the outcomes of each task as it ends. Closing the generator stops the workers.
 
     Once a worker has read a volume's headers, it waits until that volume fits beside those at work.
     """
-    waiting, memory = deque(jobs), machine.shared_memory()
-    at_once = min(at_once or usual_count(memory), len(waiting))
+    waiting, free = deque(tasks), memory.shared_memory()
+    count = min(at_once or usual_count(free), len(waiting), MOST_WORKERS) if len(waiting) > 1 else 1
     busy: list[_Worker] = []
     idle: list[_Worker] = []
-    asking: deque[tuple[_Worker, int]] = deque()
-    cold = work is do and any(job.options.method == "robust" for job in waiting) and compiling.is_needed()
-    taken = _CONTEXT.Value("i", 0) if cold else None
-    spare = min(usual_count(memory), _MOST_COMPILERS) - at_once if cold else 0
-    compilers = [_started(compiling.take_share, taken) for _ in range(spare)]
+    requests: deque[tuple[_Worker, int]] = deque()
     try:
         while waiting or busy:
-            while waiting and len(busy) < at_once:
-                busy.append(idle.pop() if idle else _Worker(taken))
+            while waiting and len(busy) < count:
+                busy.append(idle.pop() if idle else _Worker())
                 busy[-1].begin(work, waiting.popleft())
-            _admit(asking, busy, memory - at_once * A_WORKER)
+            _grant(requests, busy, free - count * WORKER_BYTES)
             worker = _next_to_answer([one for one in busy if one.deadline < math.inf])
             answer = worker.answer()
-            worker.need = 0
             if isinstance(answer, int):
-                worker.deadline = math.inf
-                asking.append((worker, answer))
+                requests.append((worker, answer))
                 continue
             busy.remove(worker)
             if not worker.pipe.closed:
                 idle.append(worker)
-            yield answer
+            yield from answer
     finally:
         for worker in (*idle, *busy):
-            worker.stop()
-        for compiler in compilers:
-            compiler.kill()
-            compiler.join()
+            worker.stop(_GRACE if worker in busy else 0)
 
 
-def usual_count(memory: int) -> int:
-    """Return a worker for each core, as long as they leave half of `memory` to the volumes."""
-    return max(min(machine.cores(), memory // (2 * A_WORKER), _MOST_WORKERS), 1)
+def usual_count(free: int) -> int:
+    """Return a worker for each core, as long as they leave half of the free memory to the volumes."""
+    return max(min(memory.cores(), free // (2 * WORKER_BYTES)), 1)
 
 
-def _admit(asking: deque[tuple[_Worker, int]], busy: list[_Worker], room: int) -> None:
-    """Let volumes in, in turn. One that is alone always is, since it refuses itself if it cannot fit."""
-    while asking:
-        taken = sum(worker.need for worker in busy)
-        if taken and taken + asking[0][1] > room:
+def _grant(requests: deque[tuple[_Worker, int]], busy: list[_Worker], free: int) -> None:
+    """Grant memory in order. A task that is alone always gets it, and refuses itself if it cannot fit."""
+    while requests:
+        taken = sum(worker.granted for worker in busy)
+        if taken and taken + requests[0][1] > free:
             return
-        worker, need = asking.popleft()
-        worker.need = need
-        worker.send(None)
+        worker, size = requests.popleft()
+        worker.send(None, size)
 
 
 def _next_to_answer(workers: list[_Worker]) -> _Worker:
@@ -129,16 +122,9 @@ def _next_to_answer(workers: list[_Worker]) -> _Worker:
     return next((worker for worker in workers if worker.pipe in ready), due)
 
 
-def _started(target: Callable[..., None], *arguments: object) -> BaseProcess:
-    process = _CONTEXT.Process(target=target, args=arguments, daemon=True)
-    with _deaf_to_ctrl_c():
-        process.start()
-    return process
-
-
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """A process started meanwhile inherits this, and so prints no traceback while it is still importing."""
+def _interrupt_blocked() -> Iterator[None]:
+    """A process started meanwhile inherits this, so Ctrl+C prints no traceback while it is importing."""
     if sys.platform == "win32":
         yield
         return
@@ -150,16 +136,19 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(pipe: Connection, taken: Any) -> None:
-    def take_turn(need: int) -> None:
-        pipe.send(int(need))
-        pipe.recv()
+def _serve(pipe: Connection) -> None:
+    def reserve(size: int, complete: bool) -> None:
+        if complete:  # a series holds a volume's neighbours too
+            pipe.send(int(size) * min(len(task), 2 * NEIGHBOURS + 1))
+            pipe.recv()
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the parent's business
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl+C
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    warnings.simplefilter("ignore", RadarDataWarning)  # the reports carry them
-    footprint.take_turns(take_turn)
+    warnings.simplefilter("ignore", RadarDataWarning)  # the outcomes carry them
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and our matrices are small
+    absent: Any = dict.fromkeys(set(_UNUSED_LIBRARIES) - set(sys.modules))
+    sys.modules.update(absent)
     with suppress(EOFError, OSError):  # the parent has gone
         while True:
-            work, job = pipe.recv()
-            pipe.send(work(job) if taken is None else do(job, lambda: compiling.take_share(taken)))
+            work, task = pipe.recv()
+            pipe.send(work(task, reserve))

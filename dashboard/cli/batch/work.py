@@ -1,143 +1,180 @@
-"""The work on one volume, the same in a local process and on a cluster."""
+"""The work on one task, the same in a local process and on a cluster.
+
+Slow imports are made in the functions, since a run that skips every file never needs them.
+"""
 
 from __future__ import annotations
 
+import gc
 import os
-from collections.abc import Callable
-from contextlib import suppress
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import core
 from core.errors import RadarDataError
 from core.io import atomic
-from core.names import FLAGS
+from core.io.limits import GateBudget, Reserve
 from core.writers import encode
+from dashboard.cli import report
 from dashboard.cli.batch import inputs, receipts
-from dashboard.cli.batch.jobs import Job, Report, Status, Work
+from dashboard.cli.batch.jobs import NEIGHBOURS, Job, JobOutcome, Status, Task, failures
 from dashboard.cli.batch.receipts import Receipt
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_OF_DEALIAS = ("method", "nyquist", "field", "wind", "dual_prf", "keep")
+_KEYWORDS = ("method", "nyquist", "field", "wind", "dual_prf", "keep")  # of core.dealias
+_WARNINGS = ("ringfold_warnings", "ringfold_dealias_warnings")
 
 
-def do(job: Job, once_read: Callable[[], None] | None = None) -> Report:
-    """Dealias and save one volume, unless that is done already. Whatever goes wrong goes into the report."""
-    return _reported(lambda job: _do(job, once_read), job)
-
-
-def look(job: Job) -> Report:
-    """Read an input, only to report what tells its volume."""
-    return _reported(_look, job)
-
-
-def _reported(work: Work, job: Job) -> Report:
-    try:
-        return work(job)
-    except RadarDataError as error:
-        message = str(error)
-    except MemoryError:
-        message = "There is not enough memory. Close other programs, or lower --jobs."
-    except Exception as error:  # a fault of ours must not stop the rest of an archive
-        message = f"Ringfold failed on this file ({type(error).__name__}: {error}). Please report it."
-    return Report(job.source, Status.FAILED, message)
-
-
-def _look(job: Job) -> Report:
+def survey(task: Task, reserve: Reserve | None = None) -> list[JobOutcome]:
+    """Read one input, only to learn its radar and its time."""
     from core.io.join.survey import read_outlines
 
-    with inputs.checked(job.source):
-        found, left_out = read_outlines(job.source)
-    warnings = tuple(f"{name} was left out. {reason}" for name, reason in left_out)
-    return Report(
-        job.source, Status.DONE, "", None, warnings, tuple((file.name, mark) for file, mark in found)
-    )
+    source, outcomes = task[0].source, list[JobOutcome]()
+    with _failing(task, outcomes), inputs.checked(source):
+        found, left_out = read_outlines(source, reserve=reserve)
+        warnings = tuple(f"{name} was left out. {reason}" for name, reason in left_out)
+        outlines = tuple((file.name, outline) for file, outline in found)
+        outcomes.append(JobOutcome(source, Status.DONE, "", None, warnings, outlines))
+    return outcomes
 
 
-def _do(job: Job, once_read: Callable[[], None] | None) -> Report:
-    if not os.path.isdir(job.plain.parent):
-        raise RadarDataError(
-            f"There is no folder {job.plain.parent}. On a cluster, every worker must see it at that path."
-        )
-    receipt = Receipt.of(job)
-    target, finished = _target(job, receipt)
-    if finished:
-        return Report(job.source, Status.SKIPPED, "already done", target)
-    return _made(job, receipt, once_read)
+def dealias(task: Task, reserve: Reserve | None = None) -> list[JobOutcome]:
+    """Dealias and save the volumes that are not done yet. Whatever goes wrong goes into their outcomes."""
+    outcomes: list[JobOutcome] = []
+    due: dict[Path, Receipt] = {}
+    for job in (job for job in task if not job.is_neighbour):
+        with _failing([job], outcomes):
+            receipt = Receipt.of(job)
+            target, is_done = receipts.target_of(job, receipt)
+            if is_done:
+                rows = report.rows(_opened([target], reserve), job.batch.reports) if job.batch.reports else ()
+                outcomes.append(JobOutcome(job.source, Status.SKIPPED, "already done", target, sweeps=rows))
+            else:
+                due[job.source] = receipt
+    while places := [place for place, job in enumerate(task) if job.source in due]:
+        task = task[max(places[0] - NEIGHBOURS, 0) : places[-1] + NEIGHBOURS + 1]
+        task = _dealias_until_failure(task, due, outcomes, reserve)
+    return outcomes
 
 
-def _made(job: Job, receipt: Receipt, once_read: Callable[[], None] | None) -> Report:
-    """The imports are here since a run that skips every file never needs them."""
-    from core import pipeline as running
-    from core.io import open as opening
-    from core.io import site
-    from core.io import standardize as standardising
+def _dealias_until_failure(
+    task: Task, due: dict[Path, Receipt], outcomes: list[JobOutcome], reserve: Reserve | None
+) -> Task:
+    """Move jobs from `due` to `outcomes`. If a volume stops the series, return the task without it."""
+    options, latest = task[0].batch.options, task[0]
+    keywords = {key: getattr(options, key) for key in _KEYWORDS}
+    pending: deque[JobOutcome] = deque()
+
+    def trees() -> Iterator[xr.DataTree]:
+        nonlocal latest
+        for latest in task:
+            tree, outcome = _read(latest, reserve)
+            pending.append(outcome)
+            yield tree
+
+    try:
+        _load_method(options.method)
+        alone = (core.dealias(tree, **keywords) for tree in trees())
+        results = core.dealias_series(trees(), **keywords) if options.series else alone
+        for job, result in zip(task, results, strict=True):
+            outcome = pending.popleft()
+            if receipt := due.pop(job.source, None):
+                with _failing([job], outcomes):
+                    outcomes.append(_save(job, receipt, result, outcome))
+    except Exception as error:
+        if due.pop(latest.source, None):
+            outcomes += failures([latest], _explanation(error))
+    return [job for job in task if job is not latest]
+
+
+@contextmanager
+def _failing(task: Task, outcomes: list[JobOutcome]) -> Iterator[None]:
+    """No error may stop the rest of an archive."""
+    try:
+        yield
+    except Exception as error:
+        outcomes += failures(task, _explanation(error))
+
+
+def _explanation(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Close other programs, or lower --jobs."
+    internal = f"Internal error ({type(error).__name__}: {error}). Please report it."
+    return str(error) if isinstance(error, RadarDataError) else internal
+
+
+@cache
+def _load_method(method: str) -> None:
+    """Import the libraries, and compile the robust method's kernels while the first file is read."""
+    gc.disable()  # the imports make a million objects, and none of them is garbage
+    try:
+        import core.api  # noqa: F401
+        from core.robust.warm_up import compile_ahead
+    finally:
+        gc.freeze()
+        gc.enable()
+    if method == "robust":
+        threading.Thread(target=compile_ahead, daemon=True).start()
+
+
+def _opened(sources: list[inputs.Source], reserve: Reserve | None) -> xr.DataTree:
+    from core.io.open import open_quietly
+
+    return open_quietly(sources if len(sources) > 1 else sources[0], budget=GateBudget(reserve))
+
+
+def _read(job: Job, reserve: Reserve | None) -> tuple[xr.DataTree, JobOutcome]:
+    """Return the volume, and as much of the outcome as reading gives."""
     from core.io.join.group import outline_of
+    from core.io.site import disagreement, with_site
 
-    options, warnings = job.options, []
-    tree = opening.open_quietly(inputs.sources(job))
-    marks = ((job.source.name, outline_of(tree)),)
-    if options.site:
-        warnings += site.disagreement(tree, options.site)
-        tree = site.with_site(tree, options.site)
-    if once_read:
-        once_read()
-    result = core.dealias(tree, **{key: getattr(options, key) for key in _OF_DEALIAS})
+    tree, site = _opened(inputs.sources(job), reserve), job.batch.options.site
+    warnings, outlines = disagreement(tree, site) if site else (), ((job.source.name, outline_of(tree)),)
+    outcome = JobOutcome(job.source, Status.DONE, "", None, tuple(warnings), outlines)
+    return with_site(tree, site) if site else tree, outcome
+
+
+def _save(job: Job, receipt: Receipt, result: xr.DataTree, outcome: JobOutcome) -> JobOutcome:
+    result, manual = _with_earlier_corrections(result, receipts.target_of(job, receipt)[0])
     result.attrs[receipts.ATTRIBUTE] = str(receipt)
-    content, from_saving = encode(result, options.format)
-    target = _store(job, receipt, content)
-    for key in (standardising.WARNINGS, running.WARNINGS):
-        warnings += str(result.attrs.get(key, "")).splitlines()
-    count = sum(len(part.members) or 1 for part in job.parts)
-    summary = f"{count} files, " * (count > 1) + _summary(result)
-    return Report(
-        job.source, Status.DONE, summary, target, tuple(dict.fromkeys(warnings + from_saving)), marks
+    content, from_saving = encode(result, job.batch.options.format)
+    rows, count = report.rows(result, job.batch.reports), sum(len(file.members) or 1 for file in job.files)
+    recorded = [line for key in _WARNINGS for line in str(result.attrs.get(key, "")).splitlines()]
+    return replace(
+        outcome,
+        message=f"{count} files, " * (count > 1) + report.summary(rows, manual),
+        target=_write(job, receipt, content),
+        warnings=tuple(dict.fromkeys([*outcome.warnings, *recorded, *from_saving])),
+        sweeps=rows,
     )
 
 
-def _store(job: Job, receipt: Receipt, content: bytes) -> Path:
-    """Write the result. Its place is chosen afresh, as another run may have taken a name meanwhile."""
-    while True:
-        target, finished = _target(job, receipt)
-        with suppress(FileExistsError):
-            if not finished:
-                atomic.write(target, content, replace=job.overwrite and os.path.lexists(target))
-            return target
-
-
-def _target(job: Job, receipt: Receipt) -> tuple[Path, bool]:
-    """Return where the result belongs, and whether it is there. Another input's result is never chosen."""
-    found = {path: receipts.receipt_in(path) for path in (job.tagged, job.plain)}
-    for path, there in found.items():
-        # The same content at another path is an archive that has been moved.
-        moved = there and there.content == receipt.content and job.may_take_plain
-        if there and (there.path == receipt.path or moved):
-            if job.overwrite or (there.content, there.options) == (receipt.content, receipt.options):
-                return path, not job.overwrite
-            made = "with other options" if there.content == receipt.content else "before the input changed"
-            raise RadarDataError(f"{path.name} was made {made}. Add --overwrite, or choose another folder.")
-    path = job.plain if job.may_take_plain and not found[job.plain] else job.tagged
-    if found[path] or inputs.is_one_of(job, path):
-        raise RadarDataError(f"{path.name} belongs to another input. Choose another folder.")
-    if os.path.lexists(path) and not job.overwrite:
+def _with_earlier_corrections(result: xr.DataTree, target: Path) -> tuple[xr.DataTree, int]:
+    """Replay the manual corrections of the file that this result is about to replace, and count them."""
+    text = receipts.attribute(target, "ringfold_corrections")
+    try:
+        corrections = text and core.Corrections.from_json(text)
+        return (core.apply_corrections(result, corrections), corrections.gates) if text else (result, 0)
+    except RadarDataError as error:
         raise RadarDataError(
-            f"{path.name} exists, but is not a whole result of this command. "
-            "Add --overwrite, or choose another folder."
-        )
-    return path, False
+            f"{target.name} was not replaced, since its manual corrections do not fit the new result. "
+            f"{error} To give them up, delete that file."
+        ) from error
 
 
-def _summary(result: xr.DataTree) -> str:
-    from core.explore.summary import sweep_summary
-
-    sweeps = [sweep_summary(node) for node in result.children.values() if FLAGS in node]
-    gates = max(sum(sweep.gates for sweep in sweeps), 1)
-    unfolded = 100 * sum(sweep.unfolded * sweep.gates for sweep in sweeps) / gates
-    parts = [f"{len(sweeps)} sweep{'s' * (len(sweeps) != 1)}", f"{unfolded:.1f} % of gates unfolded"]
-    if doubtful := [sweep.doubtful * sweep.gates for sweep in sweeps if sweep.doubtful is not None]:
-        parts.append(f"{100 * sum(doubtful) / gates:.1f} % doubtful")
-    if looks := sum(sweep.needs_look for sweep in sweeps):
-        parts.append(f"{looks} to check in the app")
-    return ", ".join(parts)
+def _write(job: Job, receipt: Receipt, content: bytes) -> Path:
+    """The target is chosen again, since another run may have taken its name meanwhile."""
+    while True:
+        target, is_done = receipts.target_of(job, receipt)
+        with suppress(FileExistsError):
+            if not is_done:
+                atomic.write(target, content, replace=job.batch.overwrite and os.path.lexists(target))
+            return target

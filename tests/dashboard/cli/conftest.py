@@ -1,8 +1,8 @@
 import pytest
 
 import core
-from dashboard.cli import batch, main
-from dashboard.cli.batch.work import do
+from dashboard.cli import main
+from dashboard.cli.batch import processes
 from tests.core.io.writers.volumes import sweep, volume
 
 
@@ -32,7 +32,9 @@ def speeds(tmp_path):
 @pytest.fixture
 def command(radar, monkeypatch, capsys):
     """Run `ringfold dealias` with its work in this process, and return all that it prints."""
-    monkeypatch.setattr(batch, "run_here", lambda jobs, _, work=do: (work(job) for job in jobs))
+    monkeypatch.setattr(
+        processes, "run", lambda work, tasks, _: (one for task in tasks for one in work(task))
+    )
 
     def run(*words):
         main(["dealias", "-o", "out", *map(str, words)])

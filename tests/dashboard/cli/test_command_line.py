@@ -9,7 +9,10 @@ import pytest
 
 from core.methods import METHODS
 from dashboard import server
-from dashboard.cli import batch, main
+from dashboard.cli import main
+from dashboard.cli.batch import processes
+from dashboard.cli.batch.jobs import JobOutcome, ResultOptions, Status
+from tests.core.explore.test_real_examples import host  # noqa: F401
 
 
 @pytest.fixture
@@ -17,18 +20,19 @@ def asked(radar, monkeypatch):
     """Run `ringfold dealias` up to the point where the work would start, and return its options."""
     seen = []
 
-    def run_here(jobs, at_once):
-        seen.extend(jobs)
-        yield from (batch.Report(job.source, batch.Status.DONE, "fine\x1b[2J") for job in jobs)
+    def run(work, tasks, at_once):
+        seen.extend(job for (job,) in tasks)
+        yield from (JobOutcome(job.source, Status.DONE, "fine\x1b[2J") for (job,) in tasks)
 
     def ask(*arguments):
         assert main(["dealias", "a.h5", "-o", "out", *arguments]) == 0
-        return seen.pop().options
+        return seen.pop().batch.options
 
-    monkeypatch.setattr(batch, "run_here", run_here)
+    monkeypatch.setattr(processes, "run", run)
     return ask
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments", [["--help"], ["help"], ["dealias", "-h"], ["serve", "-h"], ["--version"]]
 )
@@ -65,7 +69,7 @@ def test_formats_as_people_type_them(asked, typed, format):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_is_offered(asked, method):
-    assert asked("--method", method.title(), "--field", " VEL ") == batch.Options(method, field="VEL")
+    assert asked("--method", method.title(), "--field", " VEL ") == ResultOptions(method, field="VEL")
 
 
 @pytest.mark.parametrize(
@@ -81,6 +85,7 @@ def test_every_method_is_offered(asked, method):
         (["--format", "uf"], "cfradial1"),
         (["--method", "region"], "robust"),
         (["-o", ""], "empty"),
+        (["--report", "sweeps.xlsx"], ".csv for a table"),
     ],
 )
 def test_bad_options_stop_before_any_work(asked, capsys, arguments, cause):
@@ -137,3 +142,15 @@ def test_benchmark(radar, capsys):
     assert main(["benchmark", str(radar("a.h5")), "--nyquist", "12", "20"]) == 0
     printed = capsys.readouterr().out
     assert all(method in printed for method in METHODS)
+
+
+def test_fetch_fills_the_cache_and_goes_on_past_a_failure(host, capsys):  # noqa: F811
+    assert main(["fetch", "katrina", "Khanun"]) == 1  # the test's server has only Khanun
+    printed = capsys.readouterr().out
+    assert "HTTP status 404" in printed and "Japan Meteorological Agency" in printed
+    assert str(host.cache / host.file.name) in printed
+    host.stop()
+    assert main(["fetch", "khanun"]) == 0
+    assert main(["fetch"]) == 1
+    assert main(["fetch", "otto"]) == 2
+    assert "Choose from: khanun, katrina" in capsys.readouterr().err

@@ -4,14 +4,20 @@ import os
 import shutil
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 
 import core
-from dashboard.cli.batch import Options, plan, work
+from core.io.output_formats import FORMATS, format_of
+from dashboard.cli.batch import work
+from dashboard.cli.batch.jobs import Batch, ResultOptions
+from dashboard.cli.batch.planning import plan
 
 
 def run(*inputs, folder="out", overwrite=False, **options):
-    return [work.do(job) for job in plan(inputs, folder, Options(**options), overwrite)]
+    batch = Batch(Path(folder).absolute(), ResultOptions(**options), overwrite)
+    return [work.dealias([job])[0] for job in plan(inputs, batch)]
 
 
 def statuses(*inputs, **options):
@@ -140,7 +146,77 @@ def test_results_among_the_inputs_are_not_done_again(radar, folder, typed):
 def test_results_can_be_dealiased_again(radar, speeds):
     run(radar("x.h5"))
     assert statuses("out", folder="again", format="odim") == ["done"]
-    assert speeds("again") == {"x_dealiased_dealiased.h5": 40}
+    assert speeds("again") == {"x_dealiased.h5": 40}
+    for _ in range(2):
+        assert "failed" not in statuses("again", folder="again", format="odim")
+        assert len(speeds("again")) == 2 and not any(name.count("_dealiased") > 1 for name in speeds("again"))
+
+
+def test_linked_folders_are_searched_once(radar, speeds):
+    radar("in/a.h5", 30)
+    radar("elsewhere/b.h5", 50)
+    os.mkdir("out")
+    for link, folder in {
+        "in/day": "elsewhere",
+        "in/same": "elsewhere",
+        "elsewhere/back": "in",
+        "in/o": "out",
+    }.items():
+        Path(link).symlink_to(Path(folder).absolute(), target_is_directory=True)
+    for status in ("done", "skipped"):
+        assert statuses("in") == [status] * 2
+    assert speeds() == {"a_dealiased.nc": 30, "b_dealiased.nc": 50}
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_result_with_a_damaged_chunk_is_not_done(radar, speeds, format):
+    (done,) = run(radar("x.h5"), format=format)
+    with h5py.File(done.target) as file:
+        names = []
+        file.visit(names.append)
+        arrays = [file[name] for name in names if getattr(file[name], "compression", None)]
+        chunk = max(arrays, key=lambda array: array.size).id.get_chunk_info(0)
+    with open(done.target, "r+b") as file:
+        file.seek(chunk.byte_offset + chunk.size // 2)
+        file.write(b"damage")
+    assert "is damaged. Add --overwrite" in run("x.h5", format=format)[0].message
+    assert statuses("x.h5", format=format, overwrite=True) == ["done"]
+    assert list(speeds().values()) == [40]
+
+
+def corrected_by_hand(source, target, keep_receipt=True):
+    """Move some gates of a saved result, and remove others."""
+    result = core.open_radar(target) if keep_receipt else core.dealias(core.open_radar(source))
+    lots = np.random.default_rng(0).random(result["sweep_0/VRADDH"].shape)
+    corrections = (
+        core.Corrections().shifted(result, "sweep_0", lots < 0.3, 1).removed(result, "sweep_0", lots > 0.8)
+    )
+    target.write_bytes(core.writers.to_bytes(core.apply_corrections(result, corrections), format_of(target)))
+    return core.open_radar(target)
+
+
+@pytest.mark.parametrize(
+    ("format", "keep_receipt"), [("cfradial1", False), ("cfradial2", True), ("odim", True)]
+)
+def test_overwriting_replays_manual_corrections(radar, format, keep_receipt):
+    (done,) = run(radar("x.h5"), format=format)
+    before = corrected_by_hand("x.h5", done.target, keep_receipt)
+    (again,) = run("x.h5", format=format, overwrite=True, dual_prf=False)
+    after = core.open_radar(done.target)
+    assert again.status == "done" and "corrected by hand" in again.message
+    assert core.Corrections.from_result(after) == core.Corrections.from_result(before)
+    np.testing.assert_allclose(after["sweep_0/VRADDH"], before["sweep_0/VRADDH"], atol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::core.RadarDataWarning")
+@pytest.mark.parametrize(("speed", "nyquist"), [(50, None), (40, 20.0)])
+def test_manual_corrections_that_do_not_fit_are_not_overwritten(radar, speed, nyquist):
+    (done,) = run(radar("x.h5"))
+    corrected_by_hand("x.h5", done.target)
+    before = done.target.read_bytes()
+    (outcome,) = run(radar("x.h5", speed), overwrite=True, nyquist=nyquist)
+    assert outcome.status == "failed" and "manual corrections do not fit" in outcome.message
+    assert done.target.read_bytes() == before
 
 
 def test_bad_files_fail_alone(radar, speeds):
@@ -155,7 +231,15 @@ def test_bad_files_fail_alone(radar, speeds):
     assert speeds() == {"good_dealiased.nc": 40}
 
 
-def test_a_fault_of_ours_fails_that_file_alone(radar, monkeypatch):
+def test_a_zarr_store_fails_once_by_its_name(radar):
+    for name in ("in/store/zarr.json", "in/store/notes", "in/store/VRADH/0.0"):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text("{}")
+    (outcome,) = run("in")
+    assert "Zarr" in outcome.message
+
+
+def test_an_internal_error_fails_that_file_alone(radar, monkeypatch):
     monkeypatch.setattr(work, "encode", lambda *_: 1 / 0)
     (report,) = run(radar("x.h5"))
     assert report.status == "failed" and "ZeroDivisionError" in report.message
@@ -176,5 +260,5 @@ def test_what_stops_the_whole_run(radar):
         ([""], "out", "empty"),
     ):
         with pytest.raises(core.RadarDataError, match=cause):
-            plan(inputs, folder, Options())
+            run(*inputs, folder=folder)
     assert not Path("out").exists()

@@ -23,6 +23,7 @@ from tests.core.io.writers.volumes import sweeps_of
 FIRST, SECOND = "Alpha_20210601_120000_dealiased.nc", "Alpha_20210601_120500_dealiased.nc"
 
 
+@pytest.mark.slow
 def test_files_are_sorted_by_their_content_in_real_processes(radar, capfd):
     chunks = records_of(nexrad.new())
     contents = [

@@ -10,8 +10,9 @@ import pytest
 import core
 from core.io import limits
 from core.io.site import site_of
-from dashboard.cli import batch, main
-from dashboard.cli.batch import receipts
+from dashboard.cli import main
+from dashboard.cli.batch import processes, receipts
+from dashboard.cli.batch.jobs import ResultOptions
 from tests.core.io.made import nexrad
 
 pytestmark = pytest.mark.filterwarnings("ignore::core.errors.RadarDataWarning")
@@ -33,21 +34,24 @@ SOUNDING = "height (m ASL),speed (knots),direction\n100,40,270\n3000,80,270\n"
         (["--keep", "DBZH", ">", "5"], {"keep": {"DBZH": (5, None)}}),
         (["--keep", "DBZH>-5", "RHOHV > 0,7"], {"keep": {"DBZH": (-5, None), "RHOHV": (0.7, None)}}),
         (["--keep", "-5<DBZH", "--keep", "DBZH<60"], {"keep": {"DBZH": (-5, 60)}}),
+        (["--keep", "range < 146 km"], {"keep": {"range": (None, 146000)}}),
+        (["--keep", "range", "<", "146", "km"], {"keep": {"range": (None, 146000)}}),
+        (["--keep", "range<146km", "DBZH>5"], {"keep": {"range": (None, 146000), "DBZH": (5, None)}}),
         (["--no-dual-prf"], {"dual_prf": False}),
     ],
 )
 def test_as_people_type_them_before_or_after_the_files(radar, monkeypatch, words, expected):
     jobs = []
 
-    def run_here(given, at_once):
-        jobs.extend(given)
+    def run(work, tasks, at_once):
+        jobs.extend(job for (job,) in tasks)
         yield from ()
 
-    monkeypatch.setattr(batch, "run_here", run_here)
+    monkeypatch.setattr(processes, "run", run)
     Path("sounding.csv").write_text(SOUNDING)
     for arguments in ([*words, "a.h5"], ["a.h5", *words]):
         assert main(["dealias", *arguments, "-o", "out"]) == 0
-    assert [(job.source.name, job.options) for job in jobs] == [("a.h5", batch.Options(**expected))] * 2
+    assert [(job.source.name, job.batch.options) for job in jobs] == [("a.h5", ResultOptions(**expected))] * 2
 
 
 @pytest.mark.parametrize(
@@ -58,6 +62,7 @@ def test_as_people_type_them_before_or_after_the_files(radar, monkeypatch, words
         (["--wind", "missing.txt"], "no file missing.txt"),
         (["--wind", "20", "30"], "which number is the direction"),
         (["--wind", "SW 20", "--method", "paper"], "only the robust method"),
+        (["--series", "--method", "paper"], "only the robust method"),
         (["--keep", "DBZH"], "put it in quotes"),
         (["--keep", ";"], "no threshold"),
         (["--keep", "DBZH>50", "--keep", "DBZH<5"], "Swap"),

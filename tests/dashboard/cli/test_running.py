@@ -10,8 +10,16 @@ from pathlib import Path
 
 import pytest
 
-from dashboard.cli import batch, main
-from dashboard.cli.batch import cluster, compiling, processes
+from dashboard.cli import main
+from dashboard.cli.batch import cluster, processes, work
+from dashboard.cli.batch.jobs import Batch, ResultOptions
+from dashboard.cli.batch.planning import plan
+
+pytestmark = pytest.mark.slow
+
+
+def tasks_for(*names):
+    return [[job] for job in plan(names, Batch(Path("out").absolute(), ResultOptions()))]
 
 
 def test_processes_go_on_past_a_bad_file_and_resume(radar, speeds, capfd):
@@ -27,24 +35,31 @@ def test_processes_go_on_past_a_bad_file_and_resume(radar, speeds, capfd):
     assert not multiprocessing.active_children()
 
 
-def test_a_worker_that_dies_costs_one_file(radar, monkeypatch):
-    monkeypatch.setattr(compiling, "is_needed", lambda: False)  # so that the worker is the only child
-    reports = batch.run_here(batch.plan(["a", "b", "c"], "out", batch.Options()), 1)
-    assert "no such file" in next(reports).message
+def test_a_worker_that_dies_costs_one_file(radar):
+    outcomes = processes.run(work.dealias, tasks_for("a", "b", "c"), 1)
+    assert "no such file" in next(outcomes).message
     (worker,) = multiprocessing.active_children()
     worker.kill()
     worker.join()
-    second, third = reports
+    second, third = outcomes
     assert "died" in second.message and "no such file" in third.message
 
 
+def test_there_are_no_more_workers_than_the_system_can_wait_on(radar, monkeypatch):
+    monkeypatch.setattr(processes, "MOST_WORKERS", 2)
+    outcomes = processes.run(work.dealias, tasks_for(*"abcde"), 64)
+    next(outcomes)
+    assert len(multiprocessing.active_children()) == 2
+    assert len(list(outcomes)) == 4
+
+
 def test_a_worker_that_is_stuck_costs_one_file(radar, monkeypatch):
-    monkeypatch.setattr(processes, "PATIENCE", 0)
-    reports = batch.run_here(batch.plan([radar("a.h5"), "b"], "out", batch.Options()), 1)
-    assert "did not end" in next(reports).message
-    monkeypatch.setattr(processes, "PATIENCE", 900)
-    assert "no such file" in next(reports).message
-    reports.close()
+    monkeypatch.setattr(processes, "TIME_LIMIT", 0)
+    outcomes = processes.run(work.dealias, tasks_for(radar("a.h5"), "b"), 1)
+    assert "did not end" in next(outcomes).message
+    monkeypatch.setattr(processes, "TIME_LIMIT", 900)
+    assert "no such file" in next(outcomes).message
+    outcomes.close()
     assert not multiprocessing.active_children()
 
 
