@@ -1,7 +1,7 @@
 """Step 4: resolve couplets along the ray.
 
 Across a tornado neighbouring rays differ by more than Vn, so continuity flattens or reverses it. Along a
-ray the gates lie closer together, and the wind is still smooth. No shape of vortex is assumed.
+ray the gates lie closer together, and the wind is still smooth. The new folds are kept only in a vortex.
 """
 
 from typing import Any, NamedTuple
@@ -13,12 +13,11 @@ from core.robust.along_ray import CHOICES, likeliest_folds
 from core.robust.edges import Settled
 from core.robust.grid import MARGIN, Grid
 from core.robust.offset import CLUTTER
+from core.robust.vortex import GATES, RAYS, REACH, in_vortices
 from core.sweep.angles import BLANK
 
 SHEAR, FLANK = 20.0, 4  # m/s between the rays on either side of a jump, as a mean over so many gates each way
 AROUND, WIND_SHARE = (6, 12), 0.4  # rays and gates each way, and the share of them that is not noise or empty
-REACH = 2500.0  # m on each side of such a jump are solved again,
-RAYS, GATES = (3, 8), (6, 40)  # but at least and at most so many rays and gates
 PASSES = 3
 # Usual sizes in a vortex, in m/s: of a step along the ray, of its change, and of a step to the next ray.
 STEP, BEND, ACROSS = 8.0, 8.0, 35.0
@@ -61,10 +60,9 @@ def _clutter(settled: Settled) -> np.ndarray:
 
 
 def _solve(grid: Grid, settled: Settled, jumps: np.ndarray) -> Cores:
-    spacing = np.median(np.diff(grid.arrays.ranges)) if grid.arrays.ranges.size > 1 else GATE
-    stretches = _stretches(grid, jumps, int(np.clip(REACH / spacing, *GATES)))
+    stretches = _stretches(grid, jumps, int(np.clip(REACH / grid.gate_spacing, *GATES)))
     row, start, stop = stretches.T
-    along = (spacing / GATE) ** GROWTH / grid.fold
+    along = (grid.gate_spacing / GATE) ** GROWTH / grid.fold
     across = ACROSS * (np.maximum(grid.ranges * grid.spacing, 100.0) / ARC) ** GROWTH / grid.fold
 
     firsts = np.cumsum(stop - start) - (stop - start)
@@ -72,20 +70,24 @@ def _solve(grid: Grid, settled: Settled, jumps: np.ndarray) -> Cores:
     rows, columns = row[stretch], np.arange(stretch.size) + (start - firsts)[stretch]
     # Step 0 takes a vortex for heavy noise, and may have put a mean in place of the measurement.
     measured = grid.arrays.velocity[grid.rays[rows], columns - MARGIN] / grid.folds[rows]
-    settled.turns[rows, columns] = measured + np.rint(settled.turns[rows, columns] - measured)
+    given = settled.turns[rows, columns]
+    settled.turns[rows, columns] = measured + np.rint(given - measured)
+    before = settled.turns.copy()
 
     chance, longest = np.ones(stretch.size), (stop - start).max() + 2 * MARGIN
     room = np.empty((4, longest, CHOICES * CHOICES))
     chain = settled.turns, stretches, STEP * along, BEND * along
     for _ in range(PASSES):
         likeliest_folds(*chain, across, CHANGE, True, chance, room)
+    solved = settled.turns[rows, columns]
+    kept = in_vortices(grid, before, settled.turns, rows, columns)[rows, columns]
+    settled.turns[rows, columns] = np.where(kept, solved, given)
     # The rays beside a peak always speak for flattening it, so the ray's own word decides the confidence.
     chance.fill(1)
     likeliest_folds(*chain, ALONE * across, 1.0, False, chance, room)
     ends = np.stack([start, stop - 1])[..., None] + np.arange(-MARGIN, MARGIN + 1)
     anchorage = np.nan_to_num(np.fmin(*np.fmax.reduce(settled.certainty[row[:, None], ends], axis=2)))
-    there = np.isfinite(settled.turns[rows, columns])
-    return Cores(rows[there], columns[there], chance[there] ** CAUTION, anchorage[stretch[there]])
+    return Cores(rows[kept], columns[kept], chance[kept] ** CAUTION, anchorage[stretch[kept]])
 
 
 def _stretches(grid: Grid, jumps: np.ndarray, reach: int) -> np.ndarray:

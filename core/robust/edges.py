@@ -16,6 +16,7 @@ BLOCK = 4  # rays and gates that are added up together, to see farther than a wi
 BACKGROUND_WEIGHT = 2.0  # in gates
 CLUTTER_JUMP = 4.0  # m/s: a still gate stays still, unless a fold brings it this near to its guide
 ONLY_NOISE, FEW_SPECKS = 40, 0.1  # a place with more noisy gates and a smaller share of specks has no wind
+SPIKE = 0.7  # turns: a spike's least mean step to its neighbours. A wind beside clutter may have less.
 
 GATES, VELOCITY, CERTAINTY, NOISE, SPECKS = range(5)
 
@@ -49,7 +50,19 @@ def settle(grid: Grid, patches: Patches, evidence: Evidence, levels: Levels) -> 
     cells = evidence.cells.of_row, evidence.cells.of_column, evidence.speckle
     _guide(loose, turns, sure, around, *cells, background, guides)
     turns.ravel()[loose], sure.ravel()[loose] = _follow_guides(grid, patches, evidence, loose, *guides)
+    _remove_spikes(grid.turns, turns, sure, loose[np.abs(turns.flat[loose] - grid.turns.flat[loose]) > 0.5])
     return Settled(turns, sure, around)
+
+
+def _remove_spikes(measured: np.ndarray, turns: np.ndarray, sure: np.ndarray, moved: np.ndarray) -> None:
+    """Take back the fold of a gate that its guide pushed away from all of its neighbours."""
+    beside = np.delete(np.add.outer(turns.shape[1] * np.arange(-1, 2), np.arange(-1, 2)), 4)
+    steps = turns.take(beside[:, None] + moved, mode="wrap") - turns.flat[moved]
+    steps *= np.sign(measured.flat[moved] - turns.flat[moved])  # positive on the side of the measurement
+    count = np.isfinite(steps).sum(axis=0)
+    lone = moved[(count > 1) & ~(steps < 0.5).any(axis=0) & (np.nansum(steps, axis=0) > SPIKE * count)]
+    turns.flat[lone] += np.sign(measured.flat[lone] - turns.flat[lone])
+    sure.flat[lone] = 0
 
 
 def _follow_guides(

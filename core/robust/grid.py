@@ -5,6 +5,7 @@ between two gates is known up to whole turns.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,11 @@ class Grid:
     fold: float  # the same for a typical row
     ranges: np.ndarray  # (columns,), m
     spacing: float  # radians from ray to ray
+
+    @cached_property
+    def gate_spacing(self) -> float:
+        """The usual distance from gate to gate, in m."""
+        return float(np.median(np.diff(self.arrays.ranges))) if self.arrays.ranges.size > 1 else 250.0
 
 
 def grids_of(arrays: SweepArrays) -> list[Grid]:
