@@ -141,8 +141,9 @@ def volume(
         node.variables["sweep_number"].data = np.array(number)
     times = np.concatenate([one.variables["time"].values for one in sweeps])
     start, end = np.datetime_as_string([times.min(), times.max()], "s")
-    if site and not (abs(site[0]) <= 90 and abs(site[1]) <= 360 and abs(site[2]) < 1e5):
-        site = None
+    if site:  # a position without a usable altitude is at sea level
+        altitude = site[2] if abs(site[2]) < 1e5 else 0.0
+        site = (*site[:2], altitude) if abs(site[0]) <= 90 and abs(site[1]) <= 360 else None
     unknown = {} if site else {"comment": "The file does not give the radar's position."}
     position = zip(SITE_ATTRS.items(), site or (0.0, 0.0, 0.0), strict=True)
     root = xr.Dataset(

@@ -1,22 +1,27 @@
 """Looking over a volume's sweeps once they are read: what to blank, what to warn of, what to refuse."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
 from core import names
 from core.errors import RadarDataError
 from core.io import refusals
-from core.sweep import fields, no_data
+from core.sweep import fields, no_data, units
 from core.sweep.angles import VERTICAL_ABOVE, arc
 
 _ROUNDING = 1.005  # the end of a packed scale may lie this far past the Nyquist velocity
 _ENOUGH_TO_TELL = 1000  # gates
-_FAR_BEYOND = 1.5  # Nyquist velocities; some radars report speeds of up to 1.2
 _PILE_SHARE, _PILE_GATES = 0.01, 100  # the least that makes a pile
 _MOST_CODES = 4  # at one end of the scale
 _FEWEST_LEVELS = 12
+_WIDTH = re.compile("width|wrad|^sp?w", re.I)
 _STILL = 1.0  # degrees within which an antenna that stands still may wobble
-_LIDAR_BEAMS = 9  # a wind profile takes up to so many directions
+_PROFILE_BEAMS, _PROFILE_STEP = (
+    9,
+    12.0,
+)  # a wind profile has at most so many beams, over so many degrees apart
 
 
 def max_speed(values: np.ndarray) -> float:
@@ -53,7 +58,7 @@ def _codes_beyond(values: np.ndarray, limit: float) -> list[float]:
     if max_speed(values) <= limit:
         return []
     enough = max(_PILE_SHARE * (values.size - np.count_nonzero(np.isnan(values))), _PILE_GATES)
-    if _count_beyond(values, limit) < enough:
+    if np.count_nonzero(abs(values) > limit) < enough:
         return []
     codes = no_data.piled_up_codes(values)
     if limit and not codes:
@@ -73,82 +78,77 @@ def _last_pile(levels: np.ndarray, counts: np.ndarray, limit: float, enough: flo
     return []
 
 
-def _count_beyond(values: np.ndarray, limit: float) -> int:
-    return int(np.count_nonzero(values > limit) + np.count_nonzero(values < -limit))
-
-
 def velocity_warnings(found: list[xr.Dataset]) -> list[str]:
-    """Warn of speeds that can be read, but cannot be what the file says. Nothing is changed."""
-    measured = [(sweep, name) for sweep in found if (name := fields.velocity_field(sweep))]
-    notes: dict[str, str] = {}
-    highest, count = 0.0, 0
-    for sweep, name in measured:
-        values = sweep.variables[name].values
-        reach, gates = max_speed(values), values.size - int(np.count_nonzero(np.isnan(values)))
-        highest, count = max(highest, reach), count + gates
-        limit = np.nanmax(sweep.variables[names.NYQUIST].values) if names.NYQUIST in sweep else np.inf
-        if reach > _FAR_BEYOND * limit and _count_beyond(values, _FAR_BEYOND * limit) > max(0.01 * gates, 10):
-            notes.setdefault(
-                "beyond",
-                f"{name} reaches {reach:.1f} m/s, far beyond the Nyquist velocity of {limit:.1f} m/s. "
-                "Either it is dealiased already, or you should give the right one.",
-            )
-        if gates == values.size and no_data.has_pile_at_zero(values):
-            notes["zero"] = (
-                f"{name} has no empty gate and very many of exactly 0 m/s, which may stand for 'no data'. "
-                "If this file was converted, open the original instead."
-            )
-    if count > _ENOUGH_TO_TELL and abs(highest - 1) < 0.01:
-        notes["fraction"] = (
+    """Warn of a velocity that a converter may have spoiled. Nothing is changed."""
+    measured = [
+        (name, sweep.variables[name].values) for sweep in found if (name := fields.velocity_field(sweep))
+    ]
+    notes = [
+        f"{name} has no empty gate and very many of exactly 0 m/s, which may mean 'no data'. "
+        "If this file was converted, open the original instead."
+        for name, values in measured
+        if not np.isnan(values).any() and no_data.has_pile_at_zero(values)
+    ]
+    is_fraction = abs(max((max_speed(values) for _, values in measured), default=0) - 1) < 0.01
+    if is_fraction and sum(np.isfinite(values).sum() for _, values in measured) > _ENOUGH_TO_TELL:
+        notes.append(
             "The velocity ends at exactly 1 m/s, so it is probably a fraction of the Nyquist velocity. "
             "If this file was converted, open the original instead."
         )
-    return list(notes.values())
+    return notes
 
 
-def refuse_without_velocity(found: list[xr.Dataset], notes: list[str]) -> None:
-    """Refuse a file with nothing to dealias. `notes` may explain why, as when it is truncated."""
-    if any(_has_velocity(sweep) for sweep in found):
-        return
+def possible_velocities(sweep: xr.Dataset, *, without_unit: bool = False) -> list[str]:
+    """Return the fields that a user might name as the velocity, in a sweep with none of a known name.
+
+    They have a unit of speed, and negative values or a name that suggests a velocity.
+    """
+    return [
+        name
+        for name in fields.moment_fields(sweep)
+        if (unit := sweep.variables[name].attrs.get("units")) or without_unit
+        if units.speed_factor(unit) and name != fields.reflectivity_field(sweep) and not _WIDTH.search(name)
+        if re.search("vel|dop|vrad", name, re.I) or (sweep.variables[name].values < 0).any()
+    ]
+
+
+def is_lidar(root: xr.DataTree | xr.Dataset) -> bool:
+    """Only CfRadial has ``instrument_type``, so the file's description counts too."""
+    kind = root.variables["instrument_type"].values if "instrument_type" in root.variables else ""
+    described = [kind, *(root.attrs.get(key) for key in ("title", "instrument_name", "source"))]
+    return "lidar" in " ".join(map(str, described)).lower()
+
+
+def sweeps_with_velocity(found: list[xr.Dataset], possible: list[str], notes: list[str]) -> list[xr.Dataset]:
+    """Return the sweeps with a known or `possible` velocity. If there is none, `notes` may say why."""
+    named = [
+        [*fields.velocity_fields(sweep), *(name for name in possible if name in sweep)] for sweep in found
+    ]
+    if usable := [
+        sweep
+        for sweep, own in zip(found, named, strict=True)
+        if any(not np.isnan(sweep.variables[name].values).all() for name in own)
+    ]:
+        return usable
     listed = ", ".join(dict.fromkeys(name for sweep in found for name in fields.moment_fields(sweep)))
-    if any(fields.velocity_field(sweep) for sweep in found):
-        cause = f"The file's velocity field is empty: no gate has a value. Its fields are: {listed}."
-    else:
-        cause = f"The file has no radial velocity. Its fields are: {listed or 'none'}."
-    raise RadarDataError(" ".join([cause, *notes, "Choose a file that holds Doppler velocity."]))
+    cause = "'s velocity field is empty: no gate has a value" if any(named) else " has no radial velocity"
+    remedy = "Choose a file that holds Doppler velocity."
+    raise RadarDataError(" ".join([f"The file{cause}. Its fields are: {listed or 'none'}.", *notes, remedy]))
 
 
 def refuse_vertical(found: list[xr.Dataset]) -> None:
-    """Refuse a file whose only velocity looks straight up. A volume may end with such a sweep."""
-    if all(_is_vertical(sweep) or not _has_velocity(sweep) for sweep in found):
+    """Refuse a file whose only velocity is vertically pointing. A volume may end with such a sweep."""
+    elevations = (sweep.variables["elevation"].values for sweep in found)
+    if all(np.mean(abs(elevation - 90) < 90 - VERTICAL_ABOVE) > 0.9 for elevation in elevations):
         raise refusals.vertical()
 
 
 def refuse_without_scan(found: list[xr.Dataset], lidar: bool) -> None:
     """Refuse a file whose velocity has no neighbouring rays: a stare, one ray, or a lidar's few beams."""
-    aims = []
-    for sweep in filter(_has_velocity, found):
+    for sweep in found:
         azimuth, elevation = (sweep.variables[name].values for name in ("azimuth", "elevation"))
-        few_beams = (
-            lidar and len({*zip(azimuth.round() % 360, elevation.round(), strict=True)}) <= _LIDAR_BEAMS
-        )
-        if max(arc(azimuth), arc(elevation)) >= _STILL and not few_beams:
+        beams = len({*zip(azimuth.round() % 360, elevation.round(), strict=True)})
+        span = max(arc(azimuth), arc(elevation))
+        if span >= _STILL and not (lidar and beams <= _PROFILE_BEAMS and span > _PROFILE_STEP * (beams - 1)):
             return
-        aims.append((azimuth, elevation))
-    if lidar:
-        raise RadarDataError(
-            "This is a lidar's stare or wind profile, with rays in one direction or a few: it has no sweep "
-            "to dealias. Choose a PPI or RHI scan."
-        )
-    azimuth, elevation = aims[0]
-    raise refusals.staring(float(azimuth[0]), float(elevation[0]), azimuth.size)
-
-
-def _has_velocity(sweep: xr.Dataset) -> bool:
-    return any(not np.isnan(sweep.variables[name].values).all() for name in fields.velocity_fields(sweep))
-
-
-def _is_vertical(sweep: xr.Dataset) -> bool:
-    elevation = sweep.variables["elevation"].values
-    elevation = elevation[np.isfinite(elevation)]
-    return bool(elevation.size) and bool(np.mean(abs(elevation - 90) < 90 - VERTICAL_ABOVE) > 0.9)
+    raise refusals.wind_profile() if lidar else refusals.staring(azimuth[0], elevation[0], azimuth.size)

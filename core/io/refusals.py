@@ -1,5 +1,6 @@
 """The words for faults that files of several formats can have."""
 
+import re
 from collections.abc import Collection
 
 from core.errors import RadarDataError
@@ -18,6 +19,11 @@ def damaged(what: str) -> RadarDataError:
 def no_whole_sweep() -> RadarDataError:
     """Make the error for a file that stops too early to be of use."""
     return RadarDataError("The file is truncated: it ends before its first whole sweep. Fetch it again.")
+
+
+def unsupported(what: str) -> RadarDataError:
+    """Make the error for radar data in a format that has no reader."""
+    return RadarDataError(f"This is {what}, which Ringfold does not read. Convert it to CfRadial or ODIM_H5.")
 
 
 def not_polar(what: str) -> RadarDataError:
@@ -44,6 +50,14 @@ def vertical() -> RadarDataError:
     )
 
 
+def wind_profile() -> RadarDataError:
+    """Make the error for a lidar's or wind profiler's few beams, or the wind that was retrieved from them."""
+    return RadarDataError(
+        "This is a stare or a wind profile, as from a lidar or a wind profiler: it has no sweep of "
+        "neighbouring rays to dealias. Choose a PPI or RHI scan."
+    )
+
+
 def staring(azimuth: float, elevation: float, rays: int) -> RadarDataError:
     """Make the error for an antenna that stands still, at these angles in degrees."""
     if abs(elevation - 90) < 90 - VERTICAL_ABOVE:
@@ -61,6 +75,11 @@ def unknown_netcdf(names: Collection[str], dimensions: Collection[str]) -> Radar
     across = ({"x", "y"}, {"x0", "y0"}, {"image1"})
     if any(pair <= held for pair in across) or {"lat", "lon"} <= axes or {"latitude", "longitude"} <= axes:
         return not_polar("a grid")
+    has_wind = {"u", "v"} <= held or any(
+        re.search("wind_?(speed|dir)|ward_wind|^w(spd|dir)", name) for name in held
+    )
+    if has_wind and axes & {"height", "heights", "altitude", "range", "level", "z"}:
+        return wind_profile()
     doppler = any(word in name for name in held for word in ("vel", "doppler"))
     along_beam = "range" in held or (doppler and held & {"height", "heights", "altitude", "gate"})
     if along_beam and "time" in held and not any(name.startswith("az") or "azim" in name for name in held):

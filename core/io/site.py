@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
+from core.io.building import SITE_ATTRS
 from core.io.standardize import WARNINGS
 from core.sweep.tree import sweep_names
 from core.sweep.typed_numbers import plain, typed_number
@@ -16,16 +18,12 @@ UNKNOWN = (
     "The file does not give the radar's position, so other programs will place it at 0°N 0°E. Give it with "
     "site=(latitude, longitude, altitude) in Python, or --site on the command line."
 )
-_ATTRS = {
-    "latitude": {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"},
-    "longitude": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},
-    "altitude": {"standard_name": "altitude", "long_name": "altitude", "units": "meters"},
-}
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _ANGLE = rf"""([+-]?{_NUMBER})\s*(?:(?:°|deg)\s*(?:({_NUMBER})\s*'\s*(?:({_NUMBER})\s*(?:"|''))?)?)?"""
 _SIDE = r"\s*([nsew])?"
 _GAP = r"(?:\s*[,;/]\s*|\s+)"
-_TYPED = re.compile(rf"{_ANGLE}{_SIDE}{_GAP}{_ANGLE}{_SIDE}{_GAP}([+-]?{_NUMBER})\s*(m|ft)?")
+_TYPED = re.compile(rf"{_ANGLE}{_SIDE}{_GAP}{_ANGLE}{_SIDE}(?:{_GAP}([+-]?{_NUMBER})\s*(m|ft)?)?")
+_HOW = "Give degrees north, degrees east and, if you know it, metres above sea level, such as"
 _FOOT = 0.3048  # m
 _NEAR = 0.02  # degrees
 _LOWEST, _HIGHEST = -500.0, 30_000.0  # m: the Dead Sea's shore, and above any aircraft
@@ -36,63 +34,87 @@ def site_of(tree: xr.DataTree | xr.Dataset) -> tuple[float, float, float] | None
 
     No radar stands at 0°N 0°E: that is what programs write when they do not know.
     """
-    latitude, longitude, altitude = (_stated(tree, name) for name in _ATTRS)
+    latitude, longitude, altitude = (median(tree.variables.get(name, math.nan)) for name in SITE_ATTRS)
     if not (abs(latitude) <= 90 and abs(longitude) <= 360) or latitude == longitude == 0:
         return None
     return latitude, longitude, 0.0 if math.isnan(altitude) else altitude
 
 
 def with_site(tree: xr.DataTree, site: Sequence[float]) -> xr.DataTree:
-    """Return the volume placed at (latitude, longitude, altitude). It shares the given one's arrays."""
-    position = dict(zip(_ATTRS, checked_site(site), strict=True))
+    """Return a volume with the radar at another position.
+
+    Parameters
+    ----------
+    tree : xarray.DataTree
+        The volume. It is not changed, and the result shares its arrays.
+    site : (latitude, longitude) or (latitude, longitude, altitude)
+        Degrees north, degrees east and metres above sea level. Without an altitude the volume keeps its own,
+        or gets 0 m if it has none.
+
+    Returns
+    -------
+    xarray.DataTree
+
+    Examples
+    --------
+    >>> import core
+    >>> from core.io.site import with_site
+    >>> float(with_site(core.example("figure2"), (35.333, -97.278, 370))["longitude"])
+    -97.278
+    """
+    own_altitude = np.nan_to_num(median(tree.variables.get("altitude", 0.0)))
+    position = dict(zip(SITE_ATTRS, (*checked_site(site), own_altitude), strict=False))
     placed = tree.copy(deep=False)
     for node in (placed, *(placed.children[name] for name in sweep_names(placed))):
         own = node.to_dataset(inherit=False)
-        names = [name for name in _ATTRS if node is placed or name in own.variables]
+        names = [name for name in SITE_ATTRS if node is placed or name in own.variables]
         if names:
-            node.dataset = own.assign_coords({name: ((), position[name], _ATTRS[name]) for name in names})
+            node.dataset = own.assign_coords({name: ((), position[name], SITE_ATTRS[name]) for name in names})
     if lines := [line for line in str(placed.attrs.pop(WARNINGS, "")).splitlines() if line != UNKNOWN]:
         placed.attrs[WARNINGS] = "\n".join(lines)
     return placed
 
 
-def checked_site(site: Sequence[float]) -> tuple[float, float, float]:
-    """Refuse a position that no radar can have."""
+def checked_site(site: Sequence[float]) -> tuple[float, ...]:
+    """Return latitude, longitude and any altitude as floats, or refuse a position that no radar can have."""
     try:
-        latitude, longitude, altitude = map(float, () if isinstance(site, str | bytes) else site)
+        latitude, longitude, *altitude = map(
+            float, () if isinstance(site, str | bytes) or len(site) > 3 else site
+        )
     except (TypeError, ValueError) as error:
         raise RadarDataError(
-            f"The site {site!r:.60} is not three numbers. Give degrees north, degrees east and metres above "
-            "sea level, such as (35.333, -97.278, 370)."
+            f"The site {site!r:.60} is not two or three numbers. {_HOW} (35.333, -97.278, 370)."
         ) from error
     if not abs(latitude) <= 90:
         raise RadarDataError(f"The latitude {latitude:g} is not within ±90°. It comes before the longitude.")
     if not -180 <= longitude <= 360:
         raise RadarDataError(f"The longitude {longitude:g} is not within ±180°. West is negative.")
-    if not _LOWEST <= altitude <= _HIGHEST:
-        raise RadarDataError(f"No radar stands at an altitude of {altitude:g}. Give metres above sea level.")
+    if altitude and not _LOWEST <= altitude[0] <= _HIGHEST:
+        raise RadarDataError(f"The altitude {altitude[0]:g} is not possible. Give metres above sea level.")
     if latitude == longitude == 0:
         raise RadarDataError("A site of 0°N 0°E means that it is unknown. Give the radar's true position.")
-    return latitude, longitude - 360 * (longitude > 180), altitude
+    return latitude, longitude - 360 * (longitude > 180), *altitude
 
 
-def parse_site(text: str) -> tuple[float, float, float]:
-    """Read a position such as "35.333,-97.278,370" or "35°20'N 97°17'W 1214 ft"."""
+def parse_site(text: str) -> tuple[float, ...]:
+    """Read a position such as "35.333,-97.278,370" or "35°20'N 97°17'W 1214 ft". The altitude is optional."""
     tidy = plain(text).strip().strip("()[] ").replace("′", "'").replace("’", "'").replace("”", '"')
     if "." in tidy or not re.search(r"[\s;/]", tidy):  # then no comma is a decimal one
         tidy = tidy.replace(",", ";")
-    elif len(re.findall(_NUMBER, tidy)) < 3:  # "46,5 8" is two numbers, and not three
-        tidy = ""
-    if not (found := _TYPED.fullmatch(tidy)):
+    is_ambiguous = len(re.findall(_NUMBER, tidy)) < 3 == len(re.findall(r"[\d.]+", tidy))  # as in "46,5 8"
+    if is_ambiguous or not (found := _TYPED.fullmatch(tidy)):
         raise RadarDataError(
-            f"The site “{text.strip()[:60]}” is not a latitude, a longitude and an altitude. Give degrees "
-            "north, degrees east and metres above sea level, such as 35.333,-97.278,370."
+            f"The site “{text.strip()[:60]}” is not a clear position. {_HOW} 35.333,-97.278,370."
         )
     first, second = found.groups()[:4], found.groups()[4:8]
     if first[3] in ("e", "w") and second[3] in ("n", "s"):
         first, second = second, first
-    altitude = typed_number(found[9], "altitude", may_be_thousands=True) * (_FOOT if found[10] == "ft" else 1)
-    return checked_site((_degrees(first, "latitude", "ns"), _degrees(second, "longitude", "ew"), altitude))
+    position = [_degrees(first, "latitude", "ns"), _degrees(second, "longitude", "ew")]
+    if found[9]:
+        position.append(
+            typed_number(found[9], "altitude", may_be_thousands=True) * (_FOOT if found[10] == "ft" else 1)
+        )
+    return checked_site(position)
 
 
 def _degrees(typed: Sequence[str | None], what: str, sides: str) -> float:
@@ -116,10 +138,8 @@ def disagreement(tree: xr.DataTree, site: Sequence[float]) -> list[str]:
     ]
 
 
-def _stated(tree: xr.DataTree | xr.Dataset, name: str) -> float:
-    """Return the median of a coordinate, which a moving platform has for each ray."""
-    variable = tree.variables.get(name)
-    if variable is None or variable.dtype.kind not in "iuf":
-        return math.nan
-    known = variable.values[np.isfinite(variable.values)]
+def median(coordinate: Any) -> float:
+    """Return the median of a coordinate, which a moving platform has for each ray, or NaN."""
+    values = np.asarray(coordinate)
+    known = values[np.isfinite(values)].astype(float) if values.dtype.kind in "iuf" else np.empty(0)
     return float(np.median(known)) if known.size else math.nan

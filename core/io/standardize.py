@@ -8,6 +8,7 @@ import xarray as xr
 from core import names
 from core.errors import RadarDataError
 from core.io import instrument, moving_platform, plausibility
+from core.io.layout import VERSION
 from core.sweep import fields, no_data, units
 from core.sweep.tree import is_rhi, is_tail_radar, scan_angle, sweep_names
 
@@ -15,7 +16,6 @@ WARNINGS = "ringfold_warnings"
 SOURCE_FORMAT = "ringfold_source_format"
 PACKING = "ringfold_packing"  # in a moment's encoding: the type of its codes, their scale and their offset
 
-_OUR_RESULT = "ringfold_format_version"  # such a file comes back with its rays as they were saved
 _PACKING_ATTRS = ("_Undetect", "_FillValue", "missing_value", "scale_factor", "add_offset", "coordinates")
 _BOUNDS_ATTRS = ("valid_min", "valid_max", "valid_range", "actual_range")
 _FOLD_LIMIT_ATTRS = ("fold_limit_lower", "fold_limit_upper")
@@ -44,25 +44,31 @@ def standard_part(tree: xr.DataTree, label: str, notes: list[str], path: str | N
 
 
 def checked(tree: xr.DataTree) -> xr.DataTree:
-    """Look over a whole volume, in place: blank undeclared codes, add warnings, or refuse it."""
+    """Check a whole volume, in place: mask undeclared fill values, add warnings, or refuse it."""
     found = [tree.children[name].to_dataset(inherit=False) for name in sweep_names(tree)]
-    if _OUR_RESULT not in tree.attrs:
+    if VERSION not in tree.attrs:
         notes = plausibility.mask_undeclared_fill_values(found)
         add_warnings(
             tree, notes + plausibility.velocity_warnings(found) + moving_platform.motion_warnings(found)
         )
-    plausibility.refuse_without_velocity(found, tree.attrs.get(WARNINGS, "").splitlines())
-    plausibility.refuse_vertical(found)
-    if _OUR_RESULT not in tree.attrs:
-        plausibility.refuse_without_scan(found, _is_lidar(tree))
+    possible = [] if any(map(fields.velocity_field, found)) else _possible_velocities(tree, found)
+    usable = plausibility.sweeps_with_velocity(found, possible, tree.attrs.get(WARNINGS, "").splitlines())
+    plausibility.refuse_vertical(usable)
+    if VERSION not in tree.attrs:
+        plausibility.refuse_without_scan(usable, plausibility.is_lidar(tree))
     return tree
 
 
-def _is_lidar(tree: xr.DataTree) -> bool:
-    """Only CfRadial has a place for it, so the file's description counts too."""
-    kind = tree.variables["instrument_type"].values if "instrument_type" in tree.variables else ""
-    said = [kind, *(tree.attrs.get(key) for key in ("title", "instrument_name", "source"))]
-    return "lidar" in " ".join(map(str, said)).lower()
+def _possible_velocities(tree: xr.DataTree, found: list[xr.Dataset]) -> list[str]:
+    """Find the fields that may be the velocity, and warn. Only CfRadial allows any name and no unit."""
+    any_name = VERSION in tree.attrs or tree.attrs[SOURCE_FORMAT].startswith("CfRadial")
+    possible = {
+        name for sweep in found for name in plausibility.possible_velocities(sweep, without_unit=any_name)
+    }
+    if possible and VERSION not in tree.attrs:
+        note = f"No field is known to be the radial velocity, but it may be {' or '.join(sorted(possible))}."
+        add_warnings(tree, [f"{note} Name it with field= in Python, or --field on the command line."])
+    return sorted(possible)
 
 
 def add_warnings(tree: xr.DataTree, notes: list[str]) -> None:
@@ -80,7 +86,7 @@ def _keep_own_encoding(*holders: xr.Variable | xr.DataTree) -> None:
 def _standardize_sweep(node: xr.DataTree, root: xr.Dataset, path: str | None) -> None:
     """Change variables in place where that will do, since making a Dataset takes longer than all the rest."""
     given = node.to_dataset(inherit=False)
-    sweep = _in_scan_order(given, sort=_OUR_RESULT not in root.attrs)
+    sweep = _in_scan_order(given, sort=VERSION not in root.attrs)
     _keep_own_encoding(*sweep.variables.values())
     for name in fields.moment_fields(sweep):
         variable = sweep.variables[name]
@@ -92,6 +98,8 @@ def _standardize_sweep(node: xr.DataTree, root: xr.Dataset, path: str | None) ->
                 key: value for key, value in variable.attrs.items() if key not in _PACKING_ATTRS
             }
     measured = fields.velocity_fields(sweep)
+    if not measured and VERSION not in root.attrs:
+        measured = plausibility.possible_velocities(sweep)
     for name in dict.fromkeys([*measured, *(name for name in _RESULT_FIELDS if name in sweep.variables)]):
         try:
             _to_metres_per_second(name, sweep.variables[name])

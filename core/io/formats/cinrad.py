@@ -32,9 +32,9 @@ _START = binary.sparse_dtype(
 )
 _CUT = binary.sparse_dtype(
     256,
+    wave_form=(4, "<i4"),
     prf=(8, "<f4"),
     other_prf=(12, "<f4"),
-    prf_mode=(16, "<i4"),  # 1 is a single PRF; 2 to 4 are dual
     elevation=(24, "<f4"),
     spacing=(44, "<i4"),
     doppler_spacing=(48, "<i4"),
@@ -57,6 +57,7 @@ _COUNT_AND_PACKING = struct.Struct("<40xI6xB")  # of a radial
 _LENGTH = struct.Struct("<16xI")  # of a moment
 _MAX_MOMENTS = 64
 _LZO = 1
+_BATCH, _DUAL_PRF, _STAGGERED_PRT = 4, 5, 6  # wave forms; 0 to 3 use only the first PRF
 _END_OF_RHI = 6
 _FINE = 32768  # a spacing above this counts hundredths of a metre from it
 _NO_DATA = (0, 1, 2, 3, 4)  # below the threshold, range folded, not scanned, unknown, reserved
@@ -101,6 +102,7 @@ def read_standard(data: bytes, budget: GateBudget) -> xr.DataTree:
         nyquist_from_prf=instrument.nyquist_from_prf(instrument.wavelength(radar.frequency), high, low),
         prf=high,
         prf_ratio=high / low,
+        staggered=cut["wave_form"] == _STAGGERED_PRT,
     )
     sweeps, warnings = radials.to_sweeps(found, budget, dict(enumerate(cuts["elevation"].tolist(), start=1)))
     warnings += [] if data.find(data[:_SIGNATURE], 1) < 0 else [refusals.JOINED]
@@ -110,14 +112,12 @@ def read_standard(data: bytes, budget: GateBudget) -> xr.DataTree:
 
 
 def _configuration(data: bytes) -> tuple[np.void, np.ndarray]:
-    if len(data) < _START.itemsize:
-        raise refusals.no_whole_sweep()
-    start = np.frombuffer(data, _START, 1)[0]
+    start = np.frombuffer(data[: _START.itemsize].ljust(_START.itemsize, b"\0"), _START)[0]
     if start["kind"] == _PHASED_ARRAY:
-        raise RadarDataError("This is CINRAD phased-array data, which is not read. Convert it to CfRadial.")
-    if start["kind"] != _BASE_DATA:
+        raise refusals.unsupported("CINRAD phased-array data")
+    if start["kind"] != _BASE_DATA and len(data) >= _SIGNATURE:
         raise refusals.not_polar("a CINRAD product file")
-    if not 0 < start["cuts"] <= limits.MAX_SWEEPS:
+    if len(data) >= _START.itemsize and not 0 < start["cuts"] <= limits.MAX_SWEEPS:
         raise refusals.damaged(f"it states {start['cuts']} cuts")
     if len(data) < _START.itemsize + start["cuts"] * _CUT.itemsize:
         raise refusals.no_whole_sweep()
@@ -134,7 +134,7 @@ def _walk(data: bytes, position: int) -> tuple[np.ndarray, np.ndarray, np.ndarra
         if not 0 < count <= _MAX_MOMENTS:
             break
         if packing == _LZO:
-            raise RadarDataError("This CINRAD file's radials are packed with LZO. Convert it to CfRadial.")
+            raise refusals.unsupported("a CINRAD file whose radials are compressed with LZO")
         end = position + _RADIAL.itemsize
         starts: list[int] = []
         while len(starts) < count and end + _MOMENT.itemsize <= len(data):
@@ -175,9 +175,11 @@ def _blocks(data: bytes, ray: np.ndarray, starts: np.ndarray, cut: np.ndarray) -
 
 
 def _rates(cut: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In single-PRF mode a second rate serves reflectivity only, and velocity has the higher one."""
-    high, low = np.fmax(cut["prf"], cut["other_prf"]), np.fmin(cut["prf"], cut["other_prf"])
-    return high.astype(float), np.where((cut["prf_mode"] > 1) & (low > 0), low, high).astype(float)
+    """Return the velocity's high and low PRF, which may be equal. A batch's low PRF is for reflectivity."""
+    first = cut["prf"].astype(float)
+    second = np.where((cut["wave_form"] >= _BATCH) & (cut["other_prf"] > 0), cut["other_prf"], first)
+    high, low = np.fmax(first, second), np.fmin(first, second)
+    return high, np.where((cut["wave_form"] >= _DUAL_PRF) & (low > 0), low, high)
 
 
 def read_legacy(data: bytes, budget: GateBudget) -> xr.DataTree:

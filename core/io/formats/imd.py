@@ -62,5 +62,5 @@ def _moment(name: str, stored: netcdf_reader.Stored) -> xr.Variable:
     kept = ("units",) if name == "V" else () if name in _NAMES else _KEPT_ATTRS
     attrs = {key: decoded.attrs[key] for key in kept if key in decoded.attrs}
     values = decoded.values.astype(np.float32)
-    values[np.isin(stored.array[...], netcdf_reader.numbers(stored.attrs, "below_threshold"))] = UNDETECT
+    values[np.isin(stored.raw(), netcdf_reader.numbers(stored.attrs, "below_threshold"))] = UNDETECT
     return xr.Variable(building.GATES, values, attrs, decoded.encoding)

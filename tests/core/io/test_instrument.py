@@ -34,7 +34,8 @@ def test_the_radar_and_its_one_pulse_rate_come_back(kind):
         (lambda: rainbow.volume(RAINBOW_RATES + "<prtstaggering>1</prtstaggering>"), "staggered"),
         (lambda: rainbow.volume(RAINBOW_RATES + "<midprf>900</midprf>"), "triple"),
         (lambda: furuno.scan(rates=(7500, 10_000)), "dual"),
-        (lambda: cinrad.standard(rates=(750, 1000), prf_mode=3), "dual"),
+        (lambda: cinrad.standard(rates=(750, 1000), wave_form=5), "dual"),
+        (lambda: cinrad.standard(rates=(1000, 750), wave_form=6), "staggered"),
     ],
 )
 def test_two_pulse_rates_come_back(make, mode):

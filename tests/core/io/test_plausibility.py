@@ -65,6 +65,7 @@ def test_what_is_no_scan_is_refused_as_such(rays, azimuth, elevation, kind, caus
 
 
 def test_a_lidar_that_scans_and_a_narrow_sector_are_read():
+    assert checked(scene.VELOCITY[:9], 5.0 * np.arange(9), kind="lidar")["sweep_0"].sizes["azimuth"] == 9
     assert checked(scene.VELOCITY, kind="lidar")["sweep_0"].sizes["azimuth"] == scene.RAYS
     assert checked(scene.VELOCITY[:3], np.arange(3.0))["sweep_0"].sizes["azimuth"] == 3
 
@@ -85,6 +86,7 @@ def test_a_rainbow_point_scan_is_not_called_damaged(elevation, cause):
         (("time", "height", "lat", "lon"), (), "a grid"),
         (("y", "x"), (), "a grid"),
         (("time", "range"), ("Azimuth",), "not radar data"),
+        (("time", "height"), ("lat", "lon", "wind_speed"), "wind profile"),
     ],
 )
 def test_a_zenith_radar_is_told_from_a_grid(form, dims, others, cause):

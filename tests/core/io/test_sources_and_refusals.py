@@ -106,6 +106,11 @@ REFUSED = {
     "IRIS CAPPI product: a Cartesian": lambda: iris.raw(product=3),
     "Rainbow product: a Cartesian": lambda: b'<product type="cappi"></product>\n<!-- END XML -->\n',
     "CINRAD product file: a Cartesian": lambda: cinrad.standard(kind=2),
+    "CINRAD product file": lambda: cinrad.standard(kind=2)[:300],
+    "CINRAD product": lambda: LEVEL3,
+    "METRANET": lambda: b"EDPF\1\0\0\0" + bytes(200),
+    "KNMI's own HDF5": lambda: hdf5("geographic", "image1", "overview", "radar1", "scan3"),
+    "a grid": lambda: hdf5("geographic", "image1", "overview", "radar1"),
     "phased-array": lambda: cinrad.standard(kind=16),
     "CINRAD CC": lambda: bytes(116) + b"CINRADC" + bytes(900),
     "grid: a Cartesian": lambda: hdf5("x", "y"),
@@ -154,6 +159,23 @@ def test_hdf5_may_not_draw_on_other_files(how, tmp_path):
             file.create_virtual_dataset(name, layout)
 
     with pytest.raises(core.RadarDataError, match="other files"):
+        core.open_radar(gamic.volume(edit=edit))
+
+
+@pytest.mark.parametrize(("code", "name"), [(32015, "zstd"), (32999, "32999")])
+def test_a_missing_hdf5_filter_is_named(code, name):
+    def edit(file):
+        del file["scan0/moment_1"]
+        shape = (scene.RAYS, scene.GATES)
+        packed = file.create_dataset(
+            "scan0/moment_1", shape, "u1", chunks=shape, compression=code, allow_unknown_filter=True
+        )
+        packed.id.write_direct_chunk((0, 0), bytes(99))
+        packed.attrs["moment"] = "Vh"
+
+    if h5py.h5z.filter_avail(code):
+        pytest.skip("this filter is installed")
+    with pytest.raises(core.RadarDataError, match=f"filter {name}, which is not installed.*hdf5plugin"):
         core.open_radar(gamic.volume(edit=edit))
 
 

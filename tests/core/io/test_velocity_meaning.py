@@ -81,9 +81,22 @@ def test_values_slightly_beyond_the_nyquist_velocity_are_kept_and_change_nothing
     assert sweep["nyquist_velocity"] == scene.NYQUIST
 
 
-def test_values_far_beyond_the_nyquist_velocity_are_kept_and_warned_of():
-    with pytest.warns(core.RadarDataWarning, match="far beyond the Nyquist velocity of 10.0"):
-        np.testing.assert_array_equal(read(per_ray={"nyquist_velocity": 10})["VEL"], VELOCITY)
+def test_values_far_beyond_the_nyquist_velocity_are_kept():
+    np.testing.assert_array_equal(read(per_ray={"nyquist_velocity": 10})["VEL"], VELOCITY)
+
+
+@pytest.mark.parametrize(("units", "factor"), [("m/s", 1), ("", 1), ("knots", 3600 / 1852)])
+@pytest.mark.parametrize("format", core.writers.FORMATS)
+def test_a_velocity_of_an_unknown_name_is_read_so_that_the_user_can_name_it(units, factor, format):
+    with pytest.warns(core.RadarDataWarning, match="may be M1. Name it with field="):
+        tree = core.open_radar(cfradial.sweep(scene.VELOCITY * factor, "M1", units=units), site=(50, 7))
+        saved = core.open_radar(core.writers.to_bytes(core.dealias(tree, field="M1"), format))
+    np.testing.assert_allclose(saved["sweep_0/VRADDH"], scene.by_azimuth(scene.TRUE_WIND), atol=1e-4)
+
+
+def test_a_spectrum_width_of_an_unknown_name_is_no_velocity():
+    with pytest.raises(core.RadarDataError, match="no radial velocity"):
+        read(abs(scene.VELOCITY), "M2")
 
 
 @pytest.mark.parametrize("code", [-9999, -999, -327.68, 1e30, np.inf])

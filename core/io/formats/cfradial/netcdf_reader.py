@@ -9,7 +9,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import h5py
@@ -21,6 +21,7 @@ from core.io import hdf5, limits
 from core.io.formats.common.binary import look_up
 from core.io.layout import UNSIGNED_OFFSET, VERSION
 from core.io.standardize import PACKING
+from core.sweep import fields, units
 
 _NO_DATA = ("_FillValue", "missing_value", "_Undetect")
 _BOUNDS = ("valid_range", "valid_min", "valid_max")
@@ -28,6 +29,10 @@ _STORAGE = (
     *_NO_DATA, "scale_factor", "add_offset", "_Unsigned", "_Encoding", "coordinates", "grid_mapping",
     UNSIGNED_OFFSET,
 )  # fmt: skip
+_ALIASES = {"time_us": "time", "range_m": "range", "azimuth_deg": "azimuth", "elevation_deg": "elevation"} | {
+    name: name  # these are accepted in any letter case
+    for name in ("time", "nyquist_velocity", "fixed_angle", "sweep_start_ray_index", "sweep_end_ray_index")
+}
 _FLAGS = ("flag_values", "flag_meanings")
 _NO_UNIT = ("", "1", "-", "none", "unitless", "dimensionless", "legend", "category", "class", "flag", "count")
 _NEVER_WRITTEN = {
@@ -39,13 +44,13 @@ _NEVER_WRITTEN = {
     "f8": 9.969209968386869e36,
 }
 
-NOT_A_VARIABLE = b"This is a netCDF dimension but not a netCDF variable."
+NOT_A_VARIABLE = "This is a netCDF dimension but not a netCDF variable."
 RENAMED = "_nc4_non_coord_"  # starts a variable that has a dimension's name, and is not its coordinate
-HIDDEN = frozenset(
+_HIDDEN = frozenset(
     {"CLASS", "NAME", "REFERENCE_LIST", "DIMENSION_LIST", "DIMENSION_LABELS"}
     | {"_Netcdf4Dimid", "_Netcdf4Coordinates", "_NCProperties", "_nc3_strict"}
 )
-_UNREAD = frozenset({"REFERENCE_LIST", "DIMENSION_LIST"})
+_REFERENCES = frozenset({"REFERENCE_LIST", "DIMENSION_LIST"})
 
 
 @dataclass(frozen=True)
@@ -56,11 +61,24 @@ class Stored:
     shape: tuple[int, ...]
     attrs: dict[str, Any]
     array: Any
-    ours: bool = False  # Ringfold wrote it, so no code is left among its values
+    ours: bool = False  # Ringfold wrote it, so its flag_values are not no-data codes
+
+    @property
+    def ndim(self) -> int:
+        return len(self.dims)
+
+    def raw(self) -> np.ndarray:
+        """Read the stored values. An HDF5 dataset is padded if its last records were never written."""
+        values = np.asarray(self.array[()])
+        if values.shape == self.shape:
+            return values
+        whole = np.full(self.shape, self.array.fillvalue, values.dtype)
+        whole[tuple(map(slice, values.shape))] = values
+        return whole
 
     def decoded(self) -> xr.Variable:
         """Read it as text or as unpacked numbers, with NaN for every kind of no-data code."""
-        values, dims, attrs = np.asarray(self.array[...]), self.dims, self.attrs
+        values, dims, attrs = self.raw(), self.dims, self.attrs
         (scale, *_), (offset, *_) = numbers(attrs, "scale_factor") or [1], numbers(attrs, "add_offset") or [0]
         flags, encoding = [] if self.ours else _special_codes(values, attrs, scale), {}
         if values.dtype == "S1" and dims:
@@ -72,7 +90,11 @@ class Stored:
             raw = values.astype(values.dtype.newbyteorder("="), copy=False)
             with np.errstate(all="ignore"):
                 values = _unpacked(raw, attrs, flags, scale, offset)
-            if raw.dtype.kind != "f" and raw.itemsize <= 2 and _is_field(self):
+            if (
+                raw.dtype.kind != "f"
+                and raw.itemsize <= 2
+                and (dims[1:] == ("range",) or dims == ("n_points",))
+            ):
                 codes, offset = _as_measured(_codes(raw[:0], attrs), attrs, scale, offset)
                 encoding[PACKING] = (codes.dtype.name, float(scale), float(offset))
         packed = "scale_factor" in attrs or "add_offset" in attrs
@@ -94,71 +116,53 @@ class Group:
         return {name: stored.decoded() for name, stored in self.variables.items()}
 
 
-@dataclass(frozen=True)
-class Array:
-    """A dataset, and the shape of its dimensions. It is shorter where its last records were not written."""
+class _Netcdf4:
+    """Finds the netCDF variables in an HDF5 file. A group may use the dimensions of its parents."""
 
-    dataset: h5py.Dataset
-    shape: tuple[int, ...]
+    def __init__(self, ours: bool) -> None:
+        self._ours = ours
+        self._dimensions: dict[Any, str] = {}  # names, by HDF5 object and by netCDF number
+        self._padded_bytes = 0
 
-    def __getitem__(self, _: object) -> np.ndarray:
-        values = np.asarray(self.dataset[()])
-        if values.shape == self.shape:
-            return values
-        whole = np.full(self.shape, self.dataset.fillvalue, values.dtype)
-        whole[tuple(map(slice, values.shape))] = values
-        return whole
-
-
-class Dimensions:
-    """The dimensions that a file's groups have declared so far. A group may use those of its parents."""
-
-    def __init__(self) -> None:
-        self._by_object: dict[Any, str] = {}
-        self._by_number: dict[int, str] = {}
-        self._values = 0
-
-    def variables(self, group: h5py.Group) -> Iterator[tuple[str, tuple[str, ...], dict[str, Any], Array]]:
-        """Yield the name, dimensions, attributes and array of each of a group's variables."""
+    def group(self, group: h5py.Group, depth: int) -> Group:
+        """Describe a group, and its subgroups down to `depth` levels."""
+        items = {units.text(name): item for name, item in group.items()}
         found = {
-            name: (item, hdf5.attributes(item, _UNREAD))
-            for name, item in group.items()
+            name: (item, hdf5.attributes(item, _REFERENCES))
+            for name, item in items.items()
             if isinstance(item, h5py.Dataset) and item.shape is not None
         }
+        for name, (dataset, attrs) in list(found.items()):
+            if units.text(attrs.get("CLASS")) == "DIMENSION_SCALE":
+                self._dimensions |= {dataset.id: name, int(attrs.get("_Netcdf4Dimid", -1)): name}
+            if units.text(attrs.get("NAME")).startswith(NOT_A_VARIABLE):
+                del found[name]
+        dims = {name: self._dims(name, *one) for name, one in found.items()}
+        lengths = (pair for name in found for pair in zip(dims[name], items[name].shape, strict=True))
+        sizes, variables = dict(sorted(lengths)), {}  # the greatest length of each dimension
         for name, (dataset, attrs) in found.items():
-            if _says(attrs, "CLASS", b"DIMENSION_SCALE"):
-                self._by_object[dataset.id] = name
-                self._by_number[int(attrs.get("_Netcdf4Dimid", -1))] = name
-        found = {name: one for name, one in found.items() if not _says(one[1], "NAME", NOT_A_VARIABLE)}
-        dims = {name: self._of(name, *one) for name, one in found.items()}
-        sizes: dict[str, int] = {}
-        for name, (dataset, _) in found.items():
-            for dim, size in zip(dims[name], dataset.shape, strict=True):
-                sizes[dim] = max(size, sizes.get(dim, 0))
-        for name, (dataset, attrs) in found.items():
-            array = Array(dataset, tuple(sizes[dim] for dim in dims[name]))
-            if array.shape != dataset.shape:  # the file's size has not been checked at this length
-                self._values += int(np.prod(array.shape, dtype=float)) * dataset.dtype.itemsize
-                limits.check_unpacked_size(self._values)
-            yield name.removeprefix(RENAMED), dims[name], attrs, array
+            shape = tuple(sizes[dim] for dim in dims[name])
+            if shape != dataset.shape:  # the file's size was not checked with this padding
+                self._padded_bytes += math.prod(shape) * dataset.dtype.itemsize
+                limits.check_unpacked_size(self._padded_bytes)
+            variables[name.removeprefix(RENAMED)] = Stored(
+                dims[name], shape, _attrs(attrs), dataset, self._ours
+            )
+        below = {n: self.group(g, depth - 1) for n, g in items.items() if depth and isinstance(g, h5py.Group)}
+        made = Group(_attrs(hdf5.attributes(group, _HIDDEN)), variables, below)
+        return made if self._ours else _with_usual_names(made)
 
-    def _of(self, name: str, dataset: h5py.Dataset, attrs: dict[str, Any]) -> tuple[str, ...]:
+    def _dims(self, name: str, dataset: h5py.Dataset, attrs: dict[str, Any]) -> tuple[str, ...]:
         shape = dataset.shape
-        if not shape:
-            return ()
-        if dataset.id in self._by_object and len(shape) == 1:
+        if dataset.id in self._dimensions and len(shape) == 1:
             return (name,)
-        if "DIMENSION_LIST" in dataset.attrs:
+        if shape and "DIMENSION_LIST" in dataset.attrs:
             scales = [listed[-1] if len(listed) else None for listed in dataset.attrs["DIMENSION_LIST"]]
-            names = [self._by_object.get(one and h5py.h5r.dereference(one, dataset.id)) for one in scales]
+            names = [self._dimensions.get(one and h5py.h5r.dereference(one, dataset.id)) for one in scales]
         else:
-            names = [self._by_number.get(int(n)) for n in np.ravel(attrs.get("_Netcdf4Coordinates", []))]
+            names = [self._dimensions.get(int(n)) for n in np.ravel(attrs.get("_Netcdf4Coordinates", []))]
         names = names if len(names) == len(shape) else [None] * len(shape)
         return tuple(dim or f"unnamed_{shape[i]}_{shape[:i].count(shape[i])}" for i, dim in enumerate(names))
-
-
-def _is_field(stored: Stored) -> bool:
-    return stored.dims[1:] == ("range",) or stored.dims == ("n_points",)
 
 
 @contextmanager
@@ -167,22 +171,23 @@ def opened(data: bytes) -> Iterator[Group]:
     if data.startswith(b"CDF\x05"):
         raise RadarDataError("This netCDF file is of the kind CDF-5. Convert it with: nccopy -k nc4 IN OUT")
     if data.startswith(b"CDF"):
-        yield _classic(data)
+        yield _with_usual_names(_classic(data))
         return
     with hdf5.opened(data) as file:
-        yield _group(file, Dimensions(), VERSION in file.attrs, depth=2)
+        yield _Netcdf4(ours=VERSION in file.attrs).group(file, depth=2)
 
 
-def _group(group: h5py.Group, dimensions: Dimensions, ours: bool, depth: int) -> Group:
+def _with_usual_names(group: Group) -> Group:
+    """Rename variables and dimensions that have another spelling or letter case than CfRadial's."""
+    usual = fields.usual_names(group)  # type: ignore[arg-type]
+    for name in group.variables:
+        if (standard := _ALIASES.get(name.lower())) and standard not in group.variables:
+            usual[name] = standard
     variables = {
-        name: Stored(dims, array.shape, _attrs(attrs), array, ours)
-        for name, dims, attrs, array in dimensions.variables(group)
+        usual.get(name, name): replace(one, dims=tuple(usual.get(dim, dim) for dim in one.dims))
+        for name, one in group.variables.items()
     }
-    others = {name: group.get(name) for name in group if depth and name not in variables}
-    below = {
-        n: _group(g, dimensions, ours, depth - 1) for n, g in others.items() if isinstance(g, h5py.Group)
-    }
-    return Group(_attrs(hdf5.attributes(group, HIDDEN)), variables, below)
+    return replace(group, variables=variables)
 
 
 def _classic(data: bytes) -> Group:
@@ -219,7 +224,7 @@ def _attrs(stored: Mapping[str, Any]) -> dict[str, Any]:
     return {
         key: value
         for key, value in found.items()
-        if key not in HIDDEN and (value if isinstance(value, str) else np.size(value))
+        if key not in _HIDDEN and (value if isinstance(value, str) else np.size(value))
     }
 
 
@@ -248,7 +253,9 @@ def _special_codes(raw: np.ndarray, attrs: Mapping[str, Any], scale: float) -> l
 
 
 def _codes(raw: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
-    unsigned = raw.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true"
+    """View integers as unsigned if ``_Unsigned`` says so, or a valid range that only unsigned codes reach."""
+    by_range = 2 ** (8 * raw.itemsize - 1) <= _valid_codes(raw, attrs)[1] < math.inf
+    unsigned = raw.dtype.kind == "i" and str(attrs.get("_Unsigned", by_range)).lower() == "true"
     return raw.view(f"u{raw.itemsize}") if unsigned else raw
 
 
@@ -280,7 +287,8 @@ def _unpacked(
     if raw.dtype.kind == "f" and not scaled:
         return np.where(missing, raw.dtype.type("nan"), raw) if missing.any() else np.require(raw, None, "W")
     if raw.dtype.kind != "f":
-        missing |= _outside_valid_codes(codes, attrs)
+        low, high = _valid_codes(codes, attrs)
+        missing |= (codes < low) | (codes > high)
     if not scaled and not missing.any():
         return codes
     codes, offset = _as_measured(codes, attrs, scale, offset)
@@ -288,19 +296,26 @@ def _unpacked(
     return values.astype(np.float32) if raw.ndim > 1 and (scaled or raw.itemsize <= 2) else values
 
 
-def _outside_valid_codes(raw: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
-    """Apply bounds on the stored codes only. Bounds in m/s are often stale, and would cut real wind."""
-    low, high = -math.inf, math.inf
-    whole = {
-        key: np.ravel(attrs[key]).astype(raw.dtype).tolist()
-        for key in _BOUNDS
-        if key in attrs and np.asarray(attrs[key]).dtype.kind in "iu"
-        if np.asarray(attrs[key]).itemsize == raw.itemsize
-    }
-    if len(whole.get("valid_range", ())) == 2:
-        low, high = whole["valid_range"]
-    return (raw < whole.get("valid_min", [low])[0]) | (raw > whole.get("valid_max", [high])[0])
+def _valid_codes(codes: np.ndarray, attrs: Mapping[str, Any]) -> tuple[float, float]:
+    """Return the lowest and highest valid code. Bounds in m/s are often stale, and would cut real wind.
 
-
-def _says(attrs: dict[str, Any], key: str, start: bytes) -> bool:
-    return isinstance(attrs.get(key), bytes) and attrs[key].startswith(start)
+    So only integer bounds count. Those of a wider type than the codes (CF 2.2) might still be in m/s: they
+    count if they mark the codes as unsigned, or span nearly all codes.
+    """
+    bounds, is_wider = {}, False
+    for key in _BOUNDS:
+        stated = np.ravel(attrs.get(key, []))
+        if stated.dtype.kind in "iu" and stated.itemsize >= codes.itemsize:
+            is_wider |= stated.itemsize > codes.itemsize
+            bounds[key] = (
+                stated.astype(codes.dtype) if stated.dtype.str[1:] == f"i{codes.itemsize}" else stated
+            ).tolist()
+    low, high = bounds["valid_range"] if len(bounds.get("valid_range", ())) == 2 else (-math.inf, math.inf)
+    low, high, count = (
+        bounds.get("valid_min", [low])[0],
+        bounds.get("valid_max", [high])[0],
+        256**codes.itemsize,
+    )
+    are_unsigned = not -math.inf < low < 0 and count / 2 <= high < count
+    are_signed = low >= -count / 2 and high < count / 2 and high - low > 0.9 * count
+    return (low, high) if are_unsigned or are_signed or not is_wider else (-math.inf, math.inf)

@@ -102,7 +102,7 @@ def _write(
             h5ds.set_scale(scale, dim.encode())
         else:
             scale = h5d.create(target, dim.encode(), h5t.IEEE_F32BE, h5s.create_simple((sizes[dim],)))
-            h5ds.set_scale(scale, NOT_A_VARIABLE + b"%10d" % sizes[dim])
+            h5ds.set_scale(scale, f"{NOT_A_VARIABLE}{sizes[dim]:10d}".encode())
         numbers[dim] = len(scales)
         scales.append(scale)
         hdf5_writer.set_attrs(scale, {"_Netcdf4Dimid": np.int32(numbers[dim])})

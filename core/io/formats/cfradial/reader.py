@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io import moving_platform, refusals
+from core.io import moving_platform, plausibility, refusals, site
 from core.io.formats.cfradial.netcdf_reader import Group, numbers, opened
 from core.io.layout import DIRECTION, LAYOUT, RAY, SITE, VERSION, restored_volume
 from core.io.limits import GateBudget
@@ -29,12 +29,15 @@ _RAGGED = ("ray_start_index", "ray_n_gates")
 _GEOMETRY = ("ray_start_range", "ray_gate_spacing")
 _POINTS = "n_points"
 
-_ALIASES = {"time_us": "time", "range_m": "range", "azimuth_deg": "azimuth", "elevation_deg": "elevation"}
 _OF_ROOT = ("radar_parameters", "georeference_correction", "georeferencing_correction")
 _OF_SWEEP = ("georeference",)
 
 # Some writers state these once, at the root.
 _FOR_EVERY_SWEEP = (NYQUIST, "prt", "prt_ratio", "prt_mode", "sweep_mode", "fixed_angle")
+_GATES_VARY = (
+    "The gates of this CfRadial file change length within a sweep, so they form no rings. "
+    "Put each sweep on one range axis, for instance with LROSE's RadxConvert."
+)
 _FARTHEST = 1e7  # m
 _SECONDS = {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
@@ -44,8 +47,8 @@ def read_cfradial1(data: bytes, budget: GateBudget) -> xr.DataTree:
     with opened(data) as file:
         _check_layout(file)
         spans = _spans(file)
-        gates = file.variables["range"].shape[-1]
-        moments = sum(v.dims[1:] == ("range",) or v.dims == (_POINTS,) for v in file.variables.values())
+        gate, gates = file.variables["range"].dims[-1], file.variables["range"].shape[-1]
+        moments = sum(v.dims[1:] == (gate,) or v.dims == (_POINTS,) for v in file.variables.values())
         for span in spans.values():
             budget.add_sweep(span.stop - span.start, gates, moments)
         budget.settle()
@@ -56,7 +59,7 @@ def read_cfradial1(data: bytes, budget: GateBudget) -> xr.DataTree:
         root.attrs[WARNINGS] = refusals.truncated(len(spans))
     varying = all(name in table for name in _GEOMETRY) and any(np.ptp(table[n].values) > 0 for n in _GEOMETRY)
     ray, sweeps = table["azimuth"].dims[0], []
-    along = {ray, "sweep", _POINTS, table["range"].dims[-1]}
+    along = {ray, "sweep", _POINTS, gate}
     moves = moving_platform.is_moving([table], file.attrs)
     for number, span in spans.items():
         parts = {
@@ -76,9 +79,9 @@ def read_cfradial1(data: bytes, budget: GateBudget) -> xr.DataTree:
 
 
 def _check_layout(file: Group) -> None:
-    names = set(file.variables)
+    names = {*file.variables, *file.groups}
     sizes = {dim: size for v in file.variables.values() for dim, size in zip(v.dims, v.shape, strict=True)}
-    if {"azimuth", "elevation", "range"} <= names:
+    if {"azimuth", "elevation", "range"} <= file.variables.keys():
         if _START in names or sizes.get("sweep", 1) < 2:
             return
         raise RadarDataError(f"This CfRadial file has several sweeps but no {_START}. Convert it again.")
@@ -147,10 +150,7 @@ def _own_range(parts: Mapping[str, xr.Variable]) -> xr.Variable:
     if not (spacing > 0).all():
         return parts["range"]
     if np.ptp(start) + gates * np.ptp(spacing) > spacing.min():
-        raise RadarDataError(
-            "The gates of this CfRadial file change length within a sweep, so they form no rings. "
-            "Put each sweep on one range axis, for instance with LROSE's RadxConvert."
-        )
+        raise RadarDataError(_GATES_VARY)
     ranges = np.median(start) + np.median(spacing) * np.arange(gates)
     return xr.Variable(parts["range"].dims, ranges.astype(np.float32), {"units": "meters"})
 
@@ -170,8 +170,8 @@ def read_cfradial2(data: bytes, budget: GateBudget) -> xr.DataTree:
     for name, angle in zip(listed, np.ravel(top.get("sweep_fixed_angle", [])), strict=False):
         if name in found and "fixed_angle" not in found[name]:
             found[name].setdefault("sweep_fixed_angle", xr.Variable((), angle))
-    site = {key: v for key, v in next(iter(found.values()), {}).items() if key in SITE}
-    root = _root(file.attrs, site | top)
+    position = {key: v for key, v in next(iter(found.values()), {}).items() if key in SITE}
+    root = _root(file.attrs, position | top)
     moves = moving_platform.is_moving(list(found.values()), file.attrs)
     sweeps = [(_sweep(found[name], root, moves), one.attrs.get(LAYOUT)) for name, one in groups.items()]
     return _volume(root, sweeps)
@@ -180,7 +180,7 @@ def read_cfradial2(data: bytes, budget: GateBudget) -> xr.DataTree:
 def _variables(group: Group, below: tuple[str, ...]) -> dict[str, xr.Variable]:
     """Read a group's variables, with those of the named groups within it."""
     parts = [*(group.groups[name] for name in below if name in group.groups), group]
-    return {_ALIASES.get(name, name): one for part in parts for name, one in part.decoded().items()}
+    return {name: one for part in parts for name, one in part.decoded().items()}
 
 
 def _sweep_groups(file: Group, listed: list[str]) -> dict[str, Group]:
@@ -188,7 +188,7 @@ def _sweep_groups(file: Group, listed: list[str]) -> dict[str, Group]:
     names = [
         name
         for name, group in file.groups.items()
-        if {"azimuth", "elevation", "range"} <= {_ALIASES.get(key, key) for key in group.variables}
+        if {"azimuth", "elevation", "range"} <= group.variables.keys()
     ]
     if sorted(listed) != sorted(names):
         listed = sorted(names, key=lambda name: [int(digits) for digits in re.findall(r"[0-9]+", name)])
@@ -205,10 +205,9 @@ def _root(attrs: Mapping[str, Any], variables: Mapping[str, xr.Variable]) -> xr.
     for name in ("time", "range", "sweep", "sweep_group_name", "sweep_fixed_angle", "grid_mapping"):
         single.pop(name, None)
     for name in SITE:
-        stated = variables.get(name, xr.Variable((), np.nan))
-        values = stated.values.astype(float)
-        known = values[np.isfinite(values)]
-        single[name] = xr.Variable((), np.median(known) if known.size else np.nan, stated.attrs)
+        as_attribute = numbers({key.lower(): value for key, value in attrs.items()}, name)
+        stated = variables.get(name, xr.Variable("values", as_attribute))
+        single[name] = xr.Variable((), site.median(stated.values), stated.attrs)
     for name, stated in variables.items():
         if value := numbers(stated.attrs, ROOT_VALUE):
             single[name] = xr.Variable((), value[0], _without_root_value(stated))
@@ -233,7 +232,13 @@ def _sweep(
     If the platform `moves`, the sweep keeps its position.
     """
     moving = variables["azimuth"] if variables["azimuth"].ndim else variables["elevation"]
-    ray, gate = moving.dims[0], variables["range"].dims[0]
+    ray, gate, ranges = moving.dims[0], variables["range"].dims[-1], variables["range"]
+    if (
+        ranges.ndim == 2
+    ):  # a lidar gives each beam of a wind profile its own ranges, to reach the same heights
+        if (ranges != ranges[0]).any():
+            raise refusals.wind_profile() if plausibility.is_lidar(volume) else RadarDataError(_GATES_VARY)
+        variables = {**variables, "range": ranges[0]}
     kept = {name: volume.variables[name] for name in _FOR_EVERY_SWEEP if name in volume}
     for name, variable in variables.items():
         if variable.size == 1 and not {ray, gate} & set(variable.dims):

@@ -12,7 +12,7 @@ from core.io.formats.cfradial import netcdf_writer
 from core.io.formats.cfradial.netcdf_writer import OutputGroup
 from core.io.formats.common import packing
 from core.io.formats.common.packing import Compressed, Part, compress
-from core.io.formats.common.prepared import NO_TIME, PreparedSweep, PreparedVolume
+from core.io.formats.common.prepared import NO_TIME, PreparedSweep, PreparedVolume, free_name
 from core.io.formats.common.range_axis import Placement, is_even, own_range, shared_range
 from core.io.layout import LAYOUT, describe, missing_attrs
 from core.io.moving_platform import GEOREFERENCE, HEIGHT_ABOVE_GROUND, ROOT_VALUE, TRACK
@@ -73,15 +73,24 @@ def write_cfradial1(volume: PreparedVolume) -> bytes:
     root.add("sweep_start_ray_index", ("sweep",), np.array([row.min() for row in rows], "i4"))
     root.add("sweep_end_ray_index", ("sweep",), np.array([row.max() for row in rows], "i4"))
     root.add_characters("sweep_mode", ("sweep",), [sweep.mode for sweep in sweeps])
-    _add_fields(root, volume, rows, places, (times.size, axis.size))
-    notes = [_layout_note(root, held, *one, times, axis) for one in zip(sweeps, rows, places, strict=True)]
+    used = {*root.variables, *_WRITTEN_SEPARATELY, *_RESERVED}
+    taken = used | {*volume.moment_names}
+    stored_as = {
+        name: free_name(name, taken, volume.warnings) if name in used else name
+        for name in volume.moment_names
+    }
+    _add_fields(root, sweeps, stored_as, rows, places, (times.size, axis.size))
+    notes = [
+        _layout_note(root, held, stored_as, *one, times, axis)
+        for one in zip(sweeps, rows, places, strict=True)
+    ]
     root.add_characters(LAYOUT, ("sweep",), notes)
     if any(place.has_holes for place in places):
         volume.warnings.append(
             "The sweeps differ in gate length, but CfRadial 1 has one range axis: other programs will see "
             "empty gates between the measured ones. CfRadial 2 and ODIM_H5 give each sweep its own."
         )
-    root.attrs["field_names"] = ", ".join(volume.moment_names)
+    root.attrs["field_names"] = ", ".join(stored_as.values())
     return netcdf_writer.to_bytes(root)
 
 
@@ -160,37 +169,32 @@ def _add_metadata(
 
 def _add_fields(
     root: netcdf_writer.OutputGroup,
-    volume: PreparedVolume,
+    sweeps: Sequence[PreparedSweep],
+    stored_as: Mapping[str, str],
     rows: Sequence[np.ndarray],
     places: Sequence[Placement],
     shape: tuple[int, int],
 ) -> None:
-    sweeps, names = volume.sweeps, volume.moment_names
-    fields = {name: [sweep.moments[name] for sweep in sweeps if name in sweep.moments] for name in names}
-    units = {
-        name: sorted({str(f.attrs["units"]) for f in fields[name] if "units" in f.attrs}) for name in names
-    }
-    for name in names:
-        if name in (*root.variables, *_WRITTEN_SEPARATELY, *_RESERVED):
-            raise RadarDataError(f"CfRadial 1 has another use for the name {name!r}. Rename that field.")
-        if len(units[name]) > 1:
+    """Add each field as one table for the whole volume. The fields are compressed in parallel."""
+
+    def table(name: str) -> tuple[Compressed, dict[str, Any]]:
+        fields = [sweep.moments[name] for sweep in sweeps if name in sweep.moments]
+        units = sorted({str(field.attrs["units"]) for field in fields if "units" in field.attrs})
+        if len(units) > 1:
             raise RadarDataError(
-                f"{name} is in {' and in '.join(units[name])}, but CfRadial 1 gives a field one unit for all "
+                f"{name} is in {' and in '.join(units)}, but CfRadial 1 gives a field one unit for all "
                 "sweeps. Convert it, or save as CfRadial 2."
             )
-
-    def table(name: str) -> Compressed:
         parts = [
             Part(sweep.moments[name].values, sweep.as_scanned, place, int(row.min()))
             for sweep, row, place in zip(sweeps, rows, places, strict=True)
             if name in sweep.moments
         ]
-        return compress(parts, shape, packing.for_cfradial(name, fields[name]), sparse=True)
+        attrs = _common_attrs(fields) | ({"units": units[0]} if units else {})
+        return compress(parts, shape, packing.for_cfradial(name, fields), sparse=True), attrs
 
-    for name, made in zip(names, in_parallel(table, names), strict=True):
-        root.add_field(
-            name, made, _common_attrs(fields[name]) | dict(zip(["units"], units[name], strict=False))
-        )
+    for stored, made in zip(stored_as.values(), in_parallel(table, list(stored_as)), strict=True):
+        root.add_field(stored, *made)
 
 
 def _common_attrs(variables: Sequence[xr.Variable]) -> dict[str, Any]:
@@ -202,6 +206,7 @@ def _common_attrs(variables: Sequence[xr.Variable]) -> dict[str, Any]:
 def _layout_note(
     root: netcdf_writer.OutputGroup,
     held: set[str],
+    stored_as: Mapping[str, str],
     sweep: PreparedSweep,
     rows: np.ndarray,
     place: Placement,
@@ -211,8 +216,10 @@ def _layout_note(
     extras: dict[str, dict[str, Any]] = {}
     for name, variable in sweep.variables.items():
         if name in held or variable.ndim == 2:
-            written = root.variables[name].attrs if name in root.variables else {}
+            stored = stored_as[name] if variable.ndim == 2 else name
+            written = root.variables[stored].attrs if stored in root.variables else {}
             extras[name] = {"attrs": missing_attrs(variable.attrs, written)}
+            extras[name] |= {} if stored == name else {"stored_as": stored}
         else:
             extras[name] = {"attrs": variable.attrs, "values": variable.values}
     extras["time"] |= sweep.shift("time", times[rows])

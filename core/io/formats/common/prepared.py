@@ -12,7 +12,7 @@ import xarray as xr
 from core.errors import RadarDataError
 from core.io.layout import DIRECTION, LAYOUT, RAY, SITE, UNSIGNED_OFFSET, VERSION, check_version
 from core.io.moving_platform import ROOT_VALUE, TRACK
-from core.io.site import UNKNOWN
+from core.io.site import UNKNOWN, median
 from core.io.standardize import WARNINGS
 from core.names import NYQUIST, RESULT_FORMAT_VERSION
 from core.sweep.fields import velocity_fields
@@ -138,6 +138,11 @@ def prepare(tree: xr.DataTree | xr.Dataset) -> PreparedVolume:
     site = {key: _site(key, [root, *datasets.values()]) for key in SITE}
     is_nowhere = not any(np.nan_to_num(site[key].values) for key in ("latitude", "longitude"))
     warnings = [UNKNOWN] if is_nowhere and UNKNOWN not in str(attrs.get(WARNINGS)) else []
+    taken = {RAY, LAYOUT, *(str(key) for dataset in datasets.values() for key in dataset.variables)}
+    illegal = (key for one in datasets.values() for key in one.variables if not _is_legal(str(key)))
+    renamed = {key: free_name(str(key), taken, warnings) for key in dict.fromkeys(illegal)}
+    for name, one in datasets.items() if renamed else ():
+        datasets[name] = one.rename({key: new for key, new in renamed.items() if key in one.variables})
     plain = {name: _variables(name, dataset, site, warnings) for name, dataset in datasets.items()}
     known = np.concatenate([_times(variables) for variables in plain.values()])
     known = known[~np.isnat(known)]
@@ -155,6 +160,20 @@ def prepare(tree: xr.DataTree | xr.Dataset) -> PreparedVolume:
         sweeps=[_sweep(name, datasets[name], variables, stand_in) for name, variables in plain.items()],
         warnings=warnings,
     )
+
+
+def free_name(name: str, taken: set[str], warnings: list[str]) -> str:
+    """Return a legal replacement for a variable's name, add it to `taken`, and warn."""
+    new = re.sub(r"\W+", "_", name).strip("_")[:60] or "field"
+    while new in taken:
+        new += "_"
+    taken.add(new)
+    warnings.append(f"The file cannot hold a variable named {name!r}, so it is saved as {new}.")
+    return new
+
+
+def _is_legal(name: str) -> bool:
+    return bool(_LEGAL_NAME.fullmatch(name)) and name not in (RAY, LAYOUT)
 
 
 def _variables(
@@ -177,8 +196,6 @@ def _variables(
             continue
         fits = dims <= {ray_dimension, "range"} and (dims != {"range"} or key == "range")
         if fits and (kind in "biuf" or key == "time" or (kind in "SUO" and not dims)):
-            if not _LEGAL_NAME.fullmatch(key) or key in (RAY, LAYOUT):
-                raise RadarDataError(f"A radar file cannot hold a variable named {key!r}. Rename it.")
             if variable.dims == ("range", ray_dimension):
                 variable = variable.T
             elif key in ("azimuth", "elevation", "time") and not dims:
@@ -248,13 +265,11 @@ def _sweep(
 
 
 def _site(key: str, datasets: list[xr.Dataset]) -> xr.Variable:
-    stated = [dataset.variables[key] for dataset in datasets if key in dataset.variables]
-    for variable in stated:
-        if np.isfinite(values := variable.values.astype("f8")).any():
-            return xr.Variable((), np.median(values[np.isfinite(values)]), _plain_attrs(variable.attrs))
-    if stated:
-        return xr.Variable((), np.nan, _plain_attrs(stated[0].attrs))
-    return xr.Variable((), 0.0, {"comment": "The data does not give the radar's position."})
+    """Return one coordinate of the position, from the first dataset that gives a number for it."""
+    stated = [one.variables[key] for one in datasets if key in one.variables]
+    medians = [xr.Variable((), median(one.values.astype("f8")), _plain_attrs(one.attrs)) for one in stated]
+    unknown = xr.Variable((), 0.0, {"comment": "The data does not give the radar's position."})
+    return min(medians, key=lambda one: bool(np.isnan(one.values)), default=unknown)
 
 
 def _plain_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:

@@ -67,6 +67,7 @@ class Radials:
     nyquist_from_prf: np.ndarray | None = None  # for a sweep that states none
     prf: np.ndarray | None = None  # Hz; the higher one of two
     prf_ratio: np.ndarray | None = None  # as in `Pulses`, and 1 if not given
+    staggered: np.ndarray | None = None  # where the two PRFs alternate from pulse to pulse
     track: Mapping[str, xr.Variable] | None = None  # a moving platform's position at each ray
     warnings: Sequence[str] = ()
 
@@ -153,6 +154,7 @@ def _sweep(
         pulses=Pulses(
             np.nan if radials.prf is None else radials.prf[rays][order],
             1.0 if radials.prf_ratio is None else radials.prf_ratio[rays.start],
+            "staggered" if radials.staggered is not None and radials.staggered[rays.start] else "dual",
         ),
     )
     return (

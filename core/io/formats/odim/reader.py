@@ -236,11 +236,10 @@ def _volume(top: Level, sweeps: list[xr.Dataset], levels: list[Level]) -> xr.Dat
     names = dict(re.findall(r"([A-Z]+):([^,;]+)", source))
     name = next((names[key] for key in ("NOD", "PLC", "RAD", "WMO") if key in names), None)
     latitude, longitude, altitude = (number(top.where, key) for key in ("lat", "lon", "height"))
-    site = (latitude, longitude, 0.0 if np.isnan(altitude) else altitude)
     elsewhere = ("what/source", "what/version", "where/lat", "where/lon", "where/height")
     attrs = {"instrument_name": name, "site_name": names.get("PLC"), SOURCE: source}
     how = {key: value for level in reversed([top, *levels]) for key, value in level.how.items()}
-    tree = building.volume(sweeps, site, attrs, radar=metadata.radar(how))
+    tree = building.volume(sweeps, (latitude, longitude, altitude), attrs, radar=metadata.radar(how))
     tree.attrs |= metadata.as_attrs(top.own, elsewhere)
     tree.attrs |= {
         key: value for key, value in top.how.items() if key.startswith("ringfold_") and key != LAYOUT

@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from h5py import h5g
 
 from core.errors import RadarDataError
 from core.io import limits
-from core.io.building import UNDETECT, UNDETECT_BITS
 from core.io.formats.common import hdf5_writer, packing
 from core.io.formats.common.packing import Compressed, Part, compress
 from core.io.formats.common.prepared import PreparedSweep, PreparedVolume
@@ -39,12 +37,14 @@ from core.io.formats.odim.scan import (
     stamp,
 )
 from core.io.layout import LAYOUT, describe, dumps, missing_attrs
-from core.names import DEALIASED, NYQUIST
+from core.names import CONFIDENCE, DEALIASED, NYQUIST, PRF_SHIFT, TRUTH
 from core.threads import in_parallel
 
 VERSION = (2, 3)
 # Version 2.4 changed units. Where a volume mixes it with an older one, only these are known to carry over.
 _SAME_UNITS = ("NI", "wavelength", "frequency", "prt", "beamw", "antgain", "radconst", "start", "stop")
+# xradar masks only ``nodata``, and would show ``undetect`` in these fields as a number such as -9998 m/s.
+_NEVER_UNDETECT = (DEALIASED, CONFIDENCE, PRF_SHIFT, TRUTH)
 _MOST_LEFT_OUT = 0.05  # of a sweep's rays; up to that it is the usual overlap, and worth no warning
 
 
@@ -230,7 +230,9 @@ def _field_node(scan: Scan, slot: Slot, place: Placement) -> Node:
         table = compress([], shape, [packing.Packing(np.dtype("u1"), 255, 0)], sparse=False)
     else:
         moment = scan.sweep.moments[slot.field]
-        values = _with_undetect(moment, scan.sweep) if slot.field == DEALIASED else moment.values
+        values = moment.values
+        if slot.field in _NEVER_UNDETECT:
+            values = np.where(np.isnan(values), np.float32("nan"), values)
         choices = packing.for_odim(slot.field, moment)
         table = compress([Part(values, scan.rows.rays, place)], shape, choices, sparse=False)
         node.groups = scan.of_fields[slot.field]
@@ -247,15 +249,6 @@ def _field_node(scan: Scan, slot: Slot, place: Placement) -> Node:
     node.groups["what"] |= what | {key: float(value) for key, value in numbers.items() if value is not None}
     node.arrays["data"] = table
     return node
-
-
-def _with_undetect(dealiased: xr.Variable, sweep: PreparedSweep) -> np.ndarray:
-    """Mark the gates of the unfolded velocity in which the measured one had no echo."""
-    measured = sweep.moments.get(str(dealiased.attrs.get("ringfold_field")))
-    if measured is None or not measured.dtype == dealiased.dtype == np.float32:
-        return dealiased.values
-    no_echo = (measured.values.view(np.uint32) == UNDETECT_BITS) & np.isnan(dealiased.values)
-    return np.where(no_echo, UNDETECT, dealiased.values)
 
 
 def _overlap_node(scan: Scan, slots: Sequence[Slot], place: Placement) -> Node:

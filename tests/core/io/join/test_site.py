@@ -6,7 +6,7 @@ import pytest
 import core
 from core.io.site import parse_site, site_of
 from tests.core.io.join.parts import file_of, scan
-from tests.core.io.made import cinrad, nexrad
+from tests.core.io.made import cinrad, datamet, nexrad
 from tests.core.io.made.other_programs import odim
 
 pytestmark = pytest.mark.filterwarnings("error::core.errors.RadarDataWarning")
@@ -45,7 +45,8 @@ def test_one_part_with_a_position_places_the_volume():
 @pytest.mark.parametrize(
     ("site", "cause"),
     [
-        ((35.3, -97.3), "three numbers"),
+        ((35.3,), "three numbers"),
+        ((35.3, -97.3, 370, 1), "three numbers"),
         ("123", "three numbers"),
         ((-97.3, 35.3, 370), "before the longitude"),
         ((35.3, 400, 370), "longitude"),
@@ -81,9 +82,9 @@ def test_a_site_as_people_type_it(typed):
 @pytest.mark.parametrize(
     "typed",
     [
-        "35.5,-97.25",
+        "35.5",
+        "35.5 120 m",
         "35,5 97",
-        "35,5 97,2",
         "35,5,97,2,370",
         "35.5 -97.25W 370",
         "35N 97S 370",
@@ -94,3 +95,14 @@ def test_a_site_as_people_type_it(typed):
 def test_a_site_is_never_guessed(typed):
     with pytest.raises(core.RadarDataError):
         parse_site(typed)
+
+
+@pytest.mark.parametrize("typed", ["35.5,-97.25", "35,5 -97,25", "35°30'N 97°15'W", "97.25 W, 35.5 N"])
+def test_a_site_without_an_altitude_keeps_that_of_the_file(typed):
+    assert site_of(core.open_radar(odim(), site=parse_site(typed))) == (35.5, -97.25, 174)
+    assert site_of(core.open_radar(nexrad.old(), site=parse_site(typed))) == (35.5, -97.25, 0)
+
+
+def test_a_file_without_an_altitude_keeps_its_position():
+    content = datamet.volume(more={"navigation.txt": "orig_lat = 45\norig_lon = 9\n"})
+    assert site_of(core.open_radar(content)) == (45, 9, 0)

@@ -8,7 +8,7 @@ def legacy(**options):
 
 
 def standard(
-    nyquist=scene.NYQUIST, rates=(scene.PRF, 0), prf_mode=1, kind=1, wide=False, spacing=250, rhi=False
+    nyquist=scene.NYQUIST, rates=(scene.PRF, 0), wave_form=1, kind=1, wide=False, spacing=250, rhi=False
 ):
     """The FMT format. `wide` stores velocity in two bytes."""
     start = bytearray(416)
@@ -22,7 +22,7 @@ def standard(
     parts = [start]
     for elevation in scene.ELEVATIONS:
         cut = bytearray(256)
-        pack_into("<ffiff", cut, 8, *rates, prf_mode, 0, elevation)
+        pack_into("<iffiff", cut, 4, wave_form, *rates, 3 if rates[1] else 1, 0, elevation)
         pack_into("<ii", cut, 44, spacing, spacing)
         pack_into("<f", cut, 80, nyquist)
         parts.append(cut)

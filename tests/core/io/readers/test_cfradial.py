@@ -3,6 +3,7 @@ import warnings
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 import xradar
 
 import core
@@ -76,6 +77,63 @@ def test_unsigned_bytes_in_a_classic_file(read):
     attrs = {"_Unsigned": "true", "_FillValue": -1, "scale_factor": 0.25, "add_offset": -32.0}
     sweep = read({"VEL": (TABLE, both(stored), attrs)}, kind="NETCDF3_CLASSIC")[0]
     np.testing.assert_array_equal(sweep.VEL, VELOCITY)
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
+@pytest.mark.parametrize(
+    ("size", "bounds"),
+    [
+        (1, {"valid_range": np.array([2, 254], "i2")}),
+        (1, {"valid_min": np.int32(1), "valid_max": np.int32(200)}),
+        (2, {"valid_range": np.array([1, 65534], "i4")}),
+    ],
+)
+def test_a_valid_range_of_a_wider_type_marks_codes_as_unsigned_and_masks(read, kind, size, bounds):
+    zero = 256**size // 2
+    stored = np.nan_to_num(VELOCITY * 4 + zero, nan=2 * zero - 1).astype(f"u{size}").view(f"i{size}")
+    attrs = {"scale_factor": 0.25, "add_offset": -zero / 4, "_FillValue": 0, **bounds}
+    np.testing.assert_array_equal(read({"VEL": (TABLE, both(stored), attrs)}, kind=kind)[0].VEL, VELOCITY)
+
+
+@pytest.mark.parametrize(("bound", "empty"), [(127, {}), (16, {"_FillValue": -128})])
+def test_a_signed_valid_range_of_a_wider_type_masks_codes_but_never_wind(read, bound, empty):
+    attrs = {"scale_factor": 0.25, "valid_range": np.array([-bound, bound], "i4"), **empty}
+    stored = np.nan_to_num(VELOCITY * 4, nan=-128).astype("i1")
+    np.testing.assert_array_equal(read({"VEL": (TABLE, both(stored), attrs)})[0].VEL, VELOCITY)
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        {"azimuth": "azimut", "latitude": "lat", "longitude": "lon", "altitude": "alt"},
+        {name: name.upper() for name in ("azimuth", "elevation", "range", "time", "latitude", "longitude")},
+        {"azimuth": "Az", "elevation": "Elev", "nyquist_velocity": "Nyquist_Velocity"},
+    ],
+)
+def test_other_spellings_of_the_angles_and_the_position(tmp_path, kind, spelling):
+    usual = cfradial1(tmp_path / "usual.nc")
+    with xr.open_dataset(usual, decode_cf=False) as table:
+        table.rename(spelling).to_netcdf(tmp_path / "other.nc", format=kind)
+    xr.testing.assert_equal(core.open_radar(tmp_path / "other.nc"), core.open_radar(usual))
+
+
+def test_a_position_in_the_global_attributes(tmp_path):
+    path = cfradial1(tmp_path / "in.nc", {"latitude": None, "longitude": None})
+    with netCDF4.Dataset(path, "a") as file:
+        file.setncatts({"Latitude": 61.9, "Longitude": "29.8"})
+    tree = core.open_radar(path)
+    assert (tree["latitude"], tree["longitude"]) == (61.9, 29.8)
+
+
+@pytest.mark.parametrize(("kind", "cause"), [(b"lidar", "wind profile"), (b"radar", "change length")])
+def test_a_range_for_each_ray(read, kind, cause):
+    ranges = np.tile(250 + 500.0 * np.arange(GATES), (2 * RAYS, 1))
+    changes = {"instrument_type": (("five",), np.frombuffer(kind, "S1"), {}), "range": (TABLE, ranges, {})}
+    np.testing.assert_array_equal(read(changes)[1]["range"], ranges[0])
+    ranges[1] *= 1.035
+    with pytest.raises(core.RadarDataError, match=cause):
+        read(changes)
 
 
 def test_stale_bounds_do_not_cut_wind(read):

@@ -112,8 +112,16 @@ def test_a_split_cut_has_no_velocity_and_lends_its_reflectivity():
 
 def test_fmt_falls_back_on_its_pulse_rates():
     assert nyquist(cinrad.standard(nyquist=0)) == (25, "prf")
-    assert nyquist(cinrad.standard(nyquist=0, rates=(1000, 750), prf_mode=3)) == (75, "prf")
-    assert nyquist(cinrad.standard(nyquist=-999999, rates=(322, 1000))) == (25, "prf")
+    assert nyquist(cinrad.standard(nyquist=0, rates=(1000, 750), wave_form=5)) == (75, "prf")
+    assert nyquist(cinrad.standard(nyquist=-999999, rates=(322, 1000), wave_form=4)) == (25, "prf")
+
+
+@pytest.mark.parametrize("wave_form", range(4))
+@pytest.mark.parametrize("unused", [750, 1500])
+def test_fmt_ignores_the_second_prf_of_a_single_prf_wave_form(wave_form, unused):
+    sweep = first(cinrad.standard(nyquist=0, rates=(1000, unused), wave_form=wave_form))
+    assert (sweep["prt_mode"], sweep["prt"]) == ("fixed", 1e-3)
+    assert sweep["nyquist_velocity"] == pytest.approx(25)
 
 
 def test_fmt_gates_in_fractions_of_a_metre():

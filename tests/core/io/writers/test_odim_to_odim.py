@@ -8,7 +8,7 @@ import pytest
 
 import core
 from core.writers import encode, to_bytes
-from tests.core.io.made.other_programs import AZIMUTH, CODES, GATES, RAYS, odim
+from tests.core.io.made.other_programs import AZIMUTH, CODES, GATES, RAYS, odim, with_xradar
 from tests.core.io.writers.volumes import assert_same_volume, sweep, volume
 
 QUALITY = np.random.default_rng(0).integers(0, 256, CODES.shape).astype("u1")
@@ -109,14 +109,13 @@ def test_quality_groups_and_legends_stay_in_place():
     assert "dataset1/quality1/what@nodata" not in after
 
 
-def test_the_unfolded_velocity_has_undetect_where_the_measured_one_has():
-    after = contents(to_bytes(core.dealias(core.open_radar(odim())), "odim"))
-    assert after["dataset1/data2/what@quantity"] == b"VRADDH"
-    for key, code in (("undetect", 0), ("nodata", 255)):
-        assert (code == CODES).any()
-        np.testing.assert_array_equal(
-            after["dataset1/data2/data"] == after[f"dataset1/data2/what@{key}"], code == CODES
-        )
+def test_xradar_sees_no_number_in_the_added_fields_where_there_was_no_echo(tmp_path):
+    result = core.dealias(core.open_radar(odim()))
+    result["sweep_0/VRADDH_PRF_SHIFT"] = 0 * result["sweep_0/VRADH"]  # its NaNs still say "no echo"
+    theirs = with_xradar(core.save(result, tmp_path / "a.h5"), "odim")["sweep_0"]
+    assert np.isnan(theirs["VRADDH"].values[CODES == 0]).all() and (CODES == 0).any()
+    for name in ("VRADDH", "VRADDH_FOLDS", "VRADDH_FLAG", "VRADDH_CONFIDENCE", "VRADDH_PRF_SHIFT"):
+        np.testing.assert_array_equal(theirs[name], result["sweep_0"][name])
 
 
 def test_what_the_user_changed_overrules_the_input():

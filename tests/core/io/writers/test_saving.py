@@ -62,13 +62,31 @@ def test_bad_targets(tmp_path, name, format, cause):
         (xr.DataTree, "cfradial2", "no sweeps"),
         (lambda: sweep().drop_vars("range"), "cfradial1", "needs a range"),
         (lambda: sweep().isel(azimuth=[]), "odim", "no rays"),
-        (lambda: sweep().rename(DBZH="a/b"), "cfradial2", "named 'a/b'"),
-        (lambda: sweep().rename(DBZH="volume_number"), "cfradial1", "another use"),
     ],
 )
 def test_what_cannot_be_held_is_refused(make, format, cause):
     with pytest.raises(core.RadarDataError, match=cause):
         to_bytes(make(), format)
+
+
+@pytest.mark.filterwarnings("ignore:.*position")
+@pytest.mark.parametrize("format", core.writers.FORMATS)
+@pytest.mark.parametrize(("name", "new"), [("a/b", "a_b_"), ("(Z) ", "Z"), ("%", "field"), ("ray", "ray_")])
+def test_a_field_whose_name_no_file_can_hold_is_renamed(format, name, new):
+    given = sweep().rename(DBZH=name).assign(a_b=sweep()["DBZH"] + 1)
+    with pytest.warns(core.RadarDataWarning, match=f"saved as {new}"):
+        saved = core.open_radar(to_bytes(given, format))["sweep_0"]
+    np.testing.assert_array_equal(saved[new], given[name])
+    np.testing.assert_array_equal(saved["a_b"], given["a_b"])
+
+
+@pytest.mark.parametrize("name", ["volume_number", "fixed_angle", "sweep", "sweep_end_ray_index"])
+def test_a_field_with_a_name_of_cfradial_1_is_renamed_only_for_other_programs(tmp_path, name):
+    tree = volume(sweep().rename(DBZH=name))
+    with pytest.warns(core.RadarDataWarning, match=f"saved as {name}_"):
+        path = core.save(tree, tmp_path / "a.nc")
+    np.testing.assert_array_equal(core.open_radar(path)["sweep_0"][name], tree["sweep_0"][name])
+    assert with_xradar(path, "cfradial1")["sweep_0"][f"{name}_"].ndim == 2
 
 
 def test_no_data_codes_from_plain_xradar_are_not_saved_as_wind(tmp_path):
