@@ -13,8 +13,7 @@ import xarray as xr
 from panel.io.resources import LOCAL_DIST
 
 from core.errors import RadarDataError
-from dashboard.server.room import Room
-from dashboard.server.visit import Visit
+from dashboard.server.visits import Registry, Visit
 from dashboard.state.editor import Editor
 from dashboard.state.jobs import Deliver, Jobs
 from dashboard.state.request import OPENING_EXAMPLE
@@ -50,7 +49,7 @@ class App(pn.viewable.Viewer):
     ) -> None:
         super().__init__()
         document = served_document()
-        self._visit = visit = Visit(Room.of_this_process()) if document else None
+        self._visit = visit = Visit(Registry.of_this_process()) if document else None
         self._session = session = visit.session if visit else Session()
         self._editors: list[Editor] = []
         if document and visit:

@@ -57,10 +57,6 @@ def needed(tree: "xr.DataTree") -> int:
     """Return the `estimate` for a volume that is already open. Its own arrays are included."""
     from core.sweep.fields import moment_fields
 
-    if isinstance(tree, bytes):
-        from core.io.open import open_quietly
-
-        tree = open_quietly(tree)
     sweeps = [[node.variables[name] for name in moment_fields(node)] for node in tree.subtree]
     return estimate([(one[0].shape[0], one[0].shape[1], len(one)) for one in sweeps if one])
 

@@ -1,4 +1,4 @@
-"""Serve the app to one user, or to a room."""
+"""Serve the app to one user, or to a classroom."""
 
 from dashboard.server.addresses import ServeError
 from dashboard.server.serving import serve

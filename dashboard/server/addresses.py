@@ -11,6 +11,8 @@ from tornado.netutil import bind_sockets
 FIRST_PORT, PORTS_TRIED = 5006, 100
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _EVERYWHERE = ("0.0.0.0", "::")
+_UNREACHABLE = ("127.", "169.254.")  # the second is what an adapter takes when it finds no network
+_PATH_PART = re.compile(r"[\w~@-][\w.~@-]*", re.ASCII)
 _ORIGIN = re.compile(r"(?:(?P<scheme>https?)://)?(?P<host>[a-z0-9*._-]+)(?::(?P<port>\d{1,5}))?(?:/.*)?")
 
 
@@ -46,7 +48,7 @@ def cannot_listen(error: Exception, address: str, port: int) -> ServeError:
     if getattr(error, "errno", None) == errno.EACCES:
         return ServeError(f"You are not allowed to use port {port}. {remedy}")
     return ServeError(
-        f"{address!r} is not an address of this computer. Use --address 0.0.0.0 to serve the whole room."
+        f"{address!r} is not an address of this computer. Use --address 0.0.0.0 to serve the whole network."
     )
 
 
@@ -56,9 +58,24 @@ def reachable_hosts(address: str) -> list[str]:
         return ["127.0.0.1" if address == "127.0.0.1" else "localhost"]
     if address not in _EVERYWHERE:
         return [address.lower()]
-    own = (entry for entries in psutil.net_if_addrs().values() for entry in entries)
+    down = {name for name, state in psutil.net_if_stats().items() if not state.isup}
+    own = (entry for name, entries in psutil.net_if_addrs().items() if name not in down for entry in entries)
     found = (entry.address for entry in own if entry.family == socket.AF_INET)
-    return ["127.0.0.1", *(host for host in found if not host.startswith("127."))]
+    return ["127.0.0.1", *(host for host in found if not host.startswith(_UNREACHABLE))]
+
+
+def url_prefix(typed: str) -> str:
+    """Return a proxy's path with a slash before it and none after it, or "" for none.
+
+    Examples
+    --------
+    >>> url_prefix("class/radar/")
+    '/class/radar'
+    """
+    path = typed.strip().strip("/")
+    if path and not all(map(_PATH_PART.fullmatch, path.split("/"))):
+        raise ServeError(f"{typed!r} is not a path. Give --prefix only the path in the URL, such as /radar.")
+    return f"/{path}" if path else ""
 
 
 def allowed_origins(address: str, port: int, extra: Iterable[str]) -> list[str]:

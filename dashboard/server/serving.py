@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import secrets
 import signal
 import sys
@@ -15,6 +16,7 @@ from typing import TYPE_CHECKING, Any, cast
 from tornado.ioloop import PeriodicCallback
 from tornado.platform.asyncio import BaseAsyncIOLoop
 from tornado.process import task_id
+from tornado.web import RedirectHandler
 
 import core
 from dashboard.server.addresses import (
@@ -24,14 +26,13 @@ from dashboard.server.addresses import (
     cannot_listen,
     choose_port,
     reachable_hosts,
+    url_prefix,
 )
-from dashboard.server.handover import Handover
-from dashboard.server.memory import use_one_heap
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from dashboard.server.room import Room
+    from dashboard.server.visits import Registry
     from dashboard.state.volumes import Drop
 
 _PAGES = Path(__file__).parent  # Panel's own login and logout pages load images from the internet
@@ -50,6 +51,7 @@ def serve(
     processes: int = 1,
     password: str | None = None,
     memory: int | None = None,
+    prefix: str = "",
 ) -> None:
     """Serve the app until Ctrl+C.
 
@@ -71,6 +73,8 @@ def serve(
         Ask visitors for it. By default the environment variable RINGFOLD_PASSWORD, if it is set.
     memory : int, optional
         The bytes that all visitors' files and work may take together. By default half of this computer's.
+    prefix : str
+        The path under which a proxy serves the app, such as "/radar". The proxy must pass it on.
 
     Raises
     ------
@@ -79,19 +83,15 @@ def serve(
     """
     password = os.environ.get("RINGFOLD_PASSWORD") if password is None else password
     _check(file, address, processes, password)
+    prefix = url_prefix(prefix)
     allow_origins = [allow_origins] if isinstance(allow_origins, str) else list(allow_origins)
     allowed_origins(address, choose_port(address, port), allow_origins)  # fail before the slow steps
     shared = address not in LOOPBACK or bool(allow_origins)
 
-    use_one_heap()
+    from dashboard.server.visits import Registry
 
-    from dashboard.server.room import Room
-
-    handover = Handover(processes) if processes > 1 else None
-    Room.current = room = Room(memory, processes, handover)
-    opening: Any = None if file is None else _read(file, shared, room)
-    if handover:
-        handover.shared = opening
+    Registry.current = registry = Registry(memory, processes)
+    opening: Any = None if file is None else _read(file, shared, registry)
 
     from panel.io.server import get_server
 
@@ -103,6 +103,7 @@ def serve(
     port, parent = choose_port(address, port), os.getpid()
     options: dict[str, Any] = {
         "websocket_origin": allowed_origins(address, port, allow_origins),
+        "prefix": prefix,
         "num_procs": processes,
         "unused_session_lifetime_milliseconds": GRACE_MS,
         "check_unused_sessions_milliseconds": _CHECK_MS,
@@ -115,6 +116,7 @@ def serve(
     if password is not None:
         options |= {
             "basic_auth": password,
+            "extra_patterns": [("/login", _login_handler())],
             "cookie_secret": secrets.token_urlsafe(32),
             "login_template": str(_PAGES / "login.html"),
             "logout_template": str(_PAGES / "login.html"),
@@ -128,6 +130,9 @@ def serve(
     except KeyboardInterrupt:  # with several processes, the first one waits in get_server
         return
 
+    if prefix:  # without the last slash, the relative link to the login would leave the prefix
+        redirect = {"url": f"{prefix}/", "permanent": False}
+        server._tornado.add_handlers(".*", [(re.escape(prefix), RedirectHandler, redirect)])
     loop = cast(BaseAsyncIOLoop, server.io_loop).asyncio_loop
 
     def stop(*_: object) -> None:
@@ -137,7 +142,7 @@ def serve(
         if os.getppid() != parent:
             stop()
 
-    room.open()
+    registry.start()
     server.start()
     if processes > 1:
         server.io_loop.add_callback(PeriodicCallback(watch, _CHECK_MS).start)
@@ -145,7 +150,7 @@ def serve(
         signal.signal(signal.SIGINT, stop)
         signal.signal(signal.SIGTERM, stop)
     if not task_id():
-        _announce(address, port, show, locked=password is not None)
+        _announce(address, port, prefix, show, locked=password is not None)
     server.io_loop.start()
     server.stop(wait=False)
     if processes > 1:
@@ -156,7 +161,9 @@ def _check(file: str | os.PathLike[str] | None, address: str, processes: int, pa
     if file is not None and not os.path.exists(file):
         raise ServeError(f"There is no file {os.fspath(file)!r}. Check its name, or upload it on the page.")
     if not address.strip():
-        raise ServeError("The address is empty. Give 127.0.0.1 for this computer, or 0.0.0.0 for the room.")
+        raise ServeError(
+            "The address is empty. Give 127.0.0.1 for this computer, or 0.0.0.0 for the network."
+        )
     if not 1 <= processes <= _MOST_PROCESSES:
         raise ServeError(f"Cannot run {processes} processes. Give 1 to {_MOST_PROCESSES}: one for each core.")
     if processes > 1 and not hasattr(os, "fork"):
@@ -167,8 +174,19 @@ def _check(file: str | os.PathLike[str] | None, address: str, processes: int, pa
         raise ServeError("The password is also a file's name, which Panel would read. Choose another.")
 
 
-def _read(file: str | os.PathLike[str], shared: bool, room: "Room") -> "xr.DataTree | Drop":
-    """Read the opening file once, so that a room does not hold a copy for each visitor.
+def _login_handler() -> type:
+    """Return Panel's login with relative redirects. Its own go to "/", whatever path a proxy serves."""
+    from panel.auth import BasicLoginHandler
+
+    class Login(BasicLoginHandler):
+        def redirect(self, url: str, *_: Any, **__: Any) -> None:
+            super().redirect("./login?error=password" if "?error=" in url else "./")
+
+    return Login
+
+
+def _read(file: str | os.PathLike[str], shared: bool, registry: "Registry") -> "xr.DataTree | Drop":
+    """Read the opening file once, so that the server does not hold a copy for each visitor.
 
     Of several volumes only the list is shared, and each visitor reads the one that they look at.
     """
@@ -176,7 +194,7 @@ def _read(file: str | os.PathLike[str], shared: bool, room: "Room") -> "xr.DataT
     from dashboard.state.sorting import sort_files
 
     print(f"Reading {os.fspath(file)}", flush=True)
-    jobs = Jobs(room.budget)
+    jobs = Jobs(registry.budget)
     try:
         drop = sort_files([Path(file)], jobs)
         if len(drop.volumes) > 1 or (drop.volumes and drop.left_out):
@@ -193,8 +211,10 @@ def _read(file: str | os.PathLike[str], shared: bool, room: "Room") -> "xr.DataT
     return tree
 
 
-def _announce(address: str, port: int, show: bool, locked: bool) -> None:
-    first, *others = (f"http://{f'[{h}]' if ':' in h else h}:{port}/" for h in reachable_hosts(address))
+def _announce(address: str, port: int, prefix: str, show: bool, locked: bool) -> None:
+    first, *others = (
+        f"http://{f'[{h}]' if ':' in h else h}:{port}{prefix}/" for h in reachable_hosts(address)
+    )
     lines = [f"Ringfold is running at {first}", *(f"Visitors can open {url}" for url in others)]
     if address not in LOOPBACK and not locked:
         lines.append("Anyone who can reach this address can use it. To prevent that, add --password.")

@@ -15,8 +15,7 @@ from core.explore.summary import SweepSummary
 from core.io.standardize import WARNINGS
 from core.pipeline import WARNINGS as DEALIAS_WARNINGS
 from dashboard.state.answer import Answer, work_out
-from dashboard.state.budget import Budget, Need, NoRoomError
-from dashboard.state.footprint import footprint
+from dashboard.state.budget import Budget, Need, NoRoomError, held_bytes
 from dashboard.state.jobs import Jobs
 from dashboard.state.request import FILE, OPENING_EXAMPLE, PLAYGROUND, Request, Source
 from dashboard.state.volumes import Upload, Volume, drops_of, reasons
@@ -263,8 +262,7 @@ class Answering(param.Parameterized):
         self.jobs.budget.settle(
             self.jobs.share,
             files=self._arriving + self.work.uploaded_bytes,
-            data=footprint(shown) if shown and is_own else 0,
-            largest=max((volume.peak for drop in self.work.drops for volume in drop.volumes), default=0),
+            data=held_bytes(getattr(shown.request.source, "peak", _EXAMPLE_PEAK)) if shown and is_own else 0,
             working=working,
         )
 

@@ -4,7 +4,7 @@ import panel as pn
 
 from dashboard.controls import Browser, Text
 from dashboard.controls.base import asset
-from dashboard.server.visit import Visit
+from dashboard.server.visits import Visit
 from dashboard.state.editor import Editor
 from dashboard.updates import served_document
 from dashboard.views import overview, profiles

@@ -1,8 +1,7 @@
 """What a served page says because it shares its server: the connection, and the wait for memory."""
 
 from dashboard.controls import Button, Connection, Text
-from dashboard.server.room import KEEP_SECONDS
-from dashboard.server.visit import Visit
+from dashboard.server.visits import KEEP_SECONDS, Visit
 from dashboard.state.editor import Editor
 from dashboard.state.jobs import WAITING
 from dashboard.views.base import View, column, follow, row
@@ -35,6 +34,6 @@ class Sharing(View):
 
     def _check(self) -> bool:
         self._connection.param.update(
-            has_work=not self.session.work.is_empty, is_kept=self._visit.room.can_keep
+            has_work=not self.session.work.is_empty, is_kept=self._visit.registry.can_keep
         )
         return not self._visit.has_left

@@ -17,7 +17,8 @@ from pathlib import Path
 
 import core
 from core.io import formats
-from core.io.memory import needed
+from core.io.limits import GateBudget
+from core.io.open import open_quietly
 
 
 def resident(key):
@@ -35,8 +36,8 @@ def job(tree, options):
 def measure(path, options):
     before = resident("RssAnon")
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
-    job(core.open_radar(path), options)
-    peak, estimate = resident("VmHWM") - resident("RssFile") - before, needed(path)
+    job(open_quietly(path, budget=(budget := GateBudget())), options)
+    peak, estimate = resident("VmHWM") - resident("RssFile") - before, budget.peak
     return f"{estimate / 1e6:9.0f}{peak / 1e6:9.0f}{estimate / peak:7.2f}"
 
 

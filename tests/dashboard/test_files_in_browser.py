@@ -1,6 +1,5 @@
 """Several files, coming back to them, and the memory that they may take."""
 
-import sys
 from contextlib import closing
 
 import numpy as np
@@ -8,7 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 import core
-from core.io.memory import needed
+from core.io.limits import GateBudget
+from core.io.open import open_quietly
 from tests.dashboard import series, volumes
 from tests.dashboard.driving import Visitor
 from tests.dashboard.server.relay import Relay
@@ -166,29 +166,10 @@ def test_a_page_comes_back_by_itself_and_says_when_its_work_is_gone(chromium, tm
             visitor.context.close()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
-def test_work_follows_its_tab_to_another_process(chromium, tmp_path):
-    with ringfold_serve(tmp_path, "--processes", "2") as server:
-        visitor = Visitor(chromium, server.url)
-        frame = get_to_work(visitor)
-        for worker in server.process.children()[:2]:
-            stored = visitor.page.evaluate("JSON.stringify(sessionStorage)")
-            before, visitor = visitor, Visitor(chromium, "about:blank", wait=False)  # with new connections
-            visitor.page.add_init_script(f"Object.assign(sessionStorage, {stored})")
-            worker.suspend()  # so that the other takes them
-            visitor.page.goto(server.url)
-            visitor.page.wait_for_function("window.Bokeh?.documents.length")
-            worker.resume()
-            is_back(visitor, frame)
-            before.sees("This work has moved to another tab")
-            before.context.close()
-        visitor.context.close()
-        assert "Traceback" not in server.log.read_text()
-
-
 def test_work_waits_for_memory_and_what_can_never_fit_is_refused(chromium, tmp_path):
     content = volumes.file(25, 28)
-    memory = f"{(needed(content) + 3 * len(content)) // 1000}kB"
+    open_quietly(content, budget=(counted := GateBudget()))
+    memory = f"{(counted.peak + 3 * len(content)) // 1000}kB"
     with ringfold_serve(tmp_path, "--memory", memory) as server:
         first, second = Visitor(chromium, server.url), Visitor(chromium, server.url)
         second.offer("large.nc", volumes.file(*[25] * 12))

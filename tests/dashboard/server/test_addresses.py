@@ -17,6 +17,9 @@ def laptop(monkeypatch):
         return SimpleNamespace(address=address, family=family)
 
     cards = {"lo": [card("127.0.0.1")], "wifi": [card("192.168.1.20"), card("fe80::1", socket.AF_INET6)]}
+    cards = {"bluetooth": [card("169.254.7.7")], "unplugged": [card("10.0.0.5")], **cards}
+    states = {name: SimpleNamespace(isup=name != "unplugged") for name in cards}
+    monkeypatch.setattr(addresses.psutil, "net_if_stats", lambda: states)
     monkeypatch.setattr(addresses.psutil, "net_if_addrs", lambda: cards)
     monkeypatch.setattr(addresses.socket, "gethostname", lambda: "Teacher")
 
@@ -31,7 +34,7 @@ def test_by_default_only_this_computers_pages_may_connect(laptop):
     assert allowed_origins("127.0.0.1", 5006, []) == ["localhost:5006", "127.0.0.1:5006"]
 
 
-def test_a_room_may_use_the_laptops_address_or_name(laptop):
+def test_visitors_may_use_the_laptops_name_or_the_address_of_a_connected_adapter(laptop):
     assert reachable_hosts("0.0.0.0") == ["127.0.0.1", "192.168.1.20"]
     hosts = ["localhost", "127.0.0.1", "192.168.1.20", "teacher", "teacher.local"]
     assert allowed_origins("0.0.0.0", 80, []) == [f"{host}:80" for host in hosts]
@@ -48,6 +51,11 @@ def test_a_room_may_use_the_laptops_address_or_name(laptop):
 )
 def test_an_origin_may_be_pasted_from_the_address_bar(typed, allowed):
     assert allowed_origins("127.0.0.1", 5006, [typed])[2:] == allowed
+
+
+@pytest.mark.parametrize("typed", ["radar", "/radar", "/radar/", " radar/ "])
+def test_a_prefix_may_be_typed_with_or_without_slashes(typed):
+    assert (addresses.url_prefix(typed), addresses.url_prefix("/")) == ("/radar", "")
 
 
 def test_the_next_port_is_taken_unless_one_was_asked_for(busy_port, monkeypatch):
@@ -77,6 +85,8 @@ def test_a_refused_address_is_explained(monkeypatch, code, words):
         ({"password": __file__}, "also a file's name"),
         ({"allow_origins": ["radar lan"]}, "not an origin"),
         ({"allow_origins": ["radar.lan:99999"]}, "not an origin"),
+        ({"prefix": "https://radar.lan/radar"}, "not a path"),
+        ({"prefix": "/a/../b"}, "not a path"),
         ({"file": "absent.nc"}, "no file 'absent.nc'"),
         ({"file": __file__}, "could not be opened"),
     ],

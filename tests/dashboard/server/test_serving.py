@@ -13,9 +13,10 @@ from playwright.sync_api import expect
 import core
 from core.writers import to_bytes
 from tests.dashboard.driving import NYQUIST, Visitor
-from tests.dashboard.server.servers import ringfold_serve, wait_for
+from tests.dashboard.server.servers import ringfold_serve, running, wait_for
 from tests.dashboard.server.uploads import save_large_volume, upload
 
+pytestmark = pytest.mark.slow
 GRACE = 3  # s
 PASSWORD = "台风 28&m/s"
 
@@ -101,6 +102,7 @@ def test_two_processes_behind_a_password_work_offline_and_stop_together(tmp_path
         visitor.type("Password", PASSWORD)
         visitor.sees("% unfolded")
         visitor.upload("mine.nc", to_bytes(core.example("figure2")))
+        visitor.page.wait_for_function("!dispatchEvent(new Event('beforeunload', {cancelable: true}))")
         assert visitor.complaints == []
 
         processes = server.processes
@@ -108,6 +110,23 @@ def test_two_processes_behind_a_password_work_offline_and_stop_together(tmp_path
         server.process.terminate()
         wait_for(lambda: all(map(has_ended, processes)), "every process to end")
         assert server.log.read_text().count("Ringfold is running") == 1
+
+
+def test_behind_a_prefix_the_login_and_the_page_ask_for_nothing_outside_it(tmp_path, chromium):
+    program = "from dashboard.server import serve; serve(port=0, show=False, prefix='class/radar')"
+    with running(["-c", program], tmp_path, RINGFOLD_PASSWORD=PASSWORD) as server:
+        assert server.url.endswith("/class/radar/")
+        for start in (server.url + "login", server.url.rstrip("/"), server.url + "logout"):
+            visitor, asked = Visitor(chromium, "about:blank", wait=False), []
+            visitor.page.on("request", lambda request, asked=asked: asked.append(request.url))
+            visitor.page.goto(start)
+            visitor.type("Password", "a guess")
+            expect(visitor.page.get_by_role("alert")).to_contain_text("not the password")
+            visitor.type("Password", PASSWORD)
+            visitor.sees("% unfolded")
+            assert visitor.page.url == server.url
+            assert [url for url in asked if url.startswith("http") and "/class/radar" not in url] == []
+            visitor.context.close()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems keep freed memory as they see fit")

@@ -1,16 +1,15 @@
 """Coming back, with no browser. With no event loop, jobs run at once."""
 
 import gc
-import pickle
 import weakref
 
 import numpy as np
 import pytest
 
-from core.io.memory import needed
-from dashboard.server import room as rooms
-from dashboard.server.room import Room
-from dashboard.server.visit import Visit
+from core.io.limits import GateBudget
+from core.io.open import open_quietly
+from dashboard.server import visits
+from dashboard.server.visits import Registry, Visit
 from dashboard.state.editor import Editor
 from dashboard.state.viewpoint import Frame, Viewpoint
 from tests.dashboard import series, volumes
@@ -18,8 +17,8 @@ from tests.dashboard import series, volumes
 FRAME = Frame(0, 40, 0, 30)
 
 
-def enter(room, token=None):
-    visit = Visit(room)
+def enter(registry, token=None):
+    visit = Visit(registry)
     visit.session.open_shared_example()
     editor = Editor(Viewpoint(visit.session))
     editor.viewpoint.pixels = (400, 300)
@@ -28,9 +27,9 @@ def enter(room, token=None):
     return visit, editor
 
 
-def at_work(room):
+def at_work(registry):
     """Return a visit to the second sweep of the second of two volumes, a quarter of it up by a fold."""
-    visit, editor = enter(room)
+    visit, editor = enter(registry)
     visit.session.upload_all(series.two_volumes())
     visit.session.step(+1)
     visit.session.change(method="paper")
@@ -48,25 +47,25 @@ def moved(visit):
 
 @pytest.mark.parametrize("noticed", [True, False], ids=["closed", "still connected"])
 def test_a_tab_comes_back_to_where_it_was(noticed):
-    room = Room()
-    before = at_work(room)
+    registry = Registry()
+    before = at_work(registry)
     if noticed:
         before.leave()
-    visit, editor = enter(room, before.token)
+    visit, editor = enter(registry, before.token)
     place = editor.viewpoint
     assert (before.has_left, visit.token) == (True, before.token)
     assert (place.sweep.name, place.ring.range_km, place.frame) == ("sweep_1", 30.5, FRAME)
     assert (visit.session.wanted.method, len(visit.session.volumes), moved(visit)) == ("paper", 2, 9100)
     editor.undo()
     assert moved(visit) == 0
-    assert room.budget.used == visit.session.jobs.share.total
+    assert registry.budget.used == visit.session.jobs.share.total
 
 
 def test_a_tab_with_no_token_or_a_wrong_one_gets_nothing_and_cannot_choose_its_own():
-    room = Room()
-    first = at_work(room)
+    registry = Registry()
+    first = at_work(registry)
     for token in (None, "a token of my choice", first.token[:-1]):
-        stranger, _ = enter(room, token)
+        stranger, _ = enter(registry, token)
         assert stranger.session.work.is_empty
         assert stranger.token not in (token, first.token)
         assert len(stranger.token) >= 43
@@ -74,55 +73,53 @@ def test_a_tab_with_no_token_or_a_wrong_one_gets_nothing_and_cannot_choose_its_o
 
 
 def test_only_the_uploads_are_kept_and_only_for_a_time(monkeypatch):
-    room = Room()
-    before = at_work(room)
+    registry = Registry()
+    before = at_work(registry)
     volume = weakref.ref(before.session.wanted.source.tree)
     before.leave()
-    room.tidy()
+    registry.clean_up()
     gc.collect()
     assert volume() is None
-    assert room.budget.used == sum(len(content) for _, content in series.two_volumes())
+    assert registry.budget.used == sum(len(content) for _, content in series.two_volumes())
 
-    monkeypatch.setattr(rooms, "KEEP_SECONDS", 0)
-    room.tidy()
-    assert room.budget.used == 0
-    assert enter(room, before.token)[0].session.work.is_empty
+    monkeypatch.setattr(visits, "KEEP_SECONDS", 0)
+    registry.clean_up()
+    assert registry.budget.used == 0
+    assert enter(registry, before.token)[0].session.work.is_empty
 
 
 def test_forgotten_files_do_not_come_back():
-    room = Room()
-    before = at_work(room)
+    registry = Registry()
+    before = at_work(registry)
     before.session.forget()
-    assert enter(room, before.token)[0].session.work.is_empty
+    assert enter(registry, before.token)[0].session.work.is_empty
 
 
 def test_kept_files_make_way_when_nothing_else_helps_and_their_owner_was_warned():
-    content = volumes.file(25)
-    room = Room(needed(content) + 3 * len(content) // 2)
-    first, _ = enter(room)
+    open_quietly(content := volumes.file(25), budget=(counted := GateBudget()))
+    registry = Registry(counted.peak + 3 * len(content) // 2)
+    first, _ = enter(registry)
     first.session.upload("first.nc", content)
-    assert not room.can_keep
+    assert not registry.can_keep
     first.leave()
-    second, _ = enter(room)
+    second, _ = enter(registry)
     second.session.upload("second.nc", content)
     assert second.session.shown.request.source.name == "second.nc"
     second.leave()
-    assert enter(room, first.token)[0].token != first.token
+    assert enter(registry, first.token)[0].token != first.token
 
 
 def test_files_that_were_still_being_read_come_back_and_a_cut_upload_is_said():
-    room = Room()
-    reading, sending = enter(room)[0], enter(room)[0]
+    registry = Registry()
+    reading, sending = enter(registry)[0], enter(registry)[0]
     sending.session.expect([("cut.nc", 1000)], lambda _: None)
-    assert "cut off" in enter(room, sending.token)[0].session.error
+    assert "cut off" in enter(registry, sending.token)[0].session.error
 
     reading.session.jobs.find_loop = lambda: lambda _: None  # its jobs never report
     reading.session.upload("late.nc", volumes.file(25))
-    assert enter(room, reading.token)[0].session.shown.request.source.name == "late.nc"
+    assert enter(registry, reading.token)[0].session.shown.request.source.name == "late.nc"
 
 
-def test_kept_work_can_pass_to_another_process():
-    kept = pickle.loads(pickle.dumps(at_work(Room()).close()))
-    visit, editor = enter(Room())
-    visit.resume(kept)
-    assert (moved(visit), editor.viewpoint.frame) == (9100, FRAME)
+def test_with_several_processes_a_page_cannot_count_on_coming_back():
+    assert Registry().can_keep
+    assert not Registry(processes=2).can_keep
