@@ -161,13 +161,6 @@ def group_inputs(inputs: Sequence[Sequence[AnyOutline]]) -> list[tuple[float, li
     return sorted((min(one.start for i in group for one in inputs[i]), group) for group in groups if group)
 
 
-def same_series(a: AnyOutline, b: AnyOutline) -> bool:
-    """Tell whether two volumes can be of one series: of one radar, in one format, and both PPIs or RHIs."""
-    if isinstance(a, Outline) and isinstance(b, Outline):
-        return not _other_series(a, b)
-    return a.radar.is_same(b.radar)
-
-
 def group_radars(radars: Sequence[Radar]) -> list[list[int]]:
     """Return the indices of volumes, radar by radar, each radar's in the order given."""
     groups: list[list[int]] = []
