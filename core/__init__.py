@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from core.io.save import save as save
     from core.names import Flag as Flag
     from core.paper import PaperSettings as PaperSettings
+    from core.series import dealias_series as dealias_series
     from core.stages import Stages as Stages
     from core.sweep.fields import velocity_field as velocity_field
     from core.wind import Wind as Wind
@@ -41,6 +42,7 @@ _MODULES = {
     "names": ("Flag",),
     "paper": ("PaperSettings",),
     "api": ("dealias", "dealias_pyart", "dealias_sweep", "dealias_with_stages"),
+    "series": ("dealias_series",),
     "stages": ("Stages",),
     "wind": ("Wind",),
     "io.save": ("save",),

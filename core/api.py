@@ -77,7 +77,7 @@ def dealias(
         ``ringfold_dealias_warnings`` has the same text, one warning a line.
     """
     result, _, notes = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, previous))
-    _warn(notes)
+    warn(notes)
     return result
 
 
@@ -96,7 +96,7 @@ def dealias_with_stages(
     """Do as :func:`dealias`, and also return each dealiased sweep's stages, by the sweep's name."""
     options = Options(method, nyquist, field, wind, settings, dual_prf, keep, previous)
     result, outcomes, notes = run(tree, options)
-    _warn(notes)
+    warn(notes)
     return result, {name: outcome.stages() for name, outcome in outcomes.items()}
 
 
@@ -143,7 +143,7 @@ def dealias_pyart(
     nyquist = None if for_all is None else np.ravel(for_all)[0]
     guide = None if ref_vel_field is None else pyart.as_guide(tree, ref_vel_field)
     result, _, notes = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, guide))
-    _warn(notes)
+    warn(notes)
     return pyart.as_field(radar, result, radar.fields[field]["data"] if keep_original else None)
 
 
@@ -178,10 +178,10 @@ def dealias_sweep(
     options, notes = Options(method, None, None, wind, settings), list[str]()
     arrays = arrays_given(velocity, nyquist, azimuth, elevation, ranges, notes)
     (outcome,) = unfold_arrays([arrays], options, None, notes)
-    _warn(notes)
+    warn(notes)
     return outcome.stages()
 
 
-def _warn(notes: Iterable[str]) -> None:
+def warn(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
         warnings.warn(note, RadarDataWarning, stacklevel=3)

@@ -12,6 +12,7 @@ TRUTH = "VRAD_TRUE"  # in synthetic and refolded data only
 NYQUIST = "nyquist_velocity"
 
 RESULT_FORMAT_VERSION = 2
+DOUBTFUL_BELOW = 0.5  # of VRADDH_CONFIDENCE
 MOST_FOLDS = 127  # what VRADDH_FOLDS can hold
 
 

@@ -30,16 +30,22 @@ def run(tree: Radar, options: Options) -> tuple[Radar, dict[str, Outcome], list[
     dimension = stack_dimension(given.values())
     made, outcomes = _each_layer(tree, dimension, options, notes) if dimension else _one(tree, options, notes)
 
+    result = with_sweeps(tree, made)
+    result.attrs = _attributes(tree.attrs, options, notes)
+    return result, outcomes, notes
+
+
+def with_sweeps(tree: Radar, sweeps: Mapping[str, xr.Dataset]) -> Radar:
+    """Return a copy of a volume, with these sweeps in place of its own."""
     result = tree.copy(deep=False)
-    for name, sweep in made.items():
+    for name, sweep in sweeps.items():
         if isinstance(result, xr.Dataset):
             result = sweep.copy(deep=False)
         elif name == ONLY_SWEEP:
             result.dataset = sweep
         else:
             result[name].dataset = sweep
-    result.attrs = _attributes(tree.attrs, options, notes)
-    return result, outcomes, notes
+    return result
 
 
 def unfold_arrays(

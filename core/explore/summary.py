@@ -13,6 +13,7 @@ from core.sweep.tree import SweepData
 _MANY_DOUBTFUL = 0.10  # share of the gates that are not noise
 _MOSTLY = 0.9  # share of the gates that are not noise
 _MANY_SEAMS = 0.002  # share of the pairs of neighbouring gates that are not noise
+_BLOCK, _SOLID = (5, 12), 20  # rays and gates
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,18 @@ def speeds(sweep: SweepData) -> tuple[float, float]:
     if not signal.size:
         return 0.0, 0.0
     return float(np.quantile(signal[:: 1 + signal.size // 20_000], 0.995)), float(signal.max())
+
+
+def solid(gates: np.ndarray, among: np.ndarray, sweep: SweepData) -> np.ndarray:
+    """Return those of the gates that are the majority in a block of at least `_SOLID` gates of ``among``."""
+    order = Geometry(sweep).order
+    edges = [np.arange(0, size, step) for size, step in zip(gates.shape, _BLOCK, strict=True)]
+    marked, valid = (
+        np.add.reduceat(np.add.reduceat(mask[order], edges[1], 1, np.int16), edges[0], 0)
+        for mask in (gates & among, among)
+    )
+    blocks = (2 * marked > valid) & (marked >= _SOLID)
+    return gates & blocks[np.argsort(order) // _BLOCK[0]][:, np.arange(gates.shape[1]) // _BLOCK[1]]
 
 
 def fold_difference(first: SweepData, second: SweepData) -> np.ndarray:

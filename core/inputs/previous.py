@@ -1,4 +1,4 @@
-"""The result of the volume before, as a guide to this one's level."""
+"""The result of the volume before, as a guide to this one's fold offsets."""
 
 from collections.abc import Iterable, Mapping
 
@@ -25,17 +25,12 @@ def expected_velocities(
             "previous= is not a dealiased volume. Give what core.dealias returned for the volume before, "
             "or open its saved result with core.open_radar."
         )
-    then, now = position_of(previous), position_of(tree)
-    if (
-        then
-        and now
-        and max(abs((a - b + 180) % 360 - 180) for a, b in zip(then[:2], now, strict=False)) > _SAME_SITE
-    ):
+    if not same_site(previous, tree):
+        then, now = ("{:.2f}, {:.2f}".format(*position_of(one) or ()) for one in (previous, tree))
         raise RadarDataError(
-            f"previous= is from a radar at {then[0]:.2f}, {then[1]:.2f}, and this one is at {now[0]:.2f}, "
-            f"{now[1]:.2f}. Give a result of the same radar."
+            f"previous= is from a radar at {then}, and this one is at {now}. Give a result of the same radar."
         )
-    if (apart := abs(_start(earlier) - _start(sweeps.values()))) > _STALE:
+    if (apart := abs(start_time(earlier) - start_time(sweeps.values()))) > _STALE:
         notes.append(f"previous= is {apart / np.timedelta64(1, 'h'):.0f} hours away, so it was not used.")
         return {}
     expected = {}
@@ -47,6 +42,12 @@ def expected_velocities(
     return expected
 
 
+def same_site(first: xr.DataTree | xr.Dataset, second: xr.DataTree | xr.Dataset) -> bool:
+    """Tell whether two volumes were measured at one place. They may have been, if one has no position."""
+    pairs = zip((position_of(first) or ())[:2], position_of(second) or (), strict=False)
+    return all(abs((a - b + 180) % 360 - 180) <= _SAME_SITE for a, b in pairs)
+
+
 def _sure(sweep: xr.Dataset) -> xr.Dataset:
     """A guess must not be handed on from volume to volume as if it were known."""
     if FLAGS not in sweep.variables:
@@ -56,7 +57,7 @@ def _sure(sweep: xr.Dataset) -> xr.Dataset:
     return sweep.assign({DEALIASED: sweep.variables[DEALIASED].where(sure)})
 
 
-def _start(sweeps: Iterable[xr.Dataset]) -> np.datetime64:
+def start_time(sweeps: Iterable[xr.Dataset]) -> np.datetime64:
     for sweep in sweeps:
         if "time" in sweep.variables and sweep.variables["time"].dtype.kind == "M":
             return np.fmin.reduce(sweep.variables["time"].values, axis=None)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.kernels import kernel
-from core.names import MOST_FOLDS, Flag
+from core.names import DOUBTFUL_BELOW, MOST_FOLDS, Flag
 from core.robust.couplets import Cores
 from core.robust.edges import BLOCK, GATES, NOISE, Settled
 from core.robust.grid import MARGIN, Grid
@@ -13,7 +13,6 @@ from core.robust.noise import NOISY
 from core.robust.offset import CLUTTER
 from core.sweep.angles import BLANK
 
-DOUBTFUL_BELOW = 0.5
 GRADES = np.float32(64)  # of confidence: finer ones would say nothing, and make files larger
 DOUBTFUL_STEP = 0.4  # turns between neighbours: nearly Vn, so the other fold would do as well
 DOUBTFUL_NOISE = 0.5  # share of noisy gates round about, behind which a fold can hide

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import SweepArrays
+from core.names import DOUBTFUL_BELOW
 from core.robust.cells import cells_of, sampled_echoes, take_samples
 from core.robust.clutter import keep_clutter_still
-from core.robust.confidence import DOUBTFUL_BELOW, GateResults, rate_cores, write_results
+from core.robust.confidence import GateResults, rate_cores, write_results
 from core.robust.continuity import merge_patches
 from core.robust.couplets import resolve_couplets
 from core.robust.earlier import earlier_levels
