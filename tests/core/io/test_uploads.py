@@ -2,6 +2,8 @@
 
 import gzip
 import struct
+import subprocess
+from contextlib import suppress
 
 import pytest
 import xarray as xr
@@ -12,11 +14,13 @@ from core.io.sources import hdf5_probe
 from tests.core.io.made import cfradial, gamic, nexrad
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [gamic.volume, cfradial.sweep, nexrad.new])
 def test_an_upload_gives_what_open_radar_gives(make):
     xr.testing.assert_identical(open_upload(gzip.compress(make())), core.open_radar(make()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fate", ["import os; os.abort()", "import time; time.sleep(60)"])
 def test_a_file_that_kills_or_hangs_the_library_is_refused(fate, tmp_path, monkeypatch):
     (tmp_path / "h5py.py").write_text(fate)
@@ -26,6 +30,25 @@ def test_a_file_that_kills_or_hangs_the_library_is_refused(fate, tmp_path, monke
     monkeypatch.setattr(hdf5_probe, "_sound", set())
     with pytest.raises(core.RadarDataError, match="cannot get through it"):
         open_upload(gamic.volume())
+
+
+@pytest.mark.slow
+def test_the_time_limit_holds_where_sending_blocks_and_a_kill_looks_like_an_error(tmp_path, monkeypatch):
+    class AsOnWindows(subprocess.Popen):
+        def communicate(self, input=None, timeout=None):
+            with suppress(BrokenPipeError), self.stdin:
+                self.stdin.write(input)
+            with self.stdout:
+                output = self.stdout.read()
+            self.returncode = 1 if self.wait() else 0
+            return output, None
+
+    hang = "import time\ndef File(file, mode): file.read(1) == b'!' and time.sleep(60)"
+    (tmp_path / "h5py.py").write_text(hang)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setattr(subprocess, "Popen", AsOnWindows)
+    monkeypatch.setattr(hdf5_probe, "TIME_LIMIT", 2)
+    assert hdf5_probe.survivors([first * 10**6 for first in (b"a", b"!", b"b")]) == [True, False, True]
 
 
 def test_an_ordinary_fault_keeps_its_own_message():

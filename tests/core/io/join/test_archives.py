@@ -121,3 +121,27 @@ def test_an_archive_of_two_scans_is_refused_by_its_members_names_and_can_be_sort
     assert [str(volume.time) for volume in found] == ["2021-06-01T12:00:00", "2021-06-01T12:05:00"]
     assert [name for name, _ in unread] == ["notes.txt"]
     assert_holds(core.open_radar(found[1].files), scan())
+
+
+STORES = {
+    "Zarr 2": {".zgroup": b"{}", "sweep_0/VRADH/.zarray": b"{}", "sweep_0/VRADH/0.0": b"\x02\x01"},
+    "Zarr 3": {"zarr.json": b"{}", "sweep_0/zarr.json": b"{}", "sweep_0/VRADH/c/0/0": b"\x28\xb5\x2f\xfd"},
+}
+
+
+@pytest.mark.parametrize("version", STORES)
+@pytest.mark.parametrize("packing", ["folder", "zip", "tar"])
+def test_a_zarr_store_is_named_as_such_and_does_not_spoil_the_files_beside_it(
+    tmp_path, files, version, packing
+):
+    def packed(members, name):
+        written(tmp_path / name, members)
+        return tmp_path / name if packing == "folder" else PACKERS[packing](members)
+
+    inner = {f"day.zarr/{name}": data for name, data in STORES[version].items()}
+    for source in (packed(STORES[version], "top"), packed(inner, "inner")):
+        with pytest.raises(core.RadarDataError, match=r"^This is a Zarr store"):
+            core.open_radar(source)
+    with pytest.warns(core.RadarDataWarning, match=r"day\.zarr.* was left out\. This is a Zarr") as caught:
+        assert_holds(core.open_radar(packed(inner | files, "mixed")), scan())
+    assert len(caught) == 1
