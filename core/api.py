@@ -2,23 +2,21 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from core.errors import RadarDataWarning
-from core.inputs import arrays_given, pyart
+from core.inputs import prepare_arrays, pyart
 from core.inputs.gate_filter import Keep
 from core.inputs.options import Options
 from core.inputs.options import saved_options as saved_options
+from core.inputs.xarray_data import Radar
 from core.paper import PaperSettings
 from core.pipeline import run, unfold_arrays
 from core.stages import Stages
 from core.wind import Wind
-
-Radar = TypeVar("Radar", xr.DataTree, xr.Dataset)
 
 
 def dealias(
@@ -107,6 +105,7 @@ def dealias_pyart(
     *,
     nyquist_vel: float | Sequence[float] | None = None,
     keep_original: bool = False,
+    set_limits: bool = True,
     ref_vel_field: str | None = None,
     method: str = "robust",
     wind: Wind | None = None,
@@ -138,13 +137,12 @@ def dealias_pyart(
     """
     if unknown := sorted(tuning.keys() - pyart.TUNING):
         raise TypeError(f"dealias_pyart() got an unexpected keyword argument {unknown[0]!r}")
-    for_all, by_sweep = (None, nyquist_vel) if np.size(nyquist_vel) > 1 else (nyquist_vel, None)  # type: ignore[arg-type]
-    tree, field = pyart.as_tree(radar, gatefilter, vel_field, by_sweep)
-    nyquist = None if for_all is None else np.ravel(for_all)[0]
+    tree, field = pyart.as_tree(radar, gatefilter, vel_field)
+    nyquist = pyart.as_nyquist(tree, nyquist_vel)
     guide = None if ref_vel_field is None else pyart.as_guide(tree, ref_vel_field)
     result, _, notes = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, guide))
     warn(notes)
-    return pyart.as_field(radar, result, radar.fields[field]["data"] if keep_original else None)
+    return pyart.as_field(radar, result, radar.fields[field]["data"] if keep_original else None, set_limits)
 
 
 def dealias_sweep(
@@ -176,7 +174,7 @@ def dealias_sweep(
         As for :func:`core.dealias`.
     """
     options, notes = Options(method, None, None, wind, settings), list[str]()
-    arrays = arrays_given(velocity, nyquist, azimuth, elevation, ranges, notes)
+    arrays = prepare_arrays(velocity, nyquist, azimuth, elevation, ranges, notes)
     (outcome,) = unfold_arrays([arrays], options, None, notes)
     warn(notes)
     return outcome.stages()

@@ -10,7 +10,6 @@ from core import names
 from core.names import Flag
 from core.stages import Outcome
 
-_OURS = (names.DEALIASED, names.FOLDS, names.FLAGS, names.CONFIDENCE, names.PRF_SHIFT)
 ATTRS: dict[str, dict[str, Any]] = {
     names.DEALIASED: {
         "standard_name": "corrected_radial_velocity_of_scatterers_away_from_instrument",
@@ -37,7 +36,7 @@ def is_result(sweep: xr.Dataset) -> bool:
 def without_outcome(sweep: xr.Dataset) -> xr.Dataset:
     """Clear the name VRADDH: drop an earlier result of ours, and keep another program's."""
     if is_result(sweep):
-        return sweep.drop_vars(_OURS, errors="ignore")
+        return sweep.drop_vars(ATTRS, errors="ignore")
     if names.DEALIASED not in sweep.variables:
         return sweep
     free = names.ORIGINAL
@@ -47,12 +46,12 @@ def without_outcome(sweep: xr.Dataset) -> xr.Dataset:
 
 
 def with_outcome(sweep: xr.Dataset, field: str, outcome: Outcome, record: Mapping[str, Any]) -> xr.Dataset:
-    """Return the sweep with a method's answer beside the measured field."""
+    """Return the sweep with a method's result beside the measured field."""
     dims = sweep.variables[field].dims
     arrays = (outcome.final, outcome.folds, outcome.flags, outcome.confidence, outcome.prf_shift)
     added = {
         name: xr.Variable(dims, array.T if dims[0] == "range" else array, ATTRS[name])
-        for name, array in zip(_OURS, arrays, strict=True)
+        for name, array in zip(ATTRS, arrays, strict=True)
         if array is not None
     }
     added[names.DEALIASED].attrs.update(

@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+import core
 from core import names
 from core.errors import RadarDataError
 from core.inputs import gate_filter
@@ -58,6 +59,7 @@ class Options:
         chosen = {"nyquist": self.nyquist, "field": self.field, "wind": wind}
         later = {"dual_prf": bool(self.dual_prf), "keep": self.keep, "previous": self.previous is not None}
         return {
+            "ringfold_version": core.__version__,
             "ringfold_format_version": names.RESULT_FORMAT_VERSION,
             "ringfold_method": self.method,
             "ringfold_settings": json.dumps(

@@ -1,5 +1,6 @@
 """Py-ART's radars and fields, known by their attributes alone: Py-ART is never imported."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,22 +12,21 @@ from core.sweep.fields import velocity_field
 
 TUNING = (
     "centered", "check_nyquist_uniform", "corr_vel_field", "interval_limits", "interval_splits",
-    "rays_wrap_around", "set_limits", "skip_along_ray", "skip_between_rays", "skip_checks", "unwrap_unit",
+    "rays_wrap_around", "skip_along_ray", "skip_between_rays", "skip_checks", "unwrap_unit",
 )  # fmt: skip
-_USUAL_FIELD = "velocity"
 _BY_RAY = (names.NYQUIST, "prt", "prt_ratio")
 _ATTITUDE = ("rotation", "roll", "antenna_transition")
 _FILL = -9999.0
 
 
-def as_tree(radar: Any, gatefilter: Any, field: str | None, nyquist: Any) -> tuple[xr.DataTree, str]:
+def as_tree(radar: Any, gatefilter: Any, field: str | None) -> tuple[xr.DataTree, str]:
     """Return a radar's sweeps without the gates that a filter excludes, and the name of its velocity."""
     if not all(hasattr(radar, name) for name in ("fields", "iter_slice", "azimuth")):
-        raise RadarDataError(f"{type(radar).__name__} is no Py-ART radar. Give one, or use core.dealias.")
+        raise RadarDataError(f"{type(radar).__name__} is not a Py-ART radar. Give one, or use core.dealias.")
     moments = {
         name: (("ray", "range"), _filled(one["data"]), _units(one)) for name, one in radar.fields.items()
     }
-    field = field or (_USUAL_FIELD if _USUAL_FIELD in moments else velocity_field(xr.Dataset(moments)))
+    field = field or ("velocity" if "velocity" in moments else velocity_field(xr.Dataset(moments)))
     if field is None or field not in moments:
         raise RadarDataError(
             f"The radar has no {f'field {field!r}' if field else 'radial velocity'}. Its fields are: "
@@ -46,12 +46,10 @@ def as_tree(radar: Any, gatefilter: Any, field: str | None, nyquist: Any) -> tup
         | {"range": _filled(radar.range["data"])},
     )
     sweeps = {}
-    for number, (rays, given) in enumerate(zip(radar.iter_slice(), _by_sweep(nyquist, radar), strict=True)):
+    for number, rays in enumerate(radar.iter_slice()):
         sweep = whole.isel(ray=rays).assign(
             sweep_fixed_angle=float(_filled(radar.fixed_angle["data"])[number])
         )
-        if given is not None:
-            sweep[names.NYQUIST] = xr.Variable((), given, {"source": "user"})
         if "prt_mode" in parameters and number < len(modes := parameters["prt_mode"]["data"]):
             letters = np.ravel(np.ma.filled(modes[number], b""))
             sweep["prt_mode"] = b"".join(letters.astype(bytes)).decode(errors="replace")
@@ -63,6 +61,14 @@ def as_tree(radar: Any, gatefilter: Any, field: str | None, nyquist: Any) -> tup
     return xr.DataTree.from_dict({"/": xr.Dataset(coords=site), **sweeps}), field
 
 
+def as_nyquist(tree: xr.DataTree, nyquist: Any) -> float | dict[str, float] | None:
+    """Turn Py-ART's ``nyquist_vel``, one value or a list of one for each sweep, into ``nyquist``."""
+    values = np.ravel(nyquist).tolist()
+    if len(values) not in (1, len(tree.children)):
+        raise RadarDataError(f"nyquist_vel does not fit the radar. Give one value, or {len(tree.children)}.")
+    return values[0] if len(values) == 1 else dict(zip(tree.children, values, strict=True))
+
+
 def as_guide(tree: xr.DataTree, field: str) -> xr.DataTree:
     """Return the radar's sweeps as a result whose velocity is this field."""
     sweeps = {name: node.to_dataset() for name, node in tree.children.items()}
@@ -71,14 +77,18 @@ def as_guide(tree: xr.DataTree, field: str) -> xr.DataTree:
     return xr.DataTree.from_dict({n: one.assign({names.DEALIASED: one[field]}) for n, one in sweeps.items()})
 
 
-def as_field(radar: Any, result: xr.DataTree, instead: np.ndarray | None) -> dict[str, Any]:
+def as_field(radar: Any, result: xr.DataTree, instead: np.ndarray | None, set_limits: bool) -> dict[str, Any]:
     """Return a result's velocity as a field of the radar. Gates with none are masked, or take ``instead``."""
-    velocity = np.full((radar.nrays, radar.ngates), np.nan, np.float32)
+    velocity, nyquist = np.full((radar.nrays, radar.ngates), np.nan, np.float32), 0.0
     for rays, sweep in zip(radar.iter_slice(), result.children.values(), strict=True):
         if names.DEALIASED in sweep:
             velocity[rays] = sweep[names.DEALIASED].values
+            nyquist = max(nyquist, float(sweep[names.NYQUIST].max()))
     if instead is not None:
         velocity = np.where(np.isnan(velocity), _filled(instead), velocity)
+    # As in Py-ART, the limits are the ends of the outermost Nyquist interval that the result reaches.
+    fastest = float(np.nanmax(abs(velocity), initial=0))
+    limit = nyquist + 2 * nyquist * math.ceil((fastest - nyquist) / (2 * nyquist))
     return {
         "data": np.ma.masked_array(np.nan_to_num(velocity, nan=_FILL), np.isnan(velocity), fill_value=_FILL),
         "standard_name": "corrected_radial_velocity_of_scatterers_away_from_instrument",
@@ -86,6 +96,7 @@ def as_field(radar: Any, result: xr.DataTree, instead: np.ndarray | None) -> dic
         "units": "meters_per_second",
         "coordinates": "elevation azimuth range",
         "_FillValue": _FILL,
+        **({"valid_min": -limit, "valid_max": limit} if set_limits else {}),
     }
 
 
@@ -100,17 +111,9 @@ def _excluded(radar: Any, gatefilter: Any) -> np.ndarray:
     return np.asarray(gatefilter.gate_excluded, bool)
 
 
-def _by_sweep(nyquist: Any, radar: Any) -> list[float | None]:
-    if nyquist is None:
-        return [None] * radar.nsweeps
-    if np.size(nyquist) != radar.nsweeps:
-        raise RadarDataError(f"nyquist_vel does not fit the radar. Give one value, or {radar.nsweeps}.")
-    return [float(value) for value in np.ravel(nyquist)]
-
-
 def _filled(values: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values, dtype=np.float32), np.nan)
 
 
 def _units(field: dict[str, Any]) -> dict[str, Any]:
-    return {key: field[key] for key in ("units", "standard_name") if key in field}
+    return {key: field[key] for key in ("units", "standard_name", "long_name") if key in field}

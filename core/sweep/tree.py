@@ -1,4 +1,4 @@
-"""Finding one's way in xradar's layout."""
+"""Sweeps in xradar's layout: their names, angles and settings, and matching one sweep to another."""
 
 from collections.abc import Iterable
 
@@ -7,6 +7,7 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.sweep.angles import arc, vertical_angle, widest_step
+from core.sweep.units import text
 
 SweepData = xr.Dataset | xr.DataTree  # one sweep, alone or as a node of its volume
 _UNWRITTEN = 1e30  # netCDF gives 9.97e36 for a value that was never written
@@ -69,26 +70,28 @@ def per_ray(sweep: SweepData, name: str) -> np.ndarray:
     return np.ravel(values)
 
 
+def prt_mode(sweep: xr.Dataset) -> str:
+    """Return CfRadial's ``prt_mode`` in lower case: "fixed", "dual", "staggered", "triple" or "not_set"."""
+    modes = np.ravel(sweep.variables.get("prt_mode", []))
+    return text(modes[0]).strip().lower() if modes.size else "not_set"
+
+
 def range_in_metres(ranges: xr.Variable) -> np.ndarray:
     """Return the values of a range coordinate in m. Some files give km."""
     in_km = str(ranges.attrs.get("units")).lower().startswith(("km", "kilomet"))
     return ranges.values * 1000.0 if in_km else ranges.values
 
 
-ONLY_SWEEP = "."  # the name of a sweep that came alone
-
-
 def sweeps_of(tree: object) -> dict[str, xr.Dataset]:
+    """Return a volume's sweeps by name. A sweep that comes alone is named ".", as a DataTree names itself."""
     if isinstance(tree, xr.Dataset):
-        return {ONLY_SWEEP: tree}
+        return {".": tree}
     if not isinstance(tree, xr.DataTree):
         raise RadarDataError(
             f"Cannot dealias a {type(tree).__name__}. Give the DataTree that core.open_radar returns, "
             "or one sweep's Dataset. There is core.dealias_sweep for arrays, and core.dealias_pyart."
         )
-    if found := sweep_names(tree):
-        return {name: tree.children[name].to_dataset() for name in found}
-    return {ONLY_SWEEP: tree.to_dataset()}
+    return {name: tree.children[name].to_dataset() for name in sweep_names(tree)} or {".": tree.to_dataset()}
 
 
 def position_of(tree: xr.DataTree | xr.Dataset) -> tuple[float, float, float] | None:

@@ -11,10 +11,10 @@ from core.api import dealias, dealias_with_stages
 from core.corrections import apply_corrections, withhold_doubtful
 from core.explore.folding import Recovery, recovery, refold
 from core.explore.summary import SweepSummary, fold_difference, sweep_summary
-from core.robust.dual_prf.rays import stated_rates
 from core.stages import Stages
 from core.sweep.gates import gate_values
 from core.sweep.geometry import Geometry
+from core.sweep.tree import prt_mode
 from dashboard.state.request import FILE, Request
 
 
@@ -99,7 +99,10 @@ class Answer:
 
     @cached_property
     def is_dual_prf(self) -> bool:
-        return any(stated_rates(sweep.data) for sweep in self.sweeps.values())
+        return not self.request.dual_prf or any(
+            names.PRF_SHIFT in sweep.data or prt_mode(sweep.data).startswith("dual")
+            for sweep in self.sweeps.values()
+        )
 
 
 def work_out(request: Request, last: Answer | None = None) -> Answer:

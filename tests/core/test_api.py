@@ -42,6 +42,12 @@ def test_one_sweep_gives_one_sweep_by_the_robust_method():
     np.testing.assert_allclose(result["VRADDH"], TRUTH, atol=1e-4)
 
 
+def test_the_result_names_the_version_that_made_it_once():
+    result = core.dealias(core.dealias(sweep(TRUTH, 12.0).assign_attrs(history="Converted")))
+    assert result.attrs["ringfold_version"] == core.__version__
+    assert result.attrs["history"] == f"Converted\nDealiased by Ringfold {core.__version__} (robust method)"
+
+
 def test_range_may_come_first():
     np.testing.assert_allclose(core.dealias(sweep(TRUTH, 12.0).transpose())["VRADDH"], TRUTH.T, atol=1e-4)
 

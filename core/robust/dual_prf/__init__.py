@@ -1,4 +1,9 @@
-"""The repair's steps, in order, and its place before the method."""
+"""Before dealiasing: repair the errors that a dual-PRF radar makes in its own unfolding.
+
+Such a gate is off by whole *shifts*, each twice its own ray's Nyquist velocity. A ray's *factor* is the
+number of shifts in the extended Nyquist interval: at 4:3 it is 3 for the high PRF and 4 for the low.
+See docs/dual-prf.md.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,8 +12,8 @@ import numpy as np
 
 from core.arrays import SweepArrays
 from core.names import Flag
-from core.robust.dual_prf.moves import first_guess, keep_proven, refine
 from core.robust.dual_prf.rays import ray_factors
+from core.robust.dual_prf.shifts import first_guess, keep_verified, refine
 from core.robust.grid import MARGIN, Grid, grids_of
 from core.stages import Outcome
 from core.sweep.angles import BLANK
@@ -18,7 +23,7 @@ from core.threads import in_parallel
 def unfold_repaired(
     volume: Sequence[SweepArrays], unfold: Callable[[list[SweepArrays]], list[Outcome]]
 ) -> list[Outcome]:
-    """Hand a method the repaired sweeps, and state its answers in terms of the measured ones."""
+    """Run a method on the repaired sweeps, and add the shifts to its outcomes."""
     if not any(arrays.pulse_rates for arrays in volume):
         return unfold(list(volume))
     sweeps = list(zip(volume, in_parallel(prf_shift, volume), strict=True))
@@ -37,19 +42,19 @@ def prf_shift(arrays: SweepArrays) -> np.ndarray | None:
         if (factors := ray_factors(grid, arrays.pulse_rates)) is not None:
             real = grid.rays != BLANK
             speeds = (grid.folds / factors).astype(np.float32)
-            shift[grid.rays[real]] = _moves(grid, factors)[real, MARGIN:-MARGIN] * speeds[real, None]
+            shift[grid.rays[real]] = _shifts(grid, factors)[real, MARGIN:-MARGIN] * speeds[real, None]
     return shift
 
 
-def _moves(grid: Grid, factors: np.ndarray) -> np.ndarray:
-    moves, has_wind = first_guess(grid.turns, factors)
-    refine(grid.turns, factors, has_wind, moves)
-    keep_proven(grid, factors, has_wind, moves)
-    # Of the moves that differ by whole turns, take the one that ends within the Nyquist velocity.
-    row, gate = np.nonzero(moves * (factors % 1 == 0)[:, None])
-    beyond = np.rint(grid.turns[row, gate] + moves[row, gate] / factors[row])
-    moves[row, gate] -= (beyond * factors[row]).astype(np.int8)
-    return moves
+def _shifts(grid: Grid, factors: np.ndarray) -> np.ndarray:
+    shifts, has_wind = first_guess(grid.turns, factors)
+    refine(grid.turns, factors, has_wind, shifts)
+    keep_verified(grid, factors, has_wind, shifts)
+    # Of the shifts that differ by whole Nyquist intervals, take the one that ends within ±Vn.
+    row, gate = np.nonzero(shifts * (factors % 1 == 0)[:, None])
+    beyond = np.rint(grid.turns[row, gate] + shifts[row, gate] / factors[row])
+    shifts[row, gate] -= (beyond * factors[row]).astype(np.int8)
+    return shifts
 
 
 def _as_measured(outcome: Outcome, measured: SweepArrays, shift: np.ndarray | None) -> Outcome:

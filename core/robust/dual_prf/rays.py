@@ -1,17 +1,62 @@
-"""The ratio of the two PRFs, and which of them each ray had, from the jumps along the rays."""
+"""Which sweeps are dual PRF, the ratio of their two PRFs, and which PRF each ray had."""
+
+from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
-from core.arrays import PulseRates
-from core.robust.grid import Grid
-from core.sweep import units
+from core.arrays import PulseRates, SweepArrays
+from core.robust.grid import Grid, grids_of
+from core.sweep.tree import per_ray, prt_mode
 
 USUAL_RATIOS = (3 / 2, 4 / 3, 5 / 4, 6 / 5)
-SCATTERS = (0.04, 0.12)  # moves by which an error's jump misses a whole number, in rain and in weak echo
+SCATTERS = (0.04, 0.12)  # shifts by which an error's jump misses a whole number, in rain and in weak echo
 BY_CHANCE = 0.6  # the share of jumps that are taken to be no error, but clutter's edge or the like
 REPEATS = (0.002, 0.1, 0.5, 0.998)  # chances that a ray has the PRF of the one before. The first is usual.
 UNUSUAL = 3.0  # the log-likelihood that an unusual order of PRFs must gain, and a ratio that is not stated
+SIGNIFICANT, LIKELY = 5.0, 3.0  # of `_alternation`: to be sure of a volume, and then of its other sweeps
+LEAST_FIT = 0.1  # the mean log-likelihood that the outliers must gain by being dual-PRF errors
+
+
+def pulse_rates(
+    root: xr.DataTree | xr.Dataset,
+    sweeps: Mapping[str, xr.Dataset],
+    arrays: Mapping[str, SweepArrays],
+    notes: list[str],
+) -> dict[str, PulseRates]:
+    """Return the PRFs of the sweeps in ``arrays`` that are dual PRF. Warn of those that do not say so."""
+    rates, pools = {}, defaultdict[tuple[float, int], dict[str, SweepArrays]](dict)
+    for name, one in arrays.items():
+        if (mode := prt_mode(sweeps[name])).startswith("dual"):
+            rates[name] = stated_rates(sweeps[name])
+        elif one.velocity.size and not mode.startswith(("stag", "trip")):
+            pools[round(float(one.nyquist.max()), 1), _prf_multiple(sweeps[name], root, one)][name] = one
+    scores = {key: _alternation(list(pool.values())) for key, pool in pools.items()}
+    least = LIKELY if max(scores.values(), default=0) > SIGNIFICANT else SIGNIFICANT
+    found: dict[str, str] = {}
+    for (nyquist, multiple), pool in pools.items():
+        grids = (grid for one in pool.values() for grid in grids_of(one))
+        if multiple and any(ray_factors(grid, PulseRates()) is not None for grid in grids):
+            found |= dict.fromkeys(pool, f"the Nyquist velocity is {multiple} times wavelength x PRF / 4")
+        elif scores[nyquist, multiple] > least:
+            found |= dict.fromkeys(pool, "the size of the outliers alternates from ray to ray")
+    if found:
+        notes.append(
+            f"{'One sweep was' if len(found) == 1 else f'{len(found)} sweeps were'} repaired as dual PRF, "
+            f"which the file does not state: {', and '.join(dict.fromkeys(found.values()))}. To turn the "
+            "repair off, give dual_prf=False in Python, or --no-dual-prf on the command line."
+        )
+    return rates | dict.fromkeys(found, PulseRates())
+
+
+def stated_rates(sweep: xr.Dataset) -> PulseRates:
+    """Read CfRadial's ``prt_ratio`` and ``prt``. Radars use 5:4, 4:3 and 3:2, and a few other ratios."""
+    ratios, prt = (values[values > 0] for values in (per_ray(sweep, "prt_ratio"), per_ray(sweep, "prt")))
+    if prt.size == per_ray(sweep, "azimuth").size > 1 and 1.05 < prt.max() / prt.min() < 2.05:
+        return PulseRates(float(prt.max() / prt.min()), prt < (prt.max() + prt.min()) / 2)
+    ratio = float(np.median(np.maximum(ratios, 1 / ratios))) if ratios.size else 1.0
+    return PulseRates(ratio if 1.05 < ratio < 2.05 else None)
 
 
 def ray_factors(grid: Grid, rates: PulseRates) -> np.ndarray | None:
@@ -34,6 +79,47 @@ def ray_factors(grid: Grid, rates: PulseRates) -> np.ndarray | None:
     return factors
 
 
+def _prf_multiple(sweep: xr.Dataset, root: xr.DataTree | xr.Dataset, arrays: SweepArrays) -> int:
+    """Return Vn over wavelength x PRF / 4 if that is a whole number that two PRFs can give, and else 0."""
+    frequency = per_ray(sweep if "frequency" in sweep.variables else root, "frequency")
+    ratio = 4 * arrays.nyquist.max() * np.fmin.reduce(per_ray(sweep, "prt")) * frequency[0] / 299_792_458
+    return next((multiple for multiple in range(2, 7) if abs(ratio - multiple) < 0.03 * multiple), 0)
+
+
+def _alternation(sweeps: list[SweepArrays]) -> float:
+    """Return by how many standard deviations even and odd rays differ in the size of their lone outliers.
+
+    The errors of staggered and triple PRT have the same sizes on every ray, and so has noise. Each pair
+    of rays is compared only with the few pairs before it, since a lost ray swaps even and odd.
+    It is 0 unless the sizes are also those of dual-PRF errors.
+    """
+    outliers = [_lone_outliers(one) for one in sweeps]
+    best, count = 0.0, sum(row.size for row, _, _ in outliers)
+    for pair in map(_factors, USUAL_RATIOS):
+        odds = np.hstack([_log_odds(row, size, pair, rows) for row, size, rows in outliers])
+        contrast = np.tanh(np.diff(odds[0] - odds[1])[::2] / 2)
+        agreement = contrast * np.convolve(np.append(contrast, 0), [0, *[1] * 12])[: contrast.size]
+        score = float(agreement.sum() / (np.linalg.norm(agreement) or 1))
+        if score > max(best, LIKELY) and _likeliest_order(odds)[0] > LEAST_FIT * count:
+            best = score
+    return best
+
+
+def _lone_outliers(arrays: SweepArrays) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return the row, in order of angle, of each gate that stands out from a smooth stretch of its ray.
+
+    Also return by how much, in units of 2 Vn, and the number of rows.
+    """
+    values, (rays, gates) = arrays.velocity.ravel(), arrays.velocity.shape
+    at = 2 + np.flatnonzero(np.abs(np.diff(values[2:-1])) > 0.24 * arrays.nyquist.min())
+    steps = np.diff(values[at + np.arange(-2, 3)[:, None]], axis=0) / (2 * arrays.nyquist[at // gates])
+    steps = np.vstack([steps, steps[1] + steps[2]])
+    before, into, out_of, after, across = np.abs(steps - np.rint(steps))
+    lone = (out_of > 0.12) & (across < 0.05) & ~(np.fmax(before, after) > 0.1)
+    row_of_ray = np.argsort(np.argsort(arrays.angle % 360, kind="stable"))
+    return row_of_ray[at[lone] // gates], (into + out_of)[lone] / 2, rays
+
+
 def _factors(ratio: float) -> tuple[float, float]:
     """Return the factors of the high and the low PRF. Files round their PRFs, so nearly whole is whole."""
     high = 1 / (ratio - 1)
@@ -44,7 +130,7 @@ def _factors(ratio: float) -> tuple[float, float]:
 def _evidence(steps: np.ndarray, pair: tuple[float, float]) -> np.ndarray:
     """Return the log-likelihood, by PRF and row, that the row's jumps are errors and not chance.
 
-    Only a jump with level ground on both sides counts, which leaves out noise and vortices.
+    Only a jump between smooth gates counts, which leaves out noise and vortices.
     """
     least = 0.5 / pair[1]
     row, gate = np.nonzero(steps[:, 2:-2] > least)
@@ -52,17 +138,22 @@ def _evidence(steps: np.ndarray, pair: tuple[float, float]) -> np.ndarray:
     level = np.isfinite(sides).sum(axis=0) > 1
     for side in sides:  # beside a lone outlier lies the same jump, back
         level &= ~(np.minimum(side, np.abs(side - jump)) > 0.3 * least)
-    moves = np.outer(pair, jump[level])
-    miss = moves - np.maximum(np.rint(moves), 1)
+    return _log_odds(row[level], jump[level], pair, len(steps))
+
+
+def _log_odds(row: np.ndarray, jump: np.ndarray, pair: tuple[float, float], rows: int) -> np.ndarray:
+    """Add up, by PRF and row, how well jumps in units of 2 Vn fit whole shifts."""
+    shifts = np.outer(pair, jump)
+    miss = shifts - np.maximum(np.rint(shifts), 1)
     density = np.mean([np.exp(-0.5 * (miss / s) ** 2) / (s * np.sqrt(2 * np.pi)) for s in SCATTERS], axis=0)
     odds = np.log(BY_CHANCE + (1 - BY_CHANCE) * density)
-    return np.array([np.bincount(row[level], of_prf, len(steps)) for of_prf in odds])
+    return np.array([np.bincount(row, of_prf, rows) for of_prf in odds])
 
 
 def _likeliest_order(evidence: np.ndarray) -> tuple[float, np.ndarray]:
     """Return the log-likelihood of the sweep, and which rows had the high PRF, as a hidden Markov chain.
 
-    The PRFs take turns, but a ray may be lost, and some files resample their rays.
+    The PRFs alternate, but a ray may be lost, and some files resample their rays.
     """
     most = evidence.max(axis=0)
     odds = np.exp(evidence - most).T.tolist()
@@ -83,30 +174,3 @@ def _forward(odds: list[list[float]], repeat: float) -> tuple[float, np.ndarray]
         chance *= high / likelihoods[-1]
         chance = chance * repeat + (1 - chance) * (1 - repeat)
     return float(np.log(likelihoods).sum()), np.array(chances)
-
-
-_RATIOS = (1.05, 2.05)  # of the two PRFs: radars use 5:4, 4:3 and 3:2, and a few others
-
-
-def stated_rates(sweep: xr.Dataset) -> PulseRates | None:
-    """Read CfRadial's ``prt_mode``, ``prt_ratio`` and ``prt``. Return None unless the mode is "dual"."""
-    mode = np.ravel(sweep.variables["prt_mode"].values) if "prt_mode" in sweep.variables else np.empty(0)
-    if not mode.size or not units.text(mode[0]).lower().startswith("dual"):
-        return None
-    stated, prt = _positive(sweep, "prt_ratio"), _positive(sweep, "prt")
-    rays = sweep.variables["azimuth"].size if "azimuth" in sweep.variables else 0
-    if prt.size == rays > 1 and (ratio := _ratio(prt.max() / prt.min())):
-        return PulseRates(ratio, prt < (prt.max() + prt.min()) / 2)
-    return PulseRates(_ratio(np.median(np.maximum(stated, 1 / stated))) if stated.size else None)
-
-
-def _positive(sweep: xr.Dataset, name: str) -> np.ndarray:
-    """Return a variable's values, less those that stand for "unknown"."""
-    if name not in sweep.variables or sweep.variables[name].dtype.kind not in "fiu":
-        return np.empty(0)
-    values = np.ravel(sweep.variables[name].values).astype(float)
-    return values[np.isfinite(values) & (values > 0)]
-
-
-def _ratio(value: float) -> float | None:
-    return float(value) if _RATIOS[0] < value < _RATIOS[1] else None

@@ -3,13 +3,16 @@
 xradar reads the made files here, which also checks the makers against a reader that is not ours.
 """
 
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import xarray as xr
 import xradar
 
 import core
-from core.io import open as opening
+import core.io.open
 from tests.core.io.made import MAKERS, iris, scene
 
 pytestmark = pytest.mark.filterwarnings("ignore:::xradar", "ignore:.*open_.*_datatree")
@@ -61,12 +64,25 @@ def test_a_file_that_was_replaced_lends_nothing(tmp_path):
         core.dealias(sweep.drop_vars("nyquist_velocity", errors="ignore"))
 
 
+def test_the_file_is_read_once_and_no_thread_changes_the_warning_filters(tmp_path, monkeypatch):
+    (path := tmp_path / "volume").write_bytes(MAKERS["nexrad"]())
+    sweep, read, paths = with_xradar("nexradlevel2", path), core.io.open.open_quietly, []
+    monkeypatch.setattr("core.io.open.open_quietly", lambda path: paths.append(path) or read(path))
+    core.dealias(sweep)
+    filters = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(core.dealias, [sweep] * 8))
+    assert all(one["nyquist_velocity"].max() == scene.NYQUIST for one in results)
+    assert paths == [str(path)]
+    assert [one for one in warnings.filters if one[2] is core.RadarDataWarning and one not in filters] == []
+
+
 def test_an_upload_cannot_make_us_read_a_file_of_the_servers(tmp_path, monkeypatch):
     (path := tmp_path / "volume").write_bytes(MAKERS["nexrad"]())
     calm = core.uniform_wind(speed=5, direction=0, nyquist=40)
     calm["sweep_0"]["VRADH"].attrs |= {"source": str(path), "group": "sweep_0", "units": "meters per seconds"}
-    tree = opening.open_upload(core.writers.to_bytes(calm, "cfradial1"))
-    monkeypatch.setattr(opening, "open_radar", lambda *_: pytest.fail("a file was read"))
+    tree = core.io.open.open_upload(core.writers.to_bytes(calm, "cfradial1"))
+    monkeypatch.setattr("core.io.open.open_quietly", lambda *_: pytest.fail("a file was read"))
     tree.attrs.clear()
     assert "VRADDH" in core.dealias(tree)["sweep_0"]
 
@@ -105,6 +121,23 @@ def test_what_only_open_radar_mends_is_refused(sweep):
 )
 def test_codes_are_masked_and_fractions_scaled(sweep):
     np.testing.assert_allclose(core.dealias(sweep, nyquist=25)["VRADDH"], scene.TRUE_WIND, atol=1e-4)
+
+
+@pytest.mark.parametrize("fastest", [[66.0, 71.5, 68.5], [-128.0] * 30])
+def test_a_field_that_is_not_dealiased_stays_whole(fastest):
+    other = np.round(2 * scene.TRUE_WIND) / 2
+    other.flat[: len(fastest)] = fastest
+    sweep = hand_made().assign(corrected_velocity=(("azimuth", "range"), other))
+    with warnings.catch_warnings(action="error", category=core.RadarDataWarning):
+        result = core.dealias(sweep, nyquist=25)
+    xr.testing.assert_identical(result["corrected_velocity"], sweep["corrected_velocity"])
+
+
+def test_a_warning_names_the_field_and_the_formats_own_codes_go_from_every_velocity():
+    sweep = hand_made(np.nan_to_num(scene.VELOCITY, nan=-128))
+    sweep["VRADV"] = hand_made(np.nan_to_num(scene.VELOCITY, nan=67), ODIM_PACKING, _Undetect=254)["VRADH"]
+    with pytest.warns(core.RadarDataWarning, match="^VRADH: -128 m/s was treated as a fill value"):
+        np.testing.assert_array_equal(core.dealias(sweep, nyquist=25)["VRADV"], scene.VELOCITY)
 
 
 def test_a_nyquist_velocity_that_netcdf_never_wrote_is_unknown():

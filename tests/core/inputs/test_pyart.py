@@ -64,6 +64,12 @@ def test_a_reference_field_sets_the_level_of_a_narrow_echo(radar):
     assert_unfolded(core.dealias_pyart(radar, ref_vel_field="simulated_velocity"), hidden)
 
 
+def test_the_limits_are_those_that_py_art_sets(radar):
+    ours, theirs = core.dealias_pyart(radar), pyart.correct.dealias_region_based(radar)
+    assert (ours["valid_min"], ours["valid_max"]) == (theirs["valid_min"], theirs["valid_max"]) == (-60, 60)
+    assert not {"valid_min", "valid_max"} & core.dealias_pyart(radar, set_limits=False).keys()
+
+
 def test_keywords_that_only_tune_py_arts_own_dealiaser_are_accepted(radar):
     assert_unfolded(
         core.dealias_pyart(radar, centered=True, skip_between_rays=50, check_nyquist_uniform=False)

@@ -83,3 +83,62 @@ def test_a_tail_radar_is_walked_in_the_order_of_its_rotation(states_rotation):
         truth[np.argsort(sweep["azimuth"].values, kind="stable")],
         atol=0.01,
     )
+
+
+@pytest.mark.parametrize(
+    "spelled",
+    [
+        {"azimuth": "azimut", "elevation": "elev", "latitude": "lat", "longitude": "lon", "altitude": "alt"},
+        {"azimuth": "AZIMUTH", "elevation": "Elevation", "range": "Range", "altitude": "Altitude"},
+        {"azimuth": "az", "elevation": "el", "range": "ranges", "altitude": "radar_altitude"},
+    ],
+)
+@pytest.mark.parametrize("as_tree", [False, True])
+def test_other_spellings_of_the_angles_and_the_position(spelled, as_tree):
+    angle = np.arange(0.5, 90, 0.5)
+    site = xr.Dataset({"latitude": 46.0, "longitude": 8.0, "altitude": 3000.0})
+    sweep = winds.sweep(upright(angle), 12.0, azimuth=np.full(angle.size, 70.0))
+    sweep = sweep.assign_coords(elevation=("azimuth", angle))
+    if as_tree:
+        parts = (one.rename({a: b for a, b in spelled.items() if a in one}) for one in (site, sweep))
+        data = xr.DataTree.from_dict(dict(zip(("/", "sweep_0"), parts, strict=True)))
+    else:
+        data = sweep.assign(site).rename(spelled)
+    before = data.copy(deep=True)
+    result = core.dealias(data, wind=core.Wind([30], [250], [4000], above_sea_level=True))
+    xr.testing.assert_identical(data, before)
+    assert "ringfold_dealias_warnings" not in result.attrs  # the altitude is known
+    assert result["altitude"] == result[spelled["altitude"]] == 3000
+    np.testing.assert_allclose(
+        (result["sweep_0"] if as_tree else result)["VRADDH"], upright(angle), atol=0.01
+    )
+
+
+def test_a_stations_elevation_is_not_an_angle():
+    sweep = winds.sweep(TRUTH, 15.0).drop_vars("elevation").assign(elev=90.0)
+    np.testing.assert_allclose(core.dealias(sweep)["VRADDH"], TRUTH, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("long_name", "units", "is_velocity"),
+    [
+        ("radial velocity of scatterers away from instrument", "m s-1", True),
+        ("Mean Doppler Velocity", "m/s", True),
+        ("Doppler velocity spectrum width", "m/s", False),
+        ("standard deviation of radial velocity", "m/s", False),
+        ("signal power used for radial velocity", "dB", False),
+    ],
+)
+def test_a_velocity_is_known_by_its_long_name_or_named_by_the_caller(long_name, units, is_velocity):
+    sweep = winds.sweep(TRUTH, 15.0)
+    sweep["F_HC"] = sweep["VRADH"].assign_attrs(long_name=long_name, units=units)
+    assert core.velocity_field(sweep) == "VRADH"
+    sweep = sweep.drop_vars("VRADH")
+    assert core.velocity_field(sweep) == ("F_HC" if is_velocity else None)
+    if units != "dB":
+        np.testing.assert_allclose(core.dealias(sweep, field="F_HC")["VRADDH"], TRUTH, atol=0.01)
+
+
+def test_one_sweep_as_a_tree():
+    result = core.dealias(winds.volume(winds.sweep(TRUTH, 15.0))["sweep_0"])
+    np.testing.assert_allclose(result["VRADDH"], TRUTH, atol=0.01)

@@ -3,7 +3,9 @@ import pytest
 
 import core
 from tests.core.dual_prf import EXTENDED, assert_adds_up, gusty, observed, own_nyquist
-from tests.core.winds import fold, sweep, vortex
+from tests.core.winds import fold, sweep, volume, vortex
+
+pytestmark = pytest.mark.filterwarnings("error::core.RadarDataWarning")
 
 SHIFT, ALTERNATE = "VRADDH_PRF_SHIFT", np.arange(360) % 2 == 0
 
@@ -26,7 +28,7 @@ def test_errors_are_undone_by_whole_multiples_of_the_rays_own_interval(factor, r
 
 
 @pytest.mark.parametrize("order", ["lost rays", "at random", "stated"])
-def test_the_prfs_need_not_take_turns(order):
+def test_the_prfs_need_not_alternate(order):
     rng, truth = np.random.default_rng(1), gusty()
     is_high = np.cumsum(rng.random(360) > (0.03 if order == "lost rays" else 0.5)) % 2 == 0
     stated = {"prt": ("azimuth", np.where(is_high, 3e-4, 4e-4))} if order == "stated" else {}
@@ -42,7 +44,7 @@ def test_a_lone_error_is_repaired():
     assert np.argwhere(core.dealias(measured)[SHIFT].values).tolist() == [[151, 80]]
 
 
-@pytest.mark.parametrize("mode", ["fixed", "staggered", "triple", "not_set"])
+@pytest.mark.parametrize("mode", ["staggered", "triple"])
 def test_other_modes_are_not_touched(mode):
     measured = observed(gusty(), prt_mode=mode)[0]
     assert core.dealias(measured)["VRADDH"].equals(core.dealias(measured, dual_prf=False)["VRADDH"])
@@ -115,3 +117,59 @@ def test_any_sweep_adds_up(seed):
     assert_adds_up(result)
     np.testing.assert_array_equal(stages["."].measured, result["VRADH"])
     np.testing.assert_array_equal(stages["."].prf_shift, result[SHIFT])
+
+
+@pytest.mark.parametrize("factor", [2, 3, 4])
+@pytest.mark.parametrize("stated", [{}, {"prt_mode": "fixed", "prt_ratio": 1.0}, {"prt_mode": b"not_set"}])
+def test_dual_prf_that_is_not_stated_is_found_from_the_data(factor, stated):
+    truth = gusty(seed=factor)
+    measured = observed(truth, factor, scatter=6 / factor**1.5)[0].drop_vars(["prt_mode", "prt_ratio"])
+    measured = measured.assign(stated).isel(azimuth=(kept := np.random.default_rng(0).permutation(360)[:352]))
+    with pytest.warns(core.RadarDataWarning, match="repaired as dual PRF.*alternates from ray to ray"):
+        result = core.dealias(measured)
+    assert share_wrong(result, truth[kept]) < 3e-4
+    assert_adds_up(result)
+    assert SHIFT not in core.dealias(measured, dual_prf=False)
+    assert SHIFT not in core.dealias(measured, method="paper")
+
+
+def called_fixed(measured, multiple):
+    """Return a volume whose PRT and frequency give a Nyquist velocity so many times lower."""
+    tree = volume(measured.assign(prt_mode="fixed", prt_ratio=1.0, prt=multiple * 0.05 / (4 * EXTENDED)))
+    tree["frequency"] = 299_792_458 / 0.05
+    return tree
+
+
+def test_a_nyquist_velocity_that_is_a_multiple_shows_dual_prf_in_any_order_of_rays():
+    truth, is_high = gusty(), np.random.default_rng(0).random(360) < 0.5
+    with pytest.warns(core.RadarDataWarning, match="dual PRF.*3 times wavelength x PRF / 4"):
+        result = core.dealias(called_fixed(observed(truth, 3, is_high)[0], 3))
+    assert share_wrong(result["sweep_0"], truth) < 3e-4
+    assert SHIFT not in core.dealias(called_fixed(sweep(truth, EXTENDED), 3))["sweep_0"]  # it has no errors
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_errors_of_the_same_sizes_on_every_ray_are_not_taken_for_dual_prf(seed):
+    """Staggered and triple PRT make such errors, and a single PRF has outliers of any size."""
+    rng, truth = np.random.default_rng(seed), gusty(seed=seed)
+    sizes = [[1 / 2, 1 / 3], [1 / 3, 1 / 4], [1 / 4, 1 / 5, 1 / 6], [1 / 3], [2 / 5], rng.random(999)][
+        seed % 6
+    ]
+    errors = rng.choice(sizes, truth.shape) * rng.choice([-1, 1], truth.shape) * 2 * EXTENDED
+    measured = sweep(truth + errors * (rng.random(truth.shape) < rng.uniform(0.002, 0.1)), EXTENDED)
+    assert SHIFT not in core.dealias(measured)
+
+
+def test_only_the_dual_prf_sweeps_of_a_volume_are_repaired():
+    unstated = observed(gusty(20))[0].drop_vars(["prt_mode", "prt_ratio"])
+    with pytest.warns(core.RadarDataWarning, match="One sweep was repaired"):
+        result = core.dealias(volume(sweep(gusty(20), 12.0, 1.5), unstated))
+    assert [SHIFT in one for one in result.children.values()] == [False, True]
+
+
+def test_a_few_errors_are_found_beside_much_noise():
+    truth, rng = gusty(20), np.random.default_rng(0)
+    errors = 2 * own_nyquist(3, ALTERNATE) * rng.choice([-1, 0, 1], truth.shape, p=[0.004, 0.992, 0.004])
+    measured = sweep(np.hstack([(truth + errors)[:, :100], rng.uniform(-99, 99, (360, 140))]), EXTENDED)
+    with pytest.warns(core.RadarDataWarning, match="dual PRF"):
+        assert share_wrong(core.dealias(measured).isel(range=slice(90)), truth[:, :90]) < 3e-4

@@ -10,12 +10,6 @@ def sweep(**stated):
     return xr.Dataset(variables, {"azimuth": [0.0, 1.0, 2.0, 3.0]})
 
 
-@pytest.mark.parametrize("mode", ["fixed", "staggered", "triple", "not_set", ""])
-def test_only_a_sweep_that_says_dual_has_pulse_rates(mode):
-    assert stated_rates(sweep(prt_mode=mode, prt_ratio=1.5)) is None
-    assert stated_rates(sweep(prt_ratio=1.5)) is None
-
-
 @pytest.mark.parametrize(
     ("stated", "ratio"),
     [(1.25, 1.25), (0.8, 1.25), ([1.5, np.nan, 1.5, -9999], 1.5), (1, None), (-9999, None), ("4:3", None)],
