@@ -100,6 +100,7 @@ def _serve_options(command: argparse.ArgumentParser) -> None:
     add("--no-browser", action="store_true", help="do not open a browser")
     add("--address", default="127.0.0.1", help="0.0.0.0 serves a classroom (default: this computer only)")
     add("--allow-origin", action="append", default=[], metavar="HOST", help="another name of this server")
+    add("--prefix", default="", metavar="PATH", help="the path under which a proxy serves it, such as /radar")
     add("--processes", type=values.count, default=1, metavar="N", help="server processes (not on Windows)")
     add("--password", metavar="WORD", help="ask visitors for it (default: $RINGFOLD_PASSWORD, if set)")
     add("--memory", type=values.memory, metavar="SIZE", help="such as 2GB (default: half the machine's)")
@@ -145,6 +146,7 @@ def _serve(options: argparse.Namespace) -> int:
             processes=options.processes,
             password=options.password,
             memory=options.memory,
+            prefix=options.prefix,
         )
     except ServeError as error:
         return _refuse(error)

@@ -105,6 +105,7 @@ def test_lines_hold_no_control_codes(asked, capsys):
     [
         ([], None, {}),
         (["a.h5", "--no-browser"], "a.h5", {"show": False}),
+        (["--prefix", "/radar"], None, {"prefix": "/radar"}),
         (["--port", "5010"], None, {"port": 5010}),
         (["serve", "--memory", "2GB"], None, {"memory": 2 * 10**9}),
         (["--memory", "1,5", "GiB", "a.h5"], "a.h5", {"memory": 3 * 2**29}),
@@ -120,7 +121,7 @@ def test_serve_is_the_default(monkeypatch, arguments, file, changed):
     monkeypatch.setattr(server, "serve", lambda *args, **kwargs: calls.append((args, kwargs)))
     assert main(arguments) == 0
     usual = {"port": None, "address": "127.0.0.1", "show": True, "allow_origins": [], "processes": 1}
-    assert calls == [((file,), usual | {"password": None, "memory": None} | changed)]
+    assert calls == [((file,), usual | {"password": None, "memory": None, "prefix": ""} | changed)]
 
 
 @pytest.mark.parametrize(
