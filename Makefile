@@ -1,14 +1,22 @@
-# make run: set up and open the app.   make test: set up and run the tests.   make lint: check the code.
+# make run       set up, and open the app
+# make test      set up, and run the quick tests
+# make test-all  the same, with the browser, notebook, fuzz and subprocess tests
+# make lint      check the code
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Where the newest version of a library has no wheel for this machine, take an older one that has.
+INSTALL := $(BIN)/python -m pip install --prefer-binary
 
-.PHONY: run test lint clean
+.PHONY: run test test-all lint clean
 
 run: $(VENV)/.app
 	$(BIN)/ringfold $(ARGS)
 
 test: $(VENV)/.test
+	$(BIN)/python -m pytest -n auto -m 'not slow' $(ARGS)
+
+test-all: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto $(ARGS)
 
 lint: $(VENV)/.test
@@ -25,9 +33,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.app: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --editable '.[coastlines]'
+	$(INSTALL) --editable '.[coastlines]'
 	@touch $@
 
 $(VENV)/.test: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --editable '.[test,lint]'
+	$(INSTALL) --editable '.[test,lint]'
 	@touch $@ $(VENV)/.app

@@ -29,7 +29,8 @@ def main() -> None:
     assert Path(core.__file__).is_relative_to(sys.prefix), "this is the checkout, not the installed package"
     subprocess.run([COMMAND, "benchmark", "--nyquist", "12"], check=True)
     core.save(core.example("typhoon-once"), "typhoon.nc")
-    subprocess.run([COMMAND, "dealias", "typhoon.nc", "-o", "out", "--overwrite"], check=True)
+    options = "--overwrite", "--report", "out/report.html"
+    subprocess.run([COMMAND, "dealias", "typhoon.nc", "-o", "out", *options], check=True)
 
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -21,5 +21,6 @@ def real_file():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "chromium" in getattr(item, "fixturenames", ()):
+        is_heavy = "chromium" in getattr(item, "fixturenames", ()) or item.get_closest_marker("notebook")
+        if is_heavy and not item.get_closest_marker("quick"):
             item.add_marker("slow")
