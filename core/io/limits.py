@@ -113,7 +113,8 @@ class GateBudget:
 
     def add_stored(self, values: int, largest: int) -> None:
         """Count the values in all arrays of an HDF5 file, and in the largest, which may be decoded first."""
-        self.require(_PER_DECODED_VALUE * largest)
+        if (decoded := _PER_DECODED_VALUE * largest) > _ALWAYS_FITS:
+            self.require(decoded)
         self._stored += values
 
     def add_bytes(self, size: int) -> None:

@@ -21,6 +21,7 @@ _FIRST_OF_CUT, _LAST_OF_CUT = (0, 3, 5), (2, 4)
 # By message: radar, millisecond, day, number in the cut, status, cut.
 _RADIALS = {31: struct.Struct(">28x4sIHH9xBB"), 1: struct.Struct(">28x0sIH4xHH2xH")}
 _DAY = 86_400
+_PEAK_PER_BYTE = 30  # once unpacked. The estimate for a whole volume comes to about 25.
 
 
 class _Radial(NamedTuple):
@@ -40,7 +41,7 @@ class Chunk:
     has_header: bool
     first: _Radial | None
     last: _Radial | None
-    peak: int = 10**7  # bytes of memory that its work takes
+    peak: int  # bytes of memory that its part of the work takes
 
 
 def is_later_chunk(data: bytes) -> bool:
@@ -57,16 +58,17 @@ def is_chunk(data: bytes) -> bool:
 def describe(data: bytes) -> Chunk:
     """Unpack a chunk to see where it belongs."""
     has_header = not is_later_chunk(data)
-    first = last = None
+    first, last, peak = None, None, 0
     for record in _records(data, _HEADER.size * has_header):
+        peak += _PEAK_PER_BYTE * len(record)
         for last in _radials(record):
             first = first or last
     if has_header:
         day, millisecond, radar = _HEADER.unpack_from(data)
-        return Chunk(Radar(_text(radar)), _seconds(day, millisecond), True, first, last)
+        return Chunk(Radar(_text(radar)), _seconds(day, millisecond), True, first, last, peak)
     if first is None:
         raise _damaged("holds no rays")
-    return Chunk(Radar(first.radar), first.time, False, first, last)
+    return Chunk(Radar(first.radar), first.time, False, first, last, peak)
 
 
 def volumes(chunks: Sequence[Chunk]) -> list[list[int]]:
