@@ -1,4 +1,4 @@
-"""A wind that the user knows, for data whose level cannot be told from itself."""
+"""A wind that the user knows, for data that does not show its own fold offset."""
 
 import os
 import re
@@ -17,16 +17,24 @@ from core.sweep.typed_numbers import (
     typed_direction,
     typed_speed,
 )
-from core.wind.table import is_table, levels_of
+from core.wind.table import is_table, read_table
 
 _LARGEST_TEXT = 5 * 10**6  # a sounding with a level for each second has under 1 MB
+_FASTEST = 150.0  # m/s
+_DIRECTION = rf"(?P<direction>{'|'.join(COMPASS_POINTS)}|{NUMBER}(?:{DEGREE})?)"
+_SPEED = rf"(?P<speed>{NUMBER}(?:\s*[mk][a-z/ ^*.-]*?1?)?)"
+_FORMS = (
+    r"(?P<direction>\d{3})(?P<speed>\d{2,3}(?:kt|mps|kmh))",  # as in a METAR
+    rf"(?:from\s+)?{_DIRECTION}(?:\s*[/@;]\s*|,?\s+(?:at\s+)?|(?<=[a-z°]),?){_SPEED}",
+    rf"{_SPEED}(?:\s*[@;]\s*|,?\s+(?:from\s+)?){_DIRECTION}",
+)
 
 
 @dataclass(frozen=True)
 class Wind:
     """One wind, or a profile by height. It is a guide, and need only be roughly right.
 
-    Attributes
+    Parameters
     ----------
     speed
         In m/s.
@@ -37,7 +45,13 @@ class Wind:
         between levels, and held constant below the lowest and above the highest. A level with a
         masked or NaN value is skipped.
     above_sea_level
-        Whether the heights count from the sea, as a sounding's do. The radar's altitude is then taken off.
+        Whether the heights are above sea level, as in a sounding. The radar's altitude is then subtracted.
+
+    Examples
+    --------
+    >>> import core
+    >>> core.Wind([12, 25], [200, 250], height=[500, 3000]).speed
+    (12.0, 25.0)
     """
 
     speed: float | Sequence[float]
@@ -58,19 +72,33 @@ class Wind:
         if not whole.any():
             raise RadarDataError("The wind has no whole level. Give a speed, direction and height for one.")
         speed, direction, height = speed[whole], direction[whole], height[whole]
-        if not ((speed >= 0) & (speed <= FASTEST_WIND)).all():
-            raise RadarDataError(f"The wind speed is out of range. Give 0 to {FASTEST_WIND:g} m/s.")
+        if not ((speed >= 0) & (speed <= _FASTEST)).all():
+            raise RadarDataError(f"The wind speed is out of range. Give 0 to {_FASTEST:g} m/s.")
         if not ((direction >= 0) & (direction <= 360)).all():
             raise RadarDataError("The wind direction is out of range. Give 0 to 360 degrees.")
         if not np.isfinite(height).all() or np.unique(height).size < height.size:
-            raise RadarDataError("The wind has an endless or repeated height. Give each level its own, in m.")
+            raise RadarDataError(
+                "The wind has an infinite or repeated height. Give each level its own, in m."
+            )
         for name, values in (("speed", speed), ("direction", direction), ("height", height)):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, tuple(values.tolist()) if np.ndim(given) else values.item())
 
     @classmethod
     def read(cls, source: str | os.PathLike[str]) -> "Wind":
-        """Read a wind from a file, or from text as :meth:`parse` does."""
+        """Read a wind from a file, or from text as :meth:`parse` does.
+
+        Parameters
+        ----------
+        source
+            The path of a file, or the text itself.
+
+        Examples
+        --------
+        >>> import core
+        >>> core.Wind.read("SW 20")
+        Wind(speed=20.0, direction=225.0, height=None, above_sea_level=False)
+        """
         if not isinstance(source, str | os.PathLike):
             raise RadarDataError(f"A wind cannot be read from {type(source).__name__}. Give a path or text.")
         path = os.path.expanduser(source)
@@ -90,21 +118,32 @@ class Wind:
 
     @classmethod
     def parse(cls, text: str | bytes) -> "Wind":
-        """Read a wind from text or a file's content. No file is ever opened.
+        r"""Read a wind from text or a file's content. No file is ever opened.
 
-        It may be one wind ("SW 20", "225° 40 kt"), a University of Wyoming sounding, or a table whose
-        header names height, speed and direction (or u and v), with their units.
+        Parameters
+        ----------
+        text
+            One wind ("SW 20", "225° 40 kt"), a University of Wyoming or SHARPpy sounding, or a table
+            whose header names height, speed and direction (or u and v), with their units.
+
+        Raises
+        ------
+        RadarDataError
+            If the text is not understood, or could be read in two ways. The message names the line.
+
+        Examples
+        --------
+        >>> import core
+        >>> core.Wind.parse("height (km), speed (m/s), direction\n0.5, 12, 200\n3, 25, 250").height
+        (500.0, 3000.0)
         """
         if len(text) > _LARGEST_TEXT:
             raise RadarDataError("This is too large for a wind profile. Give one sounding, as text.")
         text = _decoded(text) if isinstance(text, bytes) else text
-        if not is_table(text):
-            return cls(*one_wind(text[:200]))
-        speed, direction, height, above_sea_level = levels_of(text)
-        return cls(speed.tolist(), direction.tolist(), height.tolist(), above_sea_level)
+        return cls(*read_table(text)) if is_table(text) else cls(*_one_wind(text[:200]))
 
     def above_radar(self, altitude: float) -> "Wind":
-        """Return the same wind with its heights counted from a radar at this altitude, in m."""
+        """Return the same wind with its heights above a radar at this altitude, in m."""
         if not self.above_sea_level or self.height is None:
             return Wind(self.speed, self.direction, self.height)
         return Wind(self.speed, self.direction, (np.asarray(self.height) - altitude).tolist())
@@ -133,24 +172,15 @@ def _decoded(content: bytes) -> str:
         return content.decode("cp1252", errors="replace")
 
 
-FASTEST_WIND = 150.0  # m/s
-_DIRECTION = rf"(?P<direction>[nesw]{{1,3}}|{NUMBER}(?:{DEGREE})?)"
-_SPEED = rf"(?P<speed>{NUMBER}(?:\s*[mk][a-z/ ^*.-]*?1?)?)"
-_FORMS = (
-    re.compile(r"(?P<direction>\d{3})(?P<speed>\d{2,3}(?:kt|mps|kmh))"),  # as in a METAR
-    re.compile(rf"(?:from\s+)?{_DIRECTION}(?:\s*[/@;]\s*|,?\s+(?:at\s+)?|(?<=[a-z°]),?){_SPEED}"),
-    re.compile(rf"{_SPEED}(?:\s*[@;]\s*|,?\s+(?:from\s+)?){_DIRECTION}"),
-)
-
-
-def one_wind(text: str) -> tuple[float, float]:
+def _one_wind(text: str) -> tuple[float, float]:
     """Return the speed in m/s, and the direction that the wind blows from."""
     words = abbreviated(" ".join(plain(text).split()))
-    readings = set()
-    for found in filter(None, (form.fullmatch(words) for form in _FORMS)):
-        if not found["direction"].isalpha() or found["direction"] in COMPASS_POINTS:
-            readings.add((typed_speed(found["speed"], "wind speed"), typed_direction(found["direction"])))
-    possible = {(speed, angle) for speed, angle in readings if speed <= FASTEST_WIND} or readings
+    readings = {
+        (typed_speed(found["speed"], "wind speed"), typed_direction(found["direction"]))
+        for form in _FORMS
+        if (found := re.fullmatch(form, words))
+    }
+    possible = {(speed, angle) for speed, angle in readings if speed <= _FASTEST} or readings
     if len(possible) == 1:
         return possible.pop()
     cause = "does not show which number is the direction" if possible else "is not understood"

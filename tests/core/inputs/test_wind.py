@@ -34,6 +34,22 @@ time,longitude,latitude,pressure_hPa,geopotential height_m,temperature_C,wind di
 2020-06-01 11:04:00,-97.4,35.2,925.0,  760, 19.0,   ,
 2020-06-01 11:06:00,-97.4,35.2,850.0, 1490, 16.0,220, 20.0
 """
+SHARPPY = """\
+%TITLE%
+ XXX   200601/1200
+
+   LEVEL       HGHT       TEMP       DWPT       WDIR       WSPD
+-------------------------------------------------------------------
+%RAW%
+ 1000.00,     90.00,  -9999.00,  -9999.00,  -9999.00,  -9999.00
+  970.00,    350.00,     21.00,     18.00,    170.00,     10.00
+  850.00,   1490.00,     16.00,      9.00,    220.00,     40.00
+  300.00,   9550.00,    -37.00,  -9999.00,    260.00,     80.00
+%END%
+
+Sfc-3km AGL Lapse Rate:  19 C / 6.4 C/km
+"""
+HEADER = "height speed direction\n"
 
 
 def assert_wind(wind, speed, direction, height=None, above_sea_level=False):
@@ -64,8 +80,22 @@ def test_one_wind(text, speed, direction):
     assert_wind(Wind.read(text), speed, direction)
 
 
-def test_a_wyoming_sounding_skips_levels_with_no_wind():
-    assert_wind(Wind.read(WYOMING), KNOT * np.array([10, 40, 80]), [170, 220, 260], (350, 1490, 9550), True)
+@pytest.mark.parametrize(
+    "text",
+    [
+        WYOMING,
+        WYOMING[WYOMING.index("PRES ") :],
+        SHARPPY,
+        SHARPPY[SHARPPY.index("%RAW%") :],
+        SHARPPY.replace("\n", "\r"),
+    ],
+    ids=["Wyoming", "Wyoming from PRES on", "SHARPpy", "SHARPpy from RAW on", "SHARPpy with CR"],
+)
+def test_a_sounding_skips_levels_with_no_wind(text):
+    assert_wind(Wind.read(text), KNOT * np.array([10, 40, 80]), [170, 220, 260], (350, 1490, 9550), True)
+
+
+def test_wyomings_csv():
     assert_wind(Wind.read(WYOMING_CSV), [5, 20], [170, 220], (350, 1490), True)
 
 
@@ -78,11 +108,28 @@ def test_a_wyoming_sounding_skips_levels_with_no_wind():
         ("Direction;Speed (km/h);Height (km)\n180;36,0;0,5\n270;72,0;1,5", False),
         ("My sounding\n\nheight_m_asl\tdir\twspd\n1500\t270\t20\n500\tS\t10\n", True),
         ("altitude speed direction\nm m/s deg\n500 10 180\n1500 20 270", True),
+        (HEADER + "500 10 180\ninversion\n# 900 50 90\ncloud base at 1200\n1500 20 270\nmade by hand", False),
+        ("# height speed direction\n# launch 1\n500 10 180\n500 11 180\n1500 20 270", False),
+        (
+            "time,z,speed,direction\n12:00,500,10,180\nsignal lost,,,\n12:04,1500,20,270\nMean,1000,15,225",
+            False,
+        ),
+        ("height (100 m),speed,direction (0-360)\n5,10,180\n15,20,270", False),
+        ("Launched 20 km from the radar\n" + HEADER + "500 10 180\n1500 20 270", False),
+        (
+            "Converted from ft and knots\nheight (m AGL), speed (m/s), direction\n500,10,180\n1500,20,270",
+            False,
+        ),
         ("altitude (m AGL),u,v\n500,0,10\n1500,20,0", False),
     ],
 )
 def test_tables(text, above_sea_level):
     assert_wind(Wind.parse(text), [10, 20], [180, 270], (500, 1500), above_sea_level)
+
+
+@pytest.mark.parametrize("title", ["height (100 ft)", "height [x100ft]", "height in 100s of feet"])
+def test_heights_in_hundreds_of_feet(title):
+    assert_wind(Wind.parse(f"{title},speed,direction\n10,5,180\n50,9,200"), [5, 9], [180, 200], (304.8, 1524))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -110,6 +157,20 @@ def test_a_file_as_windows_saves_it(tmp_path, encoding):
         ("height,speed,direction\n500,,", "no whole level"),
         ("height,speed,direction", "no whole level"),
         (WYOMING + WYOMING, "several wind profiles"),
+        (SHARPPY + SHARPPY, "several wind profiles"),
+        ("500 10 180\n3000 20 270\n520 12 190\n3020 20 260", "several wind profiles.*line 3"),
+        (HEADER + "500 10 180\n500 20 20\n3000 20 270\n3000 30 40", "several wind profiles.*line 3"),
+        ("time,z,u,v\n00,500,1,2\n12,520,2,3\n00,3000,3,4\n12,3020,4,5", "several wind profiles.*line 4"),
+        ("# heights in ft\n" + HEADER + "1000 20 200", "Line 1 .*“ft”"),
+        ("Heights in km\n" + HEADER + "1 20 200", "Line 1 .*“km”"),
+        (HEADER + "1000 20 200\nAll speeds are in knots.", "Line 3 .*“knots”"),
+        (HEADER + "ft kt\n1000 20 200", "Line 2 .*“ft”"),
+        ("Heights above sea level\n" + HEADER + "1000 20 200", "Line 1 .*“sea level”"),
+        ("Metres AGL\naltitude speed direction\n1000 20 200", "Line 1 .*“agl”"),
+        (HEADER + "500 10 180 inversion", "Line 2 .*4 values"),
+        ("height (hundreds of feet),speed,direction\n50,5,180", "unit"),
+        ("height (ft/100),speed,direction\n50,5,180", "unit"),
+        ("height,speed,direction (10 deg)\n500,5,18", "unit"),
     ],
 )
 def test_what_is_unclear_is_refused(text, cause):
