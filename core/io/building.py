@@ -1,6 +1,7 @@
 """Putting arrays into xradar's layout, the same way under every version of xradar."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from core import names
 from core.io import instrument, refusals
 from core.io.instrument import Pulses, Radar
+from core.io.limits import GateBudget
 from core.io.standardize import PACKING, WARNINGS
 from core.sweep.angles import arc, vertical_angle
 from core.sweep.units import AWAY, METRES_PER_SECOND
@@ -82,6 +84,21 @@ _ALIKE = {"DBZH_CLEAN": "DBZH", "DZ": "DBZ", "CZ": "DBZ", "ZT": "DBTH", "VR": "V
 _ALIKE |= {f"U{name}": name for name in ("WRADH", "ZDR", "PHIDP", "RHOHV")}
 
 
+def reserve(budget: GateBudget, shapes: Iterable[tuple[int, ...]]) -> None:
+    """Count a file's sweeps as (rays, gates, moments), before any array is made. This may wait or refuse."""
+    for shape in shapes:
+        budget.add_sweep(*shape)
+    budget.settle()
+
+
+def number(attrs: Mapping[str, Any], *keys: str) -> float:
+    """Return the first of these attributes that is a number, even one written as text, or else NaN."""
+    for key in keys:
+        with suppress(KeyError, TypeError, ValueError):
+            return float(attrs[key])
+    return np.nan
+
+
 def sweep(
     moments: Mapping[str, np.ndarray | xr.Variable],
     *,
@@ -136,9 +153,9 @@ def volume(
     """Make a volume. A site that the file does not give stands at 0, 0, 0 as in xradar, and says so."""
     if not sweeps:
         raise refusals.no_whole_sweep()
-    groups = {f"sweep_{number}": xr.DataTree(one) for number, one in enumerate(sweeps)}
-    for number, node in enumerate(groups.values()):
-        node.variables["sweep_number"].data = np.array(number)
+    groups = {f"sweep_{index}": xr.DataTree(one) for index, one in enumerate(sweeps)}
+    for index, node in enumerate(groups.values()):
+        node.variables["sweep_number"].data = np.array(index)
     times = np.concatenate([one.variables["time"].values for one in sweeps])
     start, end = np.datetime_as_string([times.min(), times.max()], "s")
     if site:  # a position without a usable altitude is at sea level

@@ -71,7 +71,7 @@ def _possible_velocities(tree: xr.DataTree, found: list[xr.Dataset]) -> list[str
     return sorted(possible)
 
 
-def add_warnings(tree: xr.DataTree, notes: list[str]) -> None:
+def add_warnings(tree: xr.DataTree | xr.Dataset, notes: list[str]) -> None:
     """Append warnings to the root attribute ``ringfold_warnings``, one per line and without repeats."""
     if lines := [*str(tree.attrs.pop(WARNINGS, "")).splitlines(), *notes]:
         tree.attrs[WARNINGS] = "\n".join(dict.fromkeys(lines))
@@ -85,8 +85,7 @@ def _keep_own_encoding(*holders: xr.Variable | xr.DataTree) -> None:
 
 def _standardize_sweep(node: xr.DataTree, root: xr.Dataset, path: str | None) -> None:
     """Change variables in place where that will do, since making a Dataset takes longer than all the rest."""
-    given = node.to_dataset(inherit=False)
-    sweep = _in_scan_order(given, sort=VERSION not in root.attrs)
+    sweep = _in_scan_order(node.to_dataset(inherit=False), sort=VERSION not in root.attrs)
     _keep_own_encoding(*sweep.variables.values())
     for name in fields.moment_fields(sweep):
         variable = sweep.variables[name]
@@ -106,20 +105,10 @@ def _standardize_sweep(node: xr.DataTree, root: xr.Dataset, path: str | None) ->
         except RadarDataError:
             if name in measured[:1]:
                 raise
-    stated = sweep.variables.get(names.NYQUIST)
     limit = instrument.sweep_nyquist(sweep, root, str(sweep.variables["azimuth"].dims[0]))
-    if (
-        stated is not None
-        and limit is not None
-        and stated.dims == limit.dims
-        and names.NYQUIST in sweep.data_vars
-    ):
-        stated.data, stated.attrs = limit.data, limit.attrs
-    elif stated is not None or limit is not None:
+    if limit is None or names.NYQUIST in sweep.coords:
         sweep = sweep.drop_vars(names.NYQUIST, errors="ignore")
-        sweep = sweep if limit is None else sweep.assign({names.NYQUIST: limit})
-    if sweep is not given:
-        node.dataset = sweep
+    node.dataset = sweep if limit is None else sweep.assign({names.NYQUIST: limit})
     _keep_own_encoding(node)
 
 

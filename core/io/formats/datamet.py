@@ -10,22 +10,24 @@ import posixpath
 import re
 import tarfile
 from collections import ChainMap
+from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from xradar.io.backends.datamet import datamet_mapping
 
 from core.errors import RadarDataError
 from core.io import building, refusals
-from core.io.formats.common import binary, xradar_parts
+from core.io.formats.common import binary
 from core.io.limits import GateBudget
 
-_ARCHIVE_NOTE = "archiviation.txt"
+_VOLUME_SETTINGS = "archiviation.txt"
 _SCAN = re.compile(r"(\w+)/([0-9]{1,4})/scan\.dat", re.I)
 _MAX_MEMBERS = 100_000
 _MAX_TEXT = 1 << 18
-_NOTES = ("calibration.txt", "generic.txt", "navigation.txt")
+_SETTINGS_FILES = ("calibration.txt", "generic.txt", "navigation.txt")
 
 Files = dict[str, memoryview]
 Settings = ChainMap[str, str]
@@ -45,21 +47,19 @@ class _Scan(NamedTuple):
 def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a volume."""
     files, cut_short = _members(data)
-    top = _settings(files, _ARCHIVE_NOTE, "navigation.txt")
+    top = _settings(files, _VOLUME_SETTINGS, "navigation.txt")
     scans: dict[int, dict[str, str]] = {}
     for path in files:
         if found := _SCAN.fullmatch(path):
             scans.setdefault(int(found[2]), {})[found[1]] = path
-    everything = {moment for scan in scans.values() for moment in scan}
+    has_velocity = any("V" in paths for paths in scans.values())
     start = datetime.strptime(top["dt_acq"], "%Y-%m-%d-%H%M")
-    whole = []
-    for _, paths in sorted(scans.items()):
-        described = {moment: _Scan(path, _described(files, path)) for moment, path in paths.items()}
-        velocity_lost = "V" in everything and "V" not in paths
-        if not cut_short or not (velocity_lost or any(_is_bare(one, files) for one in described.values())):
-            budget.add_sweep(*_leading(described).shape, len(described))
-            whole.append(described)
-    budget.settle()
+    whole = [
+        {moment: _Scan(path, _scan_settings(files, path)) for moment, path in paths.items()}
+        for _, paths in sorted(scans.items())
+        if not cut_short or (_has_settings(files, paths.values()) and ("V" in paths) == has_velocity)
+    ]
+    building.reserve(budget, ((*_leading(one).shape, len(one)) for one in whole))
     sweeps = [_sweep(files, described, top, start) for described in whole]
     cut_short |= len(sweeps) < float(top.get("elevation_number", 0))
     latitude, longitude, altitude = (float(top.get(f"orig_{key}", "nan")) for key in ("lat", "lon", "alt"))
@@ -84,16 +84,15 @@ def _members(data: bytes) -> tuple[Files, bool]:
                     files[posixpath.normpath(member.name)] = memoryview(data)[member.offset_data : end]
     except tarfile.TarError:
         end = len(data)
-    cut_short = (
-        len(data) < end + -end % tarfile.BLOCKSIZE + tarfile.BLOCKSIZE
-    )  # a whole archive ends in empty blocks
-    notes = [path for path in files if posixpath.basename(path) == _ARCHIVE_NOTE]
+    # A complete archive ends in empty blocks.
+    cut_short = len(data) < end + -end % tarfile.BLOCKSIZE + tarfile.BLOCKSIZE
+    notes = [path for path in files if posixpath.basename(path) == _VOLUME_SETTINGS]
     if not notes:
         raise RadarDataError(
             f"This tar archive is {'truncated, or ' * cut_short}not a DataMet volume. "
             "Unpack it and open the radar files one by one."
         )
-    top = min(notes, key=len).removesuffix(_ARCHIVE_NOTE)
+    top = min(notes, key=len).removesuffix(_VOLUME_SETTINGS)
     return {path.removeprefix(top): content for path, content in files.items()}, cut_short
 
 
@@ -106,13 +105,13 @@ def _settings(files: Files, *paths: str) -> Settings:
     )
 
 
-def _described(files: Files, path: str) -> Settings:
-    return _settings(files, *(place for name in _NOTES for place in _inherited(path, name)))
+def _scan_settings(files: Files, path: str) -> Settings:
+    return _settings(files, *(place for name in _SETTINGS_FILES for place in _inherited(path, name)))
 
 
-def _is_bare(scan: _Scan, files: Files) -> bool:
-    """Tell whether an archive that stops early has lost any of the files that describe a scan."""
-    return any(_inherited(scan.path, name)[0] not in files for name in _NOTES)
+def _has_settings(files: Files, paths: Iterable[str]) -> bool:
+    """Tell whether a truncated archive still has all the settings files of these scans."""
+    return all(_inherited(path, name)[0] in files for path in paths for name in _SETTINGS_FILES)
 
 
 def _leading(scans: dict[str, _Scan]) -> _Scan:
@@ -130,10 +129,10 @@ def _sweep(files: Files, scans: dict[str, _Scan], top: Settings, start: datetime
             )
         values = _values(files[scan.path], scan)[:, :gates]
         padded = np.pad(values.data, ((0, 0), (0, gates - values.shape[1])), constant_values=np.nan)
-        name = xradar_parts.DATAMET_NAMES.get(moment, moment)
+        name = datamet_mapping.get(moment, moment)
         moments[name] = xr.Variable(values.dims, padded, {}, values.encoding)
     stated = [value for key, value in ChainMap(leading, top).items() if "nyquist" in key]
-    azimuth, elevation = (_listed(files, path, leading.get(key), rays) for key in ("azfile", "elfile"))
+    azimuth, elevation = (_listed_angles(files, path, leading.get(key), rays) for key in ("azfile", "elfile"))
     return building.sweep(
         moments,
         azimuth=_centres(leading, "az", rays) if azimuth is None else azimuth,
@@ -155,7 +154,7 @@ def _centres(settings: Settings, axis: str, count: int) -> np.ndarray:
     return float(settings.get(f"{axis}off", 0)) + float(settings[f"{axis}res"]) * (np.arange(count) + 0.5)
 
 
-def _listed(files: Files, path: str, name: str | None, rays: int) -> np.ndarray | None:
+def _listed_angles(files: Files, path: str, name: str | None, rays: int) -> np.ndarray | None:
     """Return each ray's angle from the text file of this name, if there is one with an angle a ray."""
     for place in _inherited(path, name) if name else ():
         if place in files:

@@ -83,7 +83,7 @@ def _sweep(stored: xr.Dataset, platform: str, axis: str, corrections: xr.Dataset
     azimuth, elevation = per_ray(stored, "azimuth"), per_ray(stored, "elevation")
     further = {} if platform == "fixed" else _georeference(stored, corrections)
     if platform.startswith("aircraft"):  # its rays give their angles on the aircraft
-        further |= {name: _gapless(further.get(name), name) for name in ATTITUDE}
+        further |= {name: _interpolated(further.get(name), name) for name in ATTITUDE}
         azimuth, elevation = earth_relative(**{name: further[name].values for name in ATTITUDE}, axis=axis)
         further["georefs_applied"] = xr.Variable("azimuth", np.ones(azimuth.size, np.int8))
     if (moving := per_ray(stored, "antenna_transition") == 1).any():
@@ -117,7 +117,7 @@ def _georeference(stored: xr.Dataset, corrections: xr.Dataset) -> dict[str, xr.V
     return found
 
 
-def _gapless(stated: xr.Variable | None, name: str) -> xr.Variable:
+def _interpolated(stated: xr.Variable | None, name: str) -> xr.Variable:
     """Return an angle, which a ray that the navigation missed takes from the rays on either side."""
     if stated is None or not (known := np.isfinite(stated.values)).any():
         raise RadarDataError(
@@ -177,8 +177,7 @@ def _check_blocks(data: bytes, budget: GateBudget) -> None:
     all_there = rays >= stated_rays and seen[b"RDAT"] + seen[b"QDAT"] >= rays * moments
     if not (rays and (seen[b"NULL"] or all_there)):
         raise refusals.no_whole_sweep()
-    budget.add_sweep(max(rays, stated_rays), gates, moments)
-    budget.settle()
+    building.reserve(budget, [(max(rays, stated_rays), gates, moments)])
 
 
 def _with_rdat_blocks(data: bytes) -> bytes:

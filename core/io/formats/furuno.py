@@ -3,14 +3,15 @@
 xradar tells an SCN file's scan mode from its name. Here the angles tell it.
 """
 
+import io
 import struct
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from xradar.io.backends.furuno import FurunoFile
 
 from core.io import building, instrument, refusals
-from core.io.formats.common import xradar_parts
 from core.io.limits import GateBudget
 
 _SCNX = 10
@@ -29,7 +30,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a sweep."""
     if len(data) < struct.unpack_from("<H", data)[0]:
         raise refusals.no_whole_sweep()
-    header = xradar_parts.furuno_header(data)
+    header = FurunoFile(io.BytesIO(data[:256]), loaddata=False).header
     rays, gates = header["number_sweep_direction_data"], header["number_range_direction_data"]
     count = (header["record_item"] & _MOMENT_BITS).bit_count()
     budget.add_sweep(rays, gates, count)
@@ -40,7 +41,8 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     if data[size:].strip(b"\0"):
         raise refusals.damaged("it is longer than its header states")
     budget.settle()
-    stored, site = xradar_parts.furuno_scan(data[:size])
+    file = FurunoFile(io.BytesIO(data[:size]))
+    stored, (longitude, latitude, altitude) = dict(file.data), file.site_coords
     azimuth, elevation = stored.pop("azimuth") / 100, stored.pop("elevation") / 100
     moments = {
         name: codes.astype(np.float32)
@@ -62,7 +64,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     )
     widths = (header.get(f"half_power_beam_width_{plane}", 0) / 100 for plane in "hv")
     radar = instrument.Radar(header.get("tx_frequency", 0) * 1e3, *widths)
-    return building.volume([sweep], site, {"instrument_name": "Furuno"}, (), radar)
+    return building.volume([sweep], (latitude, longitude, altitude), {"instrument_name": "Furuno"}, (), radar)
 
 
 def _seconds(header: dict[str, Any], azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:

@@ -10,13 +10,14 @@ from typing import Any
 import h5py
 import numpy as np
 import xarray as xr
+from xradar.io.backends.gamic import gamic_mapping
 
 from core.io import building, hdf5, instrument, refusals
-from core.io.formats.common import binary, xradar_parts
+from core.io.building import number
+from core.io.formats.common import binary
 from core.io.limits import GateBudget
-from core.sweep import units
 
-_NAMES = xradar_parts.GAMIC_NAMES | {
+_NAMES = gamic_mapping | {
     "z": "DBZH",
     "uz": "DBTH",
     "v": "VRADH",
@@ -33,23 +34,20 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         if not any("ray_header" in scan for scan in scans):
             raise refusals.not_polar("a GAMIC product")
         whole = [scan for scan in scans if "ray_header" in scan and hdf5.numbered(scan, "moment_")]
-        for scan in whole:
-            moments = hdf5.numbered(scan, "moment_")
-            rays, gates = scan[moments[0]].shape
-            budget.add_sweep(rays, gates, len(moments))
-        budget.settle()
+        moments = [[scan[name] for name in hdf5.numbered(scan, "moment_")] for scan in whole]
+        building.reserve(budget, ((*one[0].shape, len(one)) for one in moments))
         hows = [_settings(file, f"{scan.name}/how", "how") for scan in whole]
         sweeps = [_sweep(scan, how) for scan, how in zip(whole, hows, strict=True)]
         top = _settings(file, "where", "how", "what")
-        latitude, longitude, altitude = (_number(top, key) for key in ("lat", "lon", "height"))
+        latitude, longitude, altitude = (number(top, key) for key in ("lat", "lon", "height"))
         attrs = {
             "instrument_name": binary.label(top.get("site_name", "")),
             "scan_name": binary.label(top.get("template_name", "")),
         }
-        short = len(whole) < len(scans) or len(whole) < _number(top, "sets")
+        short = len(whole) < len(scans) or len(whole) < number(top, "sets")
     warnings = [refusals.truncated(len(sweeps))] if short else []
     length, *widths = (
-        _number(ChainMap(*hows), key) for key in ("radar_wave_length", "azimuth_beam", "elevation_beam")
+        number(ChainMap(*hows), key) for key in ("radar_wave_length", "azimuth_beam", "elevation_beam")
     )
     radar = instrument.Radar(instrument.frequency(length), *widths)
     return building.volume(sweeps, (latitude, longitude, altitude), attrs, warnings, radar)
@@ -59,34 +57,32 @@ def _sweep(scan: h5py.Group, how: ChainMap[str, Any]) -> xr.Dataset:
     rays = scan["ray_header"][()]
     moments = {}
     for stored in (scan[name] for name in hdf5.numbered(scan, "moment_")):
-        name = binary.label(_scalar(stored.attrs["moment"]))
+        name = binary.label(_attrs(stored)["moment"])
         moments[_NAMES.get(name.lower(), name.upper())] = values = _values(stored)
-    spacing = _number(how, "range_step") * _number(how, "range_samples")
-    limit, source = instrument.valid_nyquist(_number(how, "nyquist_velocity")), "file"
-    factor = 1 + np.nan_to_num(_number(how, "unfolding"))  # 1 to 3 stand for PRFs of 2:3, 3:4 and 4:5
+    spacing = number(how, "range_step") * number(how, "range_samples")
+    limit, source = instrument.valid_nyquist(number(how, "nyquist_velocity")), "file"
+    factor = 1 + np.nan_to_num(number(how, "unfolding"))  # 1 to 3 stand for PRFs of 2:3, 3:4 and 4:5
     if np.isnan(limit):
-        single = instrument.nyquist_from_prf(_number(how, "radar_wave_length"), _number(how, "PRF"))
+        single = instrument.nyquist_from_prf(number(how, "radar_wave_length"), number(how, "PRF"))
         limit, source = single * (factor if factor <= 4 else np.nan), "prf"
     return building.sweep(
         moments,
         azimuth=building.midway(rays["azimuth_start"], rays["azimuth_stop"]),
         elevation=building.midway(rays["elevation_start"], rays["elevation_stop"]),
         time=rays["timestamp"].astype(np.int64).astype("datetime64[us]"),
-        ranges=np.nan_to_num(_number(how, "range_start")) + spacing * (np.arange(values.shape[1]) + 0.5),
-        fixed_angle=round(_number(how, "elevation" if "elevation" in how else "azimuth"), 2),
+        ranges=np.nan_to_num(number(how, "range_start")) + spacing * (np.arange(values.shape[1]) + 0.5),
+        fixed_angle=round(number(how, "elevation" if "elevation" in how else "azimuth"), 2),
         nyquist_velocity=limit,
         nyquist_source=source,
-        pulses=instrument.Pulses.of_factor(_number(how, "PRF"), factor),
+        pulses=instrument.Pulses.of_factor(number(how, "PRF"), factor),
     )
 
 
 def _values(stored: h5py.Dataset) -> np.ndarray | xr.Variable:
     """Code 0 is no data, and the other codes span the dynamic range."""
     codes = stored[()]
-    if codes.dtype.kind == "f":
-        return codes.astype(np.float32)
-    low, high = _number(stored.attrs, "dyn_range_min"), _number(stored.attrs, "dyn_range_max")
-    if low == high:  # flags and classes
+    low, high = (number(_attrs(stored), f"dyn_range_{end}") for end in ("min", "max"))
+    if codes.dtype.kind == "f" or low == high:  # values already, or flags and classes
         return codes.astype(np.float32)
     step = (high - low) / (np.iinfo(codes.dtype).max - 1)
     return building.decoded(codes, step, low - step)
@@ -95,15 +91,8 @@ def _values(stored: h5py.Dataset) -> np.ndarray | xr.Variable:
 def _settings(file: h5py.File, *groups: str) -> ChainMap[str, Any]:
     """Return the attributes of these groups, the first to have a name winning."""
     paths = [path for group in groups for path in (group, f"{group}/extended") if path in file]
-    return ChainMap(*({key: _scalar(value) for key, value in file[path].attrs.items()} for path in paths))
+    return ChainMap(*(_attrs(file[path]) for path in paths))
 
 
-def _scalar(value: Any) -> Any:
-    return value.flat[0] if isinstance(value, np.ndarray) and value.size else value
-
-
-def _number(attrs: Any, key: str) -> float:
-    try:
-        return float(units.text(_scalar(attrs[key])))
-    except (KeyError, ValueError):
-        return np.nan
+def _attrs(owner: h5py.HLObject) -> dict[str, Any]:
+    return {key: np.ravel(value)[0] for key, value in hdf5.attributes(owner).items()}

@@ -1,5 +1,6 @@
 """Rainbow 5 volumes: an XML header, which xradar parses, and then compressed arrays ("blobs")."""
 
+import io
 import re
 import zlib
 from collections import ChainMap
@@ -8,16 +9,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from xradar.io.backends.rainbow import get_rb_header, rainbow_mapping
 
 from core.io import building, instrument, refusals
-from core.io.formats.common import binary, xradar_parts
+from core.io.building import number
+from core.io.formats.common import binary
 from core.io.limits import GateBudget
 
 _END_OF_HEADER = b"<!-- END XML -->"
 _MAX_HEADER = 1 << 22
 _BLOB = re.compile(rb"<BLOB([^>]{0,200})>\r?\n")
 _ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
-_NAMES = xradar_parts.RAINBOW_NAMES | {"Vv": "VRADV", "Vu": "UVRADH", "Vvu": "UVRADV", "Wv": "WRADV"}
+_NAMES = rainbow_mapping | {"Vv": "VRADV", "Vu": "UVRADH", "Vvu": "UVRADV", "Wv": "WRADV"}
 
 Blobs = dict[int, tuple[bytes, bool]]  # by number: the bytes, and whether they are compressed
 
@@ -32,7 +35,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     if end < 0:
         raise refusals.no_whole_sweep()
     text = data[:end].decode(errors="replace").strip().replace("\n", " ").encode()
-    header = xradar_parts.rainbow_header(text + b"\n" + _END_OF_HEADER)
+    header = get_rb_header(io.BytesIO(text + b"\n" + _END_OF_HEADER))
     if "volume" not in header:
         raise refusals.not_polar("a Rainbow product")
     volume = header["volume"]
@@ -40,11 +43,9 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     slices = _listed(volume["scan"]["slice"])
     if volume.get("@type") == "poi":
         aim = ChainMap(slices[0], volume["scan"].get("pargroup") or {})
-        raise refusals.staring(_number(aim, "posazi"), _number(aim, "posele"), rays=0)
-    for one in slices:
-        shapes = [(int(raw["@rays"]), int(raw["@bins"])) for raw in _listed(one["slicedata"]["rawdata"])]
-        budget.add_sweep(max(rays for rays, _ in shapes), max(gates for _, gates in shapes), len(shapes))
-    budget.settle()
+        raise refusals.staring(number(aim, "posazi"), number(aim, "posele"), rays=0)
+    shapes = [[_shape(raw) for raw in _listed(one["slicedata"]["rawdata"])] for one in slices]
+    building.reserve(budget, ((*np.max(one, axis=0), len(one)) for one in shapes))
 
     second = data.find(_END_OF_HEADER, end + 1)
     blobs, sweeps = _blobs(data if second < 0 else data[:second], end), []
@@ -55,13 +56,13 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
             sweeps.append(_sweep(settings, blobs, rhi=volume.get("@type") == "ele"))
     except _MissingBlobError:
         warnings.append(refusals.truncated(len(sweeps)))
-    latitude, longitude, altitude = (_number(sensor, key, f"@{key}") for key in ("lat", "lon", "alt"))
+    latitude, longitude, altitude = (number(sensor, key, f"@{key}") for key in ("lat", "lon", "alt"))
     attrs = {
         "instrument_name": binary.label(sensor.get("@name") or sensor.get("@id") or ""),
         "scan_name": binary.label(volume["scan"].get("@name", "")),
     }
-    width = _number(sensor, "beamwidth")
-    radar = instrument.Radar(instrument.frequency(_number(sensor, "wavelen")), width, width)
+    width = number(sensor, "beamwidth")
+    radar = instrument.Radar(instrument.frequency(number(sensor, "wavelen")), width, width)
     return building.volume(sweeps, (latitude, longitude, altitude), attrs, warnings, radar)
 
 
@@ -71,7 +72,7 @@ def _sweep(settings: ChainMap[str, Any], blobs: Blobs, rhi: bool) -> xr.Dataset:
     for raw in _listed(stored["rawdata"]):
         low, high = float(raw["@min"]), float(raw["@max"])
         step = (high - low) / (2 ** int(raw["@depth"]) - 2)  # code 0 is no data, and code 1 is `low`
-        codes = _array(raw, blobs, (int(raw["@rays"]), int(raw["@bins"])))
+        codes = _array(raw, blobs, _shape(raw))
         moments[_NAMES.get(raw["@type"], raw["@type"])] = building.decoded(codes, step, low - step)
     rays, gates = codes.shape
 
@@ -80,12 +81,12 @@ def _sweep(settings: ChainMap[str, Any], blobs: Blobs, rhi: bool) -> xr.Dataset:
         for info in _listed(stored["rayinfo"])
         if info["@refid"] in ("startangle", "stopangle")
     }
-    width = _number(settings, "anglestep")
-    turn = -width if _number(settings, "antdirection") == 1 else width
+    width = number(settings, "anglestep")
+    turn = -width if number(settings, "antdirection") == 1 else width
     moving = building.midway(angles["startangle"], angles.get("stopangle", angles["startangle"] + turn))
     fixed = float(settings["posangle"])
     held = np.full(rays, fixed)
-    start = np.nan_to_num(_number(settings, "start_range", "startrange"))
+    start = np.nan_to_num(number(settings, "start_range", "startrange"))
     limit, source = _nyquist(settings)
     return building.sweep(
         moments,
@@ -93,9 +94,9 @@ def _sweep(settings: ChainMap[str, Any], blobs: Blobs, rhi: bool) -> xr.Dataset:
         elevation=moving if rhi else held,
         time=building.times_after(
             f"{stored['@date']}T{stored['@time']}",
-            (np.arange(rays) + 0.5) * width / _number(settings, "antspeed"),
+            (np.arange(rays) + 0.5) * width / number(settings, "antspeed"),
         ),
-        ranges=1000 * (start + _number(settings, "rangestep") * (np.arange(gates) + 0.5)),
+        ranges=1000 * (start + number(settings, "rangestep") * (np.arange(gates) + 0.5)),
         fixed_angle=fixed,
         nyquist_velocity=limit,
         nyquist_source=source,
@@ -109,24 +110,24 @@ def _nyquist(settings: ChainMap[str, Any]) -> tuple[np.ndarray, str]:
     changed = any(
         key in own and own[key] != settings.parents.get(key) for key in ("highprf", "lowprf", "stagger")
     )
-    stated = instrument.valid_nyquist(_number((own if changed else settings).get("dynv") or {}, "@max"))
+    stated = instrument.valid_nyquist(number((own if changed else settings).get("dynv") or {}, "@max"))
     if np.isfinite(stated):
         return stated, "file"
-    return instrument.nyquist_from_prf(_number(settings, "wavelen"), *_rates(settings)), "prf"
+    return instrument.nyquist_from_prf(number(settings, "wavelen"), *_rates(settings)), "prf"
 
 
 def _rates(settings: ChainMap[str, Any]) -> tuple[float, float]:
     """``lowprf`` keeps its last value when ``stagger`` is turned off."""
     single = str(settings.get("stagger")).lower() in ("none", "off")
-    return _number(settings, "highprf"), 0 if single else _number(settings, "lowprf")
+    return number(settings, "highprf"), 0 if single else number(settings, "lowprf")
 
 
 def _pulses(settings: ChainMap[str, Any]) -> instrument.Pulses:
     """Rainbow calls dual PRF ``stagger``, and rates that change from pulse to pulse ``prtstaggering``."""
-    mode = "staggered" if _number(settings, "prtstaggering") > 0 else "dual"
+    mode = "staggered" if number(settings, "prtstaggering") > 0 else "dual"
     high, low = _rates(settings)
     return instrument.Pulses.of_rates(
-        high, low, "triple" if low < _number(settings, "midprf") < high else mode
+        high, low, "triple" if low < number(settings, "midprf") < high else mode
     )
 
 
@@ -154,13 +155,9 @@ def _array(described: Mapping[str, str], blobs: Blobs, shape: tuple[int, ...]) -
     return np.frombuffer(content, dtype).reshape(shape)
 
 
+def _shape(raw: Mapping[str, str]) -> tuple[int, int]:
+    return int(raw["@rays"]), int(raw["@bins"])
+
+
 def _listed(item: Any) -> list[Any]:
     return item if isinstance(item, list) else [item]
-
-
-def _number(settings: Mapping[str, Any], *keys: str) -> np.float64:
-    """Return the first of the settings that is there, or NaN."""
-    try:
-        return np.float64(next(settings[key] for key in keys if key in settings))
-    except (StopIteration, TypeError, ValueError):
-        return np.float64("nan")

@@ -6,12 +6,15 @@ kilometres out of the first gate's range, and gives every field the gates of the
 
 import re
 import struct
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from xradar.io.backends.uf import UF_DATA_HEADER, UF_DSI2, UF_FIELD_HEADER, UF_MANDATORY_HEADER, uf_mapping
 
 from core.io import building, instrument, limits, refusals
-from core.io.formats.common import binary, radials, xradar_parts
+from core.io.formats.common import binary, radials
 from core.io.limits import GateBudget
 from core.io.moving_platform import TRACK, is_moving
 from core.sweep.angles import arc
@@ -23,7 +26,7 @@ _MAX_PADDING = 1 << 15  # bytes; more zeros than that are an unfinished download
 _MAX_FIELDS = 64
 _EXTENDED = 1.5  # times the Nyquist velocity of one pulse rate
 _VELOCITIES = ("VR", "VE", "VF", "VT", "VP", "VU", "VL", "V", "VG", "VC", "VD")  # the first found is VRADH
-_NAMES = xradar_parts.UF_NAMES | {"ZT": "DBTH"}  # which xradar takes for the received power, in dBm
+_NAMES = uf_mapping | {"ZT": "DBTH"}  # which xradar takes for the received power, in dBm
 _UNIVERSAL_TIME = ("UT", "GM", "Z")
 _HOURS_BEHIND = {"ES": 5, "CS": 6, "MS": 7, "PS": 8, "ED": 4, "CD": 5, "MD": 6, "PD": 7, "HS": 10}
 
@@ -31,13 +34,14 @@ _HOURS_BEHIND = {"ES": 5, "CS": 6, "MS": 7, "PS": 8, "ED": 4, "CD": 5, "MD": 6, 
 def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a volume."""
     order, starts, complete = _walk(data)
-    layouts = xradar_parts.uf_headers(order)
-    header = binary.records(data, starts, layouts.mandatory)
-    new_ray, record, codes, field_starts = _fields(data, starts, header, layouts)
-    field = binary.records(data, field_starts, layouts.field)
+    header = binary.records(data, starts, _dtype(UF_MANDATORY_HEADER, order))
+    new_ray, record, codes, field_starts = _fields(data, starts, header, order)
+    field = binary.records(data, field_starts, _dtype(UF_FIELD_HEADER, order))
     ray = (np.cumsum(new_ray) - 1)[record]
     gate_starts = _at(starts[record], field["DataPosition"])
-    if (field["DataPosition"] + field["BinCount"].astype(int) - 1 > _sizes(header)[record]).any():
+    if (
+        field["DataPosition"] + field["BinCount"].astype(int) - 1 > header["RecordSize"].astype("u2")[record]
+    ).any():
         raise refusals.damaged("a ray's gates lie outside its record")
 
     rays, blocks = header[new_ray], {}
@@ -72,7 +76,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     status[-1] = radials.END_OF_VOLUME if complete and not _stops_midway(cut, azimuth) else 1
     first = rays[0]
     site, track = _position(rays)
-    behind, doubts = _time_zone(first, site[1])
+    behind, zone_warnings = _time_zone(first, site[1])
     found = radials.Radials(
         store=radials.GateData(data, order, (int(first["NoDataValue"]), -32768), signed=True),
         blocks=blocks,
@@ -82,7 +86,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         elevation=rays["Elevation"] / 64,
         time=_times(rays) + np.timedelta64(behind, "h"),
         track=track,
-        warnings=doubts,
+        warnings=zone_warnings,
         nyquist=stated,
         nyquist_from_prf=from_prf,
         prf=prf,
@@ -135,16 +139,16 @@ def _stops_midway(cut: np.ndarray, azimuth: np.ndarray) -> bool:
 
 
 def _fields(
-    data: bytes, starts: np.ndarray, header: np.ndarray, layouts: xradar_parts.UfHeaders
+    data: bytes, starts: np.ndarray, header: np.ndarray, order: binary.ByteOrder
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return which records begin a ray, and for every field its record, its code and where it starts."""
     lists = _at(starts, header["DataHeaderPosition"])
-    counts = binary.records(data, lists, layouts.data)
+    counts = binary.records(data, lists, _dtype(UF_DATA_HEADER, order))
     count = np.where(counts["FieldsThisRecord"] > 0, counts["FieldsThisRecord"], counts["FieldsThisRay"])
     if count.max() > _MAX_FIELDS:
         raise refusals.damaged("a ray states too many fields")
     record, slot = np.nonzero(np.arange(_MAX_FIELDS) < count[:, None])
-    entry = layouts.entry
+    entry = _dtype(UF_DSI2, order)
     entries = binary.records(data, lists[record] + counts.itemsize + entry.itemsize * slot, entry)
     new_ray = (counts["RecordsThisRay"] <= 1) | (header["RecordInRay"] <= 1)
     new_ray[0] = True
@@ -171,8 +175,12 @@ def _at(starts: np.ndarray, word: np.ndarray) -> np.ndarray:
     return starts + 2 * (word.astype(np.int64) - 1)
 
 
-def _sizes(header: np.ndarray) -> np.ndarray:
-    return header["RecordSize"].astype(np.uint16)
+def _dtype(table: Mapping[str, Mapping[str, Any]], order: binary.ByteOrder) -> np.dtype:
+    """Turn one of xradar's header tables into a structured dtype."""
+    codes = {name: field.get("fmt") or field["size"] for name, field in table.items()}
+    return np.dtype(
+        [(name, f"S{code[:-1]}" if code.endswith("s") else order + code) for name, code in codes.items()]
+    )
 
 
 def _times(rays: np.ndarray) -> np.ndarray:

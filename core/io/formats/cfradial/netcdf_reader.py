@@ -88,8 +88,7 @@ class Stored:
             values = np.array([_text(item).strip() for item in values.flat], str).reshape(values.shape)
         elif values.dtype.kind in "iuf":
             raw = values.astype(values.dtype.newbyteorder("="), copy=False)
-            with np.errstate(all="ignore"):
-                values = _unpacked(raw, attrs, flags, scale, offset)
+            values = _unpacked(raw, attrs, flags, scale, offset)
             if (
                 raw.dtype.kind != "f"
                 and raw.itemsize <= 2

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import h5py
 import numpy as np
-from h5py import h5d, h5ds, h5g, h5s, h5t
 
 from core.io.formats.cfradial.netcdf_reader import NOT_A_VARIABLE, RENAMED
 from core.io.formats.common import hdf5_writer
@@ -89,33 +89,29 @@ def to_bytes(root: OutputGroup) -> bytes:
     return buffer.getvalue()
 
 
-def _write(
-    target: h5g.GroupID, group: OutputGroup, above: dict[str, int], scales: list[h5d.DatasetID]
-) -> None:
+def _write(target: h5py.Group, group: OutputGroup, above: dict[str, int], scales: list[h5py.Dataset]) -> None:
     """Write a group. A dimension's number is its place among `scales`, and `above` has its parents'."""
     hdf5_writer.set_attrs(target, _classic_attrs(group.attrs))
-    variables, numbers, made = group.variables, dict(above), {}
+    variables, numbers = group.variables, dict(above)
     sizes = {dim: n for one in variables.values() for dim, n in zip(one.dims, one.values.shape, strict=True)}
     for dim in (dim for dim in sizes if dim not in above):
-        if dim in variables and variables[dim].dims == (dim,):
-            scale = made[dim] = _dataset(target, dim, variables[dim])
-            h5ds.set_scale(scale, dim.encode())
+        if (own := variables.get(dim)) and own.dims == (dim,):
+            scales.append(hdf5_writer.dataset(target, dim, own.values, own.attrs.get("_FillValue")))
+            scales[-1].make_scale(dim)
         else:
-            scale = h5d.create(target, dim.encode(), h5t.IEEE_F32BE, h5s.create_simple((sizes[dim],)))
-            h5ds.set_scale(scale, f"{NOT_A_VARIABLE}{sizes[dim]:10d}".encode())
-        numbers[dim] = len(scales)
-        scales.append(scale)
-        hdf5_writer.set_attrs(scale, {"_Netcdf4Dimid": np.int32(numbers[dim])})
+            scales.append(target.create_dataset(dim, (sizes[dim],), ">f4"))
+            scales[-1].make_scale(f"{NOT_A_VARIABLE}{sizes[dim]:10d}")
+        numbers[dim] = len(scales) - 1
+        hdf5_writer.set_attrs(scales[-1], {"_Netcdf4Dimid": np.int32(numbers[dim])})
     for name, variable in variables.items():
-        if name not in made:
-            made[name] = _dataset(target, RENAMED + name if name in sizes else name, variable)
+        if variable.dims == (name,) and name not in above:
+            made = scales[numbers[name]]
+        else:
+            stored_name = RENAMED + name if name in sizes else name
+            made = hdf5_writer.dataset(target, stored_name, variable.values, variable.attrs.get("_FillValue"))
             for axis, dim in enumerate(variable.dims):
-                h5ds.attach_scale(made[name], scales[numbers[dim]], axis)
+                made.dims[axis].attach_scale(scales[numbers[dim]])
         coordinates = np.array([numbers[dim] for dim in variable.dims], "i4")
-        hdf5_writer.set_attrs(made[name], {"_Netcdf4Coordinates": coordinates} | variable.attrs)
+        hdf5_writer.set_attrs(made, {"_Netcdf4Coordinates": coordinates} | variable.attrs)
     for name, below in group.groups.items():
         _write(hdf5_writer.group(target, name), below, numbers, scales)
-
-
-def _dataset(target: h5g.GroupID, name: str, variable: _Variable) -> h5d.DatasetID:
-    return hdf5_writer.dataset(target, name, variable.values, variable.attrs.get("_FillValue"))

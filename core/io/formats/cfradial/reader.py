@@ -13,12 +13,12 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io import moving_platform, plausibility, refusals, site
+from core.io import building, moving_platform, plausibility, refusals, site
 from core.io.formats.cfradial.netcdf_reader import Group, numbers, opened
 from core.io.layout import DIRECTION, LAYOUT, RAY, SITE, VERSION, restored_volume
 from core.io.limits import GateBudget
 from core.io.moving_platform import ROOT_VALUE, TRACK, georeferenced
-from core.io.standardize import WARNINGS
+from core.io.standardize import WARNINGS, add_warnings
 from core.names import NYQUIST
 from core.sweep import fields
 from core.sweep.angles import VERTICAL_ABOVE
@@ -49,11 +49,9 @@ def read_cfradial1(data: bytes, budget: GateBudget) -> xr.DataTree:
         spans = _spans(file)
         gate, gates = file.variables["range"].dims[-1], file.variables["range"].shape[-1]
         moments = sum(v.dims[1:] == (gate,) or v.dims == (_POINTS,) for v in file.variables.values())
-        for span in spans.values():
-            budget.add_sweep(span.stop - span.start, gates, moments)
-        budget.settle()
+        building.reserve(budget, ((span.stop - span.start, gates, moments) for span in spans.values()))
         table = file.decoded()
-    table |= _by_sweep(table)
+    table |= _values_by_sweep(table)
     root = _root(file.attrs, table)
     if file.cut_short:
         root.attrs[WARNINGS] = refusals.truncated(len(spans))
@@ -114,7 +112,7 @@ def _spans(file: Group) -> dict[int, slice]:
     return spans
 
 
-def _by_sweep(table: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]:
+def _values_by_sweep(table: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]:
     """Find the values for each sweep that PyScanCf writes into the first rays, leaving the others empty."""
     sweeps = table[_START].size if _START in table else 0
     return {
@@ -161,11 +159,10 @@ def read_cfradial2(data: bytes, budget: GateBudget) -> xr.DataTree:
         top = _variables(file, _OF_ROOT)
         listed = [str(name) for name in np.ravel(top.get("sweep_group_name", []))]
         groups = _sweep_groups(file, listed)
-        for group in groups.values():
-            shapes = [stored.shape for stored in group.variables.values() if len(stored.shape) == 2]
-            rays, gates = max(shapes, key=np.prod, default=(0, 0))
-            budget.add_sweep(rays, gates, len(shapes))
-        budget.settle()
+        shapes: list[Any] = [
+            [v.shape for v in group.variables.values() if v.ndim == 2] for group in groups.values()
+        ]
+        building.reserve(budget, ((*max(one, key=np.prod, default=(0, 0)), len(one)) for one in shapes))
         found = {name: _variables(group, _OF_SWEEP) for name, group in groups.items()}
     for name, angle in zip(listed, np.ravel(top.get("sweep_fixed_angle", [])), strict=False):
         if name in found and "fixed_angle" not in found[name]:
@@ -201,9 +198,8 @@ def _root(attrs: Mapping[str, Any], variables: Mapping[str, xr.Variable]) -> xr.
         name: variable.squeeze()
         for name, variable in variables.items()
         if variable.size == 1 and variable.dtype.kind in "iufU" and not {"sweep", "time"} & {*variable.dims}
+        if name not in ("time", "range", "sweep", "sweep_group_name", "sweep_fixed_angle", "grid_mapping")
     }
-    for name in ("time", "range", "sweep", "sweep_group_name", "sweep_fixed_angle", "grid_mapping"):
-        single.pop(name, None)
     for name in SITE:
         as_attribute = numbers({key.lower(): value for key, value in attrs.items()}, name)
         stated = variables.get(name, xr.Variable("values", as_attribute))
@@ -266,11 +262,12 @@ def _without_invalid_rays(made: xr.Dataset, volume: xr.Dataset) -> xr.Dataset:
     gates = ranges.size - int(np.isnan(ranges).sum())
     if not ((abs(ranges[:gates]) < _FARTHEST).all() and (np.diff(ranges[:gates]) > 0).all()):
         raise refusals.damaged("its gates are not in order of range")
-    aimed = (abs(made["azimuth"].values) <= 720) & (abs(made["elevation"].values) <= 360)
-    if lost := int((~aimed).sum()):
-        warning = f"{lost} ray{'s' * (lost > 1)} of a sweep had no direction, and could not be used."
-        volume.attrs[WARNINGS] = f"{volume.attrs.get(WARNINGS, '')}\n{warning}".strip()
-        made = made.isel({RAY: aimed})
+    has_angles = (abs(made["azimuth"].values) <= 720) & (abs(made["elevation"].values) <= 360)
+    if lost := int((~has_angles).sum()):
+        add_warnings(
+            volume, [f"{lost} ray{'s' * (lost > 1)} of a sweep had no direction, and could not be used."]
+        )
+        made = made.isel({RAY: has_angles})
     return made.isel(range=slice(gates)) if gates < ranges.size else made
 
 

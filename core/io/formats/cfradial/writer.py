@@ -60,7 +60,11 @@ def write_cfradial1(volume: PreparedVolume) -> bytes:
     sweeps = volume.sweeps
     axis, places = shared_range(sweeps)
     rows, times = _chronology(sweeps, volume.warnings)
-    _check_size(times.size * axis.size, len(volume.moment_names))
+    if times.size * axis.size * len(volume.moment_names) > limits.MAX_VOLUME_GATES:
+        raise RadarDataError(
+            "On the single range axis of CfRadial 1, these sweeps would be too large to open again. "
+            "Save as CfRadial 2, which gives each sweep its own."
+        )
     root, texts = _root_group(volume, _CONVENTIONS_1)
     for name, text in texts.items():
         root.add_characters(name, (), text)
@@ -115,16 +119,6 @@ def _chronology(sweeps: Sequence[PreparedSweep], warnings: list[str]) -> tuple[l
             f"up to {delay:.0f} s late. CfRadial 2 keeps the times as they are."
         )
     return rows, rising
-
-
-def _check_size(gates: int, moments: int) -> None:
-    try:
-        limits.check_volume_gates(gates * moments)
-    except RadarDataError as error:
-        raise RadarDataError(
-            "On the single range axis of CfRadial 1, these sweeps would be too large to open again. "
-            "Save as CfRadial 2, which gives each sweep its own."
-        ) from error
 
 
 def _add_platform(root: netcdf_writer.OutputGroup, volume: PreparedVolume, order: np.ndarray) -> list[str]:

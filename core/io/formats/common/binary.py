@@ -1,7 +1,6 @@
 """Reading the fixed-size headers of binary formats, for all of a file's rays at once."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -10,14 +9,6 @@ from core.io.refusals import damaged
 ByteOrder = Literal["<", ">"]
 
 _CACHED = 1 << 16  # gates
-
-
-def table_dtype(table: Mapping[str, Mapping[str, Any]], byte_order: str = ">") -> np.dtype:
-    """Turn one of xradar's header tables into a structured dtype."""
-    codes = {name: field.get("fmt") or field["size"] for name, field in table.items()}
-    return np.dtype(
-        [(name, f"S{code[:-1]}" if code.endswith("s") else byte_order + code) for name, code in codes.items()]
-    )
 
 
 def sparse_dtype(size: int, **fields: tuple[int, str]) -> np.dtype:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,20 +21,22 @@ from core.sweep.tree import is_rhi, range_in_metres, sweep_names
 
 NO_TIME = np.datetime64(0, "us")  # stands in where the data has no time, since every format needs one
 
-NOT_AT_ROOT = ("time", "range", "sweep", "sweep_group_name", "sweep_fixed_angle", "sweep_mode", "fixed_angle")
+_NOT_AT_ROOT = (
+    "time",
+    "range",
+    "sweep",
+    "sweep_group_name",
+    "sweep_fixed_angle",
+    "sweep_mode",
+    "fixed_angle",
+)
 
 _PACKING_ATTRS = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 # These describe how the input was stored. Carried over, they would rescale or mask unfolded values.
 _STORAGE_ATTRS = _PACKING_ATTRS | {
-    "valid_min",
-    "valid_max",
-    "valid_range",
-    "coordinates",
-    "grid_mapping",
-    "calendar",
-}
-_STORAGE_ATTRS |= {UNSIGNED_OFFSET, ROOT_VALUE, LAYOUT}
-_HDF5_ATTRS = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "DIMENSION_LABELS")
+    "valid_min", "valid_max", "valid_range", "coordinates", "grid_mapping", "calendar", UNSIGNED_OFFSET,
+    ROOT_VALUE, LAYOUT, "CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "DIMENSION_LABELS",
+}  # fmt: skip
 _LEGAL_NAME = re.compile(r"\w([^/\x00-\x1f\x7f]{0,200}[^/\s\x00-\x1f\x7f])?")  # netCDF's rule
 
 
@@ -136,17 +138,22 @@ def prepare(tree: xr.DataTree | xr.Dataset) -> PreparedVolume:
         )
     check_version(attrs)
     site = {key: _site(key, [root, *datasets.values()]) for key in SITE}
-    is_nowhere = not any(np.nan_to_num(site[key].values) for key in ("latitude", "longitude"))
-    warnings = [UNKNOWN] if is_nowhere and UNKNOWN not in str(attrs.get(WARNINGS)) else []
+    has_no_position = not any(np.nan_to_num(site[key].values) for key in ("latitude", "longitude"))
+    warnings = [UNKNOWN] if has_no_position and UNKNOWN not in str(attrs.get(WARNINGS)) else []
     taken = {RAY, LAYOUT, *(str(key) for dataset in datasets.values() for key in dataset.variables)}
-    illegal = (key for one in datasets.values() for key in one.variables if not _is_legal(str(key)))
+    illegal = (
+        key
+        for one in datasets.values()
+        for key in one.variables
+        if key in (RAY, LAYOUT) or not _LEGAL_NAME.fullmatch(str(key))
+    )
     renamed = {key: free_name(str(key), taken, warnings) for key in dict.fromkeys(illegal)}
     for name, one in datasets.items() if renamed else ():
         datasets[name] = one.rename({key: new for key, new in renamed.items() if key in one.variables})
     plain = {name: _variables(name, dataset, site, warnings) for name, dataset in datasets.items()}
     known = np.concatenate([_times(variables) for variables in plain.values()])
     known = known[~np.isnat(known)]
-    stand_in = known.min() if known.size else NO_TIME
+    default_time = known.min() if known.size else NO_TIME
     below = tree.children.get("radar_parameters") if isinstance(tree, xr.DataTree) else None
     return PreparedVolume(
         attrs=_plain_attrs(attrs) | {VERSION: RESULT_FORMAT_VERSION},
@@ -155,9 +162,9 @@ def prepare(tree: xr.DataTree | xr.Dataset) -> PreparedVolume:
             str(key): _plain_variable(variable.squeeze() if variable.ndim else variable)
             for key, variable in {**getattr(below, "variables", {}), **root.variables}.items()
             if variable.size == 1 and variable.dtype.kind in "iufSU" and "sweep" not in variable.dims
-            if key not in (*SITE, *NOT_AT_ROOT) and _LEGAL_NAME.fullmatch(str(key))
+            if key not in (*SITE, *_NOT_AT_ROOT) and _LEGAL_NAME.fullmatch(str(key))
         },
-        sweeps=[_sweep(name, datasets[name], variables, stand_in) for name, variables in plain.items()],
+        sweeps=[_sweep(name, datasets[name], variables, default_time) for name, variables in plain.items()],
         warnings=warnings,
     )
 
@@ -170,10 +177,6 @@ def free_name(name: str, taken: set[str], warnings: list[str]) -> str:
     taken.add(new)
     warnings.append(f"The file cannot hold a variable named {name!r}, so it is saved as {new}.")
     return new
-
-
-def _is_legal(name: str) -> bool:
-    return bool(_LEGAL_NAME.fullmatch(name)) and name not in (RAY, LAYOUT)
 
 
 def _variables(
@@ -238,12 +241,12 @@ def _times(variables: Mapping[str, xr.Variable]) -> np.ndarray:
 
 
 def _sweep(
-    name: str, given: xr.Dataset, variables: dict[str, xr.Variable], stand_in: np.datetime64
+    name: str, given: xr.Dataset, variables: dict[str, xr.Variable], default_time: np.datetime64
 ) -> PreparedSweep:
     """Complete a sweep's variables with its other angle, its fixed angle, its mode and its times."""
     times = _times(variables)
     missing = np.isnat(times)
-    times[missing] = stand_in if missing.all() else times[~missing].min()
+    times[missing] = default_time if missing.all() else times[~missing].min()
     rhi = is_rhi(given) if {"azimuth", "elevation"} <= variables.keys() else "elevation" in variables
     still, stated = "azimuth" if rhi else "elevation", variables.get("sweep_fixed_angle")
     fixed = np.nan if stated is None else float(stated.values.flat[0])
@@ -275,17 +278,13 @@ def _site(key: str, datasets: list[xr.Dataset]) -> xr.Variable:
 def _plain_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """Keep the attributes that mean something in a new file, as text or numbers."""
     return {
-        str(key): value if type(value) is float else _plain_value(value)
+        str(key): _plain_value(value)
         for key, value in attrs.items()
-        if value is not None and _is_kept(str(key))
+        if value is not None
+        and key not in _STORAGE_ATTRS
+        and str(key)[:1] != "_"
+        and _LEGAL_NAME.fullmatch(str(key))
     }
-
-
-@lru_cache(1024)
-def _is_kept(name: str) -> bool:
-    return (
-        name not in (*_STORAGE_ATTRS, *_HDF5_ATTRS) and name[:1] != "_" and bool(_LEGAL_NAME.fullmatch(name))
-    )
 
 
 def _plain_value(value: Any) -> Any:

@@ -138,11 +138,11 @@ def _sweep(
     limit, source = radials.nyquist[rays], "file"
     if radials.nyquist_from_prf is not None and np.isnan(instrument.valid_nyquist(limit)).all():
         limit, source = radials.nyquist_from_prf[rays], "prf"
-    room = np.empty((len(moments), rows.size, ranges.size), np.float32)  # large, and so in large pages
+    arrays = np.empty((len(moments), rows.size, ranges.size), np.float32)  # one large allocation is faster
     sweep = building.sweep(
         {
             name: _decode_moment(radials.store, name, found, rows[found["ray"] - rays.start], ranges, out)
-            for (name, found), out in zip(moments.items(), room, strict=True)
+            for (name, found), out in zip(moments.items(), arrays, strict=True)
         },
         azimuth=azimuth[order],
         elevation=elevation[order],

@@ -7,12 +7,13 @@ import re
 
 import numpy as np
 import xarray as xr
+from xradar.io.backends.iris import iris_mapping
 
 from core.io import building
 from core.io.building import UNDETECT
-from core.io.formats.common import binary, xradar_parts
+from core.io.formats.common import binary
 
-_NAMES = xradar_parts.IRIS_NAMES | {
+NAMES = iris_mapping | {
     "DB_SNR8": "SNRH",
     "DB_VELC": "VRADDH",  # unfolded by IRIS
     "DB_VELC2": "VRADDH",
@@ -20,15 +21,23 @@ _NAMES = xradar_parts.IRIS_NAMES | {
     "DB_DBZC2": "DBZHC",
 }
 _DECIBELS = {"DBT", "DBZ", "DBZC", "DBTV", "DBZV", "DBTE", "DBZE", "SNR", "LOG", "CSP", "AH", "AV", "AZDR"}
-_HUNDREDTHS = _DECIBELS | {"VEL", "VELC", "ZDR", "ZDRC", "KDP", "LDRH", "LDRV"}
 _CORRELATIONS = {"SQI", "RHOHV", "RHOH", "RHOV", "PMI", "CCOR"}
 _PHASES = {"PHIDP", "PHIH", "PHIV"}
+# By type: the step from one code to the next, and the code of zero.
+_ONE_BYTE = (
+    dict.fromkeys(_DECIBELS, (1 / 2, 64))
+    | dict.fromkeys(_PHASES, (180 / 254, 1))
+    | dict.fromkeys(("ZDR", "ZDRC"), (1 / 16, 128))
+    | dict.fromkeys(("LDRH", "LDRV"), (1 / 5, 226))
+    | {"VELC": (75 / 127, 128)}
+)
+_TWO_BYTES = (
+    dict.fromkeys((*_DECIBELS, "VEL", "VELC", "ZDR", "ZDRC", "KDP", "LDRH", "LDRV"), (1 / 100, 32768))
+    | dict.fromkeys(_CORRELATIONS, (1 / 65533, 1))
+    | dict.fromkeys(_PHASES, (360 / 65534, 1))
+    | {"WIDTH": (1 / 100, 0)}
+)
 _USE_EVERY_CODE = {"VEL", "VELC", "WIDTH"}  # in 8 bits; in the others the top code means "not scanned"
-
-
-def moment_name(kind: str) -> str:
-    """Return the FM301 name of a data type such as ``DB_VEL2``, or the type itself if it has none."""
-    return str(_NAMES.get(kind, kind))
 
 
 def decode_moment(
@@ -46,7 +55,8 @@ def decode_moment(
         table = np.sign(every - 128) * 0.25 * 600 ** ((abs(every - 128) - 1) / 126) / (100 * wavelength)
         line = None
     else:
-        step, zero = _one_byte(family, nyquist, single) if codes.itemsize == 1 else _two_bytes(family)
+        one_byte = _ONE_BYTE | {"VEL": (nyquist / 127, 128), "WIDTH": (single / 256, 0)}
+        step, zero = (one_byte if codes.itemsize == 1 else _TWO_BYTES).get(family, (1, 0))
         line = step, -zero * step
         table = every * line[0] + line[1]
     if codes.itemsize == 2 or family not in _USE_EVERY_CODE:
@@ -55,31 +65,3 @@ def decode_moment(
     table[0] = UNDETECT
     values = binary.look_up(table, codes)
     return building.packed(values, codes.dtype, *line) if line else xr.Variable(building.GATES, values)
-
-
-def _one_byte(family: str, nyquist: float, single: float) -> tuple[float, int]:
-    """Return the step from code to code, and the code of zero."""
-    if family in _DECIBELS:
-        return 1 / 2, 64
-    if family in _PHASES:
-        return 180 / 254, 1
-    lines = {
-        "VEL": (nyquist / 127, 128),
-        "VELC": (75 / 127, 128),
-        "WIDTH": (single / 256, 0),
-        "ZDR": (1 / 16, 128),
-        "ZDRC": (1 / 16, 128),
-        "LDRH": (1 / 5, 226),
-        "LDRV": (1 / 5, 226),
-    }
-    return lines.get(family, (1, 0))
-
-
-def _two_bytes(family: str) -> tuple[float, int]:
-    if family in _HUNDREDTHS:
-        return 1 / 100, 32768
-    if family in _CORRELATIONS:
-        return 1 / 65533, 1
-    if family in _PHASES:
-        return 360 / 65534, 1
-    return 1 / 100 if family == "WIDTH" else 1, 0

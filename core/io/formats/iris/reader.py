@@ -3,18 +3,19 @@
 xradar reads the headers. The rays are expanded in `iris_rays`, and turned into values in `iris_codes`.
 """
 
+import io
 import struct
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from xradar.io.backends.iris import PRODUCT_DATA_TYPE_CODES, IrisRawFile
 
 from core.errors import RadarDataError
 from core.io import building, instrument, refusals
-from core.io.formats.common import binary, xradar_parts
-from core.io.formats.common.xradar_parts import Header, IrisHeaders
-from core.io.formats.iris.codes import decode_moment, moment_name
+from core.io.formats.common import binary
+from core.io.formats.iris.codes import NAMES, decode_moment
 from core.io.limits import GateBudget
 from core.kernels import kernel
 from core.threads import in_parallel
@@ -39,28 +40,32 @@ _END_OF_RAY = 1
 def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a volume."""
     if len(data) >= _PRODUCT_TYPE.size and (kind := _PRODUCT_TYPE.unpack_from(data)[0]) != _RAW:
-        raise refusals.not_polar(f"an IRIS {xradar_parts.iris_product_name(kind)} product")
+        raise refusals.not_polar(
+            f"an IRIS {PRODUCT_DATA_TYPE_CODES.get(kind, {}).get('name', 'non-RAW')} product"
+        )
     if len(data) <= 2 * _RECORD_BYTES:
         raise refusals.no_whole_sweep()
     stated_size = _SIZE.unpack_from(data)[0]
     warnings = [refusals.JOINED] if stated_size > 0 and data.startswith(data[:4], stated_size) else []
     data = _whole_records(data, stated_size)
-    file = xradar_parts.iris_headers(data)
-    task = file.ingest["task_configuration"]
+    file = IrisRawFile(io.BytesIO(data), loaddata=False)
+    kinds, gates = len(file.data_types), int(file.nbins)
+    task = file.ingest_header["task_configuration"]
     if task["task_range_info"]["variable_range_bin_spacing_flag"]:
         raise RadarDataError("This IRIS file's gates vary in length. Convert it to CfRadial.")
-    if not file.kinds or file.gates <= 0:
-        raise refusals.damaged(f"it states {len(file.kinds)} moments and {file.gates} gates")
+    if not kinds or gates <= 0:
+        raise refusals.damaged(f"it states {kinds} moments and {gates} gates")
 
-    for _, headers in file.sweeps:
-        budget.add_sweep(_ray_count(headers), file.gates + _MAX_EXTENDED_HEADER, len(file.kinds))
-    budget.settle()
-    records = pairwise([*(first for first, _ in file.sweeps), len(data) // _RECORD_BYTES])
+    by_sweep = [one["ingest_data_hdrs"] for one in file.data.values()]  # a header for each kind of data
+    building.reserve(budget, ((_ray_count(one), gates + _MAX_EXTENDED_HEADER, kinds) for one in by_sweep))
+    records = pairwise(
+        [*(int(one["record_number"]) for one in file.data.values()), len(data) // _RECORD_BYTES]
+    )
+    length = _RAY_HEADER + gates + _MAX_EXTENDED_HEADER
     sweeps, lost, cut_off = [], 0, False
-    for (_, headers), (first, end) in zip(file.sweeps, records, strict=True):
-        stream = _record_words(data, first, end)[_DATA_HEADER * len(file.kinds) :]
-        length = _RAY_HEADER + file.gates + _MAX_EXTENDED_HEADER
-        words = np.zeros((_ray_count(headers), len(file.kinds), length), np.uint16)
+    for headers, (first, end) in zip(by_sweep, records, strict=True):
+        stream = _record_words(data, first, end)[_DATA_HEADER * kinds :]
+        words = np.zeros((_ray_count(headers), kinds, length), np.uint16)
         used = _expand_rays(stream, words.reshape(-1, length))
         if not 0 <= used <= stream.size:
             lost += 1
@@ -72,13 +77,13 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         if not sweeps:
             raise refusals.damaged("its rays cannot be expanded")
         warnings.append(f"The file is damaged: {lost} of its sweeps cannot be expanded, and are left out.")
-    elif cut_off or (len(data) < stated_size and len(sweeps) < file.planned_sweeps):
+    elif cut_off or (len(data) < stated_size and len(sweeps) < file.nsweeps):
         warnings.append(refusals.truncated(len(sweeps)))
-    site = file.ingest["ingest_configuration"]
+    site = file.ingest_header["ingest_configuration"]
     latitude, longitude = ((site[f"{key}_radar"] + 180) % 360 - 180 for key in ("latitude", "longitude"))
     attrs = {
         "instrument_name": binary.label(site["site_name"]),
-        "scan_name": binary.label(file.product["product_configuration"]["task_name"]),
+        "scan_name": binary.label(file.product_hdr["product_configuration"]["task_name"]),
     }
     misc = task["task_misc_info"]
     widths = (round(misc[f"{plane}_beam_width"], 4) for plane in ("horizontal", "vertical"))
@@ -95,11 +100,11 @@ def _whole_records(data: bytes, stated_size: int) -> bytes:
     return b"".join([data[:4], struct.pack("<i", size + len(padding)), memoryview(data)[8:size], padding])
 
 
-def _ray_count(headers: dict[str, Header]) -> int:
+def _ray_count(headers: dict[str, Any]) -> int:
     return int(next(iter(headers.values()))["number_rays_file_expected"])
 
 
-def _sweep(file: IrisHeaders, headers: dict[str, Header], words: np.ndarray) -> xr.Dataset:
+def _sweep(file: IrisRawFile, headers: dict[str, Any], words: np.ndarray) -> xr.Dataset:
     """Make a sweep from its 16-bit words by ray and kind of data."""
     filled = words[:, :, 4] > 0
     rays = np.flatnonzero(filled.any(axis=1))
@@ -107,7 +112,7 @@ def _sweep(file: IrisHeaders, headers: dict[str, Header], words: np.ndarray) -> 
     azimuth = building.midway(head[:, 0] * _DEGREES, head[:, 2] * _DEGREES)
     order = np.argsort(azimuth, kind="stable")  # sorting here saves a copy of every moment later
     rays, head, azimuth = rays[order], head[order], azimuth[order]
-    task = file.ingest["task_configuration"]
+    task = file.ingest_header["task_configuration"]
     wavelength = task["task_misc_info"]["wavelength"] / 1e4
     single = wavelength * task["task_dsp_info"]["prf"] / 4
     if task["task_misc_info"]["polarization_type"] == _ALTERNATING:
@@ -118,10 +123,10 @@ def _sweep(file: IrisHeaders, headers: dict[str, Header], words: np.ndarray) -> 
     def decoded(place: tuple[int, str]) -> xr.Variable:
         index, kind = place
         body = words[:, index, _RAY_HEADER:]
-        codes = (body.view(np.uint8) if headers[kind]["bits_per_bin"] == 8 else body)[rays, : file.gates]
+        codes = (body.view(np.uint8) if headers[kind]["bits_per_bin"] == 8 else body)[rays, : file.nbins]
         values = decode_moment(kind, codes, limit, single, wavelength)
-        if (own_gates := words[rays, index, 4:5]).min() < file.gates:
-            values.data[np.arange(file.gates) >= own_gates] = np.nan
+        if (own_gates := words[rays, index, 4:5]).min() < file.nbins:
+            values.data[np.arange(file.nbins) >= own_gates] = np.nan
         return values
 
     seconds, places = head[:, 5], []
@@ -133,7 +138,7 @@ def _sweep(file: IrisHeaders, headers: dict[str, Header], words: np.ndarray) -> 
             places.append((index, kind))
     moments: dict[str, xr.Variable] = {}
     for (_, kind), values in zip(places, in_parallel(decoded, places), strict=True):
-        name = moment_name(kind)
+        name = NAMES.get(kind, kind)
         moments[kind if name in moments else name] = values
 
     first = next(iter(headers.values()))
@@ -143,7 +148,7 @@ def _sweep(file: IrisHeaders, headers: dict[str, Header], words: np.ndarray) -> 
         azimuth=azimuth,
         elevation=building.midway(head[:, 1] * _DEGREES, head[:, 3] * _DEGREES),
         time=building.times_after(_start_time(file, first), seconds),
-        ranges=(spacing["range_first_bin"] + spacing["step_output_bins"] * np.arange(float(file.gates)))
+        ranges=(spacing["range_first_bin"] + spacing["step_output_bins"] * np.arange(float(file.nbins)))
         / 100,
         fixed_angle=round(first["fixed_angle"], 2),
         nyquist_velocity=limit,
@@ -152,12 +157,12 @@ def _sweep(file: IrisHeaders, headers: dict[str, Header], words: np.ndarray) -> 
     )
 
 
-def _start_time(file: IrisHeaders, header: Header) -> np.datetime64:
+def _start_time(file: IrisRawFile, header: dict[str, Any]) -> np.datetime64:
     """Return the sweep's start in UTC. IRIS may record local time, and then says how far west that is."""
     start = header["sweep_start_time"]
     if start is None:
         return np.datetime64("NaT", "us")
-    west = 0 if start.tzinfo else file.ingest["ingest_configuration"]["gmt_offset_minutes_standard"]
+    west = 0 if start.tzinfo else file.ingest_header["ingest_configuration"]["gmt_offset_minutes_standard"]
     return np.datetime64(start.replace(tzinfo=None), "us") + np.timedelta64(west, "m")
 
 

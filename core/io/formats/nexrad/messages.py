@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from core.errors import RadarDataError
 from core.io import building, instrument, refusals
 from core.io.formats.common import binary, radials
 from core.io.instrument import LIGHT_SPEED
@@ -99,10 +98,10 @@ def parse_message1(
 ) -> tuple[radials.Radials, int]:
     """Read the records of `size` bytes at `starts`. Return them, and the volume coverage pattern."""
     header = binary.records(data, starts + HEADER_BYTES, _MESSAGE1_HEADER.newbyteorder(byte_order))
-    sound = _is_valid(header, size)
-    if (lost := np.count_nonzero(~sound)) > _MOST_LOST * starts.size:
+    valid = _is_valid(header, size)
+    if (lost := np.count_nonzero(~valid)) > _MOST_LOST * starts.size:
         raise refusals.damaged(f"the headers of {lost} of its rays make no sense")
-    header, origins = header[sound], starts[sound] + HEADER_BYTES
+    header, origins = header[valid], starts[valid] + HEADER_BYTES
     doppler, resolution = header["doppler_nbins"] > 0, header["doppler_resolution"]
 
     def blocks(pointer: str, kind: str, scale: Any, offset: float) -> np.ndarray:
@@ -145,12 +144,12 @@ def _gates(header: np.ndarray, pointer: str, kind: str) -> np.ndarray:
 def _is_valid(header: np.ndarray, size: int) -> np.ndarray:
     """Tell which rays can be read. Files that came from tape often hold a few that cannot."""
     known_steps = np.isin(header["doppler_resolution"], (_HALF_METRE_STEPS, _METRE_STEPS))
-    sound = known_steps | (_gates(header, "vel_pointer", "doppler") == 0)
+    valid = known_steps | (_gates(header, "vel_pointer", "doppler") == 0)
     for pointer, kind in (("sur_pointer", "sur"), ("vel_pointer", "doppler"), ("width_pointer", "doppler")):
         gates = _gates(header, pointer, kind)
         inside = HEADER_BYTES + gates + header[pointer] <= size
-        sound &= (gates == 0) | (inside & (header[f"{kind}_range_step"] > 0))
-    return sound
+        valid &= (gates == 0) | (inside & (header[f"{kind}_range_step"] > 0))
+    return valid
 
 
 def parse_message31(messages: bytes, starts: np.ndarray) -> tuple[radials.Radials, building.Site | None, int]:
@@ -159,7 +158,7 @@ def parse_message31(messages: bytes, starts: np.ndarray) -> tuple[radials.Radial
     ends = starts + FRAMING + 2 * binary.records(messages, starts + FRAMING, ">u2").astype(int)
     header = binary.records(messages, origins, MESSAGE31_HEADER)
     if header["compressed"].any():
-        raise RadarDataError("This NEXRAD file's radials are compressed one by one. Convert it to CfRadial.")
+        raise refusals.unsupported("a NEXRAD file whose radials are compressed one by one")
     if header["blocks"].max() > _MAX_BLOCKS:
         raise refusals.damaged("a ray states too many data blocks")
     ray, slot = np.nonzero(np.arange(_MAX_BLOCKS) < header["blocks"][:, None])

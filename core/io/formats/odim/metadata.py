@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 
 from core.io import hdf5, instrument
-from core.io.building import midway, signed_elevation
+from core.io.building import midway, number, signed_elevation
 from core.io.layout import RAY
 
 KINDS = ("what", "where", "how")
@@ -130,16 +130,6 @@ def legend_table(text: str) -> np.ndarray | None:
     except (ValueError, TypeError, AttributeError, IndexError):
         return None
     return None if table.dtype.hasobject else np.asarray(table)
-
-
-def number(attrs: Attrs, *keys: str) -> float:
-    """Return the first of the attributes that is a number, even one written as text, or else NaN."""
-    for key in keys:
-        try:
-            return float(attrs[key])
-        except (KeyError, TypeError, ValueError):
-            continue
-    return np.nan
 
 
 def ranges(where: Attrs, gates: int, version: tuple[int, ...]) -> np.ndarray:

@@ -6,7 +6,6 @@ misses a root ``NI`` and a dataset's ``gain``. So the groups are read here, each
 
 import re
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import h5py
@@ -15,9 +14,10 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.io import building, hdf5, instrument
+from core.io.building import number
 from core.io.formats.common.binary import look_up
 from core.io.formats.odim import metadata
-from core.io.formats.odim.metadata import HOW, OVERLAP, PACKING_KEYS, SOURCE, VELOCITY, Attrs, number
+from core.io.formats.odim.metadata import HOW, OVERLAP, PACKING_KEYS, SOURCE, VELOCITY, Attrs
 from core.io.layout import LAYOUT, RAY, VERSION, contents, loads, restored_volume
 from core.io.limits import GateBudget
 
@@ -66,15 +66,15 @@ class Field:
         gain, offset = self._scale(name, raw)
         unstated = {"lowest": 0.0} if VELOCITY.fullmatch(name) and raw.dtype.kind == "u" else {}
         nodata, undetect = (number({**unstated, **what}, key, "lowest") for key in ("nodata", "undetect"))
-        small = raw.dtype.kind in "iu" and raw.itemsize <= 2
-        if not small:
+        if raw.dtype.kind not in "iu" or raw.itemsize > 2:
             is_whole = raw.dtype.kind in "iu" and (gain, offset) == (1, 0)  # such as 32 flags
             if is_whole and not np.isin(raw, [nodata, undetect]).any():
                 return xr.Variable(building.GATES, raw, self.attrs)
             values = _values(raw, gain, offset, nodata, undetect, "f8" if is_whole else "f4")
             return xr.Variable(building.GATES, values, self.attrs)
-        values = _table(raw.dtype, gain, offset, nodata, undetect)
-        made = building.packed(look_up(values, raw.view(f"u{raw.itemsize}")), raw.dtype, gain, offset)
+        every = np.arange(256**raw.itemsize, dtype=f"u{raw.itemsize}")
+        table = _values(every.view(raw.dtype), gain, offset, nodata, undetect)
+        made = building.packed(look_up(table, raw.view(every.dtype)), raw.dtype, gain, offset)
         made.attrs = self.attrs
         made.encoding[building.NO_DATA_CODES] = tuple(
             code if np.isfinite(code) else None for code in (nodata, undetect)
@@ -110,12 +110,11 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         conventions = metadata.plain(hdf5.attributes(file).get("Conventions", b"")) or "ODIM_H5"
         scans = [(scan, fields) for scan in top.numbered("dataset") if (fields := _scan_fields(scan))]
         for scan, fields in scans:
-            _check_geometry(_leading(scan, fields), fields)
-            budget.add_sweep(*_shape(fields), len(fields))
-        budget.settle()
+            _check_geometry(_velocity_level(scan, fields), fields)
+        building.reserve(budget, ((*_shape(fields), len(fields)) for _, fields in scans))
         overlaps = file.get(OVERLAP, {})
         sweeps = [_sweep(scan, fields, str(conventions), overlaps.get(scan.name)) for scan, fields in scans]
-    tree = _volume(top, sweeps, [_leading(*one) for one in scans])
+    tree = _volume(top, sweeps, [_velocity_level(*one) for one in scans])
     if VERSION not in top.how and not any(LAYOUT in scan.how for scan, _ in scans):
         return tree
     notes = [scan.own["how"].get(LAYOUT) for scan, _ in scans]
@@ -133,8 +132,8 @@ def _check_object(top: Level) -> None:
         )
 
 
-def _check_geometry(leading: Level, fields: dict[str, Field]) -> None:
-    where = leading.where
+def _check_geometry(level: Level, fields: dict[str, Field]) -> None:
+    where = level.where
     if "rscale" not in where and "range" not in where:
         raise RadarDataError(
             "This ODIM_H5 file gives no gate length (rscale), so it is damaged or a Cartesian product. "
@@ -151,7 +150,7 @@ def _check_geometry(leading: Level, fields: dict[str, Field]) -> None:
         )
 
 
-def _leading(scan: Level, fields: dict[str, Field]) -> Level:
+def _velocity_level(scan: Level, fields: dict[str, Field]) -> Level:
     """Return the level whose attributes count for the whole sweep: the velocity's."""
     return next((field.level for name, field in fields.items() if VELOCITY.fullmatch(name)), scan)
 
@@ -166,10 +165,10 @@ def _decoded(name: str, field: Field, gates: int) -> xr.Variable:
     if not (missing := gates - moment.shape[1]):
         return moment
     values = moment.values.astype(np.promote_types(moment.dtype, np.float32), copy=False)
-    return _with(moment, np.pad(values, ((0, 0), (0, missing)), constant_values=np.nan))
+    return _with_values(moment, np.pad(values, ((0, 0), (0, missing)), constant_values=np.nan))
 
 
-def _with(moment: xr.Variable, values: np.ndarray) -> xr.Variable:
+def _with_values(moment: xr.Variable, values: np.ndarray) -> xr.Variable:
     return xr.Variable(moment.dims, values, moment.attrs, moment.encoding)
 
 
@@ -179,8 +178,8 @@ def _sweep(
     conventions: str,
     overlap: h5py.Group | None,
 ) -> xr.Dataset:
-    leading, (rays, gates) = _leading(scan, fields), _shape(fields)
-    where, how = leading.where, leading.how
+    level, (rays, gates) = _velocity_level(scan, fields), _shape(fields)
+    where, how = level.where, level.how
     moments = {name: _decoded(name, field, gates) for name, field in fields.items()}
     shape, saved = contents(scan.own["how"].get(LAYOUT))
     if overlap is not None and shape[0] > rays and shape[1] == gates:
@@ -226,7 +225,7 @@ def _with_overlap(
     for name, moment in moments.items():
         shape, stored = (rays, moment.shape[1]), overlap.get(name)
         more = stored[()] if isinstance(stored, h5py.Dataset) and stored.shape == shape else np.float32("nan")
-        whole[name] = _with(moment, np.concatenate([moment.values, np.broadcast_to(more, shape)]))
+        whole[name] = _with_values(moment, np.concatenate([moment.values, np.broadcast_to(more, shape)]))
     stated = metadata.groups(overlap)["how"]
     return whole, {**how, **{key: np.append(how[key], more) for key, more in stated.items() if key in how}}
 
@@ -264,19 +263,10 @@ def _saved_root(tree: xr.DataTree, top: Level) -> xr.Dataset:
 def _values(
     codes: np.ndarray, gain: float, offset: float, nodata: float, undetect: float, dtype: str = "f4"
 ) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        values = (codes if (gain, offset) == (1, 0) else codes * gain + offset).astype(dtype)
-        values[codes == undetect] = building.UNDETECT
-        values[codes == nodata] = np.nan
+    values = (codes if (gain, offset) == (1, 0) else codes * gain + offset).astype(dtype)
+    values[codes == undetect] = building.UNDETECT
+    values[codes == nodata] = np.nan
     return values
-
-
-@lru_cache(16)
-def _table(dtype: np.dtype, *packing: float) -> np.ndarray:
-    """Return the value of every code, in the order of their bits."""
-    gain, offset, nodata, undetect = packing
-    codes = np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}").view(dtype)
-    return _values(codes, gain, offset, nodata, undetect)
 
 
 def _scan_fields(scan: Level) -> dict[str, Field]:
@@ -284,14 +274,14 @@ def _scan_fields(scan: Level) -> dict[str, Field]:
     found: dict[str, Field] = {}
     owners: list[tuple[str | None, Level]] = [(None, scan)]
     for level in scan.numbered("data"):
-        owners.append((_add(found, level, None), level))
+        owners.append((_add_field(found, level, None), level))
     for owner, holder in owners:
         for level in holder.numbered("quality", inherit=False):
-            _add(found, level, owner)
+            _add_field(found, level, owner)
     return found
 
 
-def _add(found: dict[str, Field], level: Level, owner: str | None) -> str | None:
+def _add_field(found: dict[str, Field], level: Level, owner: str | None) -> str | None:
     array = level.group["data"] if "data" in level.group else None  # noqa: SIM401  (get would hide damage)
     if not isinstance(array, h5py.Dataset) or len(shape := array.shape or ()) != 2 or 0 in shape:
         return None

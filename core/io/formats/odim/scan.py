@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from core.io import instrument
-from core.io.building import signed_elevation
+from core.io.building import number, signed_elevation
 from core.io.formats.common.prepared import PreparedSweep
 from core.io.formats.odim import metadata
 from core.io.formats.odim.metadata import HOW, SOURCE
@@ -29,7 +29,7 @@ ARRAYS = {
 _OF_OTHER_ROWS = ("astart", "azangles", "aztimes", "elangles")
 _FIXED_ANGLES = ("az_angle", "azangle", "elangle")
 
-_AS_THEY_ARE = {
+_SAME_IN_CFRADIAL = {
     "beamwH": "radar_beam_width_h",
     "beamwV": "radar_beam_width_v",
     "antgainH": "radar_antenna_gain_h",
@@ -53,24 +53,24 @@ class Scan:
     leading: str | None  # the field whose attributes a reader takes for the whole sweep's
     is_from_odim: bool
 
-    def lay_out(self, is_circle: bool) -> None:
+    def write_grid_attrs(self, is_circle: bool) -> None:
         """State the grid, and put the input's arrays into the order of the rows."""
         where, how, rays = self.own["where"], self.own["how"], self.sweep.times.size
-        if not (self.rows.is_one_to_one and metadata.number(where, "nrays") == rays):
+        if not (self.rows.is_one_to_one and number(where, "nrays") == rays):
             for groups in (self.own, *self.of_fields.values()):
                 stale = [k for k, v in groups["how"].items() if k in _OF_OTHER_ROWS or np.size(v) == rays > 1]
                 _drop(groups["how"], stale)
             _drop(where, ["a1gate"])
         if is_circle:
-            width = metadata.number(where, "stopaz") - metadata.number(where, "startaz")
+            width = number(where, "stopaz") - number(where, "startaz")
             _drop(where, ["az_angle", "azangle", *(["startaz", "stopaz"] if width % 360 else [])])
             if self.own["what"].get("product", "AZIM") == "AZIM":
                 self.own["what"]["product"] = "SCAN"
             if self.rows.start and not (self.is_from_odim and self.rows.is_one_to_one):
                 how["astart"] = self.rows.start
         where |= {"nrays": self.rows.rays.size, "nbins": self.axis.size}
-        self._state_ranges()
-        self._state_fixed_angle()
+        self._write_ranges()
+        self._write_fixed_angle()
         for name, variable in self.sweep.variables.items():
             if name.startswith(HOW) and variable.ndim == 1:
                 how[name.removeprefix(HOW)] = self._stored(variable.values, np.nan)
@@ -79,7 +79,7 @@ class Scan:
                 if key in how:
                     how[key] = np.where(self.rows.stored < 0, made, how[key])
 
-    def untold(self) -> list[str]:
+    def needed_arrays(self) -> list[str]:
         """Return which of `ARRAYS` the scan needs, because its attributes do not tell as much."""
         if self.rows.left_out.size:
             return list(ARRAYS)
@@ -88,22 +88,20 @@ class Scan:
             limits = {"elevation": 0.0}
         return [name for name in ARRAYS if name not in limits or not self._agrees(name, limits[name])]
 
-    def state_rays(self, untold: Container[str], wanted: Container[str]) -> None:
-        """Write the arrays that are `untold`, and those that are `wanted` because other scans have them."""
+    def write_ray_attrs(self, needed: Container[str], wanted: Container[str]) -> None:
+        """Write the arrays that are `needed`, and those that are `wanted` because other scans have them."""
         what, where, times = self.own["what"], self.own["where"], self.sweep.times
         for name, keys in ARRAYS.items():
-            if name in untold or (name in wanted and keys[0] not in self.own["how"]):
+            if name in needed or (name in wanted and keys[0] not in self.own["how"]):
                 self.own["how"] |= self._arrays(name)
                 for groups in self.of_fields.values():
                     _drop(groups["how"], keys)
         stamps = stamp("start", times.min()) | stamp("end", times.max() + np.timedelta64(1, "s"))
-        if "time" in untold and not self._is_during(stamps):
+        if "time" in needed and not self._is_during(stamps):
             what |= stamps
-        elif "time" in untold or self._has_times:
+        elif "time" in needed or self._has_times:
             what |= stamps | what
-        first = self.rows.rays[
-            np.nan_to_num(metadata.number(where, "a1gate")).astype(int) % self.rows.rays.size
-        ]
+        first = self.rows.rays[np.nan_to_num(number(where, "a1gate")).astype(int) % self.rows.rays.size]
         lag = min(times[first] - times.min(), times.max() - times[first])
         if "a1gate" not in where or (self._has_times and lag * times.size > 3 * np.ptp(times)):
             places = self.rows.places[self.sweep.as_scanned]
@@ -118,7 +116,7 @@ class Scan:
         """Return a coordinate of the sweep as a reader will find it."""
         where, how, count = self.inherited("where"), self.inherited("how"), self.rows.stored.size
         if name == "sweep_fixed_angle":
-            return np.array(metadata.number(where, *_FIXED_ANGLES))
+            return np.array(number(where, *_FIXED_ANGLES))
         if name == "range":
             return metadata.ranges(where, self.axis.size, self.version).astype(np.float32)
         if name == "time":
@@ -143,14 +141,14 @@ class Scan:
         error = self.read_back(name) - (self.sweep.times if name == "time" else self.sweep.per_ray(name))
         return bool((abs((error + 180) % 360 - 180 if name == "azimuth" else error) <= limit).all())
 
-    def _state_ranges(self) -> None:
+    def _write_ranges(self) -> None:
         axis = self.axis
         if not np.allclose(self.read_back("range"), axis, rtol=1e-6, atol=0.01):
             spacing = float(axis[-1] - axis[0]) / (axis.size - 1) if axis.size > 1 else 1.0
             unit = 1 if self.version >= (2, 4) else 1000
             self.own["where"] |= {"rscale": spacing, "rstart": (axis[0] - spacing / 2) / unit}
 
-    def _state_fixed_angle(self) -> None:
+    def _write_fixed_angle(self) -> None:
         where, angle = self.own["where"], self.sweep.fixed_angle
         if not abs(self.read_back("sweep_fixed_angle") - angle) < 1e-3:
             _drop(where, _FIXED_ANGLES)
@@ -204,7 +202,7 @@ def source_attr(attrs: Mapping[str, Any]) -> str:
 
 def radar_attrs(variables: Mapping[str, xr.Variable], stated: Mapping[str, Any]) -> dict[str, float]:
     """Return the constants among `variables` that the ``how`` attributes `stated` lack."""
-    how = {key: _typical(variables, name) for key, name in _AS_THEY_ARE.items()}
+    how = {key: _typical(variables, name) for key, name in _SAME_IN_CFRADIAL.items()}
     if "beamwidth" in stated or "beamwH" in stated:
         del how["beamwH"], how["beamwV"]
     else:
@@ -228,7 +226,7 @@ def pulse_attrs(
     mode = str(sweep.per_ray("prt_mode", "")[0]).lower()
     ratio = _typical(sweep.variables, "prt_ratio")
     changes = np.maximum(prt[1:] / prt[:-1], prt[:-1] / prt[1:]) > instrument.SMALLEST_RATIO
-    high = low = 1 / _commonest(prt)
+    high = low = 1 / _most_common(prt)
     if 2 * changes.sum() > prt.size:
         high, low = 1 / prt.min(), 1 / prt.max()
     elif max(ratio, 1 / ratio) > instrument.SMALLEST_RATIO and not mode.startswith("fixed"):
@@ -246,9 +244,9 @@ def nyquist_attrs(sweep: PreparedSweep, warnings: list[str]) -> dict[str, float]
     if np.ptp(limits) > 0.01:
         warnings.append(
             "The Nyquist velocity changes from ray to ray, but ODIM_H5 has one for each sweep: "
-            "other programs will see the commonest. CfRadial keeps them all."
+            "other programs will see the most common one. CfRadial keeps them all."
         )
-    return {"NI": _commonest(limits)}
+    return {"NI": _most_common(limits)}
 
 
 def _positive(variables: Mapping[str, xr.Variable], name: str) -> np.ndarray:
@@ -259,9 +257,9 @@ def _positive(variables: Mapping[str, xr.Variable], name: str) -> np.ndarray:
 
 
 def _typical(variables: Mapping[str, xr.Variable], name: str) -> float:
-    return _commonest(values) if (values := _positive(variables, name)).size else np.nan
+    return _most_common(values) if (values := _positive(variables, name)).size else np.nan
 
 
-def _commonest(values: np.ndarray) -> float:
+def _most_common(values: np.ndarray) -> float:
     distinct, counts = np.unique(values, return_counts=True)
     return float(distinct[counts.argmax()])

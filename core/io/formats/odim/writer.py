@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import h5py
 import numpy as np
-from h5py import h5g
 
 from core.errors import RadarDataError
-from core.io import limits
+from core.io import building, limits
 from core.io.formats.common import hdf5_writer, packing
 from core.io.formats.common.packing import Compressed, Part, compress
 from core.io.formats.common.prepared import PreparedSweep, PreparedVolume
@@ -68,11 +68,16 @@ def write(volume: PreparedVolume) -> bytes:
         _scan(volume, sweep, own, axis, root, version)
         for sweep, own, (axis, _) in zip(sweeps, slots, axes, strict=True)
     ]
-    _check_size(scans, slots)
-    untold = [scan.untold() for scan in scans]
+    gates = [scan.rows.stored.size * scan.axis.size for scan in scans]
+    if np.dot(gates, [len(own) for own in slots]) > limits.MAX_VOLUME_GATES:
+        raise RadarDataError(
+            "Padded to whole circles, as ODIM_H5 needs, these sweeps would be too large to open again. "
+            "Save as CfRadial 2."
+        )
+    needed = [scan.needed_arrays() for scan in scans]
     nodes, conventions = {"": Node(root)}, "ODIM_H5/V{}_{}".format(*version)
     for number, (scan, own, (_, place)) in enumerate(zip(scans, slots, axes, strict=True)):
-        scan.state_rays(untold[number], {name for names in untold for name in names})
+        scan.write_ray_attrs(needed[number], {name for names in needed for name in names})
         note = _scan_note(scan, own, place.columns)
         if scan.rows.left_out.size:
             nodes[f"/{OVERLAP}/dataset{number + 1}"] = _overlap_node(scan, own, place)
@@ -92,7 +97,7 @@ def _version(sweep: PreparedSweep) -> tuple[int, ...]:
 
 
 def _had_rows(sweep: PreparedSweep) -> bool:
-    return metadata.number(sweep.attrs, "odim_where_nrays") == sweep.times.size
+    return building.number(sweep.attrs, "odim_where_nrays") == sweep.times.size
 
 
 def _object(volume: PreparedVolume) -> str:
@@ -129,24 +134,24 @@ def _axes(volume: PreparedVolume) -> list[tuple[np.ndarray, Placement]]:
     return [own_range(sweep) for sweep in volume.sweeps]
 
 
-def _stated(attrs: Mapping[str, Any], *, has_other_units: bool) -> Groups:
+def _input_attrs(attrs: Mapping[str, Any], *, has_other_units: bool) -> Groups:
     """Return what an ODIM_H5 input stated at one level."""
     groups = metadata.from_attrs(attrs)
     groups["what"] = {
         key: value for key, value in groups["what"].items() if f"what/{key}" not in PACKING_KEYS
     }
     if has_other_units:
-        groups["how"] = {key: value for key, value in groups["how"].items() if _carries_over(key, value)}
+        groups["how"] = {key: value for key, value in groups["how"].items() if _has_same_unit(key, value)}
     return groups
 
 
-def _carries_over(key: str, value: object) -> bool:
+def _has_same_unit(key: str, value: object) -> bool:
     return isinstance(value, str) or key.startswith(_SAME_UNITS) or key.endswith("prf")
 
 
 def _root(volume: PreparedVolume, kind: str, version: tuple[int, ...]) -> Groups:
     is_mixed = len({_version(sweep) >= (2, 4) for sweep in volume.sweeps if CONVENTIONS in sweep.attrs}) > 1
-    root = _stated(volume.attrs, has_other_units=is_mixed)
+    root = _input_attrs(volume.attrs, has_other_units=is_mixed)
     if is_mixed:
         volume.warnings.append(
             "The sweeps are of ODIM_H5 2.4 and of an older version, whose units differ: other programs will "
@@ -171,11 +176,11 @@ def _rows(sweep: PreparedSweep, kind: str, stated: Groups, root: Groups) -> Rows
     if kind == "ELEV":
         return Rows.of(np.arange(azimuth.size))
     if kind == "AZIM":
-        turned = (azimuth - metadata.number(stated["where"], "startaz")) % 360
+        turned = (azimuth - building.number(stated["where"], "startaz")) % 360
         turned = -turned % 360 if metadata.is_anticlockwise(how) else turned
         from_middle = (turned - np.median(turned) + 180) % 360  # the first ray may lie just before the start
         return Rows.of(np.argsort(from_middle, kind="stable"))
-    start = float(np.nan_to_num(metadata.number(how, "astart")))
+    start = float(np.nan_to_num(building.number(how, "astart")))
     return circle_rows(azimuth, sweep.times, had_rows=_had_rows(sweep), start=start)
 
 
@@ -189,14 +194,14 @@ def _scan(
 ) -> Scan:
     is_from_odim, kind = CONVENTIONS in sweep.attrs, root["what"]["object"]
     other = is_from_odim and _version(sweep) >= (2, 4) > version
-    own = _stated(sweep.attrs, has_other_units=other)
-    of_fields = {name: _stated(one.attrs, has_other_units=other) for name, one in sweep.moments.items()}
+    own = _input_attrs(sweep.attrs, has_other_units=other)
+    of_fields = {name: _input_attrs(one.attrs, has_other_units=other) for name, one in sweep.moments.items()}
     leading = next((slot.field for slot in slots if VELOCITY.fullmatch(slot.read_as)), None)
     rows = _rows(sweep, kind, own, root)
     scan = Scan(sweep, rows, axis, version, root, own, of_fields, leading, is_from_odim)
-    scan.lay_out(is_circle=kind in ("PVOL", "SCAN"))
+    scan.write_grid_attrs(is_circle=kind in ("PVOL", "SCAN"))
     if other:
-        own["how"] = {key: value for key, value in own["how"].items() if _carries_over(key, value)}
+        own["how"] = {key: value for key, value in own["how"].items() if _has_same_unit(key, value)}
     own["how"] |= radar_attrs(sweep.variables, scan.inherited("how"))
     own["how"] |= pulse_attrs(sweep, scan.inherited("how"), version)
     own["how"] |= (limit := nyquist_attrs(sweep, volume.warnings))
@@ -208,19 +213,6 @@ def _scan(
             f"{sweep.times.size} rays of {sweep.name}. CfRadial keeps them all."
         )
     return scan
-
-
-def _check_size(scans: Sequence[Scan], slots: Sequence[Sequence[Slot]]) -> None:
-    sizes = (
-        scan.rows.stored.size * scan.axis.size * len(own) for scan, own in zip(scans, slots, strict=True)
-    )
-    try:
-        limits.check_volume_gates(sum(sizes))
-    except RadarDataError as error:
-        raise RadarDataError(
-            "Padded to whole circles, as ODIM_H5 needs, these sweeps would be too large to open again. "
-            "Save as CfRadial 2."
-        ) from error
 
 
 def _field_node(scan: Scan, slot: Slot, place: Placement) -> Node:
@@ -328,11 +320,10 @@ def _to_bytes(conventions: str, nodes: Mapping[str, Node]) -> bytes:
             for name, values in node.arrays.items():
                 dataset = hdf5_writer.dataset(_group(made, path), name, values)
                 _set(dataset, _IMAGE if name == "data" and values.dtype.kind in "iu" else {})
-        made.clear()
     return buffer.getvalue()
 
 
-def _group(made: dict[str, h5g.GroupID], path: str) -> h5g.GroupID:
+def _group(made: dict[str, h5py.Group], path: str) -> h5py.Group:
     if path not in made:
         above, _, name = path.rpartition("/")
         made[path] = hdf5_writer.group(_group(made, above), name)

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from xradar import model
 
 import core
@@ -30,14 +31,20 @@ def reaches_into_xradar(path):
     return False
 
 
-def test_one_module_holds_all_that_xradar_does_not_export():
+def test_only_the_format_readers_use_what_xradar_does_not_export():
     modules = [path for package in ("core", "dashboard") for path in (PRODUCT / package).rglob("*.py")]
-    assert [path.name for path in modules if reaches_into_xradar(path)] == ["xradar_parts.py"]
+    users = [path for path in modules if reaches_into_xradar(path)]
+    assert users and all(path.is_relative_to(PRODUCT / "core/io/formats") for path in users)
 
 
-def test_nexrad_is_read_without_waiting_for_xradar():
-    code = "import sys, core; core.open_radar(sys.stdin.buffer.read()); sys.exit('xradar' in sys.modules)"
-    subprocess.run([sys.executable, "-c", code], input=nexrad.new(), cwd=PRODUCT, check=True)
+@pytest.mark.slow
+def test_nexrad_is_read_and_saved_without_slow_imports():
+    code = "import sys, core; core.writers.to_bytes(core.open_radar(sys.stdin.buffer.read()));"
+    code += "print(*sys.modules)"
+    run = subprocess.run(
+        [sys.executable, "-c", code], input=nexrad.new(), cwd=PRODUCT, check=True, capture_output=True
+    )
+    assert not {b"xradar", b"scipy.io", b"pyproj", b"netCDF4"} & set(run.stdout.split())
 
 
 def test_the_attributes_are_those_of_xradar():
