@@ -13,14 +13,13 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from core import names
 from core.api import warn
 from core.errors import RadarDataError
 from core.explore.summary import solid
 from core.inputs.gate_filter import Keep
 from core.inputs.options import Options
 from core.inputs.previous import same_site, start_time
-from core.names import CONFIDENCE, DEALIASED, FLAGS, Flag
+from core.names import CONFIDENCE, DEALIASED, DOUBTFUL_BELOW, FLAGS, Flag
 from core.paper import PaperSettings
 from core.pipeline import Radar, run, with_sweeps
 from core.sweep.gates import gate_values, ray_nyquist
@@ -141,13 +140,18 @@ def _guided(
 
 
 def _seen(sweep: xr.Dataset, others: dict[str, xr.Dataset]) -> tuple[np.ndarray, np.ndarray]:
-    """Return another volume's velocity at this sweep's gates, and the weight of its vote."""
+    """Return another volume's velocity at this sweep's gates, and the weight of its vote.
+
+    Only sure gates vote. Their weight grows with their number, so that a whole sweep outvotes sectors.
+    """
     if not (twins := same_cuts(sweep, others.values())):
         blank = np.full(gate_values(sweep, DEALIASED).shape, np.nan, np.float32)
         return blank, np.zeros_like(blank)
     velocity = regridded(twins[-1], DEALIASED, sweep)
-    sure = regridded(twins[-1], CONFIDENCE, sweep) if CONFIDENCE in twins[-1] else velocity * 0
-    return velocity, np.where((sure >= names.DOUBTFUL_BELOW) & np.isfinite(velocity), sure, np.float32(0))
+    if CONFIDENCE not in twins[-1]:
+        return velocity, np.zeros_like(velocity)
+    margin = np.fmax(regridded(twins[-1], CONFIDENCE, sweep) - DOUBTFUL_BELOW, 0) * np.isfinite(velocity)
+    return velocity, margin * np.float32(np.count_nonzero(twins[-1][CONFIDENCE].values > DOUBTFUL_BELOW))
 
 
 def _vote(

@@ -8,7 +8,7 @@ from core.robust.grid import MARGIN, Grid
 from core.robust.patches import Patches
 from core.sweep.angles import BLANK
 
-FEWEST_SHARED = 5  # gates of an echo that were seen then too
+FEWEST_SHARED, LEAST_SHARE = 5, 0.05  # gates of an echo that were seen then too
 FARTHEST = 20  # turns
 
 
@@ -28,6 +28,7 @@ def earlier_levels(grid: Grid, patches: Patches, echoes: Echoes, sampled: np.nda
     apart = 8.0 * FARTHEST  # so that one sort orders by echo, and within it by gap
     ordered = np.sort((apart * echo + gaps[known] - echoes.shifts[patch])[echo != LOOSE])
     counts = np.bincount(echo[echo != LOOSE], minlength=sampled.size)
-    seen = np.flatnonzero(counts >= FEWEST_SHARED)
+    enough = counts >= np.maximum(FEWEST_SHARED, LEAST_SHARE * echoes.sizes[sampled])
+    seen = np.flatnonzero(enough & ~echoes.still[sampled])  # what may be clutter does not follow the wind
     levels[seen] = ordered[(np.cumsum(counts) - (counts + 1) // 2)[seen]] - apart * seen
     return levels

@@ -50,19 +50,26 @@ def settle(grid: Grid, patches: Patches, evidence: Evidence, levels: Levels) -> 
     cells = evidence.cells.of_row, evidence.cells.of_column, evidence.speckle
     _guide(loose, turns, sure, around, *cells, background, guides)
     turns.ravel()[loose], sure.ravel()[loose] = _follow_guides(grid, patches, evidence, loose, *guides)
-    _remove_spikes(grid.turns, turns, sure, loose[np.abs(turns.flat[loose] - grid.turns.flat[loose]) > 0.5])
+    while _remove_spikes(loose, grid.turns, turns, sure):
+        pass
     return Settled(turns, sure, around)
 
 
-def _remove_spikes(measured: np.ndarray, turns: np.ndarray, sure: np.ndarray, moved: np.ndarray) -> None:
-    """Take back the fold of a gate that its guide pushed away from all of its neighbours."""
-    beside = np.delete(np.add.outer(turns.shape[1] * np.arange(-1, 2), np.arange(-1, 2)), 4)
-    steps = turns.take(beside[:, None] + moved, mode="wrap") - turns.flat[moved]
-    steps *= np.sign(measured.flat[moved] - turns.flat[moved])  # positive on the side of the measurement
-    count = np.isfinite(steps).sum(axis=0)
-    lone = moved[(count > 1) & ~(steps < 0.5).any(axis=0) & (np.nansum(steps, axis=0) > SPIKE * count)]
-    turns.flat[lone] += np.sign(measured.flat[lone] - turns.flat[lone])
-    sure.flat[lone] = 0
+@kernel
+def _remove_spikes(loose: np.ndarray, measured: np.ndarray, turns: np.ndarray, sure: np.ndarray) -> bool:
+    """Take a fold back where the guide pushed a gate away from all its neighbours. Tell whether any was."""
+    found = False
+    for gate in loose:
+        row, column = divmod(gate, turns.shape[1])
+        back = np.sign(np.rint(measured[row, column] - turns[row, column]))
+        count, total, near = -1, 0.0, 0  # the gate itself is in the window
+        for k in range(9 if back else 0):
+            step = back * (turns[(row + k // 3 - 1) % len(turns), column + k % 3 - 1] - turns[row, column])
+            if not np.isnan(step):
+                count, total, near = count + 1, total + step, near + (step < 0.5)
+        if near == 1 and count > 1 and total > SPIKE * count:
+            turns[row, column], sure[row, column], found = turns[row, column] + back, 0, True
+    return found
 
 
 def _follow_guides(

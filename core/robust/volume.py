@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from core.names import DOUBTFUL_BELOW
 from core.robust.cells import LOOSE, Cells, Samples, numbered
 from core.robust.continuity import Echoes
 from core.robust.offset import Census, Misfits, find_levels
 from core.robust.patches import FIRST, LEAD, PAIRS, SECOND, SHIFT
+from core.robust.rounding import TAILS
 from core.robust.windfield import Forecast, predict
 from core.threads import in_parallel
 from core.wind import Wind
@@ -21,6 +24,8 @@ BORDER = 4.5  # the misfit of one turn across a border of one pair of gates, for
 LENGTH = 0.85  # the power of its length with which that grows
 IDLE_VOTE = 0.2  # a mean vote that says nothing
 GUSTS = 2.0  # m/s: how far one gate strays from even the best background
+STRENGTHS = (0.4, 1.8)  # of the large-scale wind, against the usual one. They are tried too
+IN_DOUBT = 0.1  # if that leaves the offset of this share of the gates in doubt
 TURBULENCE = (0.6, 3.0)  # limits on how much rougher than the model a volume is taken to be
 
 
@@ -43,6 +48,13 @@ class Levels:
     turns: np.ndarray  # to add to each sampled echo
     certainty: np.ndarray  # of each sampled echo
     background: np.ndarray  # (cells, 3): the velocity to expect of a loose gate, its spread and certainty
+
+
+class _Fit(NamedTuple):
+    cost: float  # the negative log likelihood of the samples
+    forecast: Forecast
+    levels: np.ndarray
+    certainty: np.ndarray
 
 
 def level_volume(sweeps: Sequence[Evidence], wind: Wind | None) -> list[Levels]:
@@ -68,11 +80,26 @@ def _level(sweeps: Sequence[Evidence], wind: Wind | None) -> list[Levels]:
     samples = _in_order(sweeps, ranks, first_cells, still)
 
     guides = int(np.searchsorted(samples.echo, np.count_nonzero(~still)))
-    forecast = predict(samples, guides, wind)
     ties = *map(_borders, sweeps, ranks), *map(_memories, sweeps, ranks)
     borders = [np.concatenate(part) for part in zip(*ties, strict=True)]
     census = Census(sizes[by_rank], still, float(samples.fold[:1].sum()))
-    levels, certainty = find_levels(_misfits(samples, forecast, still.size, *borders), census)
+
+    def fit(strength: float) -> _Fit:
+        forecast = predict(samples, guides, wind, strength)
+        misfits, turbulence = _misfits(samples, forecast, still.size, *borders)
+        levels, certainty = find_levels(misfits, census)
+        left = (misfits.at_zero + misfits.gains @ levels)[~still[misfits.owners]]
+        cost = (TAILS + 1) / 2 * np.log(TAILS + left**2).sum() + np.log(
+            turbulence * forecast.spread[:guides]
+        ).sum()
+        return _Fit(cost, forecast, levels, certainty)
+
+    fits = [fit(1.0)]
+    if census.sizes[~still] @ (fits[0].certainty[~still] < DOUBTFUL_BELOW) > IN_DOUBT * census.sizes.sum():
+        fits += in_parallel(fit, STRENGTHS)
+    _, forecast, levels, certainty = min(fits, key=lambda one: one.cost)
+    # A weak prior is sure of every slow wind, so the choice must make no echo surer than it was.
+    certainty = np.minimum(certainty, np.maximum(fits[0].certainty, 0) * (levels == fits[0].levels))
 
     background = _background(samples, forecast, guides, levels, certainty, first_cells[-1])
     shares = np.split(background, first_cells[1:-1])
@@ -81,7 +108,7 @@ def _level(sweeps: Sequence[Evidence], wind: Wind | None) -> list[Levels]:
 
 def _misfits(
     samples: Samples, forecast: Forecast, count: int, pairs: np.ndarray, shifts: np.ndarray, pull: np.ndarray
-) -> Misfits:
+) -> tuple[Misfits, float]:
     """Make a misfit of each sample that belongs to one of the ``count`` echoes, and of each border."""
     owned = slice(np.count_nonzero(samples.echo < count))
     at_zero = ((samples.velocity - forecast.of(samples.velocity)) / forecast.spread)[owned]
@@ -91,7 +118,8 @@ def _misfits(
     turbulence = _turbulence(at_zero, gains)
     rows = gains / turbulence, _rows(pull, pairs, count)
     owners = np.concatenate([samples.echo[owned], pairs.max(axis=1)])
-    return Misfits(np.concatenate([at_zero / turbulence, -shifts * pull[:, 1]]), sparse.vstack(rows), owners)
+    at_zero = np.concatenate([at_zero / turbulence, -shifts * pull[:, 1]])
+    return Misfits(at_zero, sparse.vstack(rows), owners), turbulence
 
 
 def _background(

@@ -55,11 +55,15 @@ class Forecast:
         return self.usual + self.weights @ (velocity - self.usual)
 
 
-def predict(samples: Samples, guides: int, wind: Wind | None) -> Forecast:
-    """Weigh each sample's neighbours. Only the first ``guides`` samples serve as neighbours."""
+def predict(samples: Samples, guides: int, wind: Wind | None, scale: float) -> Forecast:
+    """Weigh each sample's neighbours. Only the first ``guides`` samples serve as neighbours.
+
+    The large eddies are ``scale`` times as strong as usual.
+    """
     height = samples.place[:, 2]
     usual = -np.interp(height, FALL_HEIGHTS, FALL_SPEEDS) * samples.beam[:, 2]
     eddies = EDDIES.copy()
+    eddies[:LARGE_EDDIES, :2] *= scale
     if wind is not None:
         east, north = components(wind, 1000.0 * height)
         usual += east * samples.beam[:, 0] + north * samples.beam[:, 1]
