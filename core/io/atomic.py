@@ -1,4 +1,4 @@
-"""Write a file so that it is either whole or not there."""
+"""Atomic writing: a file is either complete or absent."""
 
 import os
 import secrets
@@ -10,7 +10,7 @@ from core.errors import RadarDataError
 
 
 def write(path: Path, content: bytes, *, replace: bool = True) -> None:
-    """Write beside `path`, then rename. Without `replace`, an existing file raises FileExistsError."""
+    """Write a temporary file, then rename it. Without `replace`, an existing file raises FileExistsError."""
     partial = path.with_name(f".ringfold-{secrets.token_hex(8)}.part")
     try:
         if path.exists() and not path.is_file():
@@ -42,7 +42,7 @@ def write(path: Path, content: bytes, *, replace: bool = True) -> None:
 def _rename_if_free(partial: Path, path: Path) -> None:
     try:
         os.link(partial, path)  # fails if another process took the name a moment ago
-    except OSError:  # that, or a file system without links
+    except OSError:  # the name is taken, or the file system has no links
         if os.path.lexists(path):
             raise FileExistsError(path) from None
         os.replace(partial, path)

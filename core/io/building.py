@@ -1,4 +1,8 @@
-"""Putting arrays into xradar's layout, the same way under every version of xradar."""
+"""Building a volume in xradar's layout from a reader's arrays.
+
+xradar's attributes for moments and coordinates are repeated here, because importing xradar takes longer
+than reading a NEXRAD volume.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -9,7 +13,7 @@ import xarray as xr
 
 from core import names
 from core.io import instrument, refusals
-from core.io.instrument import Pulses, Radar
+from core.io.instrument import Pulses, RadarParameters
 from core.io.limits import GateBudget
 from core.io.standardize import PACKING, WARNINGS
 from core.sweep.angles import arc, vertical_angle
@@ -19,7 +23,7 @@ Site = tuple[float, float, float]  # degrees north, degrees east, metres above s
 
 PPI, SECTOR, RHI = "azimuth_surveillance", "sector", "rhi"
 _EARLIEST, _LATEST = np.datetime64("1950-01-01"), np.datetime64("2200-01-01")
-_FARTHEST = 1e7  # m
+MAX_RANGE = 1e7  # m
 GATES = ("azimuth", "range")
 
 UNDETECT_BITS = 0x7FC0_0100
@@ -80,8 +84,15 @@ _MOMENTS = {
     "RATE": ("rainfall_rate", "rainfall_rate", "mm h-1"),
     "DBM": ("radar_received_signal_power", "Radar Received Signal Power (raw total power)", "dBm"),
 }
-_ALIKE = {"DBZH_CLEAN": "DBZH", "DZ": "DBZ", "CZ": "DBZ", "ZT": "DBTH", "VR": "VRAD", "VRADDH": "VRADH"}
-_ALIKE |= {f"U{name}": name for name in ("WRADH", "ZDR", "PHIDP", "RHOHV")}
+_SAME_ATTRS_AS = {
+    "DBZH_CLEAN": "DBZH",
+    "DZ": "DBZ",
+    "CZ": "DBZ",
+    "ZT": "DBTH",
+    "VR": "VRAD",
+    "VRADDH": "VRADH",
+}
+_SAME_ATTRS_AS |= {f"U{name}": name for name in ("WRADH", "ZDR", "PHIDP", "RHOHV")}
 
 
 def reserve(budget: GateBudget, shapes: Iterable[tuple[int, ...]]) -> None:
@@ -111,15 +122,15 @@ def sweep(
     nyquist_source: str = "file",
     pulses: Pulses | None = None,
 ) -> xr.Dataset:
-    """Make one sweep from (ray, gate) arrays under FM301 names, with angles in degrees and ranges in m.
+    """Make one sweep from (ray, gate) arrays with FM301 names. Angles are in degrees and ranges in m.
 
-    The angles decide the mode, and `fixed_angle` is kept only if they bear it out.
+    The angles decide the sweep mode. `fixed_angle` is kept only if it is within 0.5 degrees of them.
     """
     if not (azimuth.size and ranges.size):
         raise refusals.damaged("a sweep has no rays or no gates")
     if not ((abs(azimuth) <= 720).all() and (abs(elevation) <= 360).all()):
         raise refusals.damaged("some rays have no direction")
-    if not ((abs(ranges) < _FARTHEST).all() and (np.diff(ranges.astype(np.float32)) > 0).all()):
+    if not ((abs(ranges) < MAX_RANGE).all() and (np.diff(ranges.astype(np.float32)) > 0).all()):
         raise refusals.damaged("its gates are not in order of range")
     ranges = ranges.astype(np.float32)
     azimuth, elevation = azimuth.astype(float) % 360, signed_elevation(elevation.astype(float))
@@ -148,9 +159,9 @@ def volume(
     site: Site | None,
     attrs: Mapping[str, Any],
     warnings: Iterable[str] = (),
-    radar: Radar | None = None,
+    radar: RadarParameters | None = None,
 ) -> xr.DataTree:
-    """Make a volume. A site that the file does not give stands at 0, 0, 0 as in xradar, and says so."""
+    """Make a volume. An unknown site becomes 0, 0, 0 as in xradar, with a comment that says so."""
     if not sweeps:
         raise refusals.no_whole_sweep()
     groups = {f"sweep_{index}": xr.DataTree(one) for index, one in enumerate(sweeps)}
@@ -172,7 +183,7 @@ def volume(
             "time_coverage_end": f"{end}Z",
             "sweep_group_name": ("sweep", list(groups)),
             "sweep_fixed_angle": ("sweep", [float(one.variables["sweep_fixed_angle"]) for one in sweeps]),
-            **(radar or Radar()).variables(),
+            **(radar or RadarParameters()).variables(),
         },
         {name: ((), float(value), known | unknown) for (name, known), value in position},
         {key: value for key, value in attrs.items() if value not in (None, "")},
@@ -185,7 +196,7 @@ def volume(
 
 
 def _scan_mode(azimuth: np.ndarray, elevation: np.ndarray) -> tuple[str, np.ndarray]:
-    """Tell from the rays' angles whether they make an RHI, a sector or a circle, and which angle was held."""
+    """Return the sweep mode (RHI, sector or full circle), and the angle that stayed fixed, for each ray."""
     if (above := vertical_angle(azimuth, elevation)) is not None:
         before_zenith = above < 90  # a file may turn the azimuth round there
         return RHI, azimuth[before_zenith] if before_zenith.any() else azimuth
@@ -199,25 +210,25 @@ def signed_elevation(degrees: np.ndarray) -> np.ndarray:
 
 
 def midway(start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-    """Return the angle in the middle of each ray, across north and whichever way the antenna turned."""
+    """Return the centre of each ray, across north and for either direction of rotation."""
     return (start + ((stop - start + 180) % 360 - 180) / 2) % 360
 
 
 def times_after(start: Any, seconds: np.ndarray) -> np.ndarray:
-    """Return the times that lie so many seconds after `start`. Absurd offsets count as none."""
+    """Return the times so many seconds after `start`. An offset of a day or more counts as 0."""
     seconds = np.where(abs(seconds) < 86_400, seconds, 0)
     return np.datetime64(start, "us") + np.rint(seconds * 1e6).astype("timedelta64[us]")
 
 
 def decoded(codes: np.ndarray, scale: float, offset: float) -> xr.Variable:
-    """Return offset + scale x code as float32, and for code 0 the NaN of a gate without an echo."""
+    """Return offset + scale x code as float32. Code 0 becomes `UNDETECT`."""
     values = (codes * float(scale) + float(offset)).astype(np.float32)
     values[codes == 0] = UNDETECT
     return packed(values, codes.dtype, scale, offset)
 
 
 def packed(values: np.ndarray, dtype: np.dtype, scale: float, offset: float) -> xr.Variable:
-    """Make a moment that tells the writers of which codes its values were made: offset + scale x code."""
+    """Make a moment whose encoding records its packing (offset + scale x code), for the writers."""
     return xr.Variable(GATES, values, encoding={PACKING: (dtype.name, float(scale), float(offset))})
 
 
@@ -229,7 +240,7 @@ def _fixed_angle(planned: float | None, held: np.ndarray, mode: str) -> float:
 
 
 def _possible_times(time: np.ndarray) -> np.ndarray:
-    """Give a ray whose clock is wrong by centuries the time of the others, as nanoseconds cannot hold it."""
+    """Replace times that datetime64[ns] cannot hold with the earliest valid time."""
     possible = (time >= _EARLIEST) & (time < _LATEST)
     instead = time[possible].min() if possible.any() else np.datetime64(0, "s")
     return np.where(possible, time, instead).astype("datetime64[ns]")
@@ -241,8 +252,8 @@ def _moment(name: str, values: np.ndarray | xr.Variable) -> xr.Variable:
 
 
 def moment_attrs(name: str) -> dict[str, str]:
-    """Return what is known of a moment by its name."""
-    if known := _MOMENTS.get(_ALIKE.get(name, name)):
+    """Return a moment's standard name, long name and unit, as far as its name tells them."""
+    if known := _MOMENTS.get(_SAME_ATTRS_AS.get(name, name)):
         return dict(zip(("standard_name", "long_name", "units"), known, strict=True))
     return {"units": METRES_PER_SECOND} if "VRAD" in name or "WRAD" in name else {}
 

@@ -1,4 +1,4 @@
-"""The guards around HDF5 and netCDF: their libraries are not thread-safe, and trust the files they read."""
+"""Opening HDF5 files safely. The HDF5 library is not thread-safe, and trusts the files that it reads."""
 
 import io
 import math
@@ -75,7 +75,7 @@ def numbered(group: "h5py.Group", prefix: str) -> list[str]:
 
 
 def check_contents(file: "h5py.File", budget: limits.GateBudget) -> None:
-    """Refuse a file that points at other files, or whose arrays are past the limits. No array is read."""
+    """Refuse a file that refers to other files, or whose arrays exceed the limits. No array is read."""
     import h5py
 
     links: list[tuple[bytes, int]] = []

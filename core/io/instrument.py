@@ -1,4 +1,7 @@
-"""What a file tells of the radar and its pulses, under CfRadial's names. What no radar has is left out."""
+"""The radar's frequency, beam width, PRFs and Nyquist velocity, under CfRadial's names.
+
+Physically impossible values are left out.
+"""
 
 from typing import Any, NamedTuple
 
@@ -22,7 +25,7 @@ SMALLEST_RATIO = 1 + 1 / (_LARGEST_FACTOR + 0.5)  # of the higher rate to the lo
 _SOURCES = ("prf", "measured", "unfolded", "user", "synthetic")  # other than the file
 
 
-class Radar(NamedTuple):
+class RadarParameters(NamedTuple):
     """The frequency in Hz, and the half-power beam widths in degrees."""
 
     frequency: float = np.nan
@@ -44,21 +47,21 @@ class Radar(NamedTuple):
 
 
 class Pulses(NamedTuple):
-    """A sweep's pulse rates."""
+    """A sweep's pulse repetition frequencies (PRFs)."""
 
     prf: Any = np.nan  # Hz: the higher rate, or each ray's own
     ratio: float = 1.0  # the higher rate over the lower; NaN if the file does not tell whether there are two
-    mode: str = "dual"  # how two rates take turns: "dual" by rays, "staggered" by pulses, or "triple"
+    mode: str = "dual"  # the PRF changes by ray ("dual") or by pulse ("staggered", "triple")
 
     @classmethod
     def of_rates(cls, prf: float, other_prf: float, mode: str = "dual") -> "Pulses":
-        """Take two rates in Hz, in either order. One that is zero, infinite or NaN is not in use."""
+        """Make them from two PRFs in Hz, in either order. One that is zero, infinite or NaN is not in use."""
         rates = [float(rate) for rate in (prf, other_prf) if 0 < rate < np.inf]
         return cls(max(rates), max(rates) / min(rates), mode) if rates else cls()
 
     @classmethod
     def of_factor(cls, prf: float, factor: float) -> "Pulses":
-        """Take the higher rate, and how many times its Nyquist velocity is extended: 3 for rates of 4:3."""
+        """Make them from the higher PRF and the factor that extends its Nyquist velocity: 3 for 4:3."""
         return cls(prf, 1.0 if factor == 1 else 1 + 1 / factor if factor in (2, 3, 4) else np.nan)
 
     def variables(self) -> dict[str, xr.Variable]:
@@ -92,17 +95,25 @@ def wavelength(frequency: float) -> float:
 
 
 def nyquist_from_prf(wavelength: ArrayLike, prf: ArrayLike, other_prf: ArrayLike | None = None) -> np.ndarray:
-    """Return the Nyquist velocity in m/s, or NaN where the figures give none.
+    """Return the Nyquist velocity in m/s, or NaN where the inputs give none.
 
-    It is wavelength x PRF / 4. With two rates it is that of the higher one, times
-    low / (high - low) (Doviak and Zrnić 1993, section 7.4.3).
+    It is wavelength x PRF / 4. With two PRFs it is that of the higher one, times low / (high - low).
 
     Parameters
     ----------
     wavelength : array_like
         In metres.
     prf, other_prf : array_like
-        In Hz, in either order. `other_prf` is None, zero, NaN or equal to `prf` for a single rate.
+        In Hz, in either order. `other_prf` is None, zero, NaN or equal to `prf` for a single PRF.
+
+    References
+    ----------
+    Doviak, R. J. and Zrnić, D. S. (1993). Doppler Radar and Weather Observations, section 7.4.3.
+
+    Examples
+    --------
+    >>> float(nyquist_from_prf(0.1, 1000)), float(nyquist_from_prf(0.1, 1000, 750))
+    (25.0, 75.0)
     """
     first = np.asarray(prf, dtype=float)
     second = first if other_prf is None else np.asarray(other_prf, dtype=float)
@@ -115,7 +126,7 @@ def nyquist_from_prf(wavelength: ArrayLike, prf: ArrayLike, other_prf: ArrayLike
 
 
 def valid_nyquist(values: Any) -> np.ndarray:
-    """Return speeds in m/s as floats, with NaN for each that no radar has as its Nyquist velocity."""
+    """Return Nyquist velocities in m/s as floats, with NaN for impossible values."""
     try:
         speeds = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
@@ -147,7 +158,7 @@ def nyquist_variable(values: Any, source: str, ray_dim: str = "azimuth") -> xr.V
 
 
 def sweep_nyquist(sweep: xr.Dataset, root: xr.Dataset, ray_dim: str) -> xr.Variable | None:
-    """Return a sweep's Nyquist velocity in m/s: as stated, else from its pulses, else None."""
+    """Return a sweep's Nyquist velocity in m/s: as stated, or else from PRT and frequency, or else None."""
     stated = _stated_nyquist(sweep, ray_dim)
     return _nyquist_from_pulses(sweep, root, ray_dim) if stated is None else stated
 

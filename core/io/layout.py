@@ -1,8 +1,8 @@
-"""The note that Ringfold saves with each sweep, so that reopening gives back the very same sweep.
+"""The layout note, which is saved with each sweep so that the sweep opens again exactly as it was.
 
-A format orders rays its own way, pads short sweeps, and has no place for some variables. The note
-(JSON, named ``ringfold_layout``) says how to undo that, and other programs need not read it. It never
-repeats what the file itself states, so a later edit to the file is not overruled.
+A format reorders rays, pads short sweeps, and cannot hold some variables. The note (JSON, named
+``ringfold_layout``) says how to undo that. Other programs can ignore it. It does not repeat what the file
+itself states, so later edits to the file are respected.
 """
 
 import json
@@ -24,11 +24,11 @@ SITE = ("latitude", "longitude", "altitude")
 RAY = "ray"  # the ray dimension of a sweep on its way into or out of a file
 DIRECTION = ("azimuth", "elevation")
 _UNSET = ("", "none", "not_set")
-_DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError, OverflowError)
+_DAMAGED_NOTE = (ValueError, KeyError, TypeError, IndexError, AttributeError, OverflowError)
 
 
 def check_version(attrs: Mapping[str, Any]) -> None:
-    """Refuse data from a Ringfold whose results this one may misread."""
+    """Refuse a result in a newer format than this version knows."""
     version = attrs.get(VERSION, RESULT_FORMAT_VERSION)
     if not re.fullmatch(r"[0-9]{1,9}", str(version)):
         raise RadarDataError(f"The {VERSION} attribute is not a whole number. Use the original radar file.")
@@ -76,7 +76,7 @@ def describe(
 
 
 def missing_attrs(attrs: Mapping[Any, Any], written: Mapping[Any, Any]) -> dict[str, Any]:
-    """Return the attributes that would not come back from a file which holds `written`."""
+    """Return the attributes that cannot be recovered from a file which holds `written`."""
     return {key: value for key, value in attrs.items() if not _is_same(value, written.get(key))}
 
 
@@ -101,17 +101,17 @@ def loads(text: str) -> Any:
 
 
 def contents(text: str | None) -> tuple[tuple[int, int], dict[str, dict[str, Any]]]:
-    """Return the rays and gates that a note expects of its file, and its variables. Empty, if damaged."""
+    """Return the (rays, gates) that a note expects of its file, and its variables. Empty if it is damaged."""
     try:
         note = loads(text or "")
         rays, gates = map(int, note["shape"])
         return (rays, gates), {name: dict(entry) for name, entry in note["variables"].items()}
-    except _DAMAGE:
+    except _DAMAGED_NOTE:
         return (0, 0), {}
 
 
 def restored_volume(root: xr.Dataset, sweeps: Sequence[tuple[xr.Dataset, str | None]]) -> xr.DataTree:
-    """Put sweeps, each as its file stores it and with its note if it has one, into xradar's layout."""
+    """Build a volume from its sweeps as stored, each with its layout note or None."""
     check_version(root.attrs)
     nodes = {}
     for number, (stored, note) in enumerate(sweeps):
@@ -125,9 +125,9 @@ def restored_volume(root: xr.Dataset, sweeps: Sequence[tuple[xr.Dataset, str | N
 
 
 def _sorted_rays(sweep: xr.Dataset) -> xr.Dataset:
-    """Bring another program's sweep into the usual ranges of angle, and sort its rays as xradar does.
+    """Normalize the angles of a sweep without a note, and sort its rays as xradar does.
 
-    A tail radar's rays stay as they were scanned.
+    A tail radar's rays stay in scan order.
     """
     azimuth, elevation = (sweep.variables[name] for name in DIRECTION)
     sweep = sweep.assign(
@@ -142,14 +142,14 @@ def _sorted_rays(sweep: xr.Dataset) -> xr.Dataset:
 
 
 def _restored(sweep: xr.Dataset, text: str) -> xr.Dataset | None:
-    """Undo the saving. A note that no longer fits, because the file was cut since, is passed over."""
+    """Apply a layout note. Return None if it is damaged, or if the file's shape has changed since."""
     try:
         note = loads(text)
         rays, gates = sweep.sizes[RAY], sweep.sizes["range"]
         if note["shape"] != [rays, gates]:
             return None
-        picks = {RAY: _picks(note["rays"], rays), "range": _picks(note["gates"], gates)}
-        stored, variables = {name: _picked(one, picks) for name, one in sweep.variables.items()}, {}
+        picks = {RAY: _indices(note["rays"], rays), "range": _indices(note["gates"], gates)}
+        stored, variables = {name: _selected(one, picks) for name, one in sweep.variables.items()}, {}
         for name, entry in note["variables"].items():
             found = stored.pop(entry.get("stored_as", name), None)
             if "values" in entry:
@@ -158,11 +158,11 @@ def _restored(sweep: xr.Dataset, text: str) -> xr.Dataset | None:
                 variables[name] = _variable(found, entry)
         added = {name: found for name, found in stored.items() if not _is_padding(name, found)}
         return xr.Dataset(added | variables, attrs=_attrs(sweep.attrs if "without" in note else {}, note))
-    except _DAMAGE:
+    except _DAMAGED_NOTE:
         return None
 
 
-def _picked(stored: xr.Variable, picks: Mapping[str, np.ndarray]) -> xr.Variable:
+def _selected(stored: xr.Variable, picks: Mapping[str, np.ndarray]) -> xr.Variable:
     values = stored.values
     for axis, dim in reversed(list(enumerate(stored.dims))):
         chosen = picks[str(dim)]
@@ -191,7 +191,7 @@ def _attrs(stored: Mapping[Any, Any], entry: Mapping[str, Any]) -> dict[Any, Any
 
 
 def _is_padding(name: object, stored: xr.Variable) -> bool:
-    """Tell whether a variable is there only because other sweeps have it, or the format demands it."""
+    """Tell whether a variable exists only because other sweeps have it, or the format requires it."""
     values = stored.values
     blank = np.isin(values, _UNSET) if values.dtype.kind == "U" else values != values
     return (
@@ -202,7 +202,7 @@ def _is_padding(name: object, stored: xr.Variable) -> bool:
 
 
 def _runs(indices: np.ndarray) -> list[list[int]]:
-    """Shorten indices to runs of [first, step, count]."""
+    """Encode indices as runs of [first, step, count]."""
     steps = np.append(np.diff(indices), 1)
     changes = np.append(np.flatnonzero(np.diff(steps)) + 1, indices.size - 1).tolist()
     runs, first = [], 0
@@ -213,9 +213,9 @@ def _runs(indices: np.ndarray) -> list[list[int]]:
     return runs
 
 
-def _picks(runs: list[list[int]], size: int) -> np.ndarray:
+def _indices(runs: list[list[int]], size: int) -> np.ndarray:
     if not 0 < sum(abs(count) for _, _, count in runs) <= size:
-        raise IndexError("more picks than there are rays or gates")
+        raise IndexError("more indices than there are rays or gates")
     return np.concatenate([first + step * np.arange(count) for first, step, count in runs])
 
 

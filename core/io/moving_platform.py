@@ -1,4 +1,8 @@
-"""Radars that move: where each ray was sent from, and where it pointed."""
+"""Radars on aircraft and ships: the position and direction of each ray, and the platform's own motion.
+
+A velocity that still includes that motion is as smooth as the wind, so it is dealiased with no sign of
+trouble, but to the wrong Nyquist interval. `motion_warnings` looks for this.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,17 +29,17 @@ GEOREFERENCE = (
 # Of a beam's parts (along the rotation's sine, along its cosine, along the axis): which points right,
 # which forward, and which up.
 _AXES = {"axis_z": (0, 1, 2), "axis_y": (1, 2, 0), "axis_y_prime": (0, 2, 1), "axis_x": (2, 0, 1)}
-_SCATTER = {"latitude": 0.001, "longitude": 0.001, "altitude": 100.0}  # of a parked receiver: about 100 m
+_GPS_NOISE = {"latitude": 0.001, "longitude": 0.001, "altitude": 100.0}  # about 100 m
 
-_HARMLESS = 0.5  # Nyquist velocities
+_NEGLIGIBLE = 0.5  # Nyquist velocities
 _MISMATCH = 3.0  # m/s: the navigation's errors, and corrections that the file does not hold
 _FEWEST_GATES = 100
 
 
 def is_moving(parts: list[Mapping[str, xr.Variable]], attrs: Mapping[str, Any]) -> bool:
-    """Tell whether the position changes: at all if the file calls the radar mobile, else beyond scatter."""
+    """Tell whether the position changes: at all if the file says "mobile", or else by more than GPS noise."""
     mobile = str(attrs.get("platform_is_mobile")).lower() == "true"
-    for name, scatter in _SCATTER.items():
+    for name, scatter in _GPS_NOISE.items():
         stated = [one[name] for one in parts if name in one and one[name].dtype.kind in "iuf"]
         if any(ROOT_VALUE in variable.attrs for variable in stated):
             return True
@@ -67,9 +71,9 @@ def _rotated(first: np.ndarray, second: np.ndarray, angle: Any) -> tuple[np.ndar
 
 
 def georeferenced(sweep: Mapping[str, xr.Variable], root: xr.Dataset) -> dict[str, xr.Variable]:
-    """Return new angles for an airborne radar whose azimuth and elevation are still those of the aircraft.
+    """Return earth-relative angles for an airborne radar whose angles are still relative to the aircraft.
 
-    The file says so in ``georefs_applied``. Without that, it shows in an azimuth that equals the rotation.
+    ``georefs_applied`` says so. Without it, the sign is an azimuth that equals the rotation.
     """
     axis = str(root["primary_axis"].values).lower() if "primary_axis" in root else "axis_z"
     stated = {name: one.values for name, one in sweep.items() if one.dtype.kind in "iuf" and one.ndim < 2}
@@ -94,21 +98,21 @@ def _correction(root: xr.Dataset, name: str) -> float:
 
 
 def motion_warnings(found: list[xr.Dataset]) -> list[str]:
-    """Warn if the field that would be dealiased holds, or may hold, a motion that matters."""
+    """Warn if the velocity includes, or may include, a significant motion of the platform."""
     for sweep in found:
         if "eastward_velocity" not in sweep.variables or not (name := fields.velocity_field(sweep)):
             continue
         motion = _along_beams(sweep)
         speed, limit = abs(motion).max(), np.fmax.reduce(per_ray(sweep, names.NYQUIST))
-        if not speed > _HARMLESS * limit or _differing_by(sweep, name, -motion, limit):
+        if not speed > _NEGLIGIBLE * limit or _differing_by(sweep, name, -motion, limit):
             continue
         start = f"The radar itself moved at up to {speed:.0f} m/s along its beams"
-        if freed := _differing_by(sweep, name, motion, limit):
+        if corrected := _differing_by(sweep, name, motion, limit):
             return [
-                f"{start}, and {name} holds that motion, so it may be unfolded to the wrong level. "
-                f"Choose a field from which it has been removed: {', '.join(freed[:3])}."
+                f"{start}, and {name} includes that motion, so it may be off by whole folds. "
+                f"Choose a field from which it has been removed: {', '.join(corrected[:3])}."
             ]
-        return [f"{start}. If {name} still holds that motion, remove it first, or the folds may be wrong."]
+        return [f"{start}. If {name} still includes that motion, remove it first, or the folds may be wrong."]
     return []
 
 
@@ -123,7 +127,7 @@ def _along_beams(sweep: xr.Dataset) -> np.ndarray:
 
 
 def _differing_by(sweep: xr.Dataset, name: str, motion: np.ndarray, limit: float) -> list[str]:
-    """Return the fields that are `name` plus this motion, but for whole folds. The fullest comes first."""
+    """Return the fields that equal `name` plus this motion, apart from folds. Those with most gates first."""
     found = []
     for other in fields.moment_fields(sweep):
         if other == name or not units.speed_factor(sweep.variables[other].attrs.get("units")):

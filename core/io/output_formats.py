@@ -1,4 +1,4 @@
-"""The formats that Ringfold writes, and what people call them."""
+"""The output formats, and the names and file extensions that stand for them."""
 
 import re
 from pathlib import PurePath
@@ -8,7 +8,7 @@ from core.errors import RadarDataError
 
 
 class Format(NamedTuple):
-    """A format's name for people, and the ending that Ringfold gives its files."""
+    """A format's display name and file extension."""
 
     label: str
     suffix: str
@@ -29,19 +29,19 @@ _CHOICES = ", ".join(f"{key} ({known.suffix})" for key, known in FORMATS.items()
 
 
 def format_named(name: str) -> str:
-    """Return the key of `FORMATS` for a name, a label or an ending, in any letter case."""
+    """Return the key of `FORMATS` for a name or an extension, in any letter case."""
     if (key := _key(name)) is None:
         raise RadarDataError(f"There is no output format {name!r}. Choose one of: {_CHOICES}.")
     return key
 
 
 def format_of(path: PurePath) -> str:
-    """Return the key of `FORMATS` that a file's ending stands for."""
+    """Return the key of `FORMATS` for a file's extension."""
     key = _key("".join(path.suffixes[-2:])) or _key(path.suffix)
     if key is None:
         raise RadarDataError(
             f"The name {path.name!r} does not say which format to write. "
-            f"Give it a known ending, or pass format= as one of: {_CHOICES}."
+            f"Give it a known extension, or pass format= as one of: {_CHOICES}."
         )
     return key
 

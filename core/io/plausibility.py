@@ -1,4 +1,4 @@
-"""Looking over a volume's sweeps once they are read: what to blank, what to warn of, what to refuse."""
+"""Checks on a volume after reading: undeclared fill values, suspect velocity, and unusable scans."""
 
 import re
 
@@ -12,12 +12,12 @@ from core.sweep import fields, no_data, units
 from core.sweep.angles import VERTICAL_ABOVE, arc
 
 _ROUNDING = 1.005  # the end of a packed scale may lie this far past the Nyquist velocity
-_ENOUGH_TO_TELL = 1000  # gates
-_PILE_SHARE, _PILE_GATES = 0.01, 100  # the least that makes a pile
+_FEWEST_GATES = 1000  # gates
+_FILL_SHARE, _FILL_GATES = 0.01, 100  # a fill value has at least this share and number of gates
 _MOST_CODES = 4  # at one end of the scale
 _FEWEST_LEVELS = 12
 _WIDTH = re.compile("width|wrad|^sp?w", re.I)
-_STILL = 1.0  # degrees within which an antenna that stands still may wobble
+_STARE = 1.0  # degrees by which a fixed antenna may move
 _PROFILE_BEAMS, _PROFILE_STEP = (
     9,
     12.0,
@@ -25,19 +25,22 @@ _PROFILE_BEAMS, _PROFILE_STEP = (
 
 
 def max_speed(values: np.ndarray) -> float:
-    """Return the highest speed, or 0 if there is none, without making a copy."""
+    """Return the largest absolute value, or 0 if there is none, without copying the array."""
     ends = np.fmax.reduce(values, axis=None, initial=0), np.fmin.reduce(values, axis=None, initial=0)
     return float(max(ends[0], -ends[1]))
 
 
 def mask_undeclared_fill_values(found: list[xr.Dataset]) -> list[str]:
-    """Blank what a converter left of another format's no-data codes. One that a sweep shows holds for all."""
+    """Mask fill values that the file does not declare, and return warnings.
+
+    A value that is found in one sweep is masked in all.
+    """
     codes: dict[str, set[float]] = {}
     for sweep in found:
         limit = np.nanmax(sweep.variables[names.NYQUIST].values) if names.NYQUIST in sweep else 0
         for name in fields.velocity_fields(sweep):
             codes.setdefault(name, set()).update(
-                _codes_beyond(sweep.variables[name].values, _ROUNDING * limit)
+                _fill_values(sweep.variables[name].values, _ROUNDING * limit)
             )
     for sweep in found:
         for name in filter(codes.get, fields.velocity_fields(sweep)):
@@ -46,30 +49,30 @@ def mask_undeclared_fill_values(found: list[xr.Dataset]) -> list[str]:
                 np.isin(variable.values, [*codes[name]]), np.float32("nan"), variable.values
             )
     return [
-        f"In {name}, {' and '.join(f'{code:g}' for code in sorted(piled))} m/s fills too many gates to be "
-        "wind. It was read as 'no data', which the file should have declared."
-        for name, piled in codes.items()
-        if piled
+        f"In {name}, {' and '.join(f'{code:g}' for code in sorted(values))} m/s is in too many gates to be "
+        "wind. It was treated as a fill value ('no data'), although the file does not declare it."
+        for name, values in codes.items()
+        if values
     ]
 
 
-def _codes_beyond(values: np.ndarray, limit: float) -> list[float]:
-    """Return the no-data codes among the speeds above `limit`, which is 0 if the file gives none."""
+def _fill_values(values: np.ndarray, limit: float) -> list[float]:
+    """Return the fill values among the speeds above `limit`, which is 0 if it is not known."""
     if max_speed(values) <= limit:
         return []
-    enough = max(_PILE_SHARE * (values.size - np.count_nonzero(np.isnan(values))), _PILE_GATES)
+    enough = max(_FILL_SHARE * (values.size - np.count_nonzero(np.isnan(values))), _FILL_GATES)
     if np.count_nonzero(abs(values) > limit) < enough:
         return []
     codes = no_data.piled_up_codes(values)
     if limit and not codes:
         levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-        codes = _last_pile(levels, counts, limit, enough)
-        codes += [-code for code in _last_pile(-levels[::-1], counts[::-1], limit, enough)]
+        codes = _isolated_top_values(levels, counts, limit, enough)
+        codes += [-code for code in _isolated_top_values(-levels[::-1], counts[::-1], limit, enough)]
     return [code for code in codes if abs(code) > limit]
 
 
-def _last_pile(levels: np.ndarray, counts: np.ndarray, limit: float, enough: float) -> list[float]:
-    """Past the Nyquist velocity, even a small gap sets the last few values apart from all real speeds."""
+def _isolated_top_values(levels: np.ndarray, counts: np.ndarray, limit: float, enough: float) -> list[float]:
+    """Return the highest few values, if they are frequent, beyond `limit`, and apart from the others."""
     steps = np.diff(levels)
     for codes in range(1, _MOST_CODES + 1) if levels.size >= _FEWEST_LEVELS else ():
         apart = steps[-codes] > max(4 * np.median(steps), 0.05 * limit)
@@ -90,7 +93,7 @@ def velocity_warnings(found: list[xr.Dataset]) -> list[str]:
         if not np.isnan(values).any() and no_data.has_pile_at_zero(values)
     ]
     is_fraction = abs(max((max_speed(values) for _, values in measured), default=0) - 1) < 0.01
-    if is_fraction and sum(np.isfinite(values).sum() for _, values in measured) > _ENOUGH_TO_TELL:
+    if is_fraction and sum(np.isfinite(values).sum() for _, values in measured) > _FEWEST_GATES:
         notes.append(
             "The velocity ends at exactly 1 m/s, so it is probably a fraction of the Nyquist velocity. "
             "If this file was converted, open the original instead."
@@ -149,6 +152,6 @@ def refuse_without_scan(found: list[xr.Dataset], lidar: bool) -> None:
         azimuth, elevation = (sweep.variables[name].values for name in ("azimuth", "elevation"))
         beams = len({*zip(azimuth.round() % 360, elevation.round(), strict=True)})
         span = max(arc(azimuth), arc(elevation))
-        if span >= _STILL and not (lidar and beams <= _PROFILE_BEAMS and span > _PROFILE_STEP * (beams - 1)):
+        if span >= _STARE and not (lidar and beams <= _PROFILE_BEAMS and span > _PROFILE_STEP * (beams - 1)):
             return
     raise refusals.wind_profile() if lidar else refusals.staring(azimuth[0], elevation[0], azimuth.size)

@@ -1,4 +1,4 @@
-"""The words for faults that files of several formats can have."""
+"""Error and warning messages that several formats share."""
 
 import re
 from collections.abc import Collection
@@ -17,7 +17,7 @@ def damaged(what: str) -> RadarDataError:
 
 
 def no_whole_sweep() -> RadarDataError:
-    """Make the error for a file that stops too early to be of use."""
+    """Make the error for a file that ends before its first complete sweep."""
     return RadarDataError("The file is truncated: it ends before its first whole sweep. Fetch it again.")
 
 
@@ -43,9 +43,9 @@ def zarr() -> RadarDataError:
 
 
 def vertical() -> RadarDataError:
-    """Make the error for a radar that only looks straight up."""
+    """Make the error for a vertically pointing radar."""
     return RadarDataError(
-        "This is a vertically pointing scan: it measures fall speed, and has no rings of wind to "
+        "This is a vertically pointing scan: it measures fall speed, and has no sweep to "
         "dealias. Choose a PPI or RHI scan."
     )
 
@@ -59,18 +59,18 @@ def wind_profile() -> RadarDataError:
 
 
 def staring(azimuth: float, elevation: float, rays: int) -> RadarDataError:
-    """Make the error for an antenna that stands still, at these angles in degrees."""
+    """Make the error for a fixed antenna, at these angles in degrees."""
     if abs(elevation - 90) < 90 - VERTICAL_ABOVE:
         return vertical()
     what = "holds only one ray," if rays == 1 else "is a stare: the antenna stays fixed"
     return RadarDataError(
         f"This scan {what} in one direction (azimuth {azimuth:.1f}°, elevation {elevation:.1f}°), so it has "
-        "no rings of wind to dealias. Choose a PPI or RHI scan."
+        "no sweep to dealias. Choose a PPI or RHI scan."
     )
 
 
 def unknown_netcdf(names: Collection[str], dimensions: Collection[str]) -> RadarDataError:
-    """Say what an HDF5 or netCDF file is instead of a radar's scan, by the names at its top."""
+    """Make the error for an HDF5 or netCDF file that is no radar scan, from its variables' names."""
     held, axes = {name.lower() for name in (*names, *dimensions)}, {name.lower() for name in dimensions}
     across = ({"x", "y"}, {"x0", "y0"}, {"image1"})
     if any(pair <= held for pair in across) or {"lat", "lon"} <= axes or {"latitude", "longitude"} <= axes:
@@ -85,7 +85,7 @@ def unknown_netcdf(names: Collection[str], dimensions: Collection[str]) -> Radar
     if along_beam and "time" in held and not any(name.startswith("az") or "azim" in name for name in held):
         return RadarDataError(
             "This file holds profiles against time, with no azimuth, as a vertically pointing radar records "
-            "them. It has no rings of wind to dealias. Choose a PPI or RHI scan."
+            "them. It has no sweep to dealias. Choose a PPI or RHI scan."
         )
     if {"lat", "lon"} <= held and not along_beam:
         return not_polar("a grid")
@@ -96,6 +96,6 @@ def unknown_netcdf(names: Collection[str], dimensions: Collection[str]) -> Radar
 
 
 def truncated(whole_sweeps: int) -> str:
-    """Word the warning for a volume that stops early."""
+    """Return the warning for a truncated volume."""
     count = "first whole sweep was" if whole_sweeps == 1 else f"first {whole_sweeps} whole sweeps were"
     return f"The volume is truncated: only its {count} read. Fetch the file again for the rest."

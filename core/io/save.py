@@ -1,4 +1,4 @@
-"""From a volume to a file, or to its bytes."""
+"""Saving a volume to a file or to bytes."""
 
 from __future__ import annotations
 
@@ -24,18 +24,23 @@ _WRITERS = {
 
 
 def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format: str | None = None) -> Path:
-    """Write a volume, with all of its moments, and return the file's path.
+    """Write a volume with all of its fields to a file.
 
-    The file appears whole or not at all. An existing file is replaced, unless the volume was read from it.
+    The file is either complete or absent. An existing file is replaced, unless the volume was read from it.
 
     Parameters
     ----------
-    tree
+    tree : xarray.DataTree or xarray.Dataset
         A volume from :func:`core.dealias` or :func:`core.open_radar`, or one sweep. It is not changed.
-    path
-        Its ending sets the format: ``.nc`` is CfRadial 1, ``.cf2.nc`` CfRadial 2, and ``.h5`` ODIM_H5.
-    format
-        ``"cfradial1"``, ``"cfradial2"`` or ``"odim"``, whatever the ending.
+    path : str or path
+        Its extension sets the format: ``.nc`` is CfRadial 1, ``.cf2.nc`` CfRadial 2, and ``.h5`` ODIM_H5.
+    format : {"cfradial1", "cfradial2", "odim"}, optional
+        The format, whatever the extension.
+
+    Returns
+    -------
+    pathlib.Path
+        The file's path.
 
     Raises
     ------
@@ -45,7 +50,14 @@ def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format
     Warns
     -----
     RadarDataWarning
-        If other programs will see less in the file than :func:`core.open_radar` does.
+        If other programs will see less in the file than :func:`core.open_radar` does, or a field is renamed.
+
+    Examples
+    --------
+    >>> import core
+    >>> path = core.save(core.example("figure2"), "figure2.h5")
+    >>> core.open_radar(path).attrs["ringfold_source_format"]
+    'ODIM_H5'
     """
     if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path) or not Path(path).name:
         raise RadarDataError(f"Cannot save to {path!r:.80}. Give the name of a file, such as 'result.nc'.")
@@ -61,14 +73,33 @@ def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format
 
 
 def to_bytes(tree: xr.DataTree | xr.Dataset, format: str = "cfradial1") -> bytes:
-    """Return the content of the file that :func:`save` would write, and warn as it does."""
+    """Return the content of the file that :func:`save` would write, with the same errors and warnings.
+
+    Parameters
+    ----------
+    tree : xarray.DataTree or xarray.Dataset
+        A volume, or one sweep. It is not changed.
+    format : {"cfradial1", "cfradial2", "odim"}
+        The file format.
+
+    Returns
+    -------
+    bytes
+
+    Examples
+    --------
+    >>> import core
+    >>> content = core.writers.to_bytes(core.example("figure2"), "cfradial2")
+    >>> "VRADH" in core.open_radar(content)["sweep_0"]
+    True
+    """
     content, notes = encode(tree, format)
     _warn(notes)
     return content
 
 
 def encode(tree: xr.DataTree | xr.Dataset, format: str) -> tuple[bytes, list[str]]:
-    """Return a file's content and its warnings. Threads need this, since they cannot catch warnings."""
+    """Return a file's content and the text of its warnings, for threads, which cannot catch warnings."""
     from core.io.formats.common.prepared import prepare
 
     write = resolve_name(f"core.io.formats.{_WRITERS[format_named(format)]}")

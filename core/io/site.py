@@ -1,4 +1,4 @@
-"""Where the radar stands."""
+"""The radar's position: reading, checking and replacing it."""
 
 import math
 import re
@@ -32,7 +32,7 @@ _LOWEST, _HIGHEST = -500.0, 30_000.0  # m: the Dead Sea's shore, and above any a
 def site_of(tree: xr.DataTree | xr.Dataset) -> tuple[float, float, float] | None:
     """Return degrees north, degrees east and metres above sea level, or None if the position is unknown.
 
-    No radar stands at 0°N 0°E: that is what programs write when they do not know.
+    0°N 0°E counts as unknown, because programs write that when they have no position.
     """
     latitude, longitude, altitude = (median(tree.variables.get(name, math.nan)) for name in SITE_ATTRS)
     if not (abs(latitude) <= 90 and abs(longitude) <= 360) or latitude == longitude == 0:
@@ -128,7 +128,7 @@ def _degrees(typed: Sequence[str | None], what: str, sides: str) -> float:
 
 
 def disagreement(tree: xr.DataTree, site: Sequence[float]) -> list[str]:
-    """Return a warning if the volume states a position far from `site`, as another radar's would."""
+    """Return a warning if the volume states a position far from `site`."""
     stated = site_of(tree)
     if not stated or all(abs(math.remainder(stated[i] - site[i], 360)) < _NEAR for i in (0, 1)):
         return []

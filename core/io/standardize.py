@@ -1,4 +1,4 @@
-"""What every format shares: one layout, velocity in m/s away from the radar, and the refusals."""
+"""The rules for every format: one layout, and velocity in m/s, positive away from the radar."""
 
 from typing import Any
 
@@ -23,9 +23,9 @@ _RESULT_FIELDS = (names.DEALIASED, names.TRUTH)
 
 
 def standard_part(tree: xr.DataTree, label: str, notes: list[str], path: str | None = None) -> xr.DataTree:
-    """Bring a reader's tree into the one layout, in place. It may be part of a volume, and lack velocity.
+    """Standardize a reader's tree in place. It may be a part of a volume, and have no velocity.
 
-    `notes` are warnings to add. `path` goes into the encoding, by which `save` knows what not to replace.
+    `notes` are warnings to add. `path` goes into the encoding, so that `save` never replaces the input.
     """
     found = sweep_names(tree)
     if not found:
@@ -78,13 +78,13 @@ def add_warnings(tree: xr.DataTree | xr.Dataset, notes: list[str]) -> None:
 
 
 def _keep_own_encoding(*holders: xr.Variable | xr.DataTree) -> None:
-    """Another program's encoding describes its file, and would mislead whoever saves the tree with xarray."""
+    """Drop the input file's encoding, which would be wrong if the tree were saved with xarray."""
     for one in holders:
         one.encoding = {key: value for key, value in one.encoding.items() if str(key).startswith("ringfold_")}
 
 
 def _standardize_sweep(node: xr.DataTree, root: xr.Dataset, path: str | None) -> None:
-    """Change variables in place where that will do, since making a Dataset takes longer than all the rest."""
+    """Sort the rays, convert the velocity, and set the Nyquist velocity."""
     sweep = _in_scan_order(node.to_dataset(inherit=False), sort=VERSION not in root.attrs)
     _keep_own_encoding(*sweep.variables.values())
     for name in fields.moment_fields(sweep):
@@ -113,7 +113,7 @@ def _standardize_sweep(node: xr.DataTree, root: xr.Dataset, path: str | None) ->
 
 
 def _in_scan_order(sweep: xr.Dataset, sort: bool) -> xr.Dataset:
-    """Index the rays by the angle that the antenna moved in, whatever xradar's version chose."""
+    """Index the rays by the angle in which the antenna moved."""
     ray_dim = sweep.variables["azimuth"].dims[0]
     angle = "elevation" if is_rhi(sweep) else "azimuth"
     if ray_dim != angle:

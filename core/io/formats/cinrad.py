@@ -1,7 +1,9 @@
-"""CINRAD base data in the standard format ("FMT") of the China Meteorological Administration.
+"""CINRAD base data of the China Meteorological Administration. All numbers are little-endian.
 
-After a generic header come the site, the task and one block for each cut. Then every radial has a
-header, and each of its moments a header and gates. All numbers are little-endian.
+The standard format ("FMT") has a generic header, the site, the task and one block for each cut. Then every
+radial has a header, and each of its moments a header and gates.
+
+The older SA, SB, CA and CB formats are NEXRAD's message 1, with no file header.
 """
 
 import struct
@@ -59,7 +61,7 @@ _MAX_MOMENTS = 64
 _LZO = 1
 _BATCH, _DUAL_PRF, _STAGGERED_PRT = 4, 5, 6  # wave forms; 0 to 3 use only the first PRF
 _END_OF_RHI = 6
-_FINE = 32768  # a spacing above this counts hundredths of a metre from it
+_FINE_SPACING = 32768  # a spacing above this counts hundredths of a metre from it
 _NO_DATA = (0, 1, 2, 3, 4)  # below the threshold, range folded, not scanned, unknown, reserved
 _NAMES = {
     1: "DBTH", 2: "DBZH", 3: "VRADH", 4: "WRADH", 5: "SQIH", 6: "CPA", 7: "ZDR", 8: "LDR", 9: "RHOHV",
@@ -75,7 +77,7 @@ _PROBED = 8
 
 
 def read_standard(data: bytes, budget: GateBudget) -> xr.DataTree:
-    """Read a volume."""
+    """Read a volume in the standard format."""
     start, cuts = _configuration(data)
     ray_starts, ray, moment_starts = _walk(data, _START.itemsize + cuts.nbytes)
     header = binary.records(data, ray_starts, _RADIAL)
@@ -87,7 +89,7 @@ def read_standard(data: bytes, budget: GateBudget) -> xr.DataTree:
         status[-1] = radials.END_OF_VOLUME
     stated = instrument.valid_nyquist(cut["nyquist"])
     high, low = _rates(cut)
-    radar = instrument.Radar(
+    radar = instrument.RadarParameters(
         float(start["megahertz"]) * 1e6, *(round(float(start[f"beam_width_{plane}"]), 4) for plane in "hv")
     )
     found = radials.Radials(
@@ -154,7 +156,7 @@ def _walk(data: bytes, position: int) -> tuple[np.ndarray, np.ndarray, np.ndarra
 def _blocks(data: bytes, ray: np.ndarray, starts: np.ndarray, cut: np.ndarray) -> dict[str, np.ndarray]:
     moment = binary.records(data, starts, _MOMENT)
     spacing = np.where(np.isin(moment["kind"], _DOPPLER), cut["doppler_spacing"][ray], cut["spacing"][ray])
-    spacing = np.where(spacing > _FINE, (spacing - _FINE) / 100, spacing)
+    spacing = np.where(spacing > _FINE_SPACING, (spacing - _FINE_SPACING) / 100, spacing)
     kinds = np.unique(moment["kind"])
     if kinds.size > _MAX_MOMENTS:
         raise refusals.damaged("it states too many kinds of moment")
@@ -183,18 +185,18 @@ def _rates(cut: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def read_legacy(data: bytes, budget: GateBudget) -> xr.DataTree:
-    """Read a volume. These files hold neither the radar's name nor its position."""
+    """Read an SA, SB, CA or CB volume. These files hold neither the radar's name nor its position."""
     size = _record_size(data)
     starts = np.arange(len(data) // size) * size
     starts = starts[binary.records(data, starts + _KIND_AT, "<u2") == _RADAR_DATA]
     found, pattern = parse_message1(data, starts, size, "<")
     sweeps, warnings = radials.to_sweeps(found, budget, {})
-    radar = instrument.Radar(estimated_frequency(found))
+    radar = instrument.RadarParameters(estimated_frequency(found))
     return building.volume(sweeps, None, {"scan_name": f"VCP-{pattern}"}, warnings, radar)
 
 
 def _record_size(data: bytes) -> int:
-    """Find the step at which the kind and the day come again. A truncated file's size would not tell."""
+    """Find the step at which the record type and the day repeat. The file's size may be truncated."""
     if len(data) < _PROBED * max(_RECORD_SIZES):
         raise refusals.no_whole_sweep()
     for size in _RECORD_SIZES:

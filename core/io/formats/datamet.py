@@ -1,8 +1,8 @@
 """DataMet volumes: a tar archive with a folder for each moment, and in that a folder for each sweep.
 
-The archive is read here, in memory, because xradar opens it only by a file name, and misreads a
-calibration that is stated by its two ends. The moment names are xradar's. The format has no specification,
-so the rules are those of sou_py, its makers' library.
+The format has no specification, so the rules are those of sou_py, its makers' library. Only the moment names
+are xradar's. Its reader would give wrong velocities: it lets a moment's calibration override a sweep's, and
+misreads a calibration that is given by its two ends.
 """
 
 import io
@@ -72,7 +72,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
 
 
 def _members(data: bytes) -> tuple[Files, bool]:
-    """Return the whole files by their path from the volume's top, and whether the archive stops early."""
+    """Return the complete files by their path within the volume, and whether the archive is truncated."""
     files, end = {}, 0
     try:
         with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
@@ -97,7 +97,7 @@ def _members(data: bytes) -> tuple[Files, bool]:
 
 
 def _settings(files: Files, *paths: str) -> Settings:
-    """Read ``key = value`` lines, whose keys know no letter case. The first file to have a key wins."""
+    """Read ``key = value`` lines, ignoring the keys' letter case. The first file with a key wins."""
     texts = [bytes(files[path][:_MAX_TEXT]).decode("latin-1") for path in paths if path in files]
     pairs = [[line.partition("=") for line in text.splitlines()] for text in texts]
     return ChainMap(
@@ -144,7 +144,7 @@ def _sweep(files: Files, scans: dict[str, _Scan], top: Settings, start: datetime
 
 
 def _inherited(path: str, name: str) -> list[str]:
-    """Return where a file about a scan may lie, nearest first: with its sweep, its moment, or the top."""
+    """Return the possible paths of a scan's settings file: in its sweep, in its moment, or at the top."""
     sweep = posixpath.dirname(path)
     return [posixpath.join(folder, name) for folder in (sweep, posixpath.dirname(sweep), "")]
 

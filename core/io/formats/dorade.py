@@ -1,6 +1,7 @@
-"""DORADE sweep files, the format of the Solo editor, which recast-radar decodes.
+"""DORADE sweep files, the format of the Solo editor. The package recast-radar decodes them.
 
-The fields keep the file's own names, since Solo's users make many of one kind.
+The file's blocks are checked first, because recast-radar reads a truncated sweep with no warning, has no
+size limits, and skips QDAT blocks. Fields keep their own names, since Solo's users make many of one kind.
 """
 
 import re
@@ -47,7 +48,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     found = [stored.children[name].to_dataset(inherit=False).sortby("time") for name in sweep_names(stored)]
     sweeps = [_sweep(one, platform, axis, corrections) for one in found]
     latitude, longitude, altitude = (float(per_ray(root, name)[0]) for name in TRACK)
-    radar = instrument.Radar(
+    radar = instrument.RadarParameters(
         per_ray(found[0], "frequency")[0],
         *(per_ray(widths, f"radar_beam_width_{plane}")[0] for plane in "hv"),
     )
@@ -118,7 +119,7 @@ def _georeference(stored: xr.Dataset, corrections: xr.Dataset) -> dict[str, xr.V
 
 
 def _interpolated(stated: xr.Variable | None, name: str) -> xr.Variable:
-    """Return an angle, which a ray that the navigation missed takes from the rays on either side."""
+    """Return an angle for every ray, interpolated where the navigation data has gaps."""
     if stated is None or not (known := np.isfinite(stated.values)).any():
         raise RadarDataError(
             f"This DORADE sweep is from an aircraft but does not give its {name}, so its rays have no "
@@ -161,7 +162,7 @@ def _moment(name: str, stored: xr.Variable) -> xr.Variable:
 
 
 def _check_blocks(data: bytes, budget: GateBudget) -> None:
-    """Refuse a file that stops before its last ray, or whose arrays would be past the limits."""
+    """Refuse a truncated file, or one whose arrays would exceed the limits."""
     order = _byte_order(data)
     seen: Counter[bytes] = Counter()
     stated_rays = gates = 0
@@ -200,7 +201,7 @@ def _byte_order(data: bytes) -> str:
 
 
 def _blocks(data: bytes, order: str) -> Iterator[tuple[bytes, memoryview]]:
-    """Give each whole block, as far as the zeros that may end an unfinished download."""
+    """Yield each complete block. Stop at the zeros that may end an unfinished download."""
     view, header, position = memoryview(data), struct.Struct(f"{order}4si"), 0
     while position + _HEADER <= len(data):
         kind, size = header.unpack_from(data, position)

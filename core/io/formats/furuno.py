@@ -1,6 +1,7 @@
-"""Furuno SCN (versions 3 and 103) and SCNX (version 10), one sweep a file, which xradar parses.
+"""Furuno SCN (versions 3 and 103) and SCNX (version 10), one sweep per file.
 
-xradar tells an SCN file's scan mode from its name. Here the angles tell it.
+xradar's parser reads them. Its public reader is not used, because it drops the Nyquist velocity and the
+PRFs, and takes an SCN file's scan mode from the file name.
 """
 
 import io
@@ -63,12 +64,12 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         pulses=_pulses(header),
     )
     widths = (header.get(f"half_power_beam_width_{plane}", 0) / 100 for plane in "hv")
-    radar = instrument.Radar(header.get("tx_frequency", 0) * 1e3, *widths)
+    radar = instrument.RadarParameters(header.get("tx_frequency", 0) * 1e3, *widths)
     return building.volume([sweep], (latitude, longitude, altitude), {"instrument_name": "Furuno"}, (), radar)
 
 
 def _seconds(header: dict[str, Any], azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
-    """Rays carry no time, so spread them over the scan, or go by the antenna's speed in tenths of rpm."""
+    """Rays have no time, so spread them over the scan, or use the antenna's speed (in tenths of rpm)."""
     start, stop = header["scan_start_time"], header.get("scan_stop_time")
     if start and stop and stop > start:
         return (np.arange(azimuth.size) + 0.5) / azimuth.size * (stop - start).total_seconds()

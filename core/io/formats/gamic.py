@@ -1,7 +1,6 @@
 """GAMIC HDF5, with xradar's moment names and scaling.
 
-The arrays are fetched here because xradar fails on moments stored as floats, and starts every range
-axis at the radar.
+xradar's reader is not used, because it fails on moments stored as floats, and ignores the first gate's range.
 """
 
 from collections import ChainMap
@@ -49,7 +48,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     length, *widths = (
         number(ChainMap(*hows), key) for key in ("radar_wave_length", "azimuth_beam", "elevation_beam")
     )
-    radar = instrument.Radar(instrument.frequency(length), *widths)
+    radar = instrument.RadarParameters(instrument.frequency(length), *widths)
     return building.volume(sweeps, (latitude, longitude, altitude), attrs, warnings, radar)
 
 

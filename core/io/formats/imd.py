@@ -52,7 +52,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         pulses=instrument.Pulses.of_rates(number("highPRF"), number("lowPRF")),
     )
     frequency = instrument.frequency(number("waveLength") / 100)
-    radar = instrument.Radar(frequency, number("beamWidthHori"), number("beamWidthVert"))
+    radar = instrument.RadarParameters(frequency, number("beamWidthHori"), number("beamWidthVert"))
     return building.volume([sweep], (number("siteLat"), number("siteLon"), number("siteAlt")), {}, (), radar)
 
 

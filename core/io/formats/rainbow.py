@@ -62,7 +62,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         "scan_name": binary.label(volume["scan"].get("@name", "")),
     }
     width = number(sensor, "beamwidth")
-    radar = instrument.Radar(instrument.frequency(number(sensor, "wavelen")), width, width)
+    radar = instrument.RadarParameters(instrument.frequency(number(sensor, "wavelen")), width, width)
     return building.volume(sweeps, (latitude, longitude, altitude), attrs, warnings, radar)
 
 

@@ -1,6 +1,6 @@
 """Universal Format (Barnes 1980), with xradar's header tables and moment names.
 
-The records are walked here because xradar finds them only between four-byte length marks, leaves the
+xradar's reader is not used, because it finds records only between four-byte length marks, leaves the
 kilometres out of the first gate's range, and gives every field the gates of the first.
 """
 
@@ -69,7 +69,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         if name == "VRADH" or radar is None:
             prf[ray[chosen]] = 1e6 / own["PRT"]
             length, *widths = (own[key][0] / 64 for key in ("WaveLength", "BeamWidthH", "BeamWidthV"))
-            radar = instrument.Radar(instrument.frequency(length / 100), *widths)
+            radar = instrument.RadarParameters(instrument.frequency(length / 100), *widths)
 
     cut, azimuth = rays["SweepNumber"].astype(int), rays["Azimuth"] / 64
     status = np.ones(rays.size, int)
@@ -130,7 +130,7 @@ def _walk(data: bytes) -> tuple[binary.ByteOrder, np.ndarray, bool]:
 
 
 def _stops_midway(cut: np.ndarray, azimuth: np.ndarray) -> bool:
-    """UF marks no end, but a last sweep that falls well short after whole circles was cut off."""
+    """UF has no end mark. A last sweep that is far short of a circle, after full circles, is truncated."""
     last = cut == cut[-1]
     circles = not last.all() and all(
         radials.is_whole_circle(azimuth[cut == one]) for one in cut[~last][[0, -1]]
@@ -199,11 +199,11 @@ def _time_zone(ray: np.void, longitude: float) -> tuple[int, list[str]]:
         return _HOURS_BEHIND[zone], []
     if zone in _UNIVERSAL_TIME or not zone.isalpha():
         return 0, []
-    return 0, [f"The time zone '{zone}' is not known, so the file's local times stand as if they were UTC."]
+    return 0, [f"The time zone '{zone}' is not known, so the file's local times are treated as UTC."]
 
 
 def _position(rays: np.ndarray) -> tuple[building.Site, dict[str, xr.Variable] | None]:
-    """Return the first ray's position, and every ray's if the radar is on the move."""
+    """Return the first ray's position, and every ray's if the radar is moving."""
     latitude, longitude = (
         rays[f"{key}Degrees"] + rays[f"{key}Minutes"] / 60 + rays[f"{key}Seconds"] / 64 / 3600
         for key in ("Lat", "Lon")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import core
-from core.io.instrument import Pulses, Radar
+from core.io.instrument import Pulses, RadarParameters
 from tests.core.io.made import MAKERS, cinrad, furuno, gamic, iris, rainbow, scene, uf
 
 WITHOUT_BEAM_WIDTH = ("nexrad_old", "cinrad_sa")
@@ -48,6 +48,6 @@ def test_uf_with_an_extended_nyquist_velocity_is_not_called_fixed():
 
 
 def test_what_no_radar_has_is_left_out():
-    assert not Radar(0, -9999, np.nan).variables()
+    assert not RadarParameters(0, -9999, np.nan).variables()
     assert list(Pulses(1e6).variables()) == list(Pulses.of_rates(0, np.nan).variables()) == ["prt_mode"]
     np.testing.assert_array_equal(Pulses([1000, 0, 500]).variables()["prt"], [1e-3, np.nan, 2e-3])

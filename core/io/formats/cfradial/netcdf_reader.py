@@ -1,7 +1,7 @@
-"""The netCDF under CfRadial: its two containers, its text, its packing and its no-data codes.
+"""Reading netCDF-4 and classic netCDF: dimensions, text, packing and fill values.
 
-The containers are read with h5py and SciPy. The netCDF C library can abort on a damaged file, and
-would take a server's other visitors with it.
+The files are read with h5py and SciPy, because the netCDF C library can abort the process on a damaged
+file. In a server, that would end every user's session.
 """
 
 import io
@@ -35,7 +35,7 @@ _ALIASES = {"time_us": "time", "range_m": "range", "azimuth_deg": "azimuth", "el
 }
 _FLAGS = ("flag_values", "flag_meanings")
 _NO_UNIT = ("", "1", "-", "none", "unitless", "dimensionless", "legend", "category", "class", "flag", "count")
-_NEVER_WRITTEN = {
+_DEFAULT_FILL = {
     "i2": -(2**15) + 1,
     "u2": 2**16 - 1,
     "i4": -(2**31) + 1,
@@ -242,7 +242,7 @@ def numbers(attrs: Mapping[Any, Any], key: str) -> list[Any]:
 
 
 def _special_codes(raw: np.ndarray, attrs: Mapping[str, Any], scale: float) -> list[Any]:
-    """Return the ``flag_values`` that say why a gate is empty. In a field of classes they are data."""
+    """Return the ``flag_values`` that mark empty gates. In a field of classes they are data."""
     flags = numbers(attrs, "flag_values")
     if not flags or "flag_masks" in attrs or str(attrs.get("is_discrete")).lower() == "true":
         return []
@@ -261,7 +261,7 @@ def _codes(raw: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
 def _as_measured(
     codes: np.ndarray, attrs: Mapping[str, Any], scale: float, offset: float
 ) -> tuple[np.ndarray, float]:
-    """Make codes unsigned again that Ringfold saved as signed, so that their values round as they did."""
+    """Restore unsigned codes that Ringfold saved as signed, so that their values round as before."""
     half = 2 ** (8 * codes.itemsize - 1)
     for before in numbers(attrs, UNSIGNED_OFFSET):
         if codes.dtype.kind == "i" and before + half * scale == offset:
@@ -279,7 +279,7 @@ def _unpacked(
         return look_up(table[0], raw.view(every.dtype))
     no_data = [*flags, *(code for key in _NO_DATA for code in numbers(attrs, key))]
     if "_FillValue" not in attrs and raw.itemsize > 1:
-        no_data.append(_NEVER_WRITTEN.get(raw.dtype.str[1:], np.nan))
+        no_data.append(_DEFAULT_FILL.get(raw.dtype.str[1:], np.nan))
     codes, missing = _codes(raw, attrs), np.zeros(raw.shape, bool)
     for code in no_data:
         missing |= (raw if code < 0 else codes) == code

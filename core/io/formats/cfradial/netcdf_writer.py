@@ -1,4 +1,4 @@
-"""Write netCDF-4, which is HDF5 with named dimensions, in the types of classic netCDF."""
+"""Writing netCDF-4 (HDF5 with named dimensions), using only the data types of classic netCDF."""
 
 import io
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from core.io.formats.common.packing import FILL, Compressed
 from core.io.layout import UNSIGNED_OFFSET
 
 TEXT_LENGTH = 32
-_LIKE_THE_VALUES = ("flag_masks", "flag_values")  # CF wants these in their variable's type
+_FLAG_ATTRS = ("flag_masks", "flag_values")  # CF wants these in their variable's type
 
 
 class _Variable(NamedTuple):
@@ -42,7 +42,7 @@ class OutputGroup:
         self.variables[name] = _Variable(dims, values, stated)
 
     def add_characters(self, name: str, dims: tuple[str, ...], text: Any) -> None:
-        """Add text as an array of characters, which is all that CfRadial 1 knows."""
+        """Add text as an array of characters, the only kind of text in CfRadial 1."""
         encoded = np.array([item.encode() for item in np.ravel(text).tolist()])
         length = max(TEXT_LENGTH, encoded.itemsize)
         characters = encoded.astype(f"S{length}").view("S1").reshape(*np.shape(text), length)
@@ -58,7 +58,7 @@ class OutputGroup:
             offset = packing.offset + packing.shift * packing.scale
             stated |= {"scale_factor": packing.scale, "add_offset": offset}
             stated |= {UNSIGNED_OFFSET: packing.offset} if packing.shift else {}
-        for key in _LIKE_THE_VALUES:
+        for key in _FLAG_ATTRS:
             if key in stated and not isinstance(stated[key], str) and "scale_factor" not in stated:
                 same = np.nan_to_num(stated[key]).astype(table.dtype)
                 stated[key] = same if np.array_equal(same, stated[key]) else stated[key]
@@ -90,7 +90,7 @@ def to_bytes(root: OutputGroup) -> bytes:
 
 
 def _write(target: h5py.Group, group: OutputGroup, above: dict[str, int], scales: list[h5py.Dataset]) -> None:
-    """Write a group. A dimension's number is its place among `scales`, and `above` has its parents'."""
+    """Write a group. A dimension's number is its index in `scales`, and `above` has the parents' numbers."""
     hdf5_writer.set_attrs(target, _classic_attrs(group.attrs))
     variables, numbers = group.variables, dict(above)
     sizes = {dim: n for one in variables.values() for dim, n in zip(one.dims, one.values.shape, strict=True)}

@@ -1,7 +1,7 @@
-"""CfRadial 1: every ray of the volume in one netCDF table.
+"""Reading CfRadial 1 (all rays in one table) and CfRadial 2 or WMO FM 301 (a group for each sweep).
 
-The table is cut into sweeps here. xradar 0.12 sorts it by time first, which deals rays to the wrong
-sweep, and no version of xradar keeps the attributes in which a result records its settings.
+xradar is not used: version 0.12 sorts the table by time, which moves rays to the wrong sweep, and no
+version keeps the attributes in which a result records its settings.
 """
 
 import re
@@ -35,10 +35,9 @@ _OF_SWEEP = ("georeference",)
 # Some writers state these once, at the root.
 _FOR_EVERY_SWEEP = (NYQUIST, "prt", "prt_ratio", "prt_mode", "sweep_mode", "fixed_angle")
 _GATES_VARY = (
-    "The gates of this CfRadial file change length within a sweep, so they form no rings. "
+    "The gates of this CfRadial file change length within a sweep, so they have no common range axis. "
     "Put each sweep on one range axis, for instance with LROSE's RadxConvert."
 )
-_FARTHEST = 1e7  # m
 _SECONDS = {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
@@ -113,7 +112,7 @@ def _spans(file: Group) -> dict[int, slice]:
 
 
 def _values_by_sweep(table: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]:
-    """Find the values for each sweep that PyScanCf writes into the first rays, leaving the others empty."""
+    """Find the per-sweep values that PyScanCf writes into the first rays, leaving the others empty."""
     sweeps = table[_START].size if _START in table else 0
     return {
         name: xr.Variable("sweep", stated.values[:sweeps], stated.attrs)
@@ -125,7 +124,7 @@ def _values_by_sweep(table: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]
 
 
 def _ragged_to_rows(parts: Mapping[str, xr.Variable], ray: str) -> dict[str, xr.Variable]:
-    """Lay out rays of different lengths, which the file stores end to end, as rows."""
+    """Convert rays of different lengths, which the file stores end to end, to rows."""
     first, count = (np.nan_to_num(parts[name].values).astype(np.int64)[:, None] for name in _RAGGED)
     ranges = parts["range"][: max(count.max(), 1)]
     gates = np.arange(ranges.size)
@@ -260,7 +259,7 @@ def _without_invalid_rays(made: xr.Dataset, volume: xr.Dataset) -> xr.Dataset:
     """Leave out rays without a direction, and the gates without a range that pad a short sweep."""
     ranges = made["range"].values
     gates = ranges.size - int(np.isnan(ranges).sum())
-    if not ((abs(ranges[:gates]) < _FARTHEST).all() and (np.diff(ranges[:gates]) > 0).all()):
+    if not ((abs(ranges[:gates]) < building.MAX_RANGE).all() and (np.diff(ranges[:gates]) > 0).all()):
         raise refusals.damaged("its gates are not in order of range")
     has_angles = (abs(made["azimuth"].values) <= 720) & (abs(made["elevation"].values) <= 360)
     if lost := int((~has_angles).sum()):

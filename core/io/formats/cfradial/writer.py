@@ -1,4 +1,4 @@
-"""Write CfRadial 1.4: every ray of the volume in one table, on one range axis."""
+"""Writing CfRadial 1.4 (all rays in one table, on one range axis) and CfRadial 2 (a group for each sweep)."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -59,7 +59,7 @@ def write_cfradial1(volume: PreparedVolume) -> bytes:
     """Return the volume as a CfRadial 1 file."""
     sweeps = volume.sweeps
     axis, places = shared_range(sweeps)
-    rows, times = _chronology(sweeps, volume.warnings)
+    rows, times = _rows_in_time_order(sweeps, volume.warnings)
     if times.size * axis.size * len(volume.moment_names) > limits.MAX_VOLUME_GATES:
         raise RadarDataError(
             "On the single range axis of CfRadial 1, these sweeps would be too large to open again. "
@@ -98,12 +98,14 @@ def write_cfradial1(volume: PreparedVolume) -> bytes:
     return netcdf_writer.to_bytes(root)
 
 
-def _chronology(sweeps: Sequence[PreparedSweep], warnings: list[str]) -> tuple[list[np.ndarray], np.ndarray]:
-    """Return the row of each sweep's rays in the table, and the time of each row.
+def _rows_in_time_order(
+    sweeps: Sequence[PreparedSweep], warnings: list[str]
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return the table row of each sweep's rays, and the time of each row.
 
-    xradar sorts the table by time before it cuts out the sweeps, so a time that runs backward would
-    deal rays to the wrong sweep. Sweeps keep their numbers, but their rays are stored as they were
-    scanned, and where sweeps overlap in time the later one is held back.
+    xradar sorts the table by time before it splits it into sweeps, so the times must never decrease.
+    Sweeps keep their numbers, but rays are stored in scan order. Where sweeps overlap in time, the later
+    one is delayed.
     """
     rows = [np.empty(sweep.times.size, int) for sweep in sweeps]
     times = np.empty(sum(row.size for row in rows), "M8[us]")
@@ -122,7 +124,7 @@ def _chronology(sweeps: Sequence[PreparedSweep], warnings: list[str]) -> tuple[l
 
 
 def _add_platform(root: netcdf_writer.OutputGroup, volume: PreparedVolume, order: np.ndarray) -> list[str]:
-    """Give the position and the height above ground one shape. Return what the file holds for each ray."""
+    """Add the position and the height above ground. Return the names that are stored for each ray."""
     sweeps, name, has_track = volume.sweeps, HEIGHT_ABOVE_GROUND, _has_track(volume)
     for key in TRACK if has_track else ():
         parts = [_track(volume, sweep, key) for sweep in sweeps]
@@ -288,7 +290,7 @@ def _standard_attrs(name: str, attrs: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _root_group(volume: PreparedVolume, conventions: Mapping[str, str]) -> tuple[OutputGroup, dict[str, str]]:
-    """Start the root group. Its text variables come apart, since the two versions store text differently."""
+    """Start the root group. Text is returned separately, as the two versions store it differently."""
     attrs = {key: value for key, value in volume.attrs.items() if key not in _STALE_ATTRS}
     mobile = {"platform_is_mobile": "true" if volume.moves else attrs.get("platform_is_mobile", "false")}
     root = OutputGroup(dict.fromkeys(_REQUIRED_ATTRS, "") | attrs | mobile | dict(conventions))

@@ -34,7 +34,7 @@ def rows(data: bytes, starts: np.ndarray, count: int, dtype: np.dtype) -> np.nda
 
 
 def look_up(table: np.ndarray, codes: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-    """Return each code's value. A few rows at a time stay in the processor's cache, which halves the time."""
+    """Return ``table[codes]``. A few rows at a time stay in the CPU cache, which halves the time."""
     out = np.empty(codes.shape, table.dtype) if out is None else out
     step = max(_CACHED // max(codes.shape[1], 1), 1)
     for row in range(0, len(codes), step):

@@ -1,7 +1,10 @@
-"""The ways to store a field: as the codes that it was measured in, or as plain numbers.
+"""Packing and compressing fields for the writers.
 
-A packing is used only if every gate comes back from it bit for bit. So each format lists its choices,
-smallest first, and the last holds anything.
+A packing (integer codes with a scale and an offset) is used only if it reproduces every gate exactly. Each
+format lists its choices, smallest first. The last choice is floats, which hold anything.
+
+Compression takes most of the time of saving. So it is done here, on all cores and outside the HDF5 lock,
+with ISA-L, whose deflate streams any HDF5 library reads.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -39,7 +42,7 @@ class Packing:
 
     @cached_property
     def blank(self) -> np.generic:
-        """What the file holds where there is no gate."""
+        """The stored value of a gate with no data."""
         return self.dtype.type(self.nodata - self.shift if self.nodata is not None and self.has_blank else 0)
 
     @cached_property
@@ -47,7 +50,7 @@ class Packing:
         return self._holds(self.nodata)
 
     def stored(self, values: np.ndarray, rays: np.ndarray) -> np.ndarray | None:
-        """Return those rays as the file holds them, or None if that would change a gate."""
+        """Return these rays as the file stores them, or None if that would change a gate."""
         if self.dtype.kind == "f":
             return self._floats(values[rays].astype(self.dtype, copy=False))
         if values.dtype.kind != "f" and (self.scale, self.offset, self.shift) == (1, 0, 0):
@@ -74,9 +77,8 @@ class Packing:
             return None
         if self.undetect is not None:
             values[values.astype(np.float32, copy=False).view(np.uint32) == UNDETECT_BITS] = self.undetect
-        return np.fmax(
-            values, np.full(values.shape[1], self.blank), out=values
-        )  # a row is faster than a scalar
+        row = np.full(values.shape[1], self.blank)  # faster than a scalar
+        return np.fmax(values, row, out=values)
 
     def _integers(self, values: np.ndarray) -> np.ndarray | None:
         ends, low, high = np.iinfo(self.dtype), int(values.min()), int(values.max())
@@ -90,14 +92,14 @@ class Packing:
 def _encode(
     values: np.ndarray, bits: np.ndarray, rays: np.ndarray, rule: np.ndarray, out: np.ndarray
 ) -> bool:
-    """Write the codes of `rays` to `out`, and tell whether each of them gives its value back."""
+    """Write the codes of `rays` to `out`. Return whether they reproduce every value."""
     scale, offset, shift, nodata, undetect = rule[0], rule[1], rule[2], rule[5], rule[6]
     low, high, inverse = rule[3] + shift, rule[4] + shift, 1 / scale
     has_blank, has_no_echo = nodata == nodata, undetect == undetect
     blank, no_echo = nodata if has_blank else 0.0, undetect if has_no_echo else 0.0
     for i in range(rays.size):
         ray, patterns, codes, fits = values[rays[i]], bits[rays[i]], out[i], True
-        for gate in range(np.uint64(ray.size)):  # with no branch, several gates are done at a time
+        for gate in range(np.uint64(ray.size)):  # no branches, so that the loop is vectorized
             value, had_no_echo = ray[gate], patterns[gate] == UNDETECT_BITS
             code = np.rint((value - offset) * inverse)
             is_free = (code >= low) & (code <= high) & (code != nodata) & (code != undetect)
@@ -151,7 +153,7 @@ def _as_floats(dtype: np.dtype, undetect: float | None) -> Iterator[Packing]:
 
 
 def _measured(name: str, field: xr.Variable) -> Packing | None:
-    """Return the packing that a field was read from. The unfolded velocity has outgrown any."""
+    """Return the packing that a field was read from. The dealiased velocity would overflow it."""
     known = field.encoding
     if "scale_factor" in known and "dtype" in known:  # as xarray read it
         known = {PACKING: (known["dtype"], known["scale_factor"], known.get("add_offset", 0.0)), **known}
@@ -166,7 +168,7 @@ def _measured(name: str, field: xr.Variable) -> Packing | None:
 
 @dataclass(frozen=True)
 class Part:
-    """One sweep's share of a table."""
+    """One sweep's part of a (ray, gate) table."""
 
     values: np.ndarray
     rays: np.ndarray  # the ray in each of its rows, or -1 for none
@@ -194,8 +196,8 @@ def compress(
 ) -> Compressed:
     """Compress a table in the first packing that holds it. If `sparse`, empty chunks are left out."""
     chunk_shape = (
-        _even_share(shape[0], _CHUNK_RAYS),
-        _even_share(shape[1], _CHUNK_GATES if sparse else shape[1]),
+        _chunk_length(shape[0], _CHUNK_RAYS),
+        _chunk_length(shape[1], _CHUNK_GATES if sparse else shape[1]),
     )
     is_full = all((part.rays >= 0).all() and part.place.filled.size == shape[1] for part in parts)
     for packing in choices:
@@ -214,14 +216,14 @@ def compress(
     raise AssertionError("the last packing holds anything")
 
 
-def _even_share(size: int, most: int) -> int:
+def _chunk_length(size: int, most: int) -> int:
     return -(-size // -(-size // most))
 
 
 def _chunks(
     parts: Sequence[Part], shape: tuple[int, int], chunk_shape: tuple[int, int], packing: Packing
 ) -> Iterator[tuple[tuple[int, int], np.ndarray | None]]:
-    """Yield each chunk that a part reaches into, and None for one that the packing cannot hold."""
+    """Yield each chunk that overlaps a part, or None for one that the packing cannot hold."""
     height, width = chunk_shape
     for top in range(0, shape[0], height):
         inside = [part for part in parts if -height < top - part.first_row < part.rays.size]
@@ -240,7 +242,7 @@ def _chunks(
 
 
 def _gains_by_shuffling(chunk: np.ndarray) -> bool:
-    """Try it on some rays. Sorting the bytes by rank helps fine noise, and harms values that recur."""
+    """Try HDF5's byte shuffle on some rays. It helps with noisy values, and harms repeated ones."""
     some = chunk[:: -(-len(chunk) // _TRIAL_RAYS)]
     return chunk.itemsize > 1 and len(_deflated(some, True)) < 0.9 * len(_deflated(some, False))
 

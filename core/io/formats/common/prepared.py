@@ -1,4 +1,4 @@
-"""The one plain form of a volume that every writer starts from."""
+"""Checking a tree, and converting it to the one simple form that all writers start from."""
 
 import re
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from core.sweep.fields import velocity_fields
 from core.sweep.no_data import ensure_decoded
 from core.sweep.tree import is_rhi, range_in_metres, sweep_names
 
-NO_TIME = np.datetime64(0, "us")  # stands in where the data has no time, since every format needs one
+NO_TIME = np.datetime64(0, "us")  # a placeholder where the data has no time, since every format needs one
 
 _NOT_AT_ROOT = (
     "time",
@@ -47,7 +47,7 @@ class PreparedSweep:
     name: str
     variables: dict[str, xr.Variable]
     attrs: dict[str, Any]
-    times: np.ndarray  # of every ray, in microseconds, with stand-ins for those that are missing
+    times: np.ndarray  # of every ray, in microseconds, with placeholders for those that are missing
     is_rhi: bool
     mode: str
     fixed_angle: float
@@ -76,7 +76,7 @@ class PreparedSweep:
         return np.broadcast_to(values, self.times.shape)
 
     def shift(self, name: str, stored: np.ndarray) -> dict[str, np.ndarray]:
-        """Return, for the layout note, what must be added to a coordinate as stored, if anything."""
+        """Return the layout note's entry for the difference between a coordinate and its stored values."""
         if name == "time":
             shift = (self.times - stored).astype("i8")
         else:
@@ -109,13 +109,13 @@ class PreparedVolume:
 
     @property
     def moves(self) -> bool:
-        """Whether the rays were sent from more than one place."""
+        """Whether the radar's position changes from ray to ray."""
         tracks = (np.concatenate([sweep.per_ray(name) for sweep in self.sweeps]) for name in TRACK.values())
         return any(np.fmax.reduce(track) > np.fmin.reduce(track) for track in tracks)
 
 
 def prepare(tree: xr.DataTree | xr.Dataset) -> PreparedVolume:
-    """Prepare a tree, one of its sweeps, or a sweep's Dataset. Nothing is changed."""
+    """Prepare a tree, one of its sweeps, or a sweep's Dataset. The input is not changed."""
     if not isinstance(tree, xr.DataTree | xr.Dataset):
         raise RadarDataError(
             f"Cannot save a {type(tree).__name__}. Pass the DataTree that open_radar or dealias returned, "
@@ -243,7 +243,7 @@ def _times(variables: Mapping[str, xr.Variable]) -> np.ndarray:
 def _sweep(
     name: str, given: xr.Dataset, variables: dict[str, xr.Variable], default_time: np.datetime64
 ) -> PreparedSweep:
-    """Complete a sweep's variables with its other angle, its fixed angle, its mode and its times."""
+    """Fill in any missing angle, fixed angle, sweep mode and times."""
     times = _times(variables)
     missing = np.isnat(times)
     times[missing] = default_time if missing.all() else times[~missing].min()
@@ -276,7 +276,7 @@ def _site(key: str, datasets: list[xr.Dataset]) -> xr.Variable:
 
 
 def _plain_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    """Keep the attributes that mean something in a new file, as text or numbers."""
+    """Keep the attributes that are valid in a new file, as text or numbers."""
     return {
         str(key): _plain_value(value)
         for key, value in attrs.items()

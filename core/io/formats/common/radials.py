@@ -1,8 +1,8 @@
-"""From a stream of radials to sweeps, for the formats that store one ray after another.
+"""Assembling sweeps for the formats that store one radial after another: NEXRAD, CINRAD and UF.
 
-In NEXRAD, CINRAD and UF files every ray states its own gate geometry and packing, and reflectivity
-often has longer gates than velocity. A sweep takes the range axis of its velocity, so that no
-velocity gate is moved or repeated, and the other moments are put on that axis by nearest gate.
+Each radial has a block of gates for each moment, with its own gate length and packing. Reflectivity often
+has longer gates than velocity. A sweep takes the range axis of its velocity, so that no velocity gate is
+moved or repeated. The other moments are put on that axis by nearest gate.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -43,7 +43,7 @@ _ENCODING = ["first", "spacing", "width", "scale", "offset"]
 
 @dataclass(frozen=True)
 class GateData:
-    """A file's content, and what holds for all of its codes."""
+    """A file's bytes, and how all of its gates are encoded."""
 
     data: bytes
     byte_order: binary.ByteOrder
@@ -57,7 +57,7 @@ class Radials:
     """A file's rays in the order of the file, and where each moment's gates lie."""
 
     store: GateData
-    blocks: Mapping[str, np.ndarray]  # by FM301 name, of dtype `gate_blocks.BLOCK`, ordered by ray
+    blocks: Mapping[str, np.ndarray]  # by FM301 name, of dtype `BLOCK`, ordered by ray
     cut: np.ndarray
     status: np.ndarray
     azimuth: np.ndarray
@@ -95,7 +95,7 @@ def to_sweeps(
 
 
 def is_whole_circle(azimuth: np.ndarray) -> bool:
-    """Tell whether rays go all the way round, with not one missing at the end."""
+    """Tell whether the rays cover a full circle, with none missing at the end."""
     width = arc(azimuth)
     return bool(width + 1.5 * width / azimuth.size >= 360)
 
@@ -114,7 +114,7 @@ def _of_rays(found: np.ndarray, rays: slice) -> np.ndarray:
 
 
 def _range_axis(moments: Mapping[str, np.ndarray]) -> tuple[float, float, int]:
-    """Return first gate, spacing and count: the velocity's gates, continued as far as any moment goes."""
+    """Return first gate, spacing and count: the velocity's gates, extended as far as any moment reaches."""
     if any((found["spacing"] <= 0).any() for found in moments.values()):
         raise damaged("it states gates of no length")
     leading = moments.get("VRADH", next(iter(moments.values())))

@@ -1,8 +1,8 @@
-"""The one range axis that all sweeps of a CfRadial 1 file share.
+"""One range axis for all sweeps of a volume, as CfRadial 1 requires and Py-ART's ODIM_H5 reader expects.
 
 A velocity gate is never moved or repeated: the axis holds the range of each one. A sweep with no
 velocity and longer gates, such as an old NEXRAD surveillance cut, repeats each gate over the gates
-of the axis that it covers, which keeps the axis even.
+of the axis that it covers, which keeps the spacing even.
 """
 
 from collections.abc import Sequence
@@ -35,13 +35,13 @@ class Placement:
 
 
 def is_even(ranges: np.ndarray) -> bool:
-    """Tell whether the gates are all of one length, give or take rounding."""
+    """Tell whether the gates are evenly spaced, apart from rounding."""
     even = np.linspace(float(ranges[0]), float(ranges[-1]), ranges.size)
     return ranges.size < 3 or bool(np.abs(ranges - even).max() <= SAME_GATE * (even[1] - even[0]))
 
 
 def own_range(sweep: PreparedSweep) -> tuple[np.ndarray, Placement]:
-    """Return a sweep's own axis, and its place on that."""
+    """Return a sweep's own axis, and its placement on it."""
     ranges = sweep.ranges.astype("f8")
     return ranges, _at(np.arange(ranges.size))
 

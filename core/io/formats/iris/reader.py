@@ -1,6 +1,6 @@
-"""IRIS/Sigmet RAW products (IRIS Programming Guide, chapter 4).
+"""Reading IRIS/Sigmet RAW products (IRIS Programming Guide, chapter 4).
 
-xradar reads the headers. The rays are expanded in `iris_rays`, and turned into values in `iris_codes`.
+xradar parses the headers. The run-length encoded rays are expanded here, and `codes` turns them into values.
 """
 
 import io
@@ -75,8 +75,10 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
 
     if lost > cut_off:
         if not sweeps:
-            raise refusals.damaged("its rays cannot be expanded")
-        warnings.append(f"The file is damaged: {lost} of its sweeps cannot be expanded, and are left out.")
+            raise refusals.damaged("its rays cannot be decompressed")
+        warnings.append(
+            f"The file is damaged: {lost} of its sweeps cannot be decompressed, and are left out."
+        )
     elif cut_off or (len(data) < stated_size and len(sweeps) < file.nsweeps):
         warnings.append(refusals.truncated(len(sweeps)))
     site = file.ingest_header["ingest_configuration"]
@@ -87,13 +89,13 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     }
     misc = task["task_misc_info"]
     widths = (round(misc[f"{plane}_beam_width"], 4) for plane in ("horizontal", "vertical"))
-    radar = instrument.Radar(instrument.frequency(misc["wavelength"] / 1e4), *widths)
+    radar = instrument.RadarParameters(instrument.frequency(misc["wavelength"] / 1e4), *widths)
     position = latitude, longitude, site["altitude_radar"] / 100
     return building.volume(sweeps, position, attrs, warnings, radar)
 
 
 def _whole_records(data: bytes, stated_size: int) -> bytes:
-    """Cut the file to its own records, and put its size right, since xradar gives up if it ends early."""
+    """Cut the file to whole records and correct its stated size, since xradar fails on a short file."""
     size = max(len(data.rstrip(b"\0")), 2 * _RECORD_BYTES)  # an unfinished download may end in zeros
     size = min(size, max(stated_size, 2 * _RECORD_BYTES))
     padding = bytes(-size % _RECORD_BYTES)
@@ -158,7 +160,7 @@ def _sweep(file: IrisRawFile, headers: dict[str, Any], words: np.ndarray) -> xr.
 
 
 def _start_time(file: IrisRawFile, header: dict[str, Any]) -> np.datetime64:
-    """Return the sweep's start in UTC. IRIS may record local time, and then says how far west that is."""
+    """Return the sweep's start in UTC. IRIS may record local time, with its offset in minutes west."""
     start = header["sweep_start_time"]
     if start is None:
         return np.datetime64("NaT", "us")

@@ -1,4 +1,8 @@
-"""The 2432-byte radial of NEXRAD before 2008 ("message 1"), which the old CINRAD formats took over."""
+"""NEXRAD's two kinds of radial.
+
+Message 1 (before 2008, and in the old CINRAD formats) is a record of 2432 bytes. Message 31 (since 2008, and
+in TDWR) is a header with pointers to data blocks.
+"""
 
 from typing import Any
 
@@ -82,12 +86,12 @@ def _ray_times(days: np.ndarray, milliseconds: np.ndarray) -> np.ndarray:
 
 
 def _prf(unambiguous_range: np.ndarray) -> np.ndarray:
-    """Return the pulse rate in Hz at which an echo from so many tenths of a km is the last to come back."""
+    """Return the PRF in Hz for an unambiguous range in tenths of a km."""
     return LIGHT_SPEED / (200.0 * np.where(unambiguous_range > 0, unambiguous_range, np.nan))
 
 
 def estimated_frequency(found: radials.Radials) -> float:
-    """Work out the frequency in Hz from Vn = wavelength x PRF / 4, to the headers' rounding of 0.5 %."""
+    """Return the frequency in Hz from Vn = wavelength x PRF / 4, to the headers' rounding of 0.5 %."""
     lengths = 4 * found.nyquist / (np.nan if found.prf is None else found.prf)
     lengths = lengths[lengths > 0]
     return instrument.frequency(round(float(np.median(lengths)), 4)) if lengths.size else np.nan
@@ -100,7 +104,7 @@ def parse_message1(
     header = binary.records(data, starts + HEADER_BYTES, _MESSAGE1_HEADER.newbyteorder(byte_order))
     valid = _is_valid(header, size)
     if (lost := np.count_nonzero(~valid)) > _MOST_LOST * starts.size:
-        raise refusals.damaged(f"the headers of {lost} of its rays make no sense")
+        raise refusals.damaged(f"the headers of {lost} of its rays are invalid")
     header, origins = header[valid], starts[valid] + HEADER_BYTES
     doppler, resolution = header["doppler_nbins"] > 0, header["doppler_resolution"]
 
@@ -130,7 +134,7 @@ def parse_message1(
         time=_ray_times(header["collect_date"], header["collect_ms"]),
         nyquist=np.where(doppler, header["nyquist_vel"] / 100, np.nan),
         prf=_prf(header["unambig_range"]),
-        warnings=[f"The file is damaged: {lost} of its rays make no sense, and are left out."]
+        warnings=[f"The file is damaged: {lost} of its rays have invalid headers, and are left out."]
         if lost
         else [],
     )
@@ -201,7 +205,7 @@ def parse_message31(messages: bytes, starts: np.ndarray) -> tuple[radials.Radial
 
 
 def _site(block: np.void) -> building.Site:
-    """A TDWR may give thousandths of a degree, and its antenna's height above the sea as both heights."""
+    """A TDWR may give thousandths of a degree, and its antenna's altitude in both height fields."""
     latitude, longitude, ground, feedhorn = map(float, block.tolist()[:4])
     if abs(latitude) > 90:
         latitude, longitude = latitude / 1000, longitude / 1000

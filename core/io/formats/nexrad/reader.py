@@ -1,7 +1,7 @@
-"""NEXRAD Level II, old (message 1) and new (message 31): ICD 2620010 and 2620002.
+"""Reading NEXRAD Level II (ICD 2620010 and 2620002): the bzip2 chunks, the messages and the scan pattern.
 
-Every radial's header is read here. xradar looks only at the first radial of a sweep, so it misses a
-Nyquist velocity that changes from sector to sector, and it gives all moments the gates of the first one.
+xradar is not used, because it reads only the first radial's header in a sweep. So it misses a Nyquist
+velocity that changes from sector to sector, and it gives all moments the gates of the first one.
 """
 
 import bz2
@@ -72,18 +72,18 @@ def _lacks_nyquist(sweep: xr.Dataset) -> bool:
 
 
 def _as_unfolded(sweep: xr.Dataset) -> xr.Dataset:
-    """State the span of the codes as the Nyquist velocity. No two gates differ by more, so none is moved."""
+    """Use the span of the codes as the Nyquist velocity. No two gates differ by more, so none is moved."""
     span = 254 * abs(sweep.variables["VRADH"].encoding[PACKING][1])
     limit = instrument.nyquist_variable(np.clip(span, instrument.LOWEST, instrument.HIGHEST), "unfolded")
     return sweep.assign({names.NYQUIST: xr.DataArray(limit).assign_attrs(comment=_UNFOLDED)})
 
 
-def _radar(messages: bytes, starts: list[int], found: radials.Radials) -> instrument.Radar:
+def _radar(messages: bytes, starts: list[int], found: radials.Radials) -> instrument.RadarParameters:
     """Read the adaptation data (message 18). Old files leave it empty, and the newest its beam width."""
     megahertz, width = _ADAPTATION.unpack_from(messages, starts[0] + HEADER_BYTES) if starts else (0, 0)
     stated = _S_BAND[0] <= megahertz <= _S_BAND[1]
     width = round(width, 4)
-    return instrument.Radar(megahertz * 1e6 if stated else estimated_frequency(found), width, width)
+    return instrument.RadarParameters(megahertz * 1e6 if stated else estimated_frequency(found), width, width)
 
 
 def _message_starts(messages: bytes) -> dict[int, list[int]]:

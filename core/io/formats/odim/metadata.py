@@ -1,8 +1,10 @@
-"""How a volume carries what only ODIM_H5 states, so that saving as ODIM_H5 can give it back.
+"""The ``what``, ``where`` and ``how`` groups of ODIM_H5 2.0 to 2.4, for both the reader and the writer.
 
-The attributes of a ``what``, ``where`` or ``how`` group become attributes of the root, the sweep or the
-field, under names such as ``odim_how_pulsewidth``, in the file's own units. An array in a scan's ``how``
-with a number for each ray becomes a variable, so that it stays with its rays.
+Their attributes become attributes of the root, the sweep or the field, with names such as
+``odim_how_pulsewidth``, in the file's own units. So saving as ODIM_H5 can restore them. An array in a
+scan's ``how`` with a value for each ray becomes a variable, and stays with its rays.
+
+The functions from `ranges` on derive coordinates, PRFs and the Nyquist velocity from these attributes.
 """
 
 import json
@@ -76,7 +78,7 @@ def plain(stored: Any) -> Any:
 
 
 def as_attrs(stated: Mapping[str, Mapping[str, Any]], without: Container[str] = ()) -> dict[str, Any]:
-    """Name the attributes of `groups` for a volume, but for those listed as, say, "what/gain"."""
+    """Flatten the result of `groups` to ``odim_*`` attributes, except those listed like "what/gain"."""
     return {
         f"odim_{kind}_{key}": value
         for kind, attrs in stated.items()
@@ -101,7 +103,7 @@ def version(conventions: object) -> tuple[int, ...]:
 
 
 def field_name(quantity: object, group: str, owner: str | None, taken: Container[str]) -> str:
-    """Name an array by its quantity, and one without by its group and the field that it belongs to."""
+    """Name an array by its quantity, or else by its group and the field that it belongs to."""
     name = str(quantity or (f"{owner}_{group}" if owner else group)).strip().replace("/", "_")
     while name in taken or name in ("azimuth", "elevation", "range", "time", RAY):
         name += "_"
@@ -158,7 +160,7 @@ def azimuths(where: Attrs, how: Attrs, rays: int) -> np.ndarray:
 
 
 def is_anticlockwise(how: Attrs) -> bool:
-    """Tell whether the antenna turned against the clock. Only a sector's rows then run that way too."""
+    """Tell whether the antenna turned anticlockwise. Only a sector's rows are then stored that way."""
     return number(how, "antspeed", "rpm") < 0
 
 
@@ -218,14 +220,14 @@ def wavelength(how: Attrs) -> float:
     return instrument.wavelength(number(how, "frequency"))
 
 
-def radar(how: Attrs) -> instrument.Radar:
+def radar(how: Attrs) -> instrument.RadarParameters:
     """Return the frequency and the beam widths."""
     widths = (number(how, key, "beamwidth") for key in ("beamwH", "beamwV"))
-    return instrument.Radar(instrument.frequency(wavelength(how)), *widths)
+    return instrument.RadarParameters(instrument.frequency(wavelength(how)), *widths)
 
 
 def pulses(how: Attrs, rays: int) -> instrument.Pulses:
-    """Return the pulse rates. ODIM_H5 does not say how two take turns, so they count as dual PRF."""
+    """Return the PRFs. ODIM_H5 does not say how two of them alternate, so they count as dual PRF."""
     rates, each = _rates(how, rays)
     if not rates:
         return instrument.Pulses(np.nan if each is None else each)
@@ -247,7 +249,7 @@ def nyquist_velocity(how: Attrs, rays: int) -> tuple[np.ndarray, str]:
 
 
 def _rates(how: Attrs, rays: int) -> tuple[list[float], np.ndarray | None]:
-    """Return the rates in Hz that take turns, in rising order, and each ray's if ``prt`` gives that."""
+    """Return the alternating PRFs in Hz, in rising order, and each ray's PRF if ``prt`` gives it."""
     rates = sorted({rate for key in ("lowprf", "midprf", "highprf", "prf") if (rate := number(how, key)) > 0})
     prt = np.ravel(how["prt"]) if isinstance(how.get("prt"), np.ndarray) else np.array([number(how, "prt")])
     each = 1 / np.where((prt > 0) & (prt < 1), prt, np.nan)

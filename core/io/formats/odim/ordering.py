@@ -1,7 +1,9 @@
-"""Which ray goes into which row of an ODIM_H5 scan.
+"""Which ray goes into which row of a scan, and which field into which group.
 
 The rows divide the circle evenly, clockwise from north, and programs such as vol2bird take a ray's
-azimuth from its row alone. So a sector is padded with empty rows, and rays past a whole turn have none.
+azimuth from its row alone. So a sector is padded with empty rows, and rays past 360 degrees have no row.
+
+Fields get their ODIM quantity, since programs that read ODIM_H5 know no other names.
 """
 
 from dataclasses import dataclass
@@ -15,7 +17,7 @@ from core.io.formats.odim.metadata import GROUP, OWNER, QUANTITY, field_name
 
 _REACH = 0.75  # rows: how far a ray may lie from the middle of its row
 _MOST_ROWS = 7200  # of a padded scan
-_LEFT_OUT = 20_000  # the cost of a ray without a row, where that of one a whole row astray is 1000
+_LEFT_OUT = 20_000  # the cost of a ray without a row, where that of one that is a whole row off is 1000
 
 _VELOCITIES = ("VRADH", "VRADV", "VRAD", "VRADDV", "UVRADH", "UVRADV", names.DEALIASED, names.ORIGINAL)
 _QUANTITIES = {
@@ -66,7 +68,7 @@ class Rows:
 def circle_rows(
     azimuth: np.ndarray, times: np.ndarray, *, had_rows: bool = False, start: float = 0.0
 ) -> Rows:
-    """Lay rays on the circle. If they `had_rows` in ODIM_H5, from `start`, they stay there if they can."""
+    """Assign rays to rows. If they `had_rows` in ODIM_H5, from `start`, they keep them if possible."""
     azimuth = azimuth.astype(float) % 360
     if had_rows and (rows := _consecutive_rows(azimuth, start, reach=1.0)):
         return rows
@@ -86,7 +88,7 @@ def circle_rows(
 
 
 def _row_count(azimuth: np.ndarray) -> int:
-    """Return how many rays make a turn, going by the steps that are neither gaps nor overlaps."""
+    """Return the number of rays in a full circle, from the steps that are neither gaps nor overlaps."""
     angles = np.sort(azimuth)
     steps = np.diff(angles, append=angles[0] + 360)
     inner = np.sort(steps)[:-1]  # without the side that a sector leaves open
@@ -103,7 +105,7 @@ def _row_count(azimuth: np.ndarray) -> int:
 
 
 def _phase(ideal: np.ndarray, expected: float) -> float:
-    """Return by how much of a row the rays lie off the rows' middles. A ray on an edge starts its row."""
+    """Return the rays' offset from the row centres, in rows. A ray on an edge starts its row."""
     phase = float(np.angle(np.exp(2j * np.pi * ideal).sum())) / (2 * np.pi)
     return phase - round(phase - np.clip(expected - 0.05, -0.1, 0.1))
 
@@ -113,7 +115,7 @@ def _start(phase: float, count: int) -> float:
 
 
 def _consecutive_rows(azimuth: np.ndarray, start: float, reach: float) -> Rows | None:
-    """Give each ray the row after its neighbour's, unless one would then lie out of reach."""
+    """Give consecutive rays consecutive rows, unless a ray would be over `reach` rows from its own."""
     order, count = np.argsort(azimuth, kind="stable"), azimuth.size
     ahead = azimuth[order] * count / 360 - 0.5 - np.arange(count)
     middle = float(np.median(ahead))
@@ -124,7 +126,7 @@ def _consecutive_rows(azimuth: np.ndarray, start: float, reach: float) -> Rows |
 
 
 def _matched_rows(ideal: np.ndarray, phase: float, times: np.ndarray, count: int) -> np.ndarray:
-    """Return each ray's row, or -1: as many rays as can be within reach of one, the earlier ones first."""
+    """Return each ray's row, or -1. As many rays as possible get one, and earlier rays are preferred."""
     from scipy.sparse import csgraph, csr_matrix  # slow to import, and few scans need it
 
     rays = np.arange(ideal.size)
@@ -148,7 +150,7 @@ class Slot(NamedTuple):
 
 
 def field_slots(volume: PreparedVolume) -> list[list[Slot]]:
-    """Return each sweep's groups. All list the same quantities in one order, as Py-ART takes for granted."""
+    """Return each sweep's groups. All list the same quantities in the same order, as Py-ART assumes."""
     taken = set(volume.moment_names)
     named = [_quantities(sweep, taken) for sweep in volume.sweeps]
     order = list(dict.fromkeys(key for one in named for key in one))

@@ -1,7 +1,7 @@
-"""ODIM_H5, the format of the European weather services.
+"""Reading ODIM_H5.
 
-An attribute holds for everything below the group that states it, which xradar does not follow: it
-misses a root ``NI`` and a dataset's ``gain``. So the groups are read here, each once.
+An attribute applies to everything below the group that states it. xradar is not used, because it ignores
+this: it misses a root ``NI`` and a dataset's ``gain``.
 """
 
 import re
@@ -31,7 +31,7 @@ _TOTAL = {"long_name": "Total (uncorrected) reflectivity factor", "units": "dBZ"
 
 @dataclass(frozen=True)
 class Level:
-    """A group, with the attributes that hold for it: its own, over those of the groups above."""
+    """A group, with the attributes that apply to it: its own, and those inherited from above."""
 
     name: str
     group: h5py.Group
@@ -151,7 +151,7 @@ def _check_geometry(level: Level, fields: dict[str, Field]) -> None:
 
 
 def _velocity_level(scan: Level, fields: dict[str, Field]) -> Level:
-    """Return the level whose attributes count for the whole sweep: the velocity's."""
+    """Return the velocity's group, whose attributes apply to the whole sweep."""
     return next((field.level for name, field in fields.items() if VELOCITY.fullmatch(name)), scan)
 
 
@@ -220,7 +220,7 @@ def _sweep(
 def _with_overlap(
     moments: dict[str, xr.Variable], how: metadata.Attrs, overlap: h5py.Group, rays: int
 ) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
-    """Put back the rays that Ringfold saved apart, because the scan had no row for them."""
+    """Restore the rays that Ringfold saved separately, because the scan had no row for them."""
     whole = {}
     for name, moment in moments.items():
         shape, stored = (rays, moment.shape[1]), overlap.get(name)

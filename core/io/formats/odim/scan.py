@@ -1,7 +1,7 @@
-"""The ``what``, ``where`` and ``how`` of one ODIM_H5 scan.
+"""The ``what``, ``where`` and ``how`` attributes of one scan that is being written.
 
-What an ODIM_H5 input stated stays, as long as it still says where and when the rays were measured.
-That is found by reading it back. Everything else is stated anew.
+The attributes of an ODIM_H5 input are kept while they still give the rays' angles and times, which is
+tested by reading them back. All others are computed from the sweep.
 """
 
 import re
@@ -41,7 +41,7 @@ _LONGEST_PULSE = 1e-3  # s
 
 @dataclass
 class Scan:
-    """A sweep on its way into a dataset. Arrays in its ``how`` run over the rows and the rays left out."""
+    """A sweep that is being written. Arrays in its ``how`` cover the rows, and then the rays with no row."""
 
     sweep: PreparedSweep
     rows: Rows
@@ -54,7 +54,7 @@ class Scan:
     is_from_odim: bool
 
     def write_grid_attrs(self, is_circle: bool) -> None:
-        """State the grid, and put the input's arrays into the order of the rows."""
+        """Describe the rays and gates, and put the input's arrays into the order of the rows."""
         where, how, rays = self.own["where"], self.own["how"], self.sweep.times.size
         if not (self.rows.is_one_to_one and number(where, "nrays") == rays):
             for groups in (self.own, *self.of_fields.values()):
@@ -80,7 +80,7 @@ class Scan:
                     how[key] = np.where(self.rows.stored < 0, made, how[key])
 
     def needed_arrays(self) -> list[str]:
-        """Return which of `ARRAYS` the scan needs, because its attributes do not tell as much."""
+        """Return which of `ARRAYS` must be written, because the attributes do not give those values."""
         if self.rows.left_out.size:
             return list(ARRAYS)
         limits = {"azimuth": 1e-3, "elevation": 1e-3, "time": np.timedelta64(1, "ms")}
@@ -89,7 +89,7 @@ class Scan:
         return [name for name in ARRAYS if name not in limits or not self._agrees(name, limits[name])]
 
     def write_ray_attrs(self, needed: Container[str], wanted: Container[str]) -> None:
-        """Write the arrays that are `needed`, and those that are `wanted` because other scans have them."""
+        """Write the `needed` arrays, and those that are `wanted` because other scans have them."""
         what, where, times = self.own["what"], self.own["where"], self.sweep.times
         for name, keys in ARRAYS.items():
             if name in needed or (name in wanted and keys[0] not in self.own["how"]):
@@ -108,7 +108,7 @@ class Scan:
             where["a1gate"] = places[places < self.rows.rays.size][0]
 
     def inherited(self, kind: str) -> dict[str, Any]:
-        """Return the attributes that hold for the velocity."""
+        """Return the attributes that apply to the velocity."""
         below = self.of_fields[self.leading][kind] if self.leading else {}
         return self.root[kind] | self.own[kind] | below
 

@@ -1,4 +1,4 @@
-"""Write ODIM_H5: a dataset for each sweep. It is version 2.3, or that of an ODIM_H5 input."""
+"""Writing ODIM_H5: a dataset for each sweep. The version is 2.3, or that of an ODIM_H5 input."""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -123,9 +123,9 @@ def _object(volume: PreparedVolume) -> str:
 
 
 def _axes(volume: PreparedVolume) -> list[tuple[np.ndarray, Placement]]:
-    """Return each sweep's stored ranges and its place on them.
+    """Return each sweep's stored ranges and its placement on them.
 
-    Py-ART needs cuts of one axis, and gets them if that leaves no holes and changes no ODIM_H5 input.
+    Py-ART needs one axis for all sweeps. It is used if it leaves no empty gates and changes no ODIM_H5 input.
     """
     if not any(CONVENTIONS in sweep.attrs for sweep in volume.sweeps):
         axis, places = shared_range(volume.sweeps)
@@ -155,7 +155,7 @@ def _root(volume: PreparedVolume, kind: str, version: tuple[int, ...]) -> Groups
     if is_mixed:
         volume.warnings.append(
             "The sweeps are of ODIM_H5 2.4 and of an older version, whose units differ: other programs will "
-            "miss some 'how' attributes. Save the sweeps of each version apart to keep them."
+            "miss some 'how' attributes. Save the sweeps of each version separately to keep them."
         )
     if volume.moves:
         volume.warnings.append(
@@ -244,7 +244,7 @@ def _field_node(scan: Scan, slot: Slot, place: Placement) -> Node:
 
 
 def _overlap_node(scan: Scan, slots: Sequence[Slot], place: Placement) -> Node:
-    """Move the rays that have no row out of the scan, to where only Ringfold looks for them."""
+    """Move the rays that have no row to a separate group, which only Ringfold reads."""
     how, rows, rays = scan.own["how"], scan.rows.rays.size, scan.rows.left_out
     node = Node({"how": {key: how[key][rows:] for key in how if np.size(how[key]) == rows + rays.size}})
     how |= {key: how[key][:rows] for key in node.groups["how"]}
@@ -270,7 +270,7 @@ def _root_note(volume: PreparedVolume, how: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _scan_note(scan: Scan, slots: Sequence[Slot], columns: np.ndarray) -> str:
-    """Return the note of a scan whose attributes are complete."""
+    """Return the layout note of a scan whose attributes are complete."""
     sweep, how, places = scan.sweep, scan.own["how"], scan.rows.places
     extras: dict[str, dict[str, Any]] = {name: {"attrs": one.attrs} for name, one in sweep.variables.items()}
     for slot in slots:
@@ -302,7 +302,7 @@ def _scan_note(scan: Scan, slots: Sequence[Slot], columns: np.ndarray) -> str:
 def _attrs_difference(
     attrs: Mapping[Any, Any], groups: Groups, elsewhere: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """Return the attributes that the file does not give back, and the names of those that it adds."""
+    """Return the attributes that the file cannot restore, and the names of those that it adds."""
     written = {key: _as_stored(value) for key, value in as_attrs(groups, elsewhere).items()}
     return {"attrs": missing_attrs(attrs, written), "without": [key for key in written if key not in attrs]}
 
@@ -341,7 +341,7 @@ def _by_group(attrs: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _as_stored(value: Any) -> Any:
-    """Return an attribute as ODIM_H5 asks: text, or 64-bit numbers."""
+    """Return an attribute as ODIM_H5 requires: text, or 64-bit numbers."""
     if isinstance(value, str):
         return value
     return np.asarray(value, "i8" if np.asarray(value).dtype.kind in "iu" else "f8")
