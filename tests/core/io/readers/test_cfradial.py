@@ -270,6 +270,7 @@ def test_cdf5_is_refused_with_the_way_to_convert_it(read):
 
 
 @pytest.mark.filterwarnings("ignore::core.errors.RadarDataWarning")
+@pytest.mark.slow
 def test_damage_to_a_classic_header_is_read_or_refused(tmp_path):
     whole = cfradial1(tmp_path / "in.nc", kind="NETCDF3_CLASSIC", grows=True).read_bytes()
     random, refused = np.random.default_rng(6), 0
@@ -305,6 +306,7 @@ def test_a_result_that_xarray_wrote(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::core.errors.RadarDataWarning")
+@pytest.mark.slow
 def test_damage_to_the_data_is_read_or_refused(tmp_path):
     random = np.random.default_rng(5)
     names = ("time", "range", "azimuth", "elevation", "fixed_angle", "latitude", "nyquist_velocity")

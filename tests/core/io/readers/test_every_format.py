@@ -112,6 +112,7 @@ def test_a_truncated_volume_gives_its_whole_sweeps(kind):
 
 
 @every_format
+@pytest.mark.slow
 def test_a_cut_anywhere_is_refused_or_warned_of_and_never_alters_a_sweep(kind):
     data = MAKERS[kind]()
     whole = core.open_radar(data)

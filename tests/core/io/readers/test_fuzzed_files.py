@@ -44,6 +44,7 @@ def damaged(data, random):
 
 
 @pytest.mark.parametrize("kind", OUR_PARSERS)
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused(kind, monkeypatch):
     monkeypatch.setattr(limits, "MAX_SWEEP_GATES", 10**6)
     data, random = OUR_PARSERS[kind](), np.random.default_rng(zlib.crc32(kind.encode()))

@@ -154,6 +154,7 @@ def test_refusals(changes, cause):
 
 
 @pytest.mark.filterwarnings("ignore::core.errors.RadarDataWarning", "error::RuntimeWarning")
+@pytest.mark.slow
 def test_odd_attributes_are_read_or_refused():
     random = np.random.default_rng(4)
     keys = {

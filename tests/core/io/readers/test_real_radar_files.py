@@ -15,6 +15,7 @@ PREFIXES = [
 
 @pytest.mark.filterwarnings("ignore:The volume is truncated")
 @pytest.mark.parametrize("prefix", PREFIXES)
+@pytest.mark.slow
 def test_a_real_file_gives_the_expected_figures(prefix, real_file):
     path = real_file(prefix)
     wanted = json.loads(real_file("expected.json").read_text())[path.name]
@@ -30,6 +31,7 @@ def test_a_real_file_gives_the_expected_figures(prefix, real_file):
     ("prefix", "cause"),
     [("2013051000", "fields are: DBZH"), ("SUR1607", "Cartesian"), ("sgpxsapr", "vertically pointing")],
 )
+@pytest.mark.slow
 def test_a_real_file_is_refused_with_its_cause(prefix, cause, real_file):
     with pytest.raises(core.RadarDataError, match=cause):
         core.open_radar(real_file(prefix))

@@ -61,6 +61,7 @@ def test_the_source_has_an_identifier(attrs, source):
 
 @pytest.mark.filterwarnings("ignore::core.errors.RadarDataWarning")
 @pytest.mark.parametrize("name", ["SUR2108", "2019102108", "2014-08-10"])
+@pytest.mark.slow
 def test_real_files_give_their_nyquist_velocity_by_their_constants(real_file, name):
     found = saved(core.open_radar(real_file(name)))
     high, low, limit = (found[f"dataset1/how@{key}"] for key in ("highprf", "lowprf", "NI"))

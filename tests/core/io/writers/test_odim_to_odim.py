@@ -167,5 +167,6 @@ def test_one_scan_is_no_volume():
 
 @pytest.mark.filterwarnings("ignore::core.errors.RadarDataWarning")
 @pytest.mark.parametrize("name", ["T_PAZE", "20200207130000", "fikes"])
+@pytest.mark.slow
 def test_real_files(real_file, name):
     assert_nothing_lost(real_file(name).read_bytes())

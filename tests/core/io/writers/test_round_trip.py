@@ -208,6 +208,7 @@ def test_many_threads_at_once():
 @every_format
 @pytest.mark.filterwarnings("ignore::core.errors.RadarDataWarning")
 @pytest.mark.parametrize("name", ["T_PAZE", "MLL", "houkasa", "LMI", "2019102108", "2014-08-10"])
+@pytest.mark.slow
 def test_real_files(real_file, name, format):
     result = core.dealias(core.open_radar(real_file(name)))
     again = reopened(result, format)

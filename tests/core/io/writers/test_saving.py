@@ -89,6 +89,13 @@ def test_a_field_with_a_name_of_cfradial_1_is_renamed_only_for_other_programs(tm
     assert with_xradar(path, "cfradial1")["sweep_0"][f"{name}_"].ndim == 2
 
 
+@pytest.mark.parametrize("format", core.writers.FORMATS)
+def test_a_saved_result_names_the_version_that_made_it(format):
+    saved = core.open_radar(to_bytes(core.dealias(volume()), format))
+    assert saved.attrs["ringfold_version"] == core.__version__
+    assert core.__version__ in saved.attrs["history"]
+
+
 def test_no_data_codes_from_plain_xradar_are_not_saved_as_wind(tmp_path):
     (tmp_path / "in.h5").write_bytes(odim())
     with pytest.raises(core.RadarDataError, match="open_radar"):
