@@ -1,4 +1,4 @@
-"""The ways in: a tree, a Py-ART radar, or the arrays of one sweep."""
+"""The public functions that dealias a DataTree, a Py-ART radar, or the arrays of one sweep."""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -31,28 +31,32 @@ def dealias(
     keep: Keep | None = None,
     previous: xr.DataTree | xr.Dataset | None = None,
 ) -> Radar:
-    """Unfold the Doppler velocity of a volume or of one sweep.
+    """Dealias the Doppler velocity of a volume or of one sweep.
 
     Parameters
     ----------
     tree
         A DataTree in xradar's layout, from :func:`core.open_radar` or from xradar, or one sweep's
-        Dataset, also stacked in time. It is not changed. The sweeps of a volume help to level each other.
+        Dataset, also stacked in time. It is not changed. Give the whole volume if you can: its sweeps
+        help to find each other's fold offsets.
     method
-        ``"robust"``, or ``"paper"`` for the method of Liu et al. (2003).
+        ``"robust"``, or ``"paper"`` for the method of Liu et al. [1]_.
     nyquist
-        Nyquist velocity in m/s for every sweep, in place of what the data states or shows.
+        Nyquist velocity in m/s, in place of what the data states or shows: one for all sweeps, or a dict
+        by sweep name such as ``{"sweep_0": 24}``. A sweep that the dict does not name keeps its own.
     field
         Name of the measured velocity. By default :func:`core.velocity_field` chooses.
     wind
-        A wind to guide the robust method where the data cannot tell its own level.
+        A wind to guide the robust method where the data does not show its fold offset.
     settings
         K, LIMIT, the window and the repeats of the paper's method.
     dual_prf
-        Whether the robust method repairs the errors of a dual-PRF radar, in sweeps that say they are such.
+        Whether the robust method repairs dual-PRF errors. If a sweep does not say that it is dual PRF,
+        that is found from the data, with a warning.
     keep
-        The least and most value of other fields, as ``{"DBZH": (5, None)}``. A gate outside these
-        limits, or with no value to judge by, takes no part, and is NaN and flagged withheld.
+        A gate filter: the lowest and highest value of other fields, or of the range in m, such as
+        ``{"DBZH": (5, None), "range": (None, 146000)}``. A gate outside these limits, or with no value in
+        such a field, is left out: it is NaN and flagged withheld.
     previous
         The result of the volume before, to guide the robust method as a wind does.
 
@@ -71,8 +75,22 @@ def dealias(
     Warns
     -----
     RadarDataWarning
-        If the data had to be mended, or contradicts a Nyquist velocity. The result's attribute
+        If the data had to be corrected, or contradicts a Nyquist velocity. The result's attribute
         ``ringfold_dealias_warnings`` has the same text, one warning a line.
+
+    References
+    ----------
+    .. [1] Liu Shuyuan, Wang Hongqing, Tao Zuyu and Liu Haixia (2003). A simple algorithm for dealiasing
+       velocity ambiguity (in Chinese).
+
+    Examples
+    --------
+    A wind of 28 m/s, measured with a Nyquist velocity of 15 m/s:
+
+    >>> import core
+    >>> sweep = core.dealias(core.example("figure2"))["sweep_0"]
+    >>> round(float(sweep["VRADH"].max())), round(float(sweep["VRADDH"].max()))
+    (15, 28)
     """
     result, _, notes = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, previous))
     warn(notes)
@@ -91,9 +109,30 @@ def dealias_with_stages(
     keep: Keep | None = None,
     previous: xr.DataTree | xr.Dataset | None = None,
 ) -> tuple[xr.DataTree, dict[str, Stages]]:
-    """Do as :func:`dealias`, and also return each dealiased sweep's stages, by the sweep's name."""
-    options = Options(method, nyquist, field, wind, settings, dual_prf, keep, previous)
-    result, outcomes, notes = run(tree, options)
+    """Dealias a volume, and also return the velocity after each step of the method.
+
+    Parameters
+    ----------
+    tree, method, nyquist, field, wind, settings, dual_prf, keep, previous
+        As for :func:`core.dealias`.
+
+    Returns
+    -------
+    result : DataTree
+        What :func:`core.dealias` returns.
+    stages : dict
+        The :class:`core.Stages` of each dealiased sweep, by the sweep's name.
+
+    Examples
+    --------
+    >>> import core
+    >>> result, stages = core.dealias_with_stages(core.example("figure2"))
+    >>> int(stages["sweep_0"].folds.max())
+    1
+    """
+    result, outcomes, notes = run(
+        tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, previous)
+    )
     warn(notes)
     return result, {name: outcome.stages() for name, outcome in outcomes.items()}
 
@@ -114,26 +153,44 @@ def dealias_pyart(
     keep: Keep | None = None,
     **tuning: Any,
 ) -> dict[str, Any]:
-    """Unfold a Py-ART radar's velocity, and return a field for ``radar.add_field``.
+    """Dealias a Py-ART radar's velocity, and return a field for ``radar.add_field``.
 
     Parameters
     ----------
     radar : pyart.core.Radar
         It is not changed.
     gatefilter : pyart.filters.GateFilter
-        The gates that it excludes take no part, and are masked in the result. None or False is no filter.
+        The gates that it excludes are left out, and are masked in the result. Both None and False mean no
+        filter. In Py-ART's own dealiasers, None means ``pyart.filters.moment_based_gate_filter(radar)``.
     vel_field
         Name of the measured velocity: by default "velocity", or the one that looks like it.
     nyquist_vel
         In m/s, one for all sweeps or one for each, in place of what the radar states.
     keep_original
-        Whether gates that took no part keep their measured value, which may be folded.
+        Whether gates that were left out keep their measured value, which may be folded.
+    set_limits
+        Whether the field gets ``valid_min`` and ``valid_max``, as in Py-ART.
     ref_vel_field
         Name of a field with the velocity that is expected, to guide the robust method as a wind does.
     method, wind, settings, dual_prf, keep
         As for :func:`dealias`.
     **tuning
         The other keywords of Py-ART's own dealiasers, such as ``centered``. They have no effect here.
+
+    Returns
+    -------
+    dict
+        A Py-ART field, whose ``data`` is a masked array in m/s.
+
+    References
+    ----------
+    .. [1] Py-ART: J. J. Helmus and S. M. Collis (2016). doi:10.5334/jors.119
+
+    Examples
+    --------
+    >>> import core, pyart  # doctest: +SKIP
+    >>> radar = pyart.io.read("KLBB20160601_150025_V06")  # doctest: +SKIP
+    >>> radar.add_field("corrected_velocity", core.dealias_pyart(radar))  # doctest: +SKIP
     """
     if unknown := sorted(tuning.keys() - pyart.TUNING):
         raise TypeError(f"dealias_pyart() got an unexpected keyword argument {unknown[0]!r}")
@@ -161,7 +218,7 @@ def dealias_sweep(
     Parameters
     ----------
     velocity
-        Measured velocity in m/s, positive away from the radar, as (rays, gates). NaN, masked or a code
+        Measured velocity in m/s, positive away from the radar, as (rays, gates). NaN, masked or a fill value
         such as -9999 where nothing was measured. Rays may be in any order, and may be a whole volume's.
     nyquist
         Nyquist velocity in m/s: one, or one for each ray.
@@ -171,7 +228,21 @@ def dealias_sweep(
     ranges
         Distance to each gate in m. By default the gates are 250 m apart.
     method, wind, settings
-        As for :func:`core.dealias`.
+        As for :func:`core.dealias`. Dual-PRF errors are not repaired here.
+
+    Returns
+    -------
+    Stages
+        Its ``final`` is the dealiased velocity.
+
+    Examples
+    --------
+    >>> import core, numpy as np
+    >>> azimuth = np.arange(360.0)
+    >>> wind = np.outer(28 * np.cos(np.radians(azimuth)), np.ones(50))
+    >>> stages = core.dealias_sweep((wind + 15) % 30 - 15, nyquist=15, azimuth=azimuth)
+    >>> np.allclose(stages.final, wind, atol=0.001)
+    True
     """
     options, notes = Options(method, None, None, wind, settings), list[str]()
     arrays = prepare_arrays(velocity, nyquist, azimuth, elevation, ranges, notes)
@@ -181,5 +252,6 @@ def dealias_sweep(
 
 
 def warn(notes: Iterable[str]) -> None:
+    """Issue each note once, as a warning at the line that called the public function."""
     for note in dict.fromkeys(notes):
         warnings.warn(note, RadarDataWarning, stacklevel=3)

@@ -38,7 +38,7 @@ class SweepArrays:
     elevation: np.ndarray  # (rays,), degrees
     ranges: np.ndarray  # (gates,), m
     rotation: np.ndarray | None = None  # (rays,), degrees: a tail radar's
-    in_transition: np.ndarray | None = None  # (rays,), bool: marked as on the antenna's way to the sweep
+    in_transition: np.ndarray | None = None  # (rays,), bool: marked as in the antenna's transition
     pulse_rates: PulseRates | None = None  # if dual-PRF errors are to be repaired
     expected: np.ndarray | None = None  # (rays, gates), float32, m/s: the volume before, NaN where unknown
 
@@ -57,9 +57,8 @@ class SweepArrays:
                 "Set them to NaN, or read the file with core.open_radar."
             )
         nyquists = _along(nyquist, "Nyquist velocity", rays)
-        if rays:
-            checked_nyquist(nyquists.min())
-            checked_nyquist(nyquists.max())
+        for value in np.unique(nyquists):
+            checked_nyquist(value)
         distances = _along(ranges, "range", gates)
         if (np.diff(distances) <= 0).any():
             raise RadarDataError("The ranges do not increase from gate to gate. Sort the sweep by range.")
@@ -73,7 +72,7 @@ class SweepArrays:
 
     @property
     def is_rhi(self) -> bool:
-        """Whether the antenna turned about a level axis, as in an RHI or on an aircraft's tail."""
+        """Whether the antenna rotated about a horizontal axis, as in an RHI or on an aircraft's tail."""
         return self._vertical_angle is not None
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
-from core import names, results
+from core import results
 from core.arrays import SweepArrays
 from core.inputs import gate_filter, prepare
 from core.inputs.cuts import unfold_by_cuts
@@ -92,8 +92,7 @@ def _dealias_stack(
         notes += warnings
         outcomes |= {f"{name}[{index}]": outcome for name, outcome in found.items()}
         layers.append(sweeps_of(result))
-    added = (*results.ATTRS, names.NYQUIST)
     return {
-        name: restacked(results.without_outcome(stack), dimension, [one[name] for one in layers], added)
+        name: restacked(results.without_outcome(stack), dimension, [one[name] for one in layers])
         for name, stack in stacks.items()
     }, outcomes

@@ -28,14 +28,9 @@ ATTRS: dict[str, dict[str, Any]] = {
 }  # fmt: skip
 
 
-def is_result(sweep: xr.Dataset) -> bool:
-    """Tell whether the sweep's VRADDH is Ringfold's own."""
-    return names.FLAGS in sweep.variables
-
-
 def without_outcome(sweep: xr.Dataset) -> xr.Dataset:
-    """Clear the name VRADDH: drop an earlier result of ours, and keep another program's."""
-    if is_result(sweep):
+    """Free the name VRADDH: drop an earlier result of Ringfold, and rename that of another program."""
+    if names.FLAGS in sweep.variables:
         return sweep.drop_vars(ATTRS, errors="ignore")
     if names.DEALIASED not in sweep.variables:
         return sweep

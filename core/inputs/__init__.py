@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from core import names, results
+from core import names
 from core.arrays import SweepArrays, numbers
 from core.errors import RadarDataError
 from core.inputs import gate_filter, xarray_data
@@ -23,30 +22,35 @@ from core.sweep.fields import moment_fields, velocity_field
 from core.sweep.tree import in_transition, per_ray, range_in_metres, rotation_of, sweeps_of
 
 
-class Prepared(NamedTuple):
-    """A volume that is ready for a method. Each dict is by sweep name."""
+def prepare(
+    tree: xr.DataTree | xr.Dataset, options: Options, notes: list[str]
+) -> tuple[dict[str, xr.Dataset], dict[str, str], dict[str, SweepArrays], dict[str, np.ndarray]]:
+    """Decode, check and filter a volume. Warnings are appended to ``notes``.
 
-    sweeps: dict[str, xr.Dataset]  # all sweeps, with fill values masked and the Nyquist velocity to use
-    fields: dict[str, str]  # the name of the measured velocity, in the sweeps to dealias
-    arrays: dict[str, SweepArrays]
-    failing: dict[str, np.ndarray]  # the gates that the gate filter leaves out
-
-
-def prepare(tree: xr.DataTree | xr.Dataset, options: Options, notes: list[str]) -> Prepared:
-    """Decode, check and filter a volume. Warnings are appended to ``notes``."""
+    Returns
+    -------
+    sweeps
+        All sweeps by name, with fill values masked and the Nyquist velocity to use.
+    fields, arrays
+        The name and the arrays of the measured velocity, in each sweep to dealias.
+    failing
+        The gates that the gate filter leaves out, in each sweep that it applies to.
+    """
     sweeps = {name: xarray_data.without_broadcast(sweep) for name, sweep in sweeps_of(tree).items()}
     fields, given = _measured_fields(sweeps, options.field), options.nyquist_by_sweep(sweeps)
     for name, field in fields.items():
         if "ringfold_source_format" not in tree.attrs:
             sweeps[name] = xarray_data.completed_from_file(sweeps[name], field)
         sweeps[name] = no_data.decoded(sweeps[name], field, given.get(name), notes)
-    fields = {name: field for name, field in fields.items() if _has_data(sweeps[name], field)} or fields
+    fields = {
+        name: field for name, field in fields.items() if not sweeps[name].variables[field].isnull().all()
+    } or fields
 
     sweeps |= with_nyquist(sweeps, fields, given, notes)
     arrays = {name: _arrays_of(sweeps[name], field) for name, field in fields.items()}
     if all((np.abs(one.elevation - 90) < 90 - VERTICAL_ABOVE).all() for one in arrays.values()):
         raise RadarDataError(
-            "The radar points vertically, so there is no wind around a ring to go by. Give a PPI or an RHI."
+            "The radar points vertically, so it does not measure the horizontal wind. Give a PPI or an RHI."
         )
 
     rates = (
@@ -66,7 +70,7 @@ def prepare(tree: xr.DataTree | xr.Dataset, options: Options, notes: list[str]) 
         )
         for name, one in arrays.items()
     }
-    return Prepared(sweeps, fields, arrays, failing)
+    return sweeps, fields, arrays, failing
 
 
 def prepare_arrays(
@@ -94,7 +98,7 @@ def _measured_fields(sweeps: Mapping[str, xr.Dataset], wanted: str | None) -> di
     fields = {}
     for name, sweep in sweeps.items():
         field = velocity_field(sweep) if wanted is None else wanted
-        if field == names.DEALIASED and results.is_result(sweep):
+        if field == names.DEALIASED and names.FLAGS in sweep.variables:
             field = names.ORIGINAL
         if field is not None and field in moment_fields(sweep):
             fields[name] = field
@@ -106,11 +110,6 @@ def _measured_fields(sweeps: Mapping[str, xr.Dataset], wanted: str | None) -> di
             "Name one that holds velocity with field=, or use a file that has it."
         )
     return fields
-
-
-def _has_data(sweep: xr.Dataset, field: str) -> bool:
-    values = sweep.variables[field].values
-    return values.dtype.kind != "f" or any(not np.isnan(ray).all() for ray in values)
 
 
 def _arrays_of(sweep: xr.Dataset, field: str) -> SweepArrays:

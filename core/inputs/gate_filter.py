@@ -18,9 +18,8 @@ Keep = Mapping[str, tuple[float | None, float | None]]  # by field, the least an
 
 RANGE = "range"  # may be filtered like a field, in metres
 _METRES = {"m": 1.0, "km": 1000.0}
-_SIGN = r"\s*(<=?|>=?)\s*"
 _LIMIT = rf"({NUMBER})\s*(dbz?|m/s|k?m)?"
-_RULE = re.compile(rf"(?:{_LIMIT}{_SIGN})?([^\W\d][\w.-]*)(?:{_SIGN}{_LIMIT})?", re.I)
+_RULE = re.compile(rf"(?:{_LIMIT}\s*([<>])=?\s*)?([^\W\d][\w.-]*)(?:\s*([<>])=?\s*{_LIMIT})?", re.I)
 
 
 def parse(rules: Iterable[str]) -> dict[str, tuple[float | None, float | None]]:
@@ -65,21 +64,23 @@ def as_text(keep: Keep | None) -> str:
 
 def checked(keep: Keep | None) -> dict[str, tuple[float | None, float | None]] | None:
     """Return a filter in plain floats, None for one that keeps everything, or say what is wrong with it."""
-    if keep is None:
-        return None
     try:
-        if any(isinstance(pair, str) for pair in keep.values()):
-            raise TypeError(keep)
-        limits = {str(name): (_limit(least, -1), _limit(most, 1)) for name, (least, most) in keep.items()}
+        bounds = {} if keep is None else {str(name): _bounds(pair) for name, pair in keep.items()}
     except (AttributeError, TypeError, ValueError) as error:
         raise RadarDataError(
             "That filter cannot be used. Give each field its least and most value, with None for no limit, "
             'as keep={"DBZH": (5, None)}.'
         ) from error
-    for name, (least, most) in limits.items():
-        if least is not None and most is not None and least > most:
-            raise RadarDataError(f"No gate has {name} over {least:g} and under {most:g}. Swap the limits.")
-    return limits or None
+    for name, (low, high) in bounds.items():
+        if not (low <= high and low < np.inf and high > -np.inf):
+            raise RadarDataError(
+                f"No gate has {name} over {low:g} and under {high:g}. "
+                "Swap or correct its least and most value."
+            )
+    return {
+        name: (low if low > -np.inf else None, high if high < np.inf else None)
+        for name, (low, high) in bounds.items()
+    } or None
 
 
 def failing_gates(
@@ -88,9 +89,8 @@ def failing_gates(
     """Tell which gates of each sweep in ``velocities`` are outside the limits, or have no value to test."""
     there = [*dict.fromkeys(field for sweep in volume.values() for field in moment_fields(sweep)), RANGE]
     failing: dict[str, np.ndarray] = {}
-    for typed, (least, most) in keep.items():
-        field = _field_named(typed, there)
-        low, high = -np.inf if least is None else least, np.inf if most is None else most
+    for typed, pair in keep.items():
+        field, (low, high) = _field_named(typed, there), _bounds(pair)
         found = {name: _values(field, name, volume) for name in velocities}
         for name, values in found.items():
             if values is not None:
@@ -115,7 +115,7 @@ def _values(field: str, name: str, volume: Mapping[str, xr.Dataset]) -> np.ndarr
 
 
 def withheld(outcome: Outcome, failing: np.ndarray, measured: np.ndarray) -> Outcome:
-    """Blank the gates that failed, which the paper's method may have filled, and flag the measured ones."""
+    """Mask the gates that failed, which the paper's method may have filled, and flag the measured ones."""
     flags = np.where(np.isnan(measured), np.uint8(0), np.uint8(Flag.WITHHELD))
     return replace(
         outcome,
@@ -126,9 +126,9 @@ def withheld(outcome: Outcome, failing: np.ndarray, measured: np.ndarray) -> Out
 
 
 def _field_named(typed: str, there: list[str]) -> str:
-    alike = [field for field in there if field.lower() == typed.lower()]
-    if typed in there or len(alike) == 1:
-        return typed if typed in there else alike[0]
+    alike = [typed] if typed in there else [field for field in there if field.lower() == typed.lower()]
+    if len(alike) == 1:
+        return alike[0]
     raise RadarDataError(f"There is no field {typed!r} to filter by. Choose from: {', '.join(there)}.")
 
 
@@ -141,9 +141,6 @@ def _typed_limit(name: str, text: str, unit: str) -> float:
     return limit * _METRES.get(unit, 1.0)
 
 
-def _limit(value: float | None, side: int) -> float | None:
-    if value is None or float(value) == side * np.inf:
-        return None
-    if not np.isfinite(float(value)):
-        raise ValueError(value)
-    return float(value)
+def _bounds(pair: object) -> tuple[float, float]:
+    least, most = np.array(pair, dtype=object)  # which does not take a text for its letters
+    return -np.inf if least is None else float(least), np.inf if most is None else float(most)

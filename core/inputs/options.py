@@ -1,4 +1,4 @@
-"""The choices behind a result: checked, recorded in it, and read back."""
+"""The keywords of `dealias`: checked, recorded in the result, and read back."""
 
 import json
 from collections.abc import Collection, Mapping
@@ -56,15 +56,20 @@ class Options:
     def record(self) -> dict[str, Any]:
         """Return the attributes that say how a result was made."""
         wind = self.wind and {key: value for key, value in asdict(self.wind).items() if value is not False}
-        chosen = {"nyquist": self.nyquist, "field": self.field, "wind": wind}
-        later = {"dual_prf": bool(self.dual_prf), "keep": self.keep, "previous": self.previous is not None}
+        keywords = {
+            "nyquist": self.nyquist,
+            "field": self.field,
+            "wind": wind,
+            "settings": self.settings and asdict(self.settings),
+            "dual_prf": bool(self.dual_prf),
+            "keep": self.keep,
+            "previous": self.previous is not None,
+        }
         return {
             "ringfold_version": core.__version__,
             "ringfold_format_version": names.RESULT_FORMAT_VERSION,
             "ringfold_method": self.method,
-            "ringfold_settings": json.dumps(
-                {**chosen, "settings": self.settings and asdict(self.settings), **later}
-            ),
+            "ringfold_settings": json.dumps(keywords),
         }
 
 

@@ -14,8 +14,6 @@ TUNING = (
     "centered", "check_nyquist_uniform", "corr_vel_field", "interval_limits", "interval_splits",
     "rays_wrap_around", "skip_along_ray", "skip_between_rays", "skip_checks", "unwrap_unit",
 )  # fmt: skip
-_BY_RAY = (names.NYQUIST, "prt", "prt_ratio")
-_ATTITUDE = ("rotation", "roll", "antenna_transition")
 _FILL = -9999.0
 
 
@@ -23,8 +21,10 @@ def as_tree(radar: Any, gatefilter: Any, field: str | None) -> tuple[xr.DataTree
     """Return a radar's sweeps without the gates that a filter excludes, and the name of its velocity."""
     if not all(hasattr(radar, name) for name in ("fields", "iter_slice", "azimuth")):
         raise RadarDataError(f"{type(radar).__name__} is not a Py-ART radar. Give one, or use core.dealias.")
+    described = ("units", "standard_name", "long_name")
     moments = {
-        name: (("ray", "range"), _filled(one["data"]), _units(one)) for name, one in radar.fields.items()
+        name: xr.Variable(("ray", "range"), _filled(one["data"]), {k: one[k] for k in described if k in one})
+        for name, one in radar.fields.items()
     }
     field = field or ("velocity" if "velocity" in moments else velocity_field(xr.Dataset(moments)))
     if field is None or field not in moments:
@@ -32,13 +32,16 @@ def as_tree(radar: Any, gatefilter: Any, field: str | None) -> tuple[xr.DataTree
             f"The radar has no {f'field {field!r}' if field else 'radial velocity'}. Its fields are: "
             f"{', '.join(moments) or 'none'}. Name one that holds velocity with vel_field=."
         )
-    dims, velocity, attrs = moments[field]
-    moments[field] = (dims, np.where(_excluded(radar, gatefilter), np.float32("nan"), velocity), attrs)
+    if gatefilter is not None and gatefilter is not False:
+        if np.shape(getattr(gatefilter, "gate_excluded", ())) != moments[field].shape:
+            raise RadarDataError(
+                "That gatefilter does not fit the radar. Give a pyart.filters.GateFilter(radar)."
+            )
+        moments[field].data = np.where(gatefilter.gate_excluded, np.float32("nan"), moments[field].data)
 
     parameters = getattr(radar, "instrument_parameters", None) or {}
-    stated = {name: parameters.get(name) for name in _BY_RAY} | {
-        n: getattr(radar, n, None) for n in _ATTITUDE
-    }
+    stated = {name: parameters.get(name) for name in (names.NYQUIST, "prt", "prt_ratio")}
+    stated |= {name: getattr(radar, name, None) for name in ("rotation", "roll", "antenna_transition")}
     by_ray = {name: _filled(one["data"]) for name, one in stated.items() if one}
     whole = xr.Dataset(
         moments | {name: ("ray", values) for name, values in by_ray.items() if values.size == radar.nrays},
@@ -71,10 +74,14 @@ def as_nyquist(tree: xr.DataTree, nyquist: Any) -> float | dict[str, float] | No
 
 def as_guide(tree: xr.DataTree, field: str) -> xr.DataTree:
     """Return the radar's sweeps as a result whose velocity is this field."""
-    sweeps = {name: node.to_dataset() for name, node in tree.children.items()}
-    if any(field not in sweep for sweep in sweeps.values()):
+    if any(field not in sweep for sweep in tree.children.values()):
         raise RadarDataError(f"The radar has no field {field!r}. Add it, or leave out ref_vel_field=.")
-    return xr.DataTree.from_dict({n: one.assign({names.DEALIASED: one[field]}) for n, one in sweeps.items()})
+    return xr.DataTree.from_dict(
+        {
+            name: node.to_dataset().assign({names.DEALIASED: node[field]})
+            for name, node in tree.children.items()
+        }
+    )
 
 
 def as_field(radar: Any, result: xr.DataTree, instead: np.ndarray | None, set_limits: bool) -> dict[str, Any]:
@@ -100,20 +107,5 @@ def as_field(radar: Any, result: xr.DataTree, instead: np.ndarray | None, set_li
     }
 
 
-def _excluded(radar: Any, gatefilter: Any) -> np.ndarray:
-    shape = (radar.nrays, radar.ngates)
-    if gatefilter is None or gatefilter is False:
-        return np.zeros(shape, bool)
-    if np.shape(getattr(gatefilter, "gate_excluded", ())) != shape:
-        raise RadarDataError(
-            "That gatefilter does not fit the radar. Give a pyart.filters.GateFilter(radar)."
-        )
-    return np.asarray(gatefilter.gate_excluded, bool)
-
-
 def _filled(values: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values, dtype=np.float32), np.nan)
-
-
-def _units(field: dict[str, Any]) -> dict[str, Any]:
-    return {key: field[key] for key in ("units", "standard_name", "long_name") if key in field}

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from core import names
+from core import names, results
 from core.errors import RadarDataError
 from core.sweep import no_data
 from core.sweep.fields import moment_fields, usual_names, velocity_field
@@ -61,13 +61,11 @@ def stack_dimension(sweeps: Iterable[xr.Dataset]) -> str | None:
     return None
 
 
-def restacked(
-    stack: xr.Dataset, dimension: str, layers: Sequence[xr.Dataset], changed: Iterable[str]
-) -> xr.Dataset:
-    """Put the changed variables of the layers back into their stack. A layer that lacks one was empty."""
+def restacked(stack: xr.Dataset, dimension: str, layers: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Put the results of the layers back into their stack. A layer that lacks one was empty."""
     order = max((one.dims for one in stack.variables.values() if "range" in one.dims), key=len)
     stacked = {}
-    for name in changed:
+    for name in (*results.ATTRS, names.NYQUIST):
         found = [layer.variables.get(name) for layer in layers]
         if (model := next((one for one in found if one is not None), None)) is not None:
             blank = np.nan if model.dtype.kind == "f" and name != names.PRF_SHIFT else 0

@@ -5,6 +5,7 @@ Only decisive evidence replaces a stated value. See docs/nyquist.md.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +28,7 @@ from core.sweep.units import METRES_PER_SECOND
 
 _AGREES = 0.04  # a stated value this close to the measured one is kept: packing rounds the data's ends
 _FAR_BEYOND = 1.5  # Nyquist velocities; some radars report speeds of up to 1.2
-_TRUSTED = ("user", "synthetic", "unfolded")
 _FOLD_LINES = "its values end there, and jump by twice as much across fold lines"
-_NOISE = "its packing ends there, and its noise fills that range"
-_SAME_SETTINGS = "the other sweeps with the same settings fold there"
-_OWN_PACKING = "its packing ends there, and another sweep folds at the end of its own packing"
 
 Sweeps = Mapping[str, FoldEvidence]
 
@@ -113,7 +110,7 @@ def _measured(
 
 def _stated(sweep: xr.Dataset) -> float | None:
     """Return the sweep's one Nyquist velocity, 0 if it has none, and None if it is not to be checked."""
-    if NYQUIST in sweep.variables and sweep.variables[NYQUIST].attrs.get("source") in _TRUSTED:
+    if NYQUIST in sweep and sweep[NYQUIST].attrs.get("source") in ("user", "synthetic", "unfolded"):
         return None
     values = per_ray(sweep, NYQUIST)
     known = values[(values >= NYQUIST_RANGE[0]) & (values <= NYQUIST_RANGE[1])]
@@ -145,7 +142,10 @@ def _contradictions(
         if not shown and packing and packing.end > _FAR_BEYOND * said:
             pool = [evidence[name] for name in names]
             if noise_fills_packing(pool, packing) and not is_packed_to_extremes(evidence.values()):
-                shown = dict.fromkeys(names, Measured(round(packing.end, 3), _NOISE))
+                shown = dict.fromkeys(
+                    names,
+                    Measured(round(packing.end, 3), "its packing ends there, and its noise fills that range"),
+                )
         found |= shown
     return {
         name: one
@@ -168,7 +168,9 @@ def _by_fold_lines(sweeps: Sweeps, is_whole_pool: bool) -> dict[str, Measured]:
         value = next(iter(found.values())).value
         rest = {name: sweep for name, sweep in sweeps.items() if name not in found}
         if all(one.fastest <= (1 + SAME_END) * value and not one.may_be_folded for one in rest.values()):
-            found |= dict.fromkeys(rest, Measured(value, _SAME_SETTINGS))
+            found |= dict.fromkeys(
+                rest, Measured(value, "the other sweeps with the same settings fold there")
+            )
     return found
 
 
@@ -183,7 +185,9 @@ def _by_own_packing(
     if not (at_end and all(at_end)) or all(sweep.gates_at_end for sweep in sweeps.values() if sweep.fastest):
         return {}  # a packing that was fitted to each sweep's extremes also ends at a fold line
     return {
-        name: Measured(round(end, 3), _OWN_PACKING)
+        name: Measured(
+            round(end, 3), "its packing ends there, and another sweep folds at the end of its packing"
+        )
         for name, end in ends.items()
         if sweeps[name].fastest > (1 + _AGREES) * stated[name]
         and (sweeps[name].fastest > NEAR_END * end or not sweeps[name].may_be_folded)
@@ -213,12 +217,9 @@ def _unknown_nyquist(names: list[str], evidence: Sweeps, for_some_rays: bool) ->
     }
     hint = f"It is at least {least:g} m/s, the fastest speed measured. " if least else ""
     if likely:
-        values = (
-            f"{value:g} m/s in {', '.join(name for name in likely if likely[name] == value)}"
-            for value in dict.fromkeys(likely.values())
-        )
-        listed = "; ".join(values) if len(evidence) > 1 else f"{likely[names[0]]:g} m/s"
-        hint = f"It is probably where the file's packing ends: {listed}. "
+        groups = groupby(likely, likely.get)
+        listed = "; ".join(f"{value:g} m/s in {', '.join(group)}" for value, group in groups)
+        hint = f"It is probably where the file's packing ends: {listed.removesuffix(' in .')}. "
     which = "" if len(names) == len(evidence) else f" in {', '.join(names)}"
     return UnknownNyquistError(
         f"The data does not state its Nyquist velocity{' for every ray' if for_some_rays else ''}{which}, "

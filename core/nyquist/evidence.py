@@ -54,10 +54,9 @@ class FoldEvidence:
     packing: PackedRange | None = None
 
     @cached_property
-    def extremes(self) -> tuple[float, float]:
+    def extremes(self) -> list[float]:
         """The lowest and highest value, or NaN for an empty sweep."""
-        low, high = (end.reduce(self.velocity, None, initial=np.nan) for end in (np.fmin, np.fmax))
-        return float(low), float(high)
+        return [float(end.reduce(self.velocity, None, initial=np.nan)) for end in (np.fmin, np.fmax)]
 
     @property
     def fastest(self) -> float:

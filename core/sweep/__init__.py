@@ -1,1 +1,1 @@
-"""What a sweep is: its fields, angles, geometry and Nyquist velocity, and a method's answer for it."""
+"""What a sweep is: its fields, fill values, units, angles and geometry."""

@@ -1,9 +1,9 @@
-"""The angles of a sweep's rays, and the order in which to walk them."""
+"""The angles of a sweep's rays, and their order around the circle."""
 
 import numpy as np
 
 VERTICAL_ABOVE = 85.0  # degrees of elevation
-_OFF_PLANE = 0.05  # radians by which the beams of one turn may stray from its cone
+_OFF_PLANE = 0.05  # radians by which the beams of one rotation may stray from its cone
 _MOST_TILT = 0.6  # sine of the angle by which a tail radar looks fore or aft
 BLANK = -1  # in place of a ray's number: an empty row
 
@@ -19,23 +19,22 @@ def arc(angles: np.ndarray) -> float:
 def vertical_angle(
     azimuth: np.ndarray, elevation: np.ndarray, rotation: np.ndarray | None = None
 ) -> np.ndarray | None:
-    """Return each ray's angle above one horizon if the antenna turned about a level axis, and else None.
+    """Return each ray's angle above one horizon if the antenna rotated about a horizontal axis, or None.
 
-    In a plain RHI this is the elevation. It runs on past 90 degrees where a file turns the azimuth round
-    at the zenith, and all the way round for an aircraft's tail radar, whose ``rotation`` is 0 upward.
+    In a plain RHI this is the elevation. It goes past 90 degrees where a file reverses the azimuth
+    at the zenith, and through a full circle for an aircraft's tail radar, whose ``rotation`` is 0 upward.
     """
     across, up = arc(azimuth), arc(elevation)
     if rotation is not None and up > 45 and arc(rotation) > 90 and np.isfinite(rotation).all():
         return (180.0 - rotation) % 360.0 - 90.0
-    if across > 90 and up > 20 and np.shape(azimuth) == np.shape(elevation):
-        angle = _about_level_axis(np.radians(azimuth), np.radians(elevation))
-        if angle is not None:
-            return angle
+    is_wide = across > 90 and up > 20 and np.shape(azimuth) == np.shape(elevation)
+    if is_wide and (angle := _about_horizontal_axis(np.radians(azimuth), np.radians(elevation))) is not None:
+        return angle
     return elevation if up > across else None
 
 
-def _about_level_axis(azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray | None:
-    """The beams of one turn end on a circle. Its plane stands upright in an RHI, and lies flat in a PPI."""
+def _about_horizontal_axis(azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray | None:
+    """The beams of one rotation end on a circle. Its plane is vertical in an RHI, and horizontal in a PPI."""
     flat = np.cos(elevation)
     beams = np.stack([flat * np.sin(azimuth), flat * np.cos(azimuth), np.sin(elevation)], axis=1)
     known = beams[np.isfinite(beams).all(axis=1)]
@@ -53,16 +52,15 @@ def _about_level_axis(azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray 
 def widest_step(angle: np.ndarray) -> float:
     """Return the largest step in degrees at which two rays of this sweep are still neighbours."""
     steps = np.sort(np.diff(np.sort(angle % 360.0)))
-    usual = (
-        steps[int(0.9 * (steps.size - 1))] if steps.size else 0.0
-    )  # high, as repeated rays make steps of 0
+    # A high quantile, since repeated rays make steps of 0.
+    usual = steps[int(0.9 * (steps.size - 1))] if steps.size else 0.0
     return float(np.clip(3.0 * usual, 3.0, 46.0))
 
 
 def circle(angle: np.ndarray, blanks: int, widest: float) -> np.ndarray:
     """Return ray numbers in order round the circle, with ``blanks`` times BLANK in every gap over ``widest``.
 
-    Every loop may then treat the last row as the first one's neighbour: the two ends of a
+    Every kernel may then treat the last row as the first one's neighbour: the two ends of a
     sector or an RHI, and the sides of a missing wedge, are kept apart by empty rows.
     """
     order = np.argsort(angle % 360.0, kind="stable")

@@ -109,11 +109,6 @@ def usual_names(data: xr.Dataset | xr.DataTree) -> dict[str, str]:
     return {name: usual for usual, name in found.items()}
 
 
-def with_usual_names(data: xr.Dataset) -> xr.Dataset:
-    """Rename what `usual_names` finds."""
-    return data.rename(usual_names(data))
-
-
 def _velocity_rank(name: str, attrs: Mapping[Any, Any]) -> int | None:
     standard_name = str(attrs.get("standard_name", "")).lower()
     if name.upper() in _VELOCITY_RANK:

@@ -14,7 +14,6 @@ from core.sweep.fields import velocity_fields
 from core.sweep.tree import per_ray
 
 CODES_BEYOND = 320.0  # m/s; no wind comes near, and -327.68, -999 and -9999 lie beyond
-_WRAPPED_FIRST_GATE = 65536 - 375  # old NEXRAD's first velocity gate, read without its sign
 _RANGE_FOLDED = {-64.5: -64.0, -129.0: -128.0}  # NEXRAD's second code, by its first, as speeds
 _PILE_SHARE, _PILE_GATES = 0.01, 100  # the least that makes a pile: many gates with one value
 _PILE_HEIGHT = 4  # times as frequent as real speeds
@@ -66,8 +65,8 @@ def ensure_decoded(sweep: xr.Dataset, field: str) -> None:
 
 
 def with_true_ranges(sweep: xr.Dataset) -> xr.Dataset:
-    """Correct the ranges that xradar gives for old NEXRAD files."""
-    if "range" not in sweep.variables or _WRAPPED_FIRST_GATE not in sweep.variables["range"].values[:1]:
+    """Correct the ranges of old NEXRAD files, whose first gate at -375 m xradar reads without its sign."""
+    if "range" not in sweep.variables or 2**16 - 375 not in sweep.variables["range"].values[:1]:
         return sweep
     return sweep.assign_coords(range=("range", sweep.variables["range"].values - 2**16, {"units": "meters"}))
 

@@ -10,7 +10,7 @@ from core.sweep.angles import arc, vertical_angle, widest_step
 from core.sweep.units import text
 
 SweepData = xr.Dataset | xr.DataTree  # one sweep, alone or as a node of its volume
-_UNWRITTEN = 1e30  # netCDF gives 9.97e36 for a value that was never written
+_SAME_CUT = 0.35  # degrees between two fixed angles
 
 
 def sweep_names(tree: xr.DataTree) -> list[str]:
@@ -29,7 +29,7 @@ def is_rhi(sweep: xr.Dataset) -> bool:
 
 
 def is_tail_radar(sweep: xr.Dataset) -> bool:
-    """Tell whether the antenna turned about an aircraft's fuselage, so that no one angle orders the rays."""
+    """Tell whether the antenna rotated about an aircraft's fuselage, so that no one angle orders the rays."""
     return is_rhi(sweep) and arc(per_ray(sweep, "rotation")) > 90 and arc(per_ray(sweep, "azimuth")) > 90
 
 
@@ -50,7 +50,7 @@ def rotation_of(sweep: xr.Dataset) -> np.ndarray | None:
 
 
 def in_transition(sweep: xr.Dataset) -> np.ndarray:
-    """Tell which rays the file marks as measured on the antenna's way to the sweep. Not all can be."""
+    """Tell which rays the file marks as in the antenna's transition to the sweep, unless it marks all."""
     marked = per_ray(sweep, "antenna_transition") == 1
     return marked & ~marked.all()
 
@@ -58,13 +58,13 @@ def in_transition(sweep: xr.Dataset) -> np.ndarray:
 def per_ray(sweep: SweepData, name: str) -> np.ndarray:
     """Return a variable's numbers in one row, or one NaN if there are none.
 
-    `Dataset.where` spreads a ray's value over its gates, and that is undone.
+    `Dataset.where` broadcasts a ray's value over its gates, and that is undone.
     """
     variable = sweep.variables.get(name)
     if variable is None or variable.dtype.kind not in "biuf":
         return np.array([np.nan])
     values = variable.values.astype(float)
-    values[abs(values) > _UNWRITTEN] = np.nan
+    values[abs(values) > 1e30] = np.nan  # netCDF gives 9.97e36 for a value that was never written
     if "range" in variable.dims:
         values = np.fmax.reduce(values, axis=variable.dims.index("range"), initial=np.nan)
     return np.ravel(values)
@@ -104,16 +104,13 @@ def position_of(tree: xr.DataTree | xr.Dataset) -> tuple[float, float, float] | 
     return None
 
 
-_SAME_CUT = 0.35  # degrees
-
-
 def same_cuts(sweep: xr.Dataset, others: Iterable[xr.Dataset]) -> list[xr.Dataset]:
     """Return those of the others that were scanned at the same fixed angle, in their order."""
-    upright, held = is_rhi(sweep), _held_angle(sweep)
+    is_upright, held = is_rhi(sweep), _fixed_angle(sweep)
     return [
         other
         for other in others
-        if is_rhi(other) == upright and abs((_held_angle(other) - held + 180) % 360 - 180) < _SAME_CUT
+        if is_rhi(other) == is_upright and abs((_fixed_angle(other) - held + 180) % 360 - 180) < _SAME_CUT
     ]
 
 
@@ -137,9 +134,11 @@ def _nearest(known: np.ndarray, wanted: np.ndarray, angles: np.ndarray | None = 
     return np.where(abs(ordered[nearest] - wanted) <= reach, order[nearest], -1)
 
 
-def _held_angle(sweep: xr.Dataset) -> float:
-    names = ("sweep_fixed_angle", "azimuth" if is_rhi(sweep) else "elevation")
-    for angles in (per_ray(sweep, name) for name in names):
+def _fixed_angle(sweep: xr.Dataset) -> float:
+    for angles in (
+        per_ray(sweep, "sweep_fixed_angle"),
+        per_ray(sweep, "azimuth" if is_rhi(sweep) else "elevation"),
+    ):
         if (known := angles[np.isfinite(angles)]).size:
             return float(known[0] + np.median((known - known[0] + 180) % 360 - 180))
     return 0.0

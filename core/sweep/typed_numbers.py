@@ -1,4 +1,4 @@
-"""Numbers and speeds as people type them."""
+"""Numbers, speeds and directions as people type them."""
 
 import re
 import unicodedata
@@ -7,7 +7,10 @@ from core.errors import RadarDataError
 from core.sweep.units import speed_factor
 
 NUMBER = r"[+-]?(?:\d{1,20}(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d\d?)?"
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+COMPASS_POINTS = (
+    "n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw",
+)  # fmt: skip
+DEGREE = r"\s*(?:°|deg(?:rees?)?)"
 
 
 def plain(text: str, *, lower: bool = True) -> str:
@@ -21,7 +24,7 @@ def plain(text: str, *, lower: bool = True) -> str:
 def typed_number(text: str, what: str, *, may_be_thousands: bool = False) -> float:
     """Read one number, with a decimal point or comma. 1,500 is refused, and 1.500 if it could be 1500."""
     digits = plain(text).strip()
-    if _THOUSANDS.fullmatch(digits) and (may_be_thousands or "," in digits):
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", digits) and (may_be_thousands or "," in digits):
         raise RadarDataError(f"The {what} “{digits}” could be read in two ways. Type it as 1500 or 1.5.")
     if not re.fullmatch(NUMBER, digits):
         raise RadarDataError(f"The {what} “{text.strip()[:40]}” is not a number. Type digits, such as 15.6.")
@@ -37,12 +40,6 @@ def typed_speed(text: str, what: str = "speed") -> float:
             "Type it as 15.6, 50 kt or 95 km/h."
         )
     return typed_number(found[1], what) * factor
-
-
-COMPASS_POINTS = (
-    "n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw",
-)  # fmt: skip
-DEGREE = r"\s*(?:°|deg(?:rees?)?)"
 
 
 def typed_direction(text: str, what: str = "wind direction") -> float:

@@ -17,12 +17,8 @@ _SPEEDS = (
     (re.compile(rf"{_KILOMETRE}((/|per){_HOUR}|{_HOUR}-1)|kph|kmh|kmph"), 1 / 3.6),
     (re.compile(rf"mph|(mi|miles?)(/|per){_HOUR}"), 0.44704),
 )
-_PUNCTUATION = re.compile(r"[\s_.*^(){}\[\]·\0]")
 SIGN_STATEMENTS = ("standard_name", "long_name", "comment", "description", "positive_velocities")
-_SIGN = re.compile(r"\b(positive|negative)\b")
 _INWARD, _OUTWARD = "towards?|inbound|approaching", "away|outbound|receding"
-_DIRECTION = re.compile(rf"\b(?:({_INWARD})|{_OUTWARD})\b")
-_EITHER_WAY = re.compile(rf"({_INWARD}|{_OUTWARD})( from)?( or | and |/)({_INWARD}|{_OUTWARD})")
 
 
 def text(value: Any) -> str:
@@ -37,23 +33,28 @@ def speed_factor(units: Any) -> float | None:
     """
     if units is None or (isinstance(units, str) and units == METRES_PER_SECOND):
         return 1.0
-    plain = _PUNCTUATION.sub("", text(units).lower().replace("⁻¹", "-1").replace("−", "-"))
+    plain = re.sub(r"[\s_.*^(){}\[\]·\0]", "", text(units).lower().replace("⁻¹", "-1").replace("−", "-"))
     return next((factor for pattern, factor in _SPEEDS if pattern.fullmatch(plain)), None)
 
 
 def is_positive_toward(attrs: Mapping[Any, Any]) -> bool:
     """Tell whether a field's attributes state that motion toward the radar is positive."""
-    if text(attrs.get("positive", "")).lower().startswith(("toward", "in")):
-        return True
-    if "scatterers_toward" in text(attrs.get("standard_name", "")).lower():
-        return True
-    return any(_says_toward(text(attrs[key]).lower()) for key in SIGN_STATEMENTS if key in attrs)
+    return (
+        text(attrs.get("positive", "")).lower().startswith(("toward", "in"))
+        or "scatterers_toward" in text(attrs.get("standard_name", "")).lower()
+        or any(_says_toward(text(attrs[key]).lower()) for key in SIGN_STATEMENTS if key in attrs)
+    )
 
 
 def _says_toward(statement: str) -> bool:
-    """Pair each clause's signs with its directions. Prose that can be read both ways changes nothing."""
-    verdicts = set()
-    for clause in re.split(r"[.;,]", _EITHER_WAY.sub("", statement.replace("_", " "))):
-        for sign, inward in zip(_SIGN.findall(clause), _DIRECTION.findall(clause), strict=False):
-            verdicts.add((sign == "positive") == bool(inward))
-    return verdicts == {True}
+    """Pair each clause's signs with its directions. Text that can be read both ways changes nothing."""
+    either_way = rf"({_INWARD}|{_OUTWARD})( from)?( or | and |/)({_INWARD}|{_OUTWARD})"
+    return {True} == {
+        (sign == "positive") == bool(inward)
+        for clause in re.split(r"[.;,]", re.sub(either_way, "", statement.replace("_", " ")))
+        for sign, inward in zip(
+            re.findall(r"\b(positive|negative)\b", clause),
+            re.findall(rf"\b(?:({_INWARD})|{_OUTWARD})\b", clause),
+            strict=False,
+        )
+    }

@@ -68,7 +68,7 @@ class Wind:
             raise RadarDataError(
                 "The wind's levels do not match. Give a speed, direction and height for each."
             )
-        whole = ~(np.isnan(speed) | np.isnan(direction) | np.isnan(height))
+        whole = ~np.isnan([speed, direction, height]).any(axis=0)
         if not whole.any():
             raise RadarDataError("The wind has no whole level. Give a speed, direction and height for one.")
         speed, direction, height = speed[whole], direction[whole], height[whole]
@@ -102,19 +102,18 @@ class Wind:
         if not isinstance(source, str | os.PathLike):
             raise RadarDataError(f"A wind cannot be read from {type(source).__name__}. Give a path or text.")
         path = os.path.expanduser(source)
-        if os.path.isfile(path):
-            try:
-                with open(path, "rb") as file:
-                    return cls.parse(file.read(_LARGEST_TEXT + 1))
-            except OSError as error:
-                raise RadarDataError(f"{path} cannot be read ({error.strerror}). Check it.") from error
+        if isinstance(source, str) and not (
+            os.path.exists(path) or re.fullmatch(r"[^\n\0]*\.[^\W\d]{2,}", path)
+        ):
+            return cls.parse(source)
         try:
-            if isinstance(source, str):
-                return cls.parse(source)
-        except RadarDataError:
-            if "\n" in path or not (os.path.splitext(path)[1][1:].isalpha() or os.path.isdir(path)):
-                raise
-        raise RadarDataError(f"There is no file {path}. Check its name, or give a wind such as SW 20.")
+            with open(path, "rb") as file:
+                return cls.parse(file.read(_LARGEST_TEXT + 1))
+        except OSError as error:
+            raise RadarDataError(
+                f"There is no file {path} that can be read ({error.strerror}). Check it, or give a wind "
+                "such as SW 20."
+            ) from error
 
     @classmethod
     def parse(cls, text: str | bytes) -> "Wind":
@@ -144,9 +143,8 @@ class Wind:
 
     def above_radar(self, altitude: float) -> "Wind":
         """Return the same wind with its heights above a radar at this altitude, in m."""
-        if not self.above_sea_level or self.height is None:
-            return Wind(self.speed, self.direction, self.height)
-        return Wind(self.speed, self.direction, (np.asarray(self.height) - altitude).tolist())
+        height = None if self.height is None else np.subtract(self.height, altitude * self.above_sea_level)
+        return Wind(self.speed, self.direction, height)
 
     def _levels(self) -> list[np.ndarray]:
         given = (self.speed, self.direction, 0.0 if self.height is None else self.height)

@@ -133,11 +133,23 @@ def test_a_bad_wind_is_refused(wind):
         core.Wind(*wind)
 
 
+@pytest.mark.slow
 def test_core_loads_no_page_library():
     check = (
         "import sys; from core import *; sys.exit(bool({'panel', 'holoviews', 'bokeh'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
+
+
+@pytest.mark.slow
+def test_dealiasing_data_in_memory_loads_no_reader():
+    check = (
+        "import sys, core; assert 'numpy' not in sys.modules; "
+        "from tests.core.winds import sweep, uniform; core.dealias(sweep(uniform(30), 12.0)); "
+        "sys.exit(' '.join({'core.io', 'xradar', 'h5py', 'netCDF4'} & set(sys.modules)) or None)"
+    )
+    run = subprocess.run([sys.executable, "-c", check], check=False, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
 
 
 def test_the_benchmark_scores_a_file(tmp_path):

@@ -24,13 +24,17 @@ def unfold_repaired(
     volume: Sequence[SweepArrays], unfold: Callable[[list[SweepArrays]], list[Outcome]]
 ) -> list[Outcome]:
     """Run a method on the repaired sweeps, and add the shifts to its outcomes."""
-    if not any(arrays.pulse_rates for arrays in volume):
-        return unfold(list(volume))
     sweeps = list(zip(volume, in_parallel(prf_shift, volume), strict=True))
     outcomes = unfold(
         [a if shift is None else replace(a, velocity=a.velocity + shift) for a, shift in sweeps]
     )
-    return [_as_measured(outcome, *sweep) for outcome, sweep in zip(outcomes, sweeps, strict=True)]
+    repaired = np.uint8(Flag.PRF_REPAIRED)
+    return [
+        one
+        if shift is None
+        else replace(one, arrays=a, flags=one.flags | (shift != 0) * repaired, prf_shift=shift)
+        for one, (a, shift) in zip(outcomes, sweeps, strict=True)
+    ]
 
 
 def prf_shift(arrays: SweepArrays) -> np.ndarray | None:
@@ -55,10 +59,3 @@ def _shifts(grid: Grid, factors: np.ndarray) -> np.ndarray:
     beyond = np.rint(grid.turns[row, gate] + shifts[row, gate] / factors[row])
     shifts[row, gate] -= (beyond * factors[row]).astype(np.int8)
     return shifts
-
-
-def _as_measured(outcome: Outcome, measured: SweepArrays, shift: np.ndarray | None) -> Outcome:
-    if shift is None:
-        return outcome
-    flags = outcome.flags | (shift != 0) * np.uint8(Flag.PRF_REPAIRED)
-    return replace(outcome, arrays=measured, flags=flags, prf_shift=shift)
