@@ -2,20 +2,16 @@
 
 import base64
 import json
-import math
-import os
 import zlib
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from core.errors import RadarDataError
-from core.io import atomic
 
-FORMAT, VERSION = "ringfold-corrections", 2
+FORMAT, VERSION = "ringfold-corrections", 2  # a file with no removals is written as version 1
 MAX_BYTES = 32 * 2**20
 UNTOUCHED = -128
 
@@ -83,16 +79,15 @@ def loads(text: str | bytes) -> tuple[SweepCorrection, ...]:
         raise RadarDataError(f"This is too large to be a corrections file. {_REMEDY}")
     try:
         document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
-    except json.JSONDecodeError as error:
+    except (ValueError, RecursionError) as error:
+        where = f", from line {error.lineno} on" if isinstance(error, json.JSONDecodeError) else ""
         raise RadarDataError(
-            f"This is not a corrections file: it is not valid JSON, from line {error.lineno} on. {_REMEDY}"
+            f"This is not a corrections file: it is not valid JSON{where}. {_REMEDY}"
         ) from None
-    except (ValueError, RecursionError):
-        raise RadarDataError(f"This is not a corrections file: it is not valid JSON. {_REMEDY}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise RadarDataError(f"This JSON is not a corrections file. {_REMEDY}")
-    version, sweeps = document.get("version"), document.get("sweeps")
-    if not _is_count(version) or not isinstance(sweeps, list):
+    version, sweeps = document.get("version", 0), document.get("sweeps")
+    if not _is_valid(version, int) or not isinstance(sweeps, list):
         raise _damaged("its version or its list of sweeps is missing")
     if version > VERSION:
         raise RadarDataError(
@@ -103,28 +98,6 @@ def loads(text: str | bytes) -> tuple[SweepCorrection, ...]:
     if len({entry.sweep for entry in entries}) < len(entries):
         raise _damaged("it lists a sweep twice")
     return entries
-
-
-def read(path: str | os.PathLike[str]) -> tuple[SweepCorrection, ...]:
-    """Read and check a corrections file."""
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            return loads(file.read(MAX_BYTES + 1))
-    except OSError as error:
-        raise RadarDataError(f"Cannot read {path}: {error.strerror}. Check the name and folder.") from None
-
-
-def write(path: str | os.PathLike[str], entries: Iterable[SweepCorrection]) -> None:
-    """Write a corrections file, whole or not at all."""
-    target = Path(path).expanduser()
-    if target.is_file() and target.stat().st_size:
-        try:
-            read(target)
-        except RadarDataError:
-            raise RadarDataError(
-                f"{path} is not a corrections file, and would be lost. Choose another name."
-            ) from None
-    atomic.write(target, dumps(entries).encode("ascii"))
 
 
 def _packed(values: np.ndarray, dtype: str) -> str:
@@ -143,25 +116,21 @@ def _unpacked(text: str, dtype: str, count: int) -> np.ndarray:
 
 
 def _entry(sweep: Any) -> SweepCorrection:
-    if not isinstance(sweep, dict):
-        raise _damaged("an entry of its list of sweeps is not an object")
-    checks = {str: lambda value: isinstance(value, str), int: _is_count, float: _is_positive}
     values = {}
     for field in fields(SweepCorrection):
         kind: Any = field.type
-        value = sweep.get(field.name, field.default)
-        if not checks[kind](value):
+        value = sweep.get(field.name, field.default) if isinstance(sweep, dict) else None
+        if not _is_valid(value, kind):
             raise _damaged(f'"{field.name}" is missing or has an impossible value')
         values[field.name] = kind(value)
     return SweepCorrection(**values)
 
 
-def _is_positive(value: Any) -> bool:
-    return type(value) in (int, float) and 0 < value < 2**53
-
-
-def _is_count(value: Any) -> bool:
-    return _is_positive(value) and value == math.floor(value)
+def _is_valid(value: Any, kind: type) -> bool:
+    """Every number in the file is positive. A whole number may be written as 400.0."""
+    if kind is str:
+        return isinstance(value, str)
+    return type(value) in (int, float) and 0 < value < 2**53 and kind(value) == value
 
 
 def _damaged(cause: str) -> RadarDataError:

@@ -1,4 +1,4 @@
-"""Know a sweep and its gates again after a trip through any file format.
+"""Identify a sweep and its gates, also after saving in any file format.
 
 Saving may reorder rays, pad them with empty gates and renumber sweeps. It keeps the measured
 velocities and the rays' angles, so those alone identify a sweep and number its gates.

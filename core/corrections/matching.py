@@ -28,35 +28,26 @@ class SweepMatcher:
         return SweepCorrection(name, measured_field(sweep), fingerprint, _nyquist(sweep), *pack(targets))
 
     def match(self, entries: tuple[SweepCorrection, ...]) -> dict[str, SweepCorrection]:
+        """Return the entries by the names that their sweeps have here, which saving may have changed."""
         matched = {}
         for entry in entries:
-            name = self._home(entry)
+            same_name = entry.sweep in self.names and self.identity(entry.sweep)[0] == entry.fingerprint
+            candidates = [entry.sweep] if same_name else self.names
+            name, *others = [one for one in candidates if self.identity(one)[0] == entry.fingerprint] or [""]
+            if not name or others or name in matched:
+                raise RadarDataError(
+                    "These corrections were made on another radar file, or on another of its fields. Open "
+                    f"the file that they were made on, and dealias its field {entry.field[:40]!r}."
+                )
             nyquist = _nyquist(self.result.children[name])
             if abs(nyquist - entry.nyquist) > _SAME_NYQUIST:
                 raise RadarDataError(
                     f"These corrections were made with a Nyquist velocity of {entry.nyquist:g} m/s, and this "
                     f"result uses {nyquist:g} m/s. Dealias with {entry.nyquist:g} m/s to replay them "
-                    f"(nyquist={entry.nyquist:g} in Python), or correct it anew."
+                    f"(nyquist={entry.nyquist:g} in Python), or correct it again."
                 )
             matched[name] = replace(entry, sweep=name)
-        if len(matched) < len(entries):
-            raise _foreign(entries[0])
         return matched
-
-    def _home(self, entry: SweepCorrection) -> str:
-        if entry.sweep in self.names and self.identity(entry.sweep)[0] == entry.fingerprint:
-            return entry.sweep
-        alike = [name for name in self.names if self.identity(name)[0] == entry.fingerprint]
-        if len(alike) != 1:
-            raise _foreign(entry)
-        return alike[0]
-
-
-def _foreign(entry: SweepCorrection) -> RadarDataError:
-    return RadarDataError(
-        "These corrections were made on another radar file, or on another of its fields. Open the file "
-        f"that they were made on, and dealias its field {entry.field[:40]!r}."
-    )
 
 
 def result_sweeps(result: xr.DataTree) -> list[str]:

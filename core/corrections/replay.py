@@ -6,14 +6,16 @@ there. So it gives the same velocity when it is replayed twice, or on the result
 
 import os
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from core.corrections.editing import with_corrections, without_doubtful
-from core.corrections.file import UNTOUCHED, SweepCorrection, Targets, dumps, loads, read, write
+from core.corrections.file import MAX_BYTES, UNTOUCHED, SweepCorrection, Targets, dumps, loads
 from core.corrections.matching import SweepMatcher, result_sweeps
 from core.errors import RadarDataError
+from core.io import atomic
 from core.names import DEALIASED, FLAGS, FOLDS, MOST_FOLDS, PRF_SHIFT, Flag
 from core.sweep.gates import gate_values
 
@@ -140,12 +142,26 @@ class Corrections:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a corrections file. It replaces an earlier corrections file, but no other kind."""
-        write(path, self._entries)
+        target = Path(path).expanduser()
+        try:
+            if target.is_file() and target.stat().st_size:
+                self.load(target)
+        except RadarDataError:
+            raise RadarDataError(
+                f"{path} is not a corrections file, and would be lost. Choose another name."
+            ) from None
+        atomic.write(target, self.to_json().encode("ascii"))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Corrections":
         """Read a corrections file."""
-        return cls(read(path))
+        try:
+            with Path(path).expanduser().open("rb") as file:
+                return cls.from_json(file.read(MAX_BYTES + 1))
+        except OSError as error:
+            raise RadarDataError(
+                f"Cannot read {path}: {error.strerror}. Check the name and folder."
+            ) from None
 
 
 def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataTree:
@@ -160,7 +176,7 @@ def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataT
     result : xarray.DataTree
         What `dealias` returned, or a saved result.
     corrections : Corrections
-        Made on the same radar data.
+        Made on the same radar data. `Corrections` has an example.
 
     Raises
     ------
@@ -200,6 +216,13 @@ def withhold_doubtful(result: xr.DataTree) -> xr.DataTree:
     ----------
     result : xarray.DataTree
         What `dealias` returned, or a saved result.
+
+    Examples
+    --------
+    >>> import core
+    >>> sweep = withhold_doubtful(core.dealias(core.example("typhoon-once")))["sweep_0"]
+    >>> bool((sweep["VRADDH"].notnull() & (sweep["VRADDH_CONFIDENCE"] < 0.5)).any())
+    False
     """
     withheld = result.copy()
     for name in result_sweeps(result):

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
+import core
 from core.errors import RadarDataError
 from core.io import examples
 from dashboard.cli import dealias, values
@@ -64,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Dealias Doppler weather-radar velocity. With no command, open the app.",
         epilog="Each command has its own --help.",
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"ringfold {core.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary, add_options, run in (
         ("serve", "open the app in a browser (the default)", _serve_options, _serve),
@@ -77,14 +78,6 @@ def _parser() -> argparse.ArgumentParser:
         add_options(command)
         command.set_defaults(run=run)
     return parser
-
-
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:  # type: ignore[override]
-        from importlib.metadata import version
-
-        print("ringfold", version("ringfold"))
-        parser.exit()
 
 
 def _serve_options(command: argparse.ArgumentParser) -> None:

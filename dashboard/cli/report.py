@@ -6,7 +6,8 @@ import base64
 import csv
 import heapq
 import io
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
 from pathlib import Path
@@ -20,13 +21,8 @@ from dashboard.cli.batch.jobs import JobOutcome, Status
 if TYPE_CHECKING:
     import xarray as xr
 
-    from core.explore.summary import SweepSummary
-
 MOST_THUMBNAILS = 500
-_HEADER = (
-    "input,result,sweep,time,angle_deg,nyquist_m_s,nyquist_source,"
-    "unfolded_percent,doubtful_percent,largest_sure_speed_m_s,suspect_percent,reason"
-)
+_FORMULA = re.compile(r"\s*[=+@-]")
 _PAGE = """<!doctype html>
 <title>Ringfold report</title>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -44,12 +40,22 @@ strong { color: #9a3412 }
 
 
 class SweepRow(NamedTuple):
-    name: str
+    """One sweep. All but the last two fields are columns of the table.
+
+    The values are plain Python, so that the process which collects them need not import NumPy.
+    """
+
+    sweep: str
     time: str
-    angle: float
-    nyquist: float
+    angle_deg: float
+    nyquist_m_s: float
     nyquist_source: str
-    summary: SweepSummary
+    unfolded_percent: float
+    doubtful_percent: float | None
+    largest_sure_speed_m_s: float | None
+    suspect_percent: float
+    reason: str
+    gates: int
     thumbnail: bytes
 
 
@@ -59,39 +65,52 @@ def rows(result: xr.DataTree, reports: Sequence[Path]) -> list[SweepRow]:
 
     from core.explore.summary import sweep_summary
     from core.sweep.geometry import Geometry
+    from core.threads import in_parallel
 
-    def row(name: str, sweep: xr.DataTree) -> SweepRow:
-        times = np.sort(sweep["time"].values, axis=None).astype("M8[s]")
+    if pictures := any(map(_is_page, reports)):
+        from dashboard.exports import thumbnail
+
+    def row(sweep: xr.DataTree) -> SweepRow:
+        one, start = sweep_summary(sweep), np.sort(sweep["time"].values, axis=None)[0].astype("M8[s]")
         return SweepRow(
-            name,
-            "" if np.isnat(times[0]) else f"{times[0]}Z",
-            Geometry(sweep).fixed_angle,
-            float(np.nanmedian(sweep[NYQUIST].values)),
-            sweep[NYQUIST].attrs.get("source", "file"),
-            sweep_summary(sweep),
-            _thumbnail(sweep) if any(map(_is_page, reports)) else b"",
+            str(sweep.name),
+            "" if np.isnat(start) else f"{start}Z",
+            round(float(Geometry(sweep).fixed_angle), 2),
+            round(float(np.nanmedian(sweep[NYQUIST].values)), 2),
+            str(sweep[NYQUIST].attrs.get("source", "file")),
+            round(100 * float(one.unfolded), 2),
+            None if one.doubtful is None else round(100 * float(one.doubtful), 2),
+            round(float(one.fastest_after), 1) or None,
+            round(100 * float(one.suspect), 3),
+            "; ".join(one.reasons),
+            int(one.gates),
+            thumbnail(sweep) if pictures else b"",
         )
 
-    return [row(name, sweep) for name, sweep in result.children.items() if FLAGS in sweep]
+    return in_parallel(row, [sweep for sweep in result.children.values() if FLAGS in sweep])
 
 
 def summary(sweeps: Sequence[SweepRow], manual: int) -> str:
     """Sum up a volume in one line. `manual` counts its gates that were moved or removed by hand."""
-    summaries = [sweep.summary for sweep in sweeps]
-    gates = max(sum(one.gates for one in summaries), 1)
-    unfolded = 100 * sum(one.unfolded * one.gates for one in summaries) / gates
-    doubtful = [one.doubtful * one.gates for one in summaries if one.doubtful is not None]
-    fastest = max(one.fastest_after for one in summaries)
-    to_check = sum(one.needs_look for one in summaries)
+    to_check = sum(bool(sweep.reason) for sweep in sweeps)
     parts = {
-        f"{len(summaries)} sweep{'s' * (len(summaries) != 1)}": True,
-        f"{unfolded:.1f} % of gates unfolded": True,
-        f"{100 * sum(doubtful) / gates:.1f} % doubtful": doubtful,
-        _speed(fastest): True,
+        f"{len(sweeps)} sweep{'s' * (len(sweeps) != 1)}, {_figures(sweeps)}": True,
         f"{manual:,} gates corrected by hand": manual,
         f"{to_check} to check in the app": to_check,
     }
     return ", ".join(part for part, applies in parts.items() if applies)
+
+
+def _figures(sweeps: Sequence[SweepRow]) -> str:
+    gates = max(sum(one.gates for one in sweeps), 1)
+    unfolded = sum(one.unfolded_percent * one.gates for one in sweeps) / gates
+    rated = [one.doubtful_percent * one.gates for one in sweeps if one.doubtful_percent is not None]
+    fastest = max(one.largest_sure_speed_m_s or 0 for one in sweeps)
+    return (
+        f"{unfolded:.1f} % of gates unfolded, "
+        + (f"{sum(rated) / gates:.1f} % doubtful, " if rated else "")
+        + (f"largest sure speed {fastest:.0f} m/s" if fastest else "no sure speed")
+    )
 
 
 def short_path(path: Path | None) -> str:
@@ -130,20 +149,24 @@ class ReportWriter:
     def _table(self) -> str:
         text = io.StringIO()
         in_order = sorted(self._sweeps, key=lambda pair: pair[0].source)
-        csv.writer(text).writerows([_HEADER.split(","), *(_cells(*pair) for pair in in_order)])
+        csv.writer(text).writerows(
+            [("input", "result", *SweepRow._fields[:-2]), *(_cells(*pair) for pair in in_order)]
+        )
         return text.getvalue()
 
     def _page(self) -> str:
         thumbnails = {number: png for _, number, png in self._thumbnails}
         worst_first = sorted(enumerate(self._sweeps), key=lambda pair: _rank(pair[1][1]), reverse=True)
         cards = [_card(*pair, thumbnails.get(number)) for number, pair in worst_first]
-        to_check = sum(sweep.summary.needs_look for _, sweep in self._sweeps)
+        to_check = sum(bool(sweep.reason) for _, sweep in self._sweeps)
         lines = [
             f"Sweeps: {len(cards)}, the worst first. To check (⚠): {to_check}. "
             "The pictures show the dealiased velocity, each on its own scale.",
             *(f"Failed: {short_path(one.source)}: {one.message}" for one in self._failed),
         ]
-        return "\n".join([_PAGE, *_paragraphs(lines), "<main>", *cards, "</main>\n"])
+        return "\n".join(
+            [_PAGE, *(f"<p>{escape(line)}</p>" for line in lines), "<main>", *cards, "</main>\n"]
+        )
 
 
 def _is_page(path: Path) -> bool:
@@ -152,61 +175,26 @@ def _is_page(path: Path) -> bool:
 
 def _is_report(path: Path) -> bool:
     with open(path, encoding="utf-8-sig", errors="replace") as file:
-        return file.read(30) in ("", _HEADER[:30], _PAGE[:30])
-
-
-def _thumbnail(sweep: xr.DataTree) -> bytes:
-    from dashboard.exports import thumbnail
-
-    return thumbnail(sweep)
+        return file.read(100).startswith(("input,result,sweep,", _PAGE[:40])) or not path.stat().st_size
 
 
 def _rank(sweep: SweepRow) -> tuple[bool, float]:
-    return sweep.summary.needs_look, sweep.summary.suspect
-
-
-def _speed(fastest: float) -> str:
-    return f"largest sure speed {fastest:.0f} m/s" if fastest else "no sure speed"
+    return bool(sweep.reason), sweep.suspect_percent
 
 
 def _cells(outcome: JobOutcome, sweep: SweepRow) -> list[object]:
-    one = sweep.summary
-    cells = [
-        short_path(outcome.source),
-        short_path(outcome.target),
-        sweep.name,
-        sweep.time,
-        round(sweep.angle, 2),
-        round(sweep.nyquist, 2),
-        sweep.nyquist_source,
-        round(100 * one.unfolded, 2),
-        None if one.doubtful is None else round(100 * one.doubtful, 2),
-        round(one.fastest_after, 1) or None,
-        round(100 * one.suspect, 2),
-        "; ".join(one.reasons),
-    ]
-    # A spreadsheet would run text that starts like a formula.
-    return [
-        f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith((*"=+-@",)) else cell
-        for cell in cells
-    ]
+    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+    cells = short_path(outcome.source), short_path(outcome.target), *sweep[:-2]
+    return [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in cells]
 
 
 def _card(outcome: JobOutcome, sweep: SweepRow, png: bytes | None) -> str:
-    one, title = (
-        sweep.summary,
-        escape(f"{sweep.time.replace('T', ' ').replace('Z', ' UTC')}, {sweep.angle:.1f}°"),
-    )
+    title = f"{sweep.time.replace('T', ' ').replace('Z', ' UTC, ')}{sweep.angle_deg:.1f}°"
     picture = png and f'<img alt="{title}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-    warning = f"<p><strong>⚠ Check it: {escape('; '.join(one.reasons))}.</strong></p>" * one.needs_look
-    doubtful = "" if one.doubtful is None else f"{100 * one.doubtful:.1f} % doubtful, "
-    lines = [
-        f"{short_path(outcome.target)}, {sweep.name}",
-        f"Vn {sweep.nyquist:.1f} m/s ({sweep.nyquist_source}), {100 * one.unfolded:.1f} % unfolded, "
-        f"{doubtful}{_speed(one.fastest_after)}",
-    ]
-    return f"<article>{picture or ''}<h2>{title}</h2>{warning}{''.join(_paragraphs(lines))}</article>"
-
-
-def _paragraphs(lines: Iterable[str]) -> list[str]:
-    return [f"<p>{escape(line)}</p>" for line in lines]
+    return (
+        f"<article>{picture or ''}<h2>{title}</h2>"
+        + (f"<p><strong>⚠ Check it: {escape(sweep.reason)}.</strong></p>" if sweep.reason else "")
+        + f"<p>{escape(short_path(outcome.target))}, {escape(sweep.sweep)}</p>"
+        + f"<p>Vn {sweep.nyquist_m_s:.1f} m/s ({escape(sweep.nyquist_source)}), {_figures([sweep])}</p>"
+        + "</article>"
+    )

@@ -10,11 +10,11 @@ from itertools import count, pairwise
 from pathlib import Path
 
 from core.io.file_names import stem_of
-from core.io.join.group import AnyOutline, group_inputs, group_radars
+from core.io.join.group import AnyOutline, Outline, group_inputs, group_radars
 from dashboard.cli.batch.jobs import NEIGHBOURS, InputFile, Job, JobOutcome, Status, Task
 from dashboard.cli.batch.planning import jobs_for
 
-SERIES_TASK = 8  # volumes that one task saves at most. It does not depend on --jobs, so that no result does.
+SERIES_TASK = 8  # volumes that one task saves at most. Their neighbours are extra work.
 
 
 def regroup(
@@ -44,18 +44,18 @@ def belong_together(outcomes: Iterable[JobOutcome]) -> list[Path]:
 def _series(jobs: Sequence[Job], surveys: dict[Path, JobOutcome]) -> Iterator[Task]:
     """Cut each radar's volumes, in the order of time, into tasks that overlap."""
 
-    def first_outline(job: Job) -> AnyOutline:
-        outlines = [
-            outline
-            for file in job.files
-            for name, outline in surveys[file.path].outlines
-            if name in file.members or not file.members
-        ]
-        return min(outlines, key=lambda outline: outline.start)
+    def outlines(job: Job) -> list[AnyOutline]:
+        found = ((file, *named) for file in job.files for named in surveys[file.path].outlines)
+        return [outline for file, name, outline in found if name in file.members or not file.members]
 
-    by_time = sorted(((first_outline(job), job) for job in jobs), key=lambda pair: pair[0].start)
-    for members in group_radars([outline.radar for outline, _ in by_time]):
-        series = [by_time[member][1] for member in sorted(members)]
+    radars: dict[object, list[Job]] = {}
+    by_time = sorted(jobs, key=lambda job: min(one.start for one in outlines(job)))
+    for radar, members in enumerate(group_radars([outlines(job)[0].radar for job in by_time])):
+        for job in (by_time[member] for member in members):
+            # An RHI, or a volume with no velocity, would only come between those that can guide each other.
+            kinds = {one.rhi for one in outlines(job) if isinstance(one, Outline) and one.has_velocity}
+            radars.setdefault((radar, *sorted(kinds)), []).append(job)
+    for series in radars.values():
         tasks = math.ceil(len(series) / SERIES_TASK)
         for start, stop in pairwise(len(series) * number // tasks for number in range(tasks + 1)):
             places = range(max(start - NEIGHBOURS, 0), min(stop + NEIGHBOURS, len(series)))

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from core.wind import Wind
     from dashboard.cli.report import SweepRow
 
-NEIGHBOURS = 2  # volumes on each side of a task's own, which are dealiased with them in a series
+NEIGHBOURS = (
+    2  # on each side of a volume guide it in a series. This is core.series.REACH, without its imports.
+)
 
 
 @dataclass(frozen=True)

@@ -116,8 +116,7 @@ def _load_method(method: str) -> None:
     """Import the libraries, and compile the robust method's kernels while the first file is read."""
     gc.disable()  # the imports make a million objects, and none of them is garbage
     try:
-        import core.api  # noqa: F401
-        from core.robust.warm_up import compile_ahead
+        from core.robust import compile_ahead
     finally:
         gc.freeze()
         gc.enable()

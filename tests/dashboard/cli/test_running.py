@@ -35,6 +35,13 @@ def test_processes_go_on_past_a_bad_file_and_resume(radar, speeds, capfd):
     assert not multiprocessing.active_children()
 
 
+def test_only_the_workers_import_the_libraries(radar):
+    words = ["dealias", str(radar("a.h5")), "-o", "out", "--series", "--join", "--report", "r.html"]
+    code = f"import sys; from dashboard.cli import main; assert not main({words}); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "argparse" in loaded and "numpy" not in loaded.split()
+
+
 def test_a_worker_that_dies_costs_one_file(radar):
     outcomes = processes.run(work.dealias, tasks_for("a", "b", "c"), 1)
     assert "no such file" in next(outcomes).message
@@ -107,6 +114,9 @@ def test_a_cluster_does_the_same_work(radar, speeds, capsys, distributed):
         assert local.scheduler.n_tasks == 7
         assert main([*command, "--join"]) == 0
         assert capsys.readouterr().out.endswith("0 done, 3 skipped, 0 failed.\n")
+        assert main([*command, "--series", "--overwrite", "--report", "r.csv"]) == 0
+        assert capsys.readouterr().out.endswith("3 done, 0 skipped, 0 failed.\n")
+        assert len(Path("r.csv").read_bytes().splitlines()) == 4
     assert sorted(speeds().values()) == [30, 40, 50]
 
 
