@@ -1,4 +1,4 @@
-"""Pick gates of a dealiased sweep, to correct them.
+"""Select gates of a dealiased sweep, to correct them.
 
 Points are in km on the map of `core.sweep.geometry.Geometry`. Every function returns a boolean
 (rays, gates) array in the sweep's own ray order, true only at gates that have a dealiased value.
@@ -24,7 +24,22 @@ _REACH = 2  # rays and gates: how far a region reaches for its specks, and acros
 
 
 def gate_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
-    """Select the one gate at a point."""
+    """Select the one gate at a point.
+
+    Parameters
+    ----------
+    sweep : xarray.DataTree or xarray.Dataset
+        One sweep of a result.
+    x, y : float
+        The point, in km east and north of the radar.
+
+    Examples
+    --------
+    >>> import core
+    >>> sweep = core.dealias(core.example("figure2"))["sweep_0"]
+    >>> int(gate_at(sweep, x=0, y=20).sum())
+    1
+    """
     valid, place = np.isfinite(_dealiased(sweep)), Geometry(sweep).gate_at(x, y)
     chosen = np.zeros_like(valid)
     if place is not None:
@@ -33,7 +48,22 @@ def gate_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
 
 
 def echo_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
-    """Select the connected echo at a point, whatever its velocities. Gates touch at corners too."""
+    """Select the connected echo at a point, whatever its velocities. Gates touch at corners too.
+
+    Parameters
+    ----------
+    sweep : xarray.DataTree or xarray.Dataset
+        One sweep of a result.
+    x, y : float
+        The point, in km east and north of the radar.
+
+    Examples
+    --------
+    >>> import core
+    >>> sweep = core.dealias(core.example("figure2"))["sweep_0"]
+    >>> int(echo_at(sweep, x=0, y=20).sum())
+    36000
+    """
     labels = connected(np.isfinite(_dealiased(sweep)), Geometry(sweep))
     return np.isin(labels, labels[gate_at(sweep, x, y)])
 
@@ -69,8 +99,8 @@ def region_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
     --------
     >>> import core
     >>> sweep = core.dealias(core.example("figure2"))["sweep_0"]
-    >>> region_at(sweep, x=0, y=20).shape
-    (360, 100)
+    >>> bool(region_at(sweep, x=0, y=20).all())  # this result has no seam
+    True
     """
     velocity, geometry = _dealiased(sweep), Geometry(sweep)
     start = geometry.gate_at(x, y)
@@ -128,14 +158,44 @@ def _window_sum(values: np.ndarray, geometry: Geometry) -> np.ndarray:
 
 
 def in_box(sweep: SweepData, x0: float, y0: float, x1: float, y1: float) -> np.ndarray:
-    """Select the gates whose centres lie in the box with these two opposite corners."""
+    """Select the gates whose centres lie in the box with these two opposite corners.
+
+    Parameters
+    ----------
+    sweep : xarray.DataTree or xarray.Dataset
+        One sweep of a result.
+    x0, y0, x1, y1 : float
+        The corners, in km east and north of the radar.
+
+    Examples
+    --------
+    >>> import core
+    >>> sweep = core.dealias(core.example("figure2"))["sweep_0"]
+    >>> bool(in_box(sweep, -500, -500, 500, 500).all())
+    True
+    """
     valid = np.isfinite(_dealiased(sweep))
     x, y = Geometry(sweep).positions
     return valid & (x >= min(x0, x1)) & (x <= max(x0, x1)) & (y >= min(y0, y1)) & (y <= max(y0, y1))
 
 
 def in_lasso(sweep: SweepData, xs: ArrayLike, ys: ArrayLike) -> np.ndarray:
-    """Select the gates whose centres a closed line winds around, even if the line crosses itself."""
+    """Select the gates whose centres a closed line winds around, even if the line crosses itself.
+
+    Parameters
+    ----------
+    sweep : xarray.DataTree or xarray.Dataset
+        One sweep of a result.
+    xs, ys : array_like
+        The points of the line, in km east and north of the radar.
+
+    Examples
+    --------
+    >>> import core
+    >>> sweep = core.dealias(core.example("figure2"))["sweep_0"]
+    >>> bool(in_lasso(sweep, [-900, 900, 0], [-500, -500, 900]).all())
+    True
+    """
     valid = np.isfinite(_dealiased(sweep))
     if np.ndim(xs) != 1 or np.shape(xs) != np.shape(ys):
         raise RadarDataError("A lasso needs one y for every x. Give two lists of the same length.")
