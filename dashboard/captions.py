@@ -1,5 +1,7 @@
 """The words of the figures, with their own numbers. The page, the slides and the handout share them."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -147,6 +149,8 @@ def citation(result: xr.DataTree) -> str:
     settings = ", ".join(f"{key}={value}" for key, value in options.items() if value is not None)
     parts = [f"Doppler velocities were dealiased with Ringfold {core.__version__}, using {method}"]
     parts.append(f", with {settings}." if settings else ", with default settings.")
+    if json.loads(result.attrs["ringfold_settings"]).get("previous"):
+        parts.append(" A neighbouring volume in time guided the fold offsets.")
     if gates := Corrections.from_result(result).gates:
         parts.append(f" Corrected by hand: {count(gates, 'gate')}.")
     if result.attrs.get(WITHHELD_ATTR):

@@ -98,6 +98,12 @@ class Scale:
     ticks: tuple[float, ...] = ()
     swatches: tuple[tuple[str, str], ...] = ()
 
+    @property
+    def labels(self) -> dict[float, str]:
+        """The words of a colour bar, by their place on it."""
+        classes = {self.low + 0.5 + n: words for n, (_, words) in enumerate(self.swatches)}
+        return classes or {tick: f"{tick:z.3g}".replace("-", "−", tick < 0) for tick in self.ticks}
+
 
 VelocityScale = Scale
 

@@ -150,7 +150,7 @@ def reading(sweep: SweepData, layer: str, stages: Stages | None, ray: int, gate:
     return [f"{offered(sweep, stages)[layer]} {number}".strip()]
 
 
-def echo_extent(sweep: SweepData, geometry: Geometry) -> Extent:
+def echo_extent(sweep: SweepData, geometry: Geometry, with_noise: bool = False) -> Extent:
     """Return the part of the map, in km, that holds the radar and the echo.
 
     Noise can fill an RHI far above any cloud, so its top follows the echo that is neither noisy nor doubtful.
@@ -161,7 +161,7 @@ def echo_extent(sweep: SweepData, geometry: Geometry) -> Extent:
     x, y = geometry.positions
     top = y.max(initial=0, where=echo)
     if (
-        not geometry.to_scale
+        not (geometry.to_scale or with_noise)
         and (sure := echo & ~flagged(sweep, Flag.NOISY | Flag.DOUBTFUL | Flag.REMOVED)).any()
     ):
         top = min(top, max(_HEADROOM * np.quantile(y[sure], _MOST_ECHO), 1))

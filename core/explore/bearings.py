@@ -29,20 +29,41 @@ class Bearings:
     site_name: str = ""
     position: Position | None = None
     time: np.datetime64 | None = None
+    credit: str = ""
 
     @property
     def caption(self) -> str:
         """Such as "KLBB · 33.654° N, 101.814° W · 2016-06-01 15:00 UTC"."""
         where = latitude_longitude(*self.position[:2]) if self.position else "position unknown"
         when = "time unknown" if self.time is None else f"{np.datetime_as_string(self.time, 'm')} UTC"
-        return " · ".join(filter(None, (self.site_name, where, when.replace("T", " ", 1))))
+        return " · ".join(filter(None, (self.site_name, where, when.replace("T", " ", 1), self.credit)))
 
 
 def bearings_of(tree: xr.DataTree, sweep: str) -> Bearings:
-    """Read the site and the time of one of a volume's sweeps."""
+    """Read the site and the time of one of a volume's sweeps, for the subtitle of a figure.
+
+    Parameters
+    ----------
+    tree : xarray.DataTree
+    sweep : str
+        The sweep's name.
+
+    Examples
+    --------
+    >>> import core
+    >>> bearings_of(core.example("figure2"), "sweep_0").caption
+    'synthetic · 20.000° N, 130.000° E · 2000-01-01 00:00 UTC'
+    """
     names = (str(tree.attrs.get(key, "")).strip() for key in ("instrument_name", "site_name"))
     name = " ".join(dict.fromkeys(name for name in names if name.lower() not in _NO_NAME))
-    return Bearings(name, site_of(tree), first_time(cast(xr.DataTree, tree[sweep])))
+    credit = str(tree.attrs.get("ringfold_credit", ""))
+    return Bearings(name, site_of(tree), first_time(cast(xr.DataTree, tree[sweep])), credit)
+
+
+def sweep_bearings(sweep: SweepData) -> Bearings:
+    """Read what one sweep knows of its site and time. A node of a volume knows the most."""
+    in_volume = isinstance(sweep, xr.DataTree) and sweep.parent is not None
+    return bearings_of(sweep.root, sweep.path) if in_volume else Bearings(time=first_time(sweep))
 
 
 def first_time(sweep: SweepData) -> np.datetime64 | None:

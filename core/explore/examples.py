@@ -61,5 +61,7 @@ def example(name: str, progress: Callable[[int, int], object] | None = None) -> 
         tree["sweep_0"] = with_folded_truth(
             sweep.drop_vars("VEL"), sweep["VEL"].variable, _PAPER_NYQUIST, "VRADH"
         )
-    tree.attrs.update(title=STORMS[name].title, acknowledgment=STORMS[name].credit)
+    tree.attrs.update(
+        title=STORMS[name].title, acknowledgment=STORMS[name].credit, ringfold_credit=STORMS[name].credit
+    )
     return tree

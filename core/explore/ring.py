@@ -182,8 +182,8 @@ class Ring:
 
     @property
     def edge_moved(self) -> int:
-        """The number of gates that the method moved again after the offset stage."""
-        return int((np.abs(self._folds_between(self.offset_corrected, self.automatic)) > 0).sum())
+        """The number of gates that the method's later steps moved by other than the ring's n folds."""
+        return int((np.abs(self._folds_between(self.continuous + self.shift, self.automatic)) > 0).sum())
 
     @property
     def _fold(self) -> float:

@@ -1,13 +1,19 @@
-"""What a user takes away from the page, other than the radar file itself.
+"""What a user takes away from the page, other than the radar file itself."""
 
-matplotlib is imported only when a picture is asked for, so that the page starts sooner.
-"""
-
-from dashboard.exports.maps import plan_figure
 from dashboard.exports.names import download_name
-from dashboard.exports.profiles import profiles_figure
-from dashboard.exports.snippet import python_snippet
+from dashboard.exports.slides import plan_figure, profiles_figure
+from dashboard.exports.snippet import Member, python_snippet
 from dashboard.exports.table import ring_csv
 from dashboard.exports.thumbnails import thumbnail
+from dashboard.exports.web_page import handout
 
-__all__ = ["download_name", "plan_figure", "profiles_figure", "python_snippet", "ring_csv", "thumbnail"]
+__all__ = [
+    "Member",
+    "download_name",
+    "handout",
+    "plan_figure",
+    "profiles_figure",
+    "python_snippet",
+    "ring_csv",
+    "thumbnail",
+]

@@ -1,8 +1,9 @@
 """The few lines of Python that make the result on the page."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, is_dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -12,16 +13,37 @@ from core.writers import FORMATS
 from dashboard.exports.names import download_name
 
 
+class Member(NamedTuple):
+    """A file inside a zip or tar archive."""
+
+    archive: str
+    name: str
+
+
+Files = str | Member | Sequence[str | Member]  # those of one volume
+
+_TAR = re.compile(r"\.(tar|tgz|tbz2?)\b", re.IGNORECASE)
+_IMPORTS = {
+    "islice(": "from itertools import islice",
+    "tarfile.open(": "import tarfile",
+    "zipfile.Path(": "import zipfile",
+    "core.": "import core",
+    "with_site(": "from core.io.site import with_site",
+}
+
+
 def python_snippet(
     result: xr.DataTree,
     *,
-    file_name: str | Sequence[str] | None = None,
+    file_name: Files | None = None,
     example: str | None = None,
     playground: Mapping[str, float] | None = None,
     site: Sequence[float] | None = None,
     refolds: Sequence[tuple[xr.DataTree | None, float]] = (),
     format: str = "cfradial1",
     corrections_name: str | None = None,
+    series: Sequence[Files] | None = None,
+    as_saved: bool = False,
 ) -> str:
     """Return a script that repeats a result and saves it.
 
@@ -41,40 +63,77 @@ def python_snippet(
         A key of ``core.writers.FORMATS``.
     corrections_name : str, optional
         The name under which the page offers the corrections.
+    series : sequence, optional
+        The ``file_name`` of every volume that went through ``core.dealias_series``, in order.
+    as_saved : bool
+        Whether the file is a saved result that was not dealiased again.
     """
-    files = [file_name] if isinstance(file_name, str) else list(file_name or ())
-    name = files[0] if files else example or "radar"
+    files = _listed(file_name)
+    name = (files[0].name if isinstance(files[0], Member) else files[0]) if files else example or "radar"
     site = site and tuple(map(float, site))
-    lines = ["import core", ""]
-    if files:
-        lines.append(f"tree = {_call('open_radar', repr(files if files[1:] else name), site=site)}")
+    volumes = [_listed(volume) for volume in series or ()]
+    if volumes:
+        lines = ["volumes = [", *(f"    {_files_code(volume)}," for volume in volumes), "]"]
+        lines.append(f"trees = ({_call('open_radar', 'files', site=site)} for files in volumes)")
+    elif files:
+        lines = [f"tree = {_call('open_radar', _files_code(files), site=site)}"]
     elif example is not None:
-        lines.append(f"tree = {_call('example', repr(example))}")
+        lines = [f"tree = {_call('example', repr(example))}"]
     elif playground is not None:
-        numbers = {key: float(value) for key, value in playground.items()}
-        lines.append(f"tree = {_call('uniform_wind', **numbers)}")
+        lines = [
+            f"tree = {_call('uniform_wind', **{key: float(value) for key, value in playground.items()})}"
+        ]
     else:
-        lines.append("# `tree` is the DataTree that you gave to the app.")
+        lines = ["# `tree` is the data that you gave to the app."]
     if site and not files:
-        lines.insert(1, "from core.io.site import with_site")
         lines.append(f"tree = with_site(tree, {site})")
 
+    # Only the first result comes from the series, or from the saved file.
+    dealiased = (
+        "tree"
+        if as_saved
+        else f"next(islice({{series}}, {volumes.index(files)}, None))"
+        if volumes
+        else "{alone}"
+    )
     for earlier, nyquist in refolds:
         if earlier is not None:
-            lines += _result_lines(earlier, download_name(name, "corrections_before_refolding", ".json"))
-        truth = "tree" if earlier is None else "result"
-        lines.append(f"tree = {_call('refold', truth, nyquist=float(nyquist))}")
-    lines += _result_lines(result, corrections_name or download_name(name, "corrections", ".json"))
+            lines += _result_lines(
+                earlier, dealiased, download_name(name, "corrections_before_refolding", ".json")
+            )
+        lines.append(
+            f"tree = {_call('refold', 'tree' if earlier is None else 'result', nyquist=float(nyquist))}"
+        )
+        dealiased = "{alone}"
+    lines += _result_lines(result, dealiased, corrections_name or download_name(name, "corrections", ".json"))
     target = download_name(name, "dealiased", FORMATS[format].suffix)
     lines.append(_call("save", "result", repr(target), format=format))
-    return "\n".join(lines) + "\n"
+    code = "\n".join(lines)
+    return "\n".join([*(line for use, line in _IMPORTS.items() if use in code), "", code, ""])
 
 
-def _result_lines(result: xr.DataTree, corrections_name: str) -> list[str]:
+def _listed(files: Files | None) -> list[str | Member]:
+    return [files] if isinstance(files, str | Member) else list(files or ())
+
+
+def _files_code(files: list[str | Member]) -> str:
+    def code(file: str | Member) -> str:
+        if not isinstance(file, Member):
+            return repr(file)
+        if _TAR.search(file.archive):
+            return f"tarfile.open({file.archive!r}).extractfile({file.name!r}).read()"
+        return f"zipfile.Path({file.archive!r}, {file.name!r}).read_bytes()"
+
+    return f"[{', '.join(map(code, files))}]" if files[1:] else code(files[0])
+
+
+def _result_lines(result: xr.DataTree, dealiased: str, corrections_name: str) -> list[str]:
+    """``dealiased`` is the code of the method's result, in which {alone} or {series} stands for the call."""
     options = saved_options(result)
     if options["dual_prf"]:
         del options["dual_prf"]  # the default
-    lines = [f"result = {_call('dealias', 'tree', **options)}"]
+    alone, series = _call("dealias", "tree", **options), _call("dealias_series", "trees", **options)
+    lines = [f"result = {dealiased.format(alone=alone, series=series)}"]
     if Corrections.from_result(result):
         load = _call("Corrections.load", repr(corrections_name))
         lines.append(f"corrections = {load}  # saved from the page")

@@ -21,7 +21,7 @@ def ring_csv(ring: Ring, source_name: str = "") -> bytes:
     """
     size = ring.angles.size
     numbers = {
-        f"{ring.angle_name}_deg": (ring.angles, 3),
+        f"{ring.angle_name}_deg": (ring.angles if ring.angle_name == "elevation" else ring.angles % 360, 3),
         "range_km": (np.full(size, ring.range_km), 4),
         "nyquist_m_s": (ring.nyquist, 3),
         "true_m_s" if ring.is_truth else "harmonic_fit_m_s": (ring.reference, 3),

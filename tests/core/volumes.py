@@ -38,6 +38,14 @@ def sweep_of(final, azimuth=AZIMUTH, elevation=0.0, nyquist=NYQUIST):
     )
 
 
+def tail_sweep():
+    """Make a turn of an aircraft's tail radar that looks 20 degrees forward."""
+    turn, tilt = np.radians(AZIMUTH), np.radians(20)
+    east, north, up = np.sin(turn) * np.cos(tilt), np.sin(tilt), np.cos(turn) * np.cos(tilt)
+    sweep = sweep_of(wind(), np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arcsin(up)))
+    return sweep.assign(rotation=("azimuth", AZIMUTH), tilt=("azimuth", np.full(360, 20.0)))
+
+
 def volume_of(*sweeps):
     return xr.DataTree.from_dict({f"sweep_{number}": sweep for number, sweep in enumerate(sweeps)})
 

@@ -47,3 +47,11 @@ def test_any_limits_give_a_scale_whose_zero_stays_put(name):
 def test_impossible_colours_are_refused(choice):
     with pytest.raises(core.RadarDataError):
         Colouring(**choice)
+
+
+def test_the_fastest_winds_are_bright_distinct_and_have_ticks():
+    scale = velocity_scale(sweep_of(wind(55)), Colouring())
+    assert {-45, -30, 30, 45} <= set(scale.ticks)
+    for sign in (1, -1):
+        assert min(contrast(scale, sign * speed, sign * (speed + 10)) for speed in (20, 30, 40)) > 85
+        assert min(colour(scale, sign * speed).max() for speed in (35, 45, 50)) > 180

@@ -61,11 +61,11 @@ def test_robust_overrules_the_rule_on_a_ring_that_sees_one_side():
     assert (ring.n, ring.n_formula, ring.overruled, ring.goes_round) == (-1, 0, True, False)
 
 
-def test_the_edges_step_is_credited_with_a_ring_that_it_moves():
+def test_a_ring_that_the_edges_step_moves_whole_counts_once_in_n():
     final = wind()
     final[40:320, 30:] = np.nan
     ring = first_ring(volume_of(sweep_of(final)), method="paper")
-    assert (ring.n, ring.n_formula, ring.edge_moved) == (-1, 0, ring.gates)
+    assert (ring.n, ring.n_formula, ring.edge_moved) == (-1, 0, 0)
 
 
 def test_a_dual_prf_repair_is_no_fold_and_no_start():

@@ -3,7 +3,7 @@ import pytest
 from xradar.georeference import antenna_to_cartesian
 
 from core.sweep.geometry import Geometry, beam_position, resample
-from tests.core.volumes import AZIMUTH, RANGES, sweep_of, wind
+from tests.core.volumes import AZIMUTH, RANGES, sweep_of, tail_sweep, wind
 
 SCANS = {
     "circle": {},
@@ -80,10 +80,7 @@ def test_an_rhi_that_turns_round_at_the_zenith_spreads_to_both_sides():
 
 
 def test_a_tail_radar_is_seen_from_behind_with_its_gates_at_their_true_heights():
-    turn, tilt = np.radians(AZIMUTH), np.radians(20)
-    east, north, up = np.sin(turn) * np.cos(tilt), np.sin(tilt), np.cos(turn) * np.cos(tilt)
-    sweep = sweep_of(wind(), np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arcsin(up)))
-    geometry = Geometry(sweep.assign(rotation=("azimuth", AZIMUTH), tilt=("azimuth", np.full(360, 20.0))))
+    geometry, tilt = Geometry(tail_sweep()), np.radians(20)
     assert (geometry.is_tail_radar, geometry.to_scale, geometry.fixed_angle) == (True, True, 20)
     x, y = geometry.positions
     np.testing.assert_allclose(y, geometry.heights_m() / 1000, atol=0.03)

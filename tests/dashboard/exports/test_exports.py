@@ -1,5 +1,7 @@
 import csv
 import io
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
@@ -8,8 +10,9 @@ import numpy as np
 import pytest
 
 import core
-from dashboard.exports import download_name, plan_figure, profiles_figure, ring_csv
-from tests.core.volumes import AZIMUTH, block, first_ring, sweep_of, volume_of, wind
+from dashboard.colours import MANUAL
+from dashboard.exports import download_name, plan_figure, profiles_figure, ring_csv, thumbnail
+from tests.core.volumes import AZIMUTH, block, first_ring, sweep_of, tail_sweep, volume_of, wind
 
 ODD_TITLE = "台风 <b>&amp; $x^$ \\frac \x00\n\udcff 🌀"
 
@@ -72,6 +75,8 @@ def test_a_file_name_is_never_a_formula(ring, name):
         ("C:\\data\\storm.h5", "storm"),
         ('<b>"a"\r\n\u202e.nc', "b_a"),
         ("CON.1.nc", "radar_CON.1"),
+        ("storm_dealiased.nc", "storm"),
+        ("storm_dealiased_dealiased.cf2.nc", "storm"),
         ("...", "radar"),
         ("", "radar"),
         ("风" * 200, "风" * 50),
@@ -102,7 +107,49 @@ def test_a_zoom_is_kept_and_empty_margins_are_not():
 
 def test_the_profiles_carry_their_own_numbers(ring):
     words = words_of(profiles_figure(ring, "Figure 2", "svg"))
-    assert {"Figure 2", "−58.0 to −2.0 m/s, n = −1", "−28.0 to 28.0 m/s, shift +30.0 m/s"} <= set(words)
+    assert "Figure 2" in words
+    assert "Vmax −2 and Vmin −58 m/s, so the rule gives n = −1." in words
+    assert "With n = −1 it shifts by +30 and runs from −28 to +28 m/s." in words
+
+
+def test_the_profiles_keep_a_zoom(ring):
+    words = set(words_of(profiles_figure(ring, "", "svg", x_range=(100, 140), y_range=(-32, -8))))
+    assert {"120", "−20"} <= words and not {"180", "20", "start"} & words
+
+
+def test_the_maps_show_the_chosen_layers_and_outline_corrections():
+    result, stages = core.dealias_with_stages(core.example("figure2"))
+    one_gate = block(90, 50, (360, 100))
+    result = core.apply_corrections(result, core.Corrections().shifted(result, "sweep_0", one_gate, 1))
+    svg = plan_figure(result["sweep_0"], "", "svg", layers=("folds", "continuous"), stages=stages["sweep_0"])
+    assert {"Fold count", "Folds added", "≥+3", "Continuous"} <= set(words_of(svg))
+    assert svg.count(f"stroke: {MANUAL}".encode()) == 2
+
+
+def test_a_tail_radars_angle_is_its_rotation():
+    ring = first_ring(volume_of(tail_sweep()))
+    assert "Rotation from the zenith (°)" in words_of(profiles_figure(ring, "", "svg"))
+    assert [float(row["rotation_deg"]) for row in rows_of(ring_csv(ring))] == AZIMUTH.tolist()
+
+
+def test_a_sector_across_north_keeps_its_true_azimuths():
+    ring = first_ring(volume_of(sweep_of(wind(10), azimuth=(AZIMUTH / 4 - 45) % 360)))
+    assert [row["azimuth_deg"] for row in rows_of(ring_csv(ring))[::179]] == ["315.000", "359.750", "44.500"]
+    assert "330 0 30" in " ".join(words_of(profiles_figure(ring, "", "svg")))
+
+
+def test_a_thumbnail_has_north_up_and_red_for_away():
+    picture = matplotlib.image.imread(io.BytesIO(thumbnail(sweep_of(wind(14)), 64)))
+    assert picture.shape[:2] == (64, 64)
+    assert picture[8, 32, 0] > picture[8, 32, 2] + 0.2 and picture[56, 32, 2] > picture[56, 32, 0] + 0.2
+
+
+@pytest.mark.slow
+def test_a_thumbnail_loads_no_plotting_library():
+    sweep = "core.dealias(core.example('figure2'), method='paper')['sweep_0']"
+    code = f"import core, sys, dashboard.exports as e; e.thumbnail({sweep})"
+    loaded = subprocess.check_output([sys.executable, "-c", f"{code}; print(*sys.modules)"], text=True)
+    assert not {"panel", "bokeh", "holoviews", "matplotlib"} & set(loaded.split())
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -114,8 +161,9 @@ def test_any_title_stays_text(ring):
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 def test_an_empty_rhi_can_be_drawn():
     sweep = sweep_of(wind() * np.nan, azimuth=70.0, elevation=AZIMUTH / 6)
+    assert thumbnail(sweep).startswith(b"\x89PNG")
     assert "Height (km)" in words_of(plan_figure(sweep, "", "svg", gate=0))
-    assert {"no data", "Elevation (degrees)"} <= set(
+    assert {"This ring has no echo. Choose another.", "Elevation (°)"} <= set(
         words_of(profiles_figure(first_ring(volume_of(sweep)), "", "svg"))
     )
 

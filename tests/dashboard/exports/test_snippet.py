@@ -1,12 +1,16 @@
 """Each snippet is run, and must give the result that it was written from."""
 
+import shutil
+
+import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
 import core
 from core.corrections import in_box
-from dashboard.exports import download_name, python_snippet
+from core.io.site import with_site
+from dashboard.exports import Member, download_name, python_snippet
 
 
 @pytest.fixture(autouse=True)
@@ -59,3 +63,40 @@ def test_a_refolded_tree_from_a_notebook():
     unfolded = core.dealias(tree)
     result = core.dealias(core.refold(unfolded, 9), method="paper")
     assert_repeats(python_snippet(result, refolds=[(unfolded, 9)]), result, "radar_dealiased.nc", tree=tree)
+
+
+def test_a_nyquist_velocity_by_sweep_a_range_threshold_and_a_position():
+    tree, site = core.example("figure2"), (10.0, 20.0, 30.0)
+    result = core.dealias(with_site(tree, site), nyquist={"sweep_0": 15}, keep={"range": (None, 46_000)})
+    assert_repeats(python_snippet(result, example="figure2", site=site), result, "figure2_dealiased.nc")
+
+
+@pytest.mark.parametrize("packing", ["zip", "gztar"])
+def test_a_volume_in_an_archive_of_several_needs_only_the_archive(packing, tmp_path):
+    (folder := tmp_path / "day").mkdir()
+    for speed in (20, 28):
+        core.save(core.uniform_wind(speed, 180, 15), folder / f"{speed}.nc")
+    result = core.dealias(core.open_radar((folder / "28.nc").read_bytes()))
+    archive = shutil.make_archive("packed", packing, tmp_path, "day")
+    shutil.rmtree(folder)
+    assert_repeats(python_snippet(result, file_name=Member(archive, "day/28.nc")), result, "28_dealiased.nc")
+
+
+def test_one_volume_of_a_series():
+    files = [f"{number}.nc" for number in range(3)]
+    for number, name in enumerate(files):
+        tree = core.uniform_wind(40, 250, 15, gap=340 if number == 1 else 0)
+        tree["sweep_0"]["time"] = tree["sweep_0"]["time"] + np.timedelta64(5 * number, "m")
+        core.save(tree, name)
+    result = list(core.dealias_series(map(core.open_radar, files)))[1]
+    assert core.recovery(result["sweep_0"]).share == 1
+    assert_repeats(python_snippet(result, file_name=files[1], series=files), result, "1_dealiased.nc")
+
+
+def test_a_saved_result_is_not_dealiased_again():
+    lone = core.uniform_wind(40, 250, 15, gap=340)
+    core.save(core.dealias(lone, previous=core.dealias(core.uniform_wind(40, 250, 15))), "guided.nc")
+    result = core.open_radar("guided.nc")
+    assert_repeats(
+        python_snippet(result, file_name="guided.nc", as_saved=True), result, "guided_dealiased.nc"
+    )

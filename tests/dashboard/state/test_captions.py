@@ -26,7 +26,7 @@ def test_overruling_and_the_edges_step_are_told():
     )
     assert robust[2].endswith("the rule gives n = 0. But it needs echo all round.")
     assert robust[3] == "Robust overrules the rule: with n = −1 it runs from +21.4 to +28 m/s."
-    assert "The edges step moved" in paper[3]
+    assert paper[3] == robust[3].replace("Robust overrules", "The rings beside it overrule")
 
 
 def test_a_gate_is_read_out_whole(session, viewpoint):
