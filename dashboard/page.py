@@ -1,24 +1,24 @@
-"""The app: one visitor's session, on a server or in a notebook."""
+"""The app: one visitor's page on a server, or an output in a notebook."""
 
 import asyncio
-import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
-from typing import IO
+from typing import Any
 
 import panel as pn
+import param
 import xarray as xr
 from panel.io.resources import LOCAL_DIST
 
 from core.errors import RadarDataError
+from dashboard.controls.components import Kernel
 from dashboard.server.visits import Registry, Visit
-from dashboard.state.editor import Editor
+from dashboard.state.answering import opening_answer
+from dashboard.state.choices import Choices
 from dashboard.state.jobs import Deliver, Jobs
-from dashboard.state.request import OPENING_EXAMPLE
-from dashboard.state.session import Session
-from dashboard.state.viewpoint import Viewpoint
+from dashboard.state.whole import LINK_KEYS, State
 from dashboard.updates import is_connected, served_document, update_page
 from dashboard.views.layout import layout
 
@@ -34,71 +34,146 @@ class App(pn.viewable.Viewer):
 
     Parameters
     ----------
-    source : path, DataTree, bytes or binary file object, optional
-        The radar volume to start with. By default the app opens on a synthetic typhoon.
+    source : path, DataTree, Dataset, Py-ART radar, bytes or binary file object, optional
+        The radar data to start with. By default the app opens on a synthetic typhoon.
+    sweep : str, optional
+        The name of the sweep to show. By default the first with velocity.
+    ring : float, optional
+        The range of the profiles in km. By default one that shows the method well.
+    method : {"robust", "paper"}, optional
+        By default "robust", or the method of a saved result.
+
+    Notes
+    -----
+    ``sweep``, ``ring`` and ``method`` are also parameters of the app, to read, set, watch and link.
 
     Examples
     --------
-    >>> app = dashboard.App("KLBB20160601_150025_V06")
-    >>> app
-    >>> app.result["sweep_1"]["VRADDH"]
+    >>> import core
+    >>> app = App(core.example("typhoon-once"), sweep="sweep_1", ring=20)
+    >>> app.method = "paper"
+    >>> app.result.attrs["ringfold_method"]
+    'paper'
     """
 
+    sweep: param.Selector[str | None] = param.Selector(
+        objects=[None], check_on_set=True, doc="The sweep in view."
+    )
+    ring = param.Number(None, allow_None=True, softbounds=(0, 100), doc="The range of the profiles, in km.")
+    method: param.Selector[str] = param.Selector(objects=list(Choices.param.method.objects))
+
     def __init__(
-        self, source: str | os.PathLike[str] | xr.DataTree | bytes | IO[bytes] | None = None
+        self,
+        source: Any = None,
+        *,
+        sweep: str | None = None,
+        ring: float | None = None,
+        method: str | None = None,
     ) -> None:
         super().__init__()
+        given = {"sweep": sweep, "ring": ring, "method": method}
+        link = {name: str(value) for name, value in given.items() if value is not None}
         document = served_document()
         self._visit = visit = Visit(Registry.of_this_process()) if document else None
-        self._session = session = visit.session if visit else Session()
-        self._editors: list[Editor] = []
+        self._state = state = visit.state if visit else State()
+        jobs = state.session.jobs
         if document and visit:
             # Panel sets this only as it sends the HTML. A session that starts later, in another process or
             # after a slow load, would take its style sheets from the internet.
             document.template_variables.setdefault("dist_url", LOCAL_DIST)
             document.template = _TEMPLATE  # type: ignore[assignment]  # Bokeh compiles text itself
-            session.jobs.find_loop = lambda: partial(update_page, document)
             document.on_session_destroyed(lambda _context: visit.leave())
             visit.is_connected = partial(is_connected, document)
-            if source is None:
-                session.open_shared_example()
-            else:
-                session.open(source, reveal_path=False)
-            return
-
-        # With no loop to find, work is done at once: the cell's next line may ask for the result.
-        with _progress_in_notebook(session.jobs):
-            if source is None:
-                session.choose(OPENING_EXAMPLE)
-            else:
-                session.open(source)
-        session.jobs.find_loop = _running_loop
+            address = pn.state.session_args
+            link |= {
+                name: address[name][-1].decode(errors="replace") for name in LINK_KEYS if name in address
+            }
+            # Once the opening example is ready, it is there at once, and comes with the page itself.
+            if source is not None or link or not opening_answer.cache_info().currsize:
+                jobs.find_loop = lambda: partial(update_page, document)
+            state.follow_link(link, source=source, reveal_path=False)
+            jobs.find_loop = lambda: partial(update_page, document)
+        else:
+            # With no loop to find, work is done at once: the cell's next line may ask for the result.
+            with _progress_in_notebook(jobs) if _in_notebook() else nullcontext():
+                state.follow_link(link, source=source)
+                if state.session.shown and state.session.error:
+                    raise RadarDataError(state.session.error)
+                state.session.method = method or state.session.method
+            jobs.find_loop = _running_loop
+        self._read_state()
+        state.watch(self._read_state)
+        self.param.watch(self._write_state, ["sweep", "ring", "method"], precedence=0)
 
     @property
     def result(self) -> xr.DataTree:
-        """The dealiased volume as the page shows it now, with any corrections.
+        """A copy of the dealiased volume as the page shows it, with any corrections.
+
+        It waits for the changes made so far.
 
         Raises
         ------
         core.RadarDataError
             If there is none, because the source could not be read or still needs its Nyquist velocity.
         """
-        session = self._session
+        session = self._state.session
+        session.jobs.wait()
         if session.shown is not None:
-            return session.shown.result.copy()
+            return session.shown.result.copy(deep=True)
         if session.needs_nyquist is not None:
             raise RadarDataError("The data does not state its Nyquist velocity. Type it into the app first.")
         raise RadarDataError(session.error or "There is no result yet. Open a radar file in the app first.")
 
     def __panel__(self) -> pn.viewable.Viewable:
-        if served_document() is None and _in_notebook():
-            # At every display: a cell that is run again loses the scripts that its last output held.
-            pn.extension(inline=True)
-        # A plot can stand in one place only, so each display gets plots, and a zoom, of its own.
-        self._editors.append(Editor(Viewpoint(self._session)))
-        if self._visit:
-            self._visit.watch(self._editors[-1])
-        return layout(self._editors[-1], self._visit)
+        if served_document() is not None or not _in_notebook():
+            return self._page()[0]
+        # At every display: a cell that is run again loses the scripts that its last output held.
+        pn.extension(inline=True)
+        closers = []
+
+        def draw_anew() -> None:
+            if closers:
+                closers.pop()()
+            page, close = self._page()
+            closers.append(close)
+            output[1:] = [page]
+
+        # The page is sent when the browser asks, so that a saved output never shows an old state.
+        output = pn.Column(
+            Kernel(draw_anew, margin=0, sizing_mode="stretch_width"), margin=0, sizing_mode="stretch_width"
+        )
+        return output
+
+    def _page(self) -> tuple[pn.Column, Any]:
+        """Return a new page that follows the state, and the function that stops it."""
+        page = layout(self._state, self._visit)
+
+        def refresh() -> None:
+            if self._visit:
+                page.refresh()
+                return
+            with pn.io.block_comm():
+                page.refresh()
+            pn.io.push_notebook(page.panel)
+
+        page.refresh()
+        return page.panel, self._state.watch(refresh)
+
+    def _read_state(self) -> None:
+        session, view = self._state.session, self._state.view
+        if session.shown and (names := list(view.answer.sweeps)) != self.param.sweep.objects:
+            self.param.sweep.objects = names
+        if session.shown and (ends := (0, float(view.current.ranges[-1]))) != self.param.ring.softbounds:
+            self.param.ring.softbounds = ends
+        sweep = view.current.name if session.shown else self.sweep
+        if (sweep, view.ring, session.method) != (self.sweep, self.ring, self.method):
+            self.param.update(sweep=sweep, ring=view.ring, method=session.method)
+
+    def _write_state(self, *events: Any) -> None:
+        for event in events:
+            setattr(
+                self._state.session if event.name == "method" else self._state.view, event.name, event.new
+            )
 
 
 def _in_notebook() -> bool:
@@ -108,9 +183,6 @@ def _in_notebook() -> bool:
 @contextmanager
 def _progress_in_notebook(jobs: Jobs) -> Iterator[None]:
     """Say under the cell what is being worked on, since there is no page yet."""
-    if not _in_notebook():
-        yield
-        return
     from IPython.display import Pretty, display
 
     line = display(Pretty(""), display_id=True)

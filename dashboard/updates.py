@@ -29,14 +29,19 @@ def is_connected(document: Document) -> bool:
 
 
 def update_page(
-    document: Document, change: Callable[[], object], *, drag: object = None, delay: float = 0
+    document: Document | None, change: Callable[[], object], *, drag: object = None, delay: float = 0
 ) -> None:
     """From any thread, run ``change`` under the document's lock, and send all that it alters as one message.
 
     Changes run in the order they were given. They wait until the browser has drawn the page, because Panel
     drops what changes before then. A change takes the place of the last, if that still waits and has the
     same ``drag``. It may wait ``delay`` seconds for that to happen, but holds up no other.
+
+    A notebook has no server behind it, and calls in order on its own thread. There the change runs at once.
     """
+    if document is None or (document.session_context is None and document.roots):
+        change()
+        return
     with _queueing:
         waiting = _waiting.setdefault(id(document), deque())
         if drag is not None and waiting and waiting[-1][0] == drag:

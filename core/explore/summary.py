@@ -65,7 +65,7 @@ def percent(part: float) -> str:
 
 def filtered(sweep: SweepData) -> np.ndarray:
     """Return the gates that a threshold kept from the method."""
-    return flagged(sweep, Flag.WITHHELD) & ~flagged(sweep, Flag.DOUBTFUL)
+    return flagged(sweep, Flag.WITHHELD) & ~flagged(sweep, Flag.DOUBTFUL | Flag.MANUAL)
 
 
 def sweep_summary(sweep: SweepData, level_known: bool = True) -> SweepSummary:

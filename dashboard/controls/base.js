@@ -1,5 +1,7 @@
 // Shared by our own components. Text only ever enters the page as a text node or an attribute.
 
+const pause = (ms) => new Promise((wake) => setTimeout(wake, ms))
+
 function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties)
   node.append(...children)

@@ -1,3 +1,6 @@
+const TICK_MS = 120, ADDRESS_MS = 400, KERNEL_MS = 5000
+const NO_KERNEL = "The kernel does not answer. If it is busy, wait. If it was restarted or stopped, run this cell again."
+
 function* allWithin(root) {
   for (const node of root.querySelectorAll("*")) {
     yield node
@@ -33,11 +36,84 @@ function Browser(model, view) {
   }
   model.on("after_layout", nameSliders)
 
-  model.on("calls", () => setTimeout(() => {
+  // The alert may still be on its way into the page.
+  function showAlert(tries) {
     const nodes = [...allWithin(page.shadowRoot)]
+    const alert = nodes.find((node) => node.role === "alert" && node.offsetParent)
     nodes.find((node) => node.dataset.needed === "true")?.shadowRoot.querySelector("input").focus()
-    nodes.find((node) => node.role === "alert" && node.offsetParent)?.scrollIntoView({block: "nearest"})
-  }, 100))
+    if (alert) alert.scrollIntoView({block: "nearest"})
+    else if (tries) setTimeout(showAlert, 100, tries - 1)
+  }
+  model.on("alert", () => model.alert && setTimeout(showAlert, 100, 50))
+
+  // Safari refuses an address that changes too often.
+  let timer = null
+  const writeAddress = () => history.replaceState(null, "", `${location.pathname}${withTheme(model.query)}`)
+  model.on("query", () => {
+    clearTimeout(timer)
+    timer = setTimeout(writeAddress, ADDRESS_MS)
+  })
 }
 
-const KINDS = {Browser}
+function withTheme(query) {
+  const [search, theme] = [new URLSearchParams(query), new URLSearchParams(location.search).get("theme")]
+  if (theme) search.set("theme", theme)
+  return String(search) && `?${search}`
+}
+
+function Clock(model) {
+  const line = channel(model)
+  let ticking = false
+  model.on("running", async () => {
+    if (ticking) return
+    ticking = true
+    while (model.running) {
+      await Promise.all([line.send("tick"), pause(TICK_MS)])
+      await new Promise((drawn) => requestAnimationFrame(() => setTimeout(drawn)))
+    }
+    ticking = false
+  })
+}
+
+function Gallery(model) {
+  const line = channel(model)
+  const gallery = element("div", {className: "gallery", role: "group", ariaLabel: model.label})
+  const mark = () => { for (const card of gallery.children) card.ariaPressed = card.value === model.chosen }
+  follow(model, ["items"], () => {
+    gallery.replaceChildren(...model.items.map(([key, picture, heading, lines, warning]) => element(
+      "button", {type: "button", value: key, title: warning || model.hint, onclick: () => line.send(key)},
+      element("img", {src: `data:image/png;base64,${picture}`, alt: ""}),
+      element("span", {}, element("strong", {}, heading), lines, element("em", {}, warning)),
+    )))
+    mark()
+  })
+  model.on("chosen", mark)
+  return gallery
+}
+
+// Asks the kernel as the output is drawn, and again whenever the user comes to the app.
+function Kernel(model, view) {
+  const drawing = String(Math.random())
+  const box = element("div", {className: "lost", role: "alert", hidden: true}, NO_KERNEL)
+  let timer = null, heard = -Infinity
+  function ask() {
+    if (timer !== null || Date.now() - heard < KERNEL_MS) return
+    model.send_msg(drawing)
+    timer = setTimeout(() => {
+      box.hidden = false
+      timer = null
+      if (box.isConnected) ask()
+    }, KERNEL_MS)
+  }
+  model.on("answered", () => {
+    clearTimeout(timer)
+    timer = null
+    heard = Date.now()
+    box.hidden = true
+  })
+  for (const type of ["pointermove", "pointerdown", "focusin"]) pageOf(view).addEventListener(type, ask, true)
+  setTimeout(ask)
+  return box
+}
+
+const KINDS = {Browser, Clock, Gallery, Kernel}

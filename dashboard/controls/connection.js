@@ -1,8 +1,6 @@
 const CHECK_MS = 5000, SILENCE_MS = 20_000, RETRY_MS = 2000, TWIN_MS = 300
 const STORE = `ringfold ${location.pathname}`
 
-const pause = (ms) => new Promise((wake) => setTimeout(wake, ms))
-
 // sessionStorage belongs to one tab and outlives its reloads. A browser may forbid it.
 function recall() {
   try {

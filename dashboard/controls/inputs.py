@@ -1,73 +1,84 @@
 """Panel's buttons, menus, sliders and boxes, each with a tooltip and an action."""
 
-import html
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, ClassVar, Self
 
 import panel as pn
 import param
 
-from dashboard.controls.base import asset, sized
 from dashboard.controls.internals import prompt
-from dashboard.controls.text import Html
+from dashboard.controls.parts import Live, Part, asset, now
 
 _LONGEST_ENTRY = 1_000_000  # characters: a sounding with a level for each second
 
 
-class Input(pn.viewable.Viewer):
-    """A widget that tells ``action`` what the user asks for, and shows only what it is given.
+class Input(Part):
+    """A widget that tells ``action`` what the user asks for, and shows only the state.
 
-    So a refused value springs back, and drawing the state never counts as a request.
-    Keywords that are not parameters of the class go to the widget.
+    So a refused value springs back, and drawing the state never counts as a request. With Panel's own
+    `from_param` it would: a menu whose options change, or a slider whose ends do, writes a value back.
     """
 
-    label = param.String()
-    hint = param.String(doc="The tooltip.")
-    disabled = param.Boolean()
-    visible = param.Boolean(True)
-
     kind: ClassVar[Any]
-    fixed: ClassVar[dict[str, Any]] = {}
 
-    def __init__(self, label: str, hint: str, action: Callable[..., object], **params: Any) -> None:
-        own = {name: params.pop(name) for name in list(params) if name in type(self).param}
-        super().__init__(label=label, hint=hint, **own)
-        self._action = action
-        params["css_classes"] = [type(self).__name__.lower(), *params.get("css_classes", ())]
-        self.widget = self._make(stylesheets=[asset("inputs.css")], **sized(self._state() | params))
-        self.widget.param.watch(self._changed, "value")
-        self.param.watch(self._draw, list(type(self).param))
+    def __init__(
+        self,
+        label: Live[str],
+        hint: Live[str],
+        action: Callable[..., object],
+        value: Live[Any] = False,
+        *,
+        look: str = "",
+        **parameters: Any,
+    ) -> None:
+        classes = [type(self).__name__.lower(), *look.split()]
+        super().__init__(self._make, stylesheets=[asset("inputs.css")], css_classes=classes, **parameters)
+        self.label, self._hint, self._action, self._value = label, hint, action, value
+        self._drawing = False
 
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self.widget
+    @classmethod
+    def from_param(cls, parameter: param.Parameter, **parameters: Any) -> Self:
+        """Make the widget of a choice. Its label, tooltip, options and ends are the parameter's."""
+        owner, name = parameter.owner, str(parameter.name)
+        own: dict[str, Any] = {
+            "action": partial(setattr, owner, name),
+            "value": partial(getattr, owner, name),
+        }
+        if isinstance(parameter, param.Selector):
+            own["options"] = {key: label for label, key in parameter.get_range().items()}
+        if isinstance(parameter, param.Number):
+            own |= {"ends": parameter.get_soft_bounds(), "step": parameter.step or 1}
+        return cls(parameter.label, parameter.doc or "", **own | parameters)
 
-    def _make(self, **params: Any) -> Any:
-        return self.kind(**self.fixed, **params)
+    def values(self) -> dict[str, Any]:
+        return super().values() | {"html_attributes": {"title": now(self._hint)}} | self._shown()
+
+    def draw(self, values: dict[str, Any]) -> None:
+        self._drawing = True
+        try:
+            super().draw(values)
+        finally:
+            self._drawing = False
+
+    def _make(self, **parameters: Any) -> Any:
+        widget = self.kind(**parameters)
+        widget.param.watch(self._changed, "value")
+        return widget
 
     def _shown(self) -> dict[str, Any]:
-        """Return the widget's parameters that follow from ours."""
-        raise NotImplementedError
+        """Return the widget's parameters that follow from the state."""
+        return {"label": now(self.label), "value": now(self._value)}
 
     def _asked(self, value: Any) -> None:
         self._action(value)
 
-    def _state(self) -> dict[str, Any]:
-        names = {"title": self.hint}
-        return {"disabled": self.disabled, "visible": self.visible, "html_attributes": names} | self._shown()
-
-    def _draw(self, *_: object) -> None:
-        state = self._state()
-        self.widget.param.update(
-            {name: new for name, new in state.items() if getattr(self.widget, name) != new}
-        )
-
     def _changed(self, event: Any) -> None:
-        if event.new != self._shown().get("value", False):
-            with pn.io.hold():
-                try:
-                    self._asked(event.new)
-                finally:
-                    self._draw()
+        if not self._drawing and event.new != self._shown().get("value", False):
+            try:
+                self._asked(event.new)
+            finally:
+                self.refresh()
 
 
 class Button(Input):
@@ -76,7 +87,7 @@ class Button(Input):
     kind = prompt(pn.widgets.Button)
 
     def _shown(self) -> dict[str, Any]:
-        return {"label": self.label}
+        return {"label": now(self.label)}
 
     def _asked(self, value: Any) -> None:
         self._action()
@@ -85,52 +96,46 @@ class Button(Input):
 class Toggle(Input):
     """A button that stays pressed. Calls ``action(pressed)``."""
 
-    value = param.Boolean()
-
     kind = prompt(pn.widgets.Toggle)
-
-    def _shown(self) -> dict[str, Any]:
-        return {"label": self.label, "value": self.value}
 
 
 class Check(Input):
     """Calls ``action(ticked)``."""
 
-    value = param.Boolean()
-
     kind = prompt(pn.widgets.CheckBoxGroup)  # the words of a lone Checkbox are no label to a screen reader
 
     def _shown(self) -> dict[str, Any]:
-        return {"options": [self.label], "value": [self.label] * self.value}
+        return {"options": [self.label], "value": [self.label] * now(self._value)}
 
     def _asked(self, value: Any) -> None:
         self._action(bool(value))
 
 
 class Menu(Input):
-    """A drop-down list. Calls ``action(key)``."""
-
-    value = param.String()
-    options = param.List(doc="Pairs of key and label.")
+    """A drop-down list. ``options`` has the labels by key. Calls ``action(key)``."""
 
     kind = prompt(pn.widgets.Select)
 
-    def _shown(self) -> dict[str, Any]:
-        options = self._keys()
-        blank = {} if self.value in options.values() else {"": self.value}
-        return {"label": self.label, "options": blank | options, "value": self.value}
+    def __init__(self, *arguments: Any, options: Live[Mapping[Any, str]], **parameters: Any) -> None:
+        super().__init__(*arguments, **parameters)
+        self.options = options
 
-    def _keys(self) -> dict[str, str]:
-        """Return the keys by label. The widgets tell options apart by label, so twins get spaces."""
-        keys: dict[str, str] = {}
-        for key, label, *_ in self.options:
-            while label in keys:
+    def _shown(self) -> dict[str, Any]:
+        keys: dict[str, Any] = {}
+        for key, label in now(self.options).items():
+            while label in keys:  # the widgets tell options apart by their labels
                 label += "\N{NO-BREAK SPACE}"
             keys[label] = key
-        return keys
+        value = now(self._value)
+        shown = (
+            {"options": keys, "value": value}
+            if value in keys.values()
+            else {"options": {"": ""} | keys, "value": ""}
+        )
+        return {"label": self.label} | shown
 
     def _asked(self, value: Any) -> None:
-        if value in self._keys().values():
+        if value in now(self.options):
             self._action(value)
 
 
@@ -140,88 +145,66 @@ class Choice(Menu):
     kind = prompt(pn.widgets.RadioBoxGroup)  # a RadioButtonGroup takes no arrow keys
 
     def _shown(self) -> dict[str, Any]:
-        keys = self._keys()
-        value = self.value if self.value in keys.values() else next(iter(keys.values()), None)
-        names = {"title": self.hint, "role": "radiogroup", "aria-label": self.label}
-        return {"options": keys, "value": value, "html_attributes": names}
-
-
-class Table(Choice):
-    """A table whose rows can be chosen. Each option is a key and then the row's cells."""
-
-    columns = param.List()
-
-    def __init__(self, label: str, hint: str, action: Callable[..., object], **params: Any) -> None:
-        self._cells = Html(css_classes=["table"])
-        super().__init__(label, hint, action, width=None, **params)
-        self._draw()
-
-    def __panel__(self) -> pn.viewable.Viewable:
-        return pn.Row(
-            self.widget, self._cells, **sized({"styles": {"max-height": "220px", "overflow": "auto"}})
-        )
-
-    def _draw(self, *_: object) -> None:
-        def line(tag: str, cells: list[str], chosen: bool = False) -> str:
-            inside = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells)
-            return f'<tr aria-current="{str(chosen).lower()}">{inside}</tr>'
-
-        super()._draw()
-        rows = "".join(line("td", cells, key == self.value) for key, _, *cells in self.options)
-        self._cells.object = f"<table>{line('th', self.columns[1:])}{rows}</table>"
+        names = {"title": self._hint, "role": "radiogroup", "aria-label": self.label}
+        return super()._shown() | {"html_attributes": names}
 
 
 class Slider(Input):
-    """Calls ``action(number)``."""
-
-    value = param.Number()
-    start = param.Number()
-    end = param.Number(1)
-    step = param.Number(1)
-    readout = param.String(doc="The value in words, with its unit.")
+    """Calls ``action(number)``. Its ``readout`` is the value in words: by default with the label's unit."""
 
     kind = prompt(pn.widgets.FloatSlider)
-    fixed: ClassVar[dict[str, Any]] = {"show_value": False}
+
+    def __init__(
+        self,
+        *arguments: Any,
+        ends: Live[tuple[float, float]],
+        step: Live[float],
+        readout: Callable[[], str] | None = None,
+        **parameters: Any,
+    ) -> None:
+        super().__init__(*arguments, show_value=False, tooltips=False, **parameters)
+        self.ends, self.step, self._readout = ends, step, readout
+
+    def draw(self, values: dict[str, Any]) -> None:
+        # The browser takes these one by one, and sends back as the user's any value that it had to clamp.
+        if (widget := self.panel) is not None:
+            super().draw({"start": min(widget.start, values["start"]), "end": max(widget.end, values["end"])})
+            super().draw({"value": values["value"]})
+        super().draw(values)
 
     def _shown(self) -> dict[str, Any]:
-        end = max(self.end, self.start + self.step)
-        span = {
-            "start": self.start,
-            "end": end,
-            "step": self.step,
-            "value": min(max(self.value, self.start), end),
-        }
-        names = {"title": self.hint, "data-label": self.label, "data-readout": self.readout}
+        (start, end), step, value = now(self.ends), now(self.step), now(self._value)
+        end = max(end, start + step)
+        unit = {"(m/s)": " m/s", "(°)": "°"}.get(now(self.label).split()[-1], "")
+        readout = self._readout() if self._readout else f"{value:g}{unit}"
+        names = {"title": self._hint, "data-label": self.label, "data-readout": readout}
+        span = {"start": start, "end": end, "step": step, "value": min(max(value, start), end)}
         return {"label": self.label, "html_attributes": names, **span}
 
-    def _draw(self, *_: object) -> None:
-        # The browser takes these one by one, and sends back as the user's any value that it had to clamp.
-        shown, widget = self._shown(), self.widget
-        widget.start, widget.end = min(widget.start, shown["start"]), max(widget.end, shown["end"])
-        widget.value = shown["value"]
-        super()._draw()
-
     def _asked(self, value: Any) -> None:
+        (start, end), step = now(self.ends), now(self.step)
         if value == value:
-            self._action(min(max(value, self.start), self.end))
+            value = round(float(min(max(value, start), end)), 6)
+            self._action(
+                start + step * round((value - start) / step) if isinstance(start + step, int) else value
+            )
 
 
 class Entry(Input):
-    """A box to type in. Calls ``action(text)`` on Enter, or on leaving the box."""
+    """A box to type in. Calls ``action(text)`` on Enter, or on leaving the box. ``needed`` draws the eye."""
 
-    value = param.String()
-    placeholder = param.String()
-    lines = param.Integer(1, constant=True)
-    needed = param.Boolean(doc="Draws the eye to the box.")
+    kind = prompt(pn.widgets.TextInput)
 
-    kind, _area = prompt(pn.widgets.TextInput), prompt(pn.widgets.TextAreaInput)
-
-    def _make(self, **params: Any) -> Any:
-        if self.lines > 1:
-            return self._area(rows=self.lines, max_length=_LONGEST_ENTRY, **params)
-        return self.kind(**params)
+    def __init__(self, *arguments: Any, needed: Live[object] = False, **parameters: Any) -> None:
+        super().__init__(*arguments, **parameters)
+        self._needed = needed
 
     def _shown(self) -> dict[str, Any]:
-        return {"label": self.label, "value": self.value, "placeholder": self.placeholder} | {
-            "html_attributes": {"title": self.hint, "data-needed": str(self.needed).lower()}
-        }
+        names = {"title": now(self._hint), "data-needed": str(bool(now(self._needed))).lower()}
+        return super()._shown() | {"html_attributes": names}
+
+
+class Area(Entry):
+    """The same with two lines."""
+
+    kind = staticmethod(partial(prompt(pn.widgets.TextAreaInput), rows=2, max_length=_LONGEST_ENTRY))

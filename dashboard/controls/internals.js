@@ -2,8 +2,8 @@
 
 // At every repaint Bokeh rewrites a style sheet for each axis and glyph, nearly always with the same text.
 // The browser then works out its styles afresh, which costs as much as the drawing.
-function skipIdleRestyling({root}) {
-  for (const {position} of root.views.all_views()) {
+function skipIdleRestyling(plot) {
+  for (const {position} of plot.views.all_views()) {
     if (typeof position?.css !== "string") continue
     const {replace} = Object.getPrototypeOf(position)
     position.replace = (css, styles) => css === position.css || replace.call(position, css, styles)
@@ -11,29 +11,36 @@ function skipIdleRestyling({root}) {
 }
 
 // Before every repaint Bokeh also measures all tick labels again, even if only the data has changed.
-function skipIdleMeasuring({root}) {
-  for (const plot of root.views.all_views()) {
-    const measure = Object.getPrototypeOf(plot)._invalidate_layout_if_needed
-    if (!measure) continue
-    plot._invalidate_layout_if_needed = () => {
-      const painters = [...plot._invalidated_painters]
-      const onlyData = painters.length && painters.every(({model}) => model.type === "GlyphRenderer")
-      if (!onlyData || plot._needs_layout || plot._invalidate_all) measure.call(plot)
-    }
+function skipIdleMeasuring(plot) {
+  const measure = Object.getPrototypeOf(plot)._invalidate_layout_if_needed
+  if (!measure) return
+  plot._invalidate_layout_if_needed = () => {
+    const painters = [...plot._invalidated_painters]
+    const onlyData = painters.length && painters.every(({model}) => model.type === "GlyphRenderer")
+    if (!onlyData || plot._needs_layout || plot._invalidate_all) measure.call(plot)
   }
 }
 
 // The ring is drawn on the upper canvas, where Bokeh would let it run over the axes.
-function clipGlyphsToFrame({root}) {
-  for (const view of root.views.all_views()) {
+function clipGlyphsToFrame(plot) {
+  for (const view of plot.views.all_views()) {
     if (view.model.type === "GlyphRenderer") Object.defineProperty(view, "needs_clip", {value: true})
   }
 }
 
 // If a pointer rests for 300 ms after it goes down, Bokeh calls that a press, and drops the click or drag.
-function ignoreLongPresses({root}) {
-  for (const {ui_event_bus} of root.views.all_views()) {
-    if (ui_event_bus) ui_event_bus.ui_gestures._start_timeout = () => {}
+function ignoreLongPresses(plot) {
+  plot.canvas_view.ui_event_bus.ui_gestures._start_timeout = () => {}
+}
+
+// The element that takes a plot's gestures.
+const eventLayer = (plot) => plot.canvas_view.events_el
+
+// Resolves with the views of these plots. Parts that come late are drawn in no fixed order.
+async function whenDrawn({root}, plots) {
+  for (;; await pause(50)) {
+    const views = plots.map((plot) => root.views.find_one(plot))
+    if (views.every(Boolean)) return views
   }
 }
 

@@ -1,6 +1,7 @@
 """Every use of a private name of Panel. `internals.js` has those of BokehJS.
 
-They are why pyproject.toml gives both an upper bound. Try these first when a bound is raised.
+They keep requests in order, which tests/dashboard/test_slow_network.py checks, and they are why
+pyproject.toml gives Panel and Bokeh an upper bound. Try these first when a bound is raised.
 A component's ``_esm`` is not among them: it is how Panel's manual says to give one its script.
 """
 
@@ -75,15 +76,6 @@ class _PromptBox(_Prompt):
 def prompt(widget: type[pn.widgets.Widget]) -> Any:
     """Return a stock widget's class, made to answer at once and in order, and to take HTML attributes."""
     return type(widget.__name__, (_PromptBox if "value_input" in widget.param else _Prompt, widget), {})
-
-
-class WordedPane(pn.pane.HTML):
-    """An HTML pane whose subclasses' own parameters stay on the server."""
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        own = [name for name, value in vars(cls).items() if isinstance(value, param.Parameter)]
-        cls._rename = {**cls._rename, **dict.fromkeys(own)}
 
 
 class Component(JSComponent):

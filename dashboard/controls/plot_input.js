@@ -3,7 +3,7 @@ const SETTLE = 30 // ms of stillness before the view is reported
 const POINTING = 50 // ms between reports of the pointer
 const ARROWS = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1]}
 const OWN_KEYS = "input[type=text], input[type=number], input:not([type]), textarea, [contenteditable=true], [role=listbox]"
-const TIP = `position: fixed; inset: auto; margin: 0; padding: 5px 8px; border: 1px solid #fff6; border-radius: 4px;
+const TIP = `position: fixed; inset: auto; z-index: 99; margin: 0; padding: 5px 8px; border: 1px solid #fff6; border-radius: 4px;
   white-space: pre; font: 12px/16px sans-serif; color: white; background: #1c2733ee; pointer-events: none`
 
 // Returns `send`, for what must arrive, and `soon(slot, make, delay)`, for what only counts while it is new.
@@ -29,8 +29,8 @@ function followView(model, plot, soon) {
   const sizes = [plot.properties.inner_width, plot.properties.inner_height]
   const size = () => sizes.map((property) => property.is_unset ? 0 : Math.round(property.get_value()))
   const frame = () => [x_range.start, x_range.end, y_range.start, y_range.end]
-  const look = () => Math.min(...size()) > 0 && ["look", frame(), size(), model.goal?.move]
-  let timer = null
+  const look = () => Math.min(...size()) > 0 && ["look", frame(), size(), model.goal?.move, moved]
+  let [timer, moved] = [null, false]
   function report() {
     clearTimeout(timer)
     timer = setTimeout(soon, SETTLE, "look", look, 0)
@@ -56,25 +56,31 @@ function followView(model, plot, soon) {
     report()
   }
 
-  follow(model, ["goal"], () => model.goal && show(model.goal.frame))
+  follow(model, ["goal"], () => {
+    moved = false
+    if (model.goal) show(model.goal.frame)
+  })
   for (const range of [x_range, y_range]) {
     range.change.connect(() => {
-      if (!moving) wanted = null
+      if (!moving) [wanted, moved] = [null, true]
       report()
     })
   }
   for (const side of sizes) side.change.connect(() => queueMicrotask(() => show(wanted ?? frame())))
-  return {frame, show}
+  return {frame, move: (edges) => { moved = true; show(edges) }}
 }
 
 // A box of text that stays beside the pointer, and inside the window.
 function tooltip(model, listen) {
   const [first, rest] = [element("strong"), element("div")]
-  const box = element("div", {popover: "manual", role: "tooltip", style: TIP}, first, rest)
+  const box = element("div", {popover: "manual", role: "tooltip"}, first, rest)
+  box.style.cssText = TIP
   let [x, y, wanted] = [0, 0, false]
   function draw() {
     if (!box.isConnected) return
-    box.togglePopover(wanted && model.reading !== "")
+    // As a popover it lies above everything, even in a notebook. Safari before 17 has none.
+    box.hidden = !wanted || model.reading === ""
+    if (box.showPopover && box.matches(":popover-open") === box.hidden) box.hidden ? box.hidePopover() : box.showPopover()
     if (!wanted) return
     const beside = (at, size, room) => Math.max(0, at + 16 + size > room ? at - 16 - size : at + 16)
     box.style.left = `${beside(x, box.offsetWidth, innerWidth)}px`
@@ -99,18 +105,29 @@ function shortcut({key, ctrlKey, metaKey, shiftKey}) {
 }
 
 function PlotInput(model, view) {
-  skipIdleRestyling(view)
-  skipIdleMeasuring(view)
-  clipGlyphsToFrame(view)
-  ignoreLongPresses(view)
   const plots = model.plots.map((id) => view.model.document.get_model_by_id(id))
   const removal = new AbortController()
   model.on("remove", () => removal.abort())
   const listen = (type, listener) => addEventListener(type, listener, {capture: true, signal: removal.signal})
   const {send, soon} = reporter(model)
-  const {frame, show} = followView(model, plots[0], soon)
+  const {frame, move} = followView(model, plots[0], soon)
   const tip = tooltip(model, listen)
-  const wants = (gesture) => model.gestures.includes(gesture)
+  const wants = (gesture) => model.wanted.includes(gesture)
+
+  // Two maps fill a phone, so one finger scrolls the page until there is something to drag into view.
+  whenDrawn(view, plots).then((views) => {
+    for (const plotView of views) {
+      for (const mend of [skipIdleRestyling, skipIdleMeasuring, clipGlyphsToFrame, ignoreLongPresses]) mend(plotView)
+      follow(model, ["scrolls"], () => { eventLayer(plotView).style.touchAction = model.scrolls ? "pan-y" : "none" })
+    }
+    const fingers = new Set()
+    listen("pointerdown", (event) => event.pointerType === "touch" && fingers.add(event.pointerId))
+    for (const type of ["pointerup", "pointercancel"]) listen(type, (event) => fingers.delete(event.pointerId))
+    listen("pointermove", (event) => {
+      const swipes = fingers.size === 1 && model.scrolls && !wants("drag")
+      if (swipes && views.some((each) => event.composedPath().includes(each.el))) event.stopPropagation()
+    })
+  })
 
   let [shift, pressed, inApp] = [false, false, model.whole_page]
   listen("pointerdown", (event) => {
@@ -148,7 +165,7 @@ function PlotInput(model, view) {
     if (event.key in ARROWS && path.includes(view.el.parentNode)) {
       const [[east, north], [left, right, bottom, top]] = [ARROWS[event.key], frame()]
       const [x, y] = [east * PAN_STEP * (right - left), north * PAN_STEP * (top - bottom)]
-      show([left + x, right + x, bottom + y, top + y])
+      move([left + x, right + x, bottom + y, top + y])
     } else if (wants(gesture) && (inApp || path.includes(pageOf(view))) && !path.some((node) => node.matches?.(OWN_KEYS))) {
       send([gesture])
       if (gesture === "escape") return

@@ -5,15 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import param
-from bokeh.models import Plot
 
-from dashboard.controls.base import Control, script
-from dashboard.updates import served_document
+from dashboard.controls.components import Control, script
+from dashboard.state.frames import Frame
 
 _MOST_PIXELS = 1200  # along one side; a larger view is drawn coarser
 _MOST_CORNERS = 2000
 _FARTHEST = 1e6  # in the plots' units
-_KEYS = ("undo", "redo", "escape")
 
 
 class PlotInput(Control):
@@ -27,54 +25,55 @@ class PlotInput(Control):
 
     Parameters
     ----------
-    plots
-        Each needs a name of its own.
-    look
-        Called with left, right, bottom and top, and the plots' size in pixels, when the view rests.
+    action
+        Called when the view rests, with the plots' size in pixels, and with the frame if the user moved it.
     gestures
         Any of ``click(plot, x, y, shift)``, ``drag(plot, x, y)``, ``point(plot, x, y)``, ``leave()``,
         ``box(x0, y0, x1, y1, shift)``, ``lasso(xs, ys, shift)``, ``undo()``, ``redo()`` and ``escape()``.
     """
 
     plots = param.List(doc="The plots' ids.")
-    gestures = param.List(doc="Those that are reported.")
+    wanted = param.List(doc="The gestures that are reported.")
     goal = param.Dict(doc="A new ``move`` takes the plots to ``frame``, widened if it is ``to_scale``.")
     reading = param.String(doc="Lines of text. The first is bold.")
+    scrolls = param.Boolean(doc="Whether a swipe scrolls the page.")
     whole_page = param.Boolean(doc="Whether every key is the app's. In a notebook most are not.")
 
     _esm = script("plot_input.js")
 
-    def __init__(
-        self,
-        plots: Sequence[Plot],
-        look: Callable[[list[float], tuple[int, int]], object],
-        **gestures: Callable[..., object],
-    ) -> None:
-        own = {"plots": [plot.id for plot in plots], "gestures": list(gestures)}
-        hidden = {"width": 0, "styles": {"position": "absolute"}}
-        super().__init__("", "", look, whole_page=served_document() is not None, **own, **hidden)
-        self._names, self._gestures = [plot.name for plot in plots], gestures
+    def __init__(self, action: Callable[..., object], gestures: dict[str, Callable], **params: Any) -> None:
+        super().__init__(action, wanted=list(gestures), **params)
+        self._gestures = gestures
+        self._in_view: Sequence[float] = ()
 
-    def go(self, frame: Sequence[float], move: int, to_scale: bool = False) -> None:
-        self.goal = {"frame": [float(edge) for edge in frame], "move": move, "to_scale": to_scale}
+    def show(self, frame: Frame, to_scale: bool = False) -> None:
+        """Take the plots to a frame, unless that is where the user has just moved them."""
+        if frame != self._in_view:
+            self._in_view, move = frame, self.goal["move"] + 1 if self.goal else 0
+            self.goal = {"frame": [float(edge) for edge in frame], "move": move, "to_scale": to_scale}
 
     def receive(self, data: Any) -> None:
         match data:
-            case ["look", [left, right, bottom, top] as frame, [width, height], move]:
-                current = self.goal and move == self.goal["move"] and _numbers(*frame, width, height)
-                if current and left < right and bottom < top and min(width, height) >= 1:
-                    coarser = max(1, max(width, height) / _MOST_PIXELS)
-                    self._action(frame, (math.ceil(width / coarser), math.ceil(height / coarser)))
-            case ["click", plot, x, y, bool(shift)] if plot in self._names and _numbers(x, y):
+            case ["look", [left, right, bottom, top] as edges, [width, height], move, moved]:
+                if (
+                    _numbers(*edges, width, height)
+                    and left < right
+                    and bottom < top
+                    and min(width, height) >= 1
+                ):
+                    frame = Frame(*edges) if moved and move == self.goal["move"] else None
+                    coarser, self._in_view = max(1, max(width, height) / _MOST_PIXELS), frame or self._in_view
+                    self._action((math.ceil(width / coarser), math.ceil(height / coarser)), frame)
+            case ["click", str(plot), x, y, bool(shift)] if _numbers(x, y):
                 self._tell("click", plot, x, y, shift)
-            case ["drag" | "point" as gesture, plot, x, y] if plot in self._names and _numbers(x, y):
+            case ["drag" | "point" as gesture, str(plot), x, y] if _numbers(x, y):
                 self._tell(gesture, plot, x, y)
             case ["box", x0, y0, x1, y1, bool(shift)] if _numbers(x0, y0, x1, y1):
                 self._tell("box", x0, y0, x1, y1, shift)
             case ["lasso", list(xs), list(ys), bool(shift)] if len(xs) == len(ys) > 2 and _numbers(*xs, *ys):
                 stride = math.ceil(len(xs) / _MOST_CORNERS)
                 self._tell("lasso", xs[::stride], ys[::stride], shift)
-            case [gesture] if gesture in ("leave", *_KEYS):
+            case ["leave" | "undo" | "redo" | "escape" as gesture]:
                 self._tell(gesture)
 
     def _tell(self, gesture: str, *details: object) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 import param
 
-from dashboard.controls.base import Control, script
+from dashboard.controls.components import Control, script
 
 CHUNK_BYTES = 1_500_000
 
@@ -36,15 +36,9 @@ class Uploads(Control):
     _esm = _SCRIPT
 
     def __init__(
-        self,
-        label: str,
-        hint: str,
-        action: Callable[..., object],
-        refuse: Callable[[str], object],
-        admit: Admit,
-        **params: Any,
+        self, action: Callable[..., object], refuse: Callable[[str], object], admit: Admit, **params: Any
     ) -> None:
-        super().__init__(label, hint, action, kind="Uploads", **params)
+        super().__init__(action, kind="Uploads", **params)
         self._refuse, self._admit = refuse, admit
         self._number = 0  # of the newest offer
         self._files: list[tuple[str, int, io.BytesIO]] = []
@@ -89,8 +83,6 @@ class Upload(Uploads):
 
     def __init__(
         self,
-        label: str,
-        hint: str,
         action: Callable[[str, bytes], object],
         refuse: Callable[[str], object],
         limit: int,
@@ -99,7 +91,7 @@ class Upload(Uploads):
         def admit(files: list[tuple[str, int]], take: Callable[[list[int]], object]) -> None:
             name, size = files[0]
             if len(files) > 1:
-                self.stop(f"These are {len(files)} files, and “{label}” takes one.")
+                self.stop(f"These are {len(files)} files, and “{self.label}” takes one.")
             elif size > limit:
                 self.stop(
                     f"{name} is {size / 1e6:,.0f} MB, and the most that can be uploaded here is "
@@ -108,7 +100,7 @@ class Upload(Uploads):
             else:
                 take([0])
 
-        super().__init__(label, hint, lambda files: action(*files[0]), refuse, admit, several=False, **params)
+        super().__init__(lambda files: action(*files[0]), refuse, admit, several=False, **params)
 
 
 class Download(Control):
@@ -116,8 +108,8 @@ class Download(Control):
 
     _esm = _SCRIPT
 
-    def __init__(self, label: str, hint: str, action: Callable[..., object], **params: Any) -> None:
-        super().__init__(label, hint, action, **params)
+    def __init__(self, action: Callable[..., object], **params: Any) -> None:
+        super().__init__(action, **params)
         self._files: list[tuple[str, memoryview]] = []
 
     def receive(self, data: Any) -> None:

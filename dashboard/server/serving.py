@@ -191,7 +191,7 @@ def _read(file: str | os.PathLike[str], shared: bool, registry: "Registry") -> "
     Of several volumes only the list is shared, and each visitor reads the one that they look at.
     """
     from dashboard.state.jobs import Jobs
-    from dashboard.state.sorting import sort_files
+    from dashboard.state.volumes import sort_files
 
     print(f"Reading {os.fspath(file)}", flush=True)
     jobs = Jobs(registry.budget)
@@ -205,7 +205,7 @@ def _read(file: str | os.PathLike[str], shared: bool, registry: "Registry") -> "
     except core.RadarDataError as error:
         raise ServeError(f"{os.fspath(file)} could not be opened. {error}") from None
     finally:
-        jobs.close(lambda: None)
+        jobs.close()
     if shared:
         tree.encoding["source"] = Path(file).name  # the server's folders are not the visitors' business
     return tree

@@ -8,7 +8,6 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import ClassVar
 
 import psutil
@@ -16,10 +15,8 @@ from tornado.process import task_id
 
 from core.io.memory import total_memory
 from dashboard.state.budget import Budget, Share
-from dashboard.state.editor import Editor, SavedEditor
-from dashboard.state.session import Session
-from dashboard.state.viewpoint import SavedViewpoint
-from dashboard.state.work import Work
+from dashboard.state.session import Work
+from dashboard.state.whole import State
 
 KEEP_SECONDS = 30 * 60
 _TICK_SECONDS = 2.0
@@ -30,57 +27,21 @@ _M_ARENA_MAX = -8  # from malloc.h
 _log = logging.getLogger(__name__)
 
 
-@dataclass(eq=False)
-class Kept:
-    """A closed page's files, choices and place. Volumes are kept as they were uploaded, not unpacked."""
-
-    work: Work
-    places: list[tuple[SavedViewpoint, SavedEditor]]
-    wanted_back: bool = False
-
-    def release(self) -> None:
-        if not self.wanted_back:
-            Session.release(self.work)
-
-
 class Visit:
     """One page on the server. ``token`` is its browser tab's secret, once the tab has greeted."""
 
     def __init__(self, registry: "Registry") -> None:
         self.registry = registry
-        self.session = Session(registry.budget)
+        self.state = State(registry.budget)
         self.token: str | None = None
         self.has_left = False
         self.is_connected: Callable[[], bool] = lambda: True
-        self._editors: list[Editor] = []
-
-    def watch(self, editor: Editor) -> None:
-        """Keep this editor's place with the work. Looking around in it counts as being active."""
-        self._editors.append(editor)
-        viewpoint = editor.viewpoint
-        viewpoint.param.watch(lambda *_: self.session.jobs.share.touch(), list(viewpoint.param))
 
     def greet(self, token: str | None) -> str:
         return self.registry.greet(self, token)
 
     def leave(self) -> None:
         self.registry.leave(self)
-
-    def close(self) -> Kept:
-        kept = Kept(self.session.work, [(each.viewpoint.saved(), each.saved()) for each in self._editors])
-        self.session.close(then=kept.release)
-        for editor in self._editors:
-            editor.close()
-            editor.viewpoint.close()
-        self._editors = []
-        return kept
-
-    def resume(self, kept: Kept) -> None:
-        kept.wanted_back = True
-        for editor, (place, editing) in zip(self._editors, kept.places, strict=False):
-            editor.viewpoint.restore(place)
-            editor.restore(editing)
-        self.session.resume(kept.work)
 
 
 class Registry:
@@ -96,7 +57,7 @@ class Registry:
         self.budget = Budget((memory or total_memory() // 2) // processes)
         self._processes = processes
         self._present: dict[str, Visit] = {}
-        self._absent: dict[str, tuple[Kept, Share]] = {}
+        self._absent: dict[str, tuple[Work, Share]] = {}
         self._lock = threading.RLock()
         self._departures = 0
         # With a heap for each thread, glibc could not give freed memory back.
@@ -131,7 +92,7 @@ class Registry:
             kept, share = self._absent.pop(token or "", (None, None))
             if token and kept and share and self.budget.leave(share):
                 visit.token = token
-                visit.resume(kept)
+                visit.state.resume(kept)
             else:
                 visit.token = secrets.token_urlsafe(32)
             self._present[visit.token] = visit
@@ -144,10 +105,10 @@ class Registry:
             if visit.has_left:
                 return
             visit.has_left = True
-            kept = visit.close()
+            kept = visit.state.close()
             if visit.token is not None:
                 del self._present[visit.token]
-                share = Share(files=kept.work.uploaded_bytes, evict=kept.work.forget)
+                share = Share(files=kept.uploaded_bytes, evict=kept.forget)
                 self._absent[visit.token] = kept, self.budget.join(share)
 
     def clean_up(self) -> None:
@@ -157,11 +118,11 @@ class Registry:
                 if share not in self.budget or time.monotonic() - share.active >= KEEP_SECONDS:
                     del self._absent[token]
                     self.budget.leave(share)
-                    kept.work.forget()
+                    kept.forget()
             visits = list(self._present.values())
         for visit in visits:
             if not visit.is_connected():
-                visit.session.jobs.soon(visit.leave)
+                visit.state.session.jobs.soon(visit.leave)
 
     def _clean_up_for_ever(self) -> None:
         """Also give freed memory back to the system: glibc keeps what Python frees."""

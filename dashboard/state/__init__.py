@@ -1,4 +1,4 @@
-"""What the page knows, with no page attached. Views read it, and change it only through its methods.
+"""What the page knows, with no page attached. Each choice is one parameter, and all else follows from them.
 
-Request (what is asked for) -> Session (works it out) -> Answer -> Viewpoint (where the user looks) -> Editor
+Choices -> Session (works them out) -> Answer -> Viewpoint (where the user looks) -> Editor
 """

@@ -1,21 +1,31 @@
 """From a request to its answer: the calls into `core`, with no work done twice."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
+from itertools import islice
 
 import numpy as np
 import xarray as xr
 
 from core import names
 from core.api import dealias, dealias_with_stages
-from core.corrections import apply_corrections, withhold_doubtful
+from core.corrections import Corrections, apply_corrections, withhold_doubtful
+from core.explore.bearings import Bearings, bearings_of
 from core.explore.folding import Recovery, recovery, refold
-from core.explore.summary import SweepSummary, fold_difference, sweep_summary
+from core.explore.ring import Ring, example_ring, ring_profiles
+from core.explore.summary import SweepSummary, sweep_summary
+from core.series import REACH, dealias_series
 from core.stages import Stages
+from core.sweep.fields import moment_fields, velocity_fields
 from core.sweep.gates import gate_values
 from core.sweep.geometry import Geometry
-from core.sweep.tree import prt_mode
-from dashboard.state.request import FILE, Request
+from dashboard import exports, layers
+from dashboard.captions import sweep_angle
+from dashboard.colours import Scale, velocity_scale
+from dashboard.state.choices import Choices
+from dashboard.state.frames import Frame
+from dashboard.state.volumes import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +35,7 @@ class ShownSweep:
     name: str
     data: xr.Dataset
     stages: Stages
-    other: xr.Dataset | None  # the other method's result, while the two are compared
+    bearings: Bearings
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -40,33 +50,37 @@ class ShownSweep:
         return recovery(self.data) if names.TRUTH in self.data else None
 
     @cached_property
-    def difference(self) -> np.ndarray | None:
-        """The robust method's folds less the paper's, while the two are compared."""
-        if self.other is None:
-            return None
-        robust_is_shown = self.data[names.DEALIASED].attrs["ringfold_method"] == "robust"
-        return fold_difference(*((self.data, self.other) if robust_is_shown else (self.other, self.data)))
-
-    @cached_property
-    def farthest_gate(self) -> int:
-        """The last gate with an echo, or the last of all in an empty sweep."""
+    def ranges(self) -> np.ndarray:
+        """The rings that can be chosen, in km: up to the last with an echo."""
         filled = np.isfinite(self.stages.measured).any(axis=0)
-        return int(filled.size - 1 - filled[::-1].argmax())
+        return self.geometry.ranges_km[: filled.size - filled[::-1].argmax()].astype(float)
 
     @cached_property
-    def bounds(self) -> tuple[float, float, float, float]:
-        """The smallest and largest x, then y, of the radar and the echoes, in km."""
-        echo = np.isfinite(self.stages.measured)
-        if not echo.any():
-            return self.geometry.extent
-        x, y = (axis[echo] for axis in self.geometry.positions)
-        left, bottom = (float(np.nanmin(axis, initial=0)) for axis in (x, y))
-        right, top = (float(np.nanmax(axis, initial=0)) for axis in (x, y))
-        return left, right, bottom, top
+    def opening_ring(self) -> float:
+        return float(self.geometry.ranges_km[example_ring(self.data)])
+
+    @cached_property
+    def whole(self) -> Frame:
+        """The view of the radar and all its echo."""
+        return Frame(*layers.echo_extent(self.data, self.geometry)).with_margin()
 
     @cached_property
     def typical_nyquist(self) -> float:
         return float(np.nanmedian(self.stages.nyquist))
+
+    @cached_property
+    def thumbnail(self) -> bytes:
+        return exports.thumbnail(self.data)
+
+    @cached_property
+    def ring(self) -> Callable[[int, float | str], Ring]:
+        """Returns the profiles for a gate and a start."""
+        return lru_cache(2)(partial(ring_profiles, self.data, self.stages))
+
+    @cached_property
+    def velocity_scale(self) -> Callable[..., Scale]:
+        """Returns the colours of velocity for a `Colouring`."""
+        return lru_cache(2)(partial(velocity_scale, self.data))
 
     @property
     def final(self) -> np.ndarray:
@@ -79,86 +93,109 @@ class Answer:
 
     Attributes
     ----------
+    tree
+        The source's volume.
     unfolded
         The dealiased file that serves as the truth of a refolded one.
-    measured
-        What the method was given: the source, or its refolded copy.
+    computed
+        The method's result, with its stages by sweep.
     automatic, result
-        The method's result, and the same after corrections and withholding.
-    other
-        The other method's result, if the request compares them.
+        What corrections start from, which is ``computed`` or a saved result, and what they end in.
     """
 
-    request: Request
+    request: Choices
+    tree: xr.DataTree
     unfolded: xr.DataTree | None
-    measured: xr.DataTree
+    computed: tuple[xr.DataTree, dict[str, Stages]]
     automatic: xr.DataTree
     result: xr.DataTree
-    other: xr.DataTree | None
     sweeps: dict[str, ShownSweep]
+
+    @property
+    def is_as_saved(self) -> bool:
+        return self.automatic is self.tree
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """Each sweep's angle, and its turn if the volume scans that angle more than once."""
+        angles = [sweep_angle(sweep.geometry) for sweep in self.sweeps.values()]
+        return {
+            name: f"{angle} (scan {angles[: index + 1].count(angle)})" if angles.count(angle) > 1 else angle
+            for index, (name, angle) in enumerate(zip(self.sweeps, angles, strict=True))
+        }
+
+    @cached_property
+    def moments(self) -> list[str]:
+        return list(dict.fromkeys(one for node in self.tree.children.values() for one in moment_fields(node)))
+
+    @cached_property
+    def velocities(self) -> list[str]:
+        return list(dict.fromkeys(one for name in self.sweeps for one in velocity_fields(self.result[name])))
 
     @cached_property
     def is_dual_prf(self) -> bool:
-        return not self.request.dual_prf or any(
-            names.PRF_SHIFT in sweep.data or prt_mode(sweep.data).startswith("dual")
-            for sweep in self.sweeps.values()
-        )
+        repaired = any(names.PRF_SHIFT in sweep.data for sweep in self.sweeps.values())
+        return repaired or not self.request.dual_prf
 
 
-def work_out(request: Request, last: Answer | None = None) -> Answer:
+def work_out(request: Choices, last: Answer | None = None) -> Answer:
     """Answer a request, taking from the last answer whatever still holds."""
-    if last and (last.request.source is not request.source or last.request.site != request.site):
-        last = None
-    unfolded = _unfolded_file(request, last)
-    if last and (last.request.measurement != request.measurement or last.unfolded is not unfolded):
-        last = None
-
-    measured = last.measured if last else _measured(request, unfolded)
-    options, other_options = request.options(request.method), request.options(request.other_method)
-    if last and last.request.options(last.request.method) == options:
-        automatic, stages = last.automatic, {name: sweep.stages for name, sweep in last.sweeps.items()}
+    if last and last.request.basis == request.basis:
+        tree, unfolded, computed = last.tree, last.unfolded, last.computed
     else:
-        automatic, stages = dealias_with_stages(measured, **options)
+        tree = request.read()
+        unfolded = _unfolded(request, tree, last)
+        measured = refold(tree if unfolded is None else unfolded, request.refold) if request.refold else tree
+        computed = _computed(request, measured)
 
-    other = None
-    if request.compare:
-        same = last and last.request.options(last.request.other_method) == other_options
-        other = last.other if last and same and last.other else dealias(measured, **other_options)
-
-    result = apply_corrections(automatic, request.corrections) if request.corrections else automatic
+    automatic = tree if request.is_as_saved and _extends(request.corrections, tree) else computed[0]
+    is_new = request.corrections != Corrections.from_result(automatic)
+    result = apply_corrections(automatic, request.corrections) if is_new else automatic
     if request.withhold and request.method == "robust":
         result = withhold_doubtful(result)
 
     sweeps = {}
-    for name, its_stages in stages.items():
-        sweep = ShownSweep(name, result[name].to_dataset(), its_stages, _dataset(other, name))
-        before = last.sweeps.get(name) if last and last.other is other else None
-        sweeps[name] = before if before and _same(before, sweep) else sweep
-    return Answer(request, unfolded, measured, automatic, result, other, sweeps)
+    for name, stages in computed[1].items():
+        data = result[name].to_dataset()
+        before = last.sweeps.get(name) if last and last.computed is computed else None
+        if before and np.may_share_memory(before.final, data[names.DEALIASED].values):
+            sweeps[name] = before
+        else:
+            stages = _ending_in(stages, automatic[name].to_dataset())
+            sweeps[name] = ShownSweep(name, data, stages, bearings_of(result, name))
+    return Answer(request, tree, unfolded, computed, automatic, result, sweeps)
 
 
-def _unfolded_file(request: Request, last: Answer | None) -> xr.DataTree | None:
-    """The truth is the robust method's, whichever method is then put to the test."""
-    if request.refold is None or request.source.key != FILE:
+def series_of(request: Choices) -> list[Source]:
+    """Return the volumes that a request's result depends on, in order of time."""
+    reach = REACH if request.series and request.can_be_series else 0
+    return request.drop.neighbours(request.source, reach, reach)
+
+
+def _unfolded(request: Choices, tree: xr.DataTree, last: Answer | None) -> xr.DataTree | None:
+    """The truth of a measurement is the robust method's result, whichever method is then put to the test."""
+    if not request.refold or any(names.TRUTH in sweep for sweep in tree.children.values()):
         return None
-    options = replace(request, refold=None).options("robust")
-    if last and replace(last.request, refold=None).options("robust") == options:
-        if last.unfolded is not None:
-            return last.unfolded
-        if last.request.method == "robust":
-            return last.automatic
-    return dealias(request.tree, **options)
+    plain = {"refold": None, "method": "robust", "series": False}
+    if last and last.unfolded is not None and last.request.copy(**plain).basis == request.copy(**plain).basis:
+        return last.unfolded
+    return dealias(tree, **request.copy(**plain).options)
 
 
-def _measured(request: Request, unfolded: xr.DataTree | None) -> xr.DataTree:
-    if request.refold is None:
-        return request.tree
-    return refold(request.tree if unfolded is None else unfolded, request.refold)
+def _computed(request: Choices, measured: xr.DataTree) -> tuple[xr.DataTree, dict[str, Stages]]:
+    result, stages = dealias_with_stages(measured, **request.options)
+    if len(volumes := series_of(request)) > 1:
+        results = dealias_series((request.placed(volume.read()) for volume in volumes), **request.options)
+        result = next(islice(results, volumes.index(request.source), None))
+    return result, stages
 
 
-def _dataset(tree: xr.DataTree | None, name: str) -> xr.Dataset | None:
-    return None if tree is None else tree[name].to_dataset()
+def _extends(corrections: Corrections, saved: xr.DataTree) -> bool:
+    """Tell whether corrections take back none of those that a saved result holds."""
+    return Corrections.from_result(apply_corrections(saved, corrections)).gates == corrections.gates
 
 
-def _same(first: ShownSweep, second: ShownSweep) -> bool:
-    return first.stages is second.stages and np.may_share_memory(first.final, second.final)
+def _ending_in(stages: Stages, sweep: xr.Dataset) -> Stages:
+    """A saved result and a series have no stages. Those of the volume alone stand in, but for the last."""
+    last = {"final": names.DEALIASED, "folds": names.FOLDS, "flags": names.FLAGS}
+    return replace(stages, **{part: gate_values(sweep, name) for part, name in last.items()})  # type: ignore[arg-type]

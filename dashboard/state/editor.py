@@ -1,10 +1,8 @@
-"""Correcting by hand: a selection, whole folds up or down, undo and redo."""
+"""Correcting by hand: a selection, moved by whole folds or removed, with undo and redo."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import param
@@ -12,25 +10,11 @@ import xarray as xr
 
 from core.corrections import Corrections, apply_corrections, selection
 from core.errors import RadarDataError
-from dashboard.state.request import Source
+from dashboard.state.choices import History
 from dashboard.state.viewpoint import Viewpoint
-
-TOOLS = ("ring", "gate", "region", "echo", "box", "lasso")
 
 _PICKS = {"gate": selection.gate_at, "region": selection.region_at, "echo": selection.echo_at}
 _MOST = 0.5  # of a sweep's gates
-
-History = tuple[Corrections, ...]
-
-
-@dataclass(frozen=True)
-class SavedEditor:
-    """An editor without its data."""
-
-    tab: str
-    tool: str
-    past: History
-    future: History
 
 
 class Editor(param.Parameterized):
@@ -40,57 +24,49 @@ class Editor(param.Parameterized):
     the move would take the wrong gates.
     """
 
-    viewpoint: param.Parameter[Viewpoint] = param.Parameter(constant=True)
-    tab = param.String("Download", doc="The open tab of tools.")
+    tab: param.Selector[str] = param.Selector(
+        objects=["Download", "Correct", "Fold it", "Settings"],
+        label="Tools",
+        doc="Download, correct by hand, fold data yourself, or tune the method",
+    )
     tool: param.Selector[str] = param.Selector(
-        objects=list(TOOLS), default="ring", doc="What the mouse picks on a map."
+        objects={tool.capitalize(): tool for tool in ("ring", "gate", "region", "echo", "box", "lasso")},
+        label="Select with",
+        doc="What the mouse picks on the maps",
     )
     selected: param.Parameter[np.ndarray | None] = param.Parameter(
         doc="A (rays, gates) mask of the sweep in view."
     )
     asking = param.Integer(doc="The folds of a move that waits for consent, as it takes most of the sweep.")
-    past: param.Parameter[History] = param.Parameter(())
-    future: param.Parameter[History] = param.Parameter(())
 
-    def __init__(self, viewpoint: Viewpoint) -> None:
-        super().__init__(viewpoint=viewpoint)
-        self._session = viewpoint.session
+    def __init__(self, view: Viewpoint) -> None:
+        super().__init__()
+        self._view, self._session = view, view.session
         self._place = self._current_place()
         self._agreed = False  # to move the present selection, however large
-        self._restoring = False
-        self._histories: WeakKeyDictionary[Source, tuple[object, History, History]] = WeakKeyDictionary()
+        view.param.watch(lambda _: self._follow(), "sweep")
+        view.session.param.watch(lambda _: self._follow(), "shown")
 
     @property
     def selected_share(self) -> float:
         """How much of the sweep's echo is selected, 0 to 1."""
-        sweep = self.viewpoint.sweep
-        if sweep is None or self.selected is None:
+        if self.selected is None:
             return 0.0
-        return int(self.selected.sum()) / max(int(np.isfinite(sweep.final).sum()), 1)
-
-    def open_tab(self, tab: str) -> None:
-        """The mouse selects gates only while their buttons are in sight. Elsewhere it picks the ring."""
-        self.param.update(tab=tab, tool="region" if tab == "Correct" else "ring")
-        self.deselect()
-        if tab == "Correct":
-            self.viewpoint.choose_stage("final")  # the only stage that corrections change
-
-    def choose_tool(self, tool: str) -> None:
-        """The selection stays, so that another tool can add to it."""
-        self.tool = tool
+        return int(self.selected.sum()) / max(int(np.isfinite(self._view.current.final).sum()), 1)
 
     def click(self, x: float, y: float, add: bool = False) -> None:
         """Pick the ring, gate, region or echo at a point, in km. ``add`` keeps what is selected already."""
         if self.tool == "ring":
-            self.viewpoint.choose_ring_at(x, y)
+            self._view.choose_ring_at(x, y)
         elif self.tool in _PICKS:
             self._select(partial(_PICKS[self.tool], x=x, y=y), add)
 
-    def pick_on_ring(self, angle: float) -> None:
+    def pick_on_ring(self, angle: float | None) -> None:
         """Pick what lies where the ring crosses an angle in degrees: a click, for the keyboard."""
-        if sweep := self.viewpoint.sweep:
-            ray = int(np.nanargmin(np.abs((sweep.geometry.angles - angle + 180) % 360 - 180)))
-            x, y = sweep.geometry.position(ray, self.viewpoint.gate)
+        if self._session.shown and angle is not None:
+            geometry = self._view.current.geometry
+            ray = int(np.nanargmin(np.abs((geometry.angles - angle + 180) % 360 - 180)))
+            x, y = geometry.position(ray, self._view.gate)
             self._select(partial(_PICKS.get(self.tool, selection.region_at), x=x, y=y), add=False)
 
     def box(self, x0: float, y0: float, x1: float, y1: float, add: bool = False) -> None:
@@ -102,36 +78,39 @@ class Editor(param.Parameterized):
     def deselect(self) -> None:
         self._in_turn(partial(self._hold, None))
 
+    def escape(self) -> None:
+        """Withdraw the question, or else drop the selection."""
+        self._in_turn(lambda: self.param.update(asking=0) if self.asking else self._hold(None))
+
     def move(self, folds: int) -> None:
         """Move the selection up (+1) or down (-1) by a fold. If it is most of the sweep, ask first."""
 
         def work() -> Corrections | None:
-            return None if self.selected_share > _MOST and not self._agreed else self._moved(folds)
+            too_much = self.selected_share > _MOST and not self._agreed
+            return None if too_much else self._changed(Corrections.shifted, folds)
 
-        def done(corrections: Corrections | None) -> None:
-            if corrections is None:
-                self.asking = folds
-            else:
-                self._record(corrections)
-
-        self._edit(work, done)
+        self._edit(
+            work, lambda moved: self.param.update(asking=folds) if moved is None else self._record(moved)
+        )
 
     def agree(self) -> None:
         """Make the move that was asked about. This selection is not asked about again."""
 
-        def done(corrections: Corrections | None) -> None:
-            if corrections is not None:
+        def done(moved: Corrections | None) -> None:
+            if moved is not None:
                 self._agreed, self.asking = True, 0
-                self._record(corrections)
+                self._record(moved)
 
-        self._edit(lambda: self._moved(self.asking) if self.asking else None, done)
+        self._edit(lambda: self._changed(Corrections.shifted, self.asking) if self.asking else None, done)
 
-    def decline(self) -> None:
-        self._in_turn(lambda: self.param.update(asking=0))
+    def remove(self) -> None:
+        """Take the selected gates out of the dealiased velocity."""
 
-    def escape(self) -> None:
-        """Withdraw the question, or else let go of the selection."""
-        self._in_turn(lambda: self.param.update(asking=0) if self.asking else self._hold(None))
+        def done(corrections: Corrections) -> None:
+            self._hold(None)
+            self._record(corrections)
+
+        self._edit(partial(self._changed, Corrections.removed), done)
 
     def reset(self) -> None:
         """Take back every correction. This too can be undone."""
@@ -152,34 +131,30 @@ class Editor(param.Parameterized):
         self._edit(work, self._record)
 
     def undo(self) -> None:
-        def step(_: None) -> None:
-            if self.past:
-                self._adopt(self.past[-1], self.past[:-1], (*self.future, self._session.wanted.corrections))
+        def step(_: object) -> None:
+            _, past, present, future = self._session.history
+            if past:
+                self._adopt(past[:-1], past[-1], (*future, present))
 
-        self._edit(lambda: None, step)
+        self._edit(object, step)
 
     def redo(self) -> None:
-        def step(_: None) -> None:
-            if self.future:
-                self._adopt(self.future[-1], (*self.past, self._session.wanted.corrections), self.future[:-1])
+        def step(_: object) -> None:
+            _, past, present, future = self._session.history
+            if future:
+                self._adopt((*past, present), future[-1], future[:-1])
 
-        self._edit(lambda: None, step)
+        self._edit(object, step)
 
-    def saved(self) -> SavedEditor:
-        return SavedEditor(self.tab, self.tool, self.past, self.future)
-
-    def restore(self, saved: SavedEditor) -> None:
-        """Take up a saved editor. Its undo and redo belong to the next answer."""
-        self._restoring = True
-        self.param.update(tab=saved.tab, tool=saved.tool, past=saved.past, future=saved.future)
-
-    def close(self) -> None:
-        with param.discard_events(self):
-            self.selected, self._place = None, (None, None)
+    @param.depends("tab", watch=True)
+    def _open_tab(self) -> None:
+        """The mouse selects gates only while their buttons are in sight. Elsewhere it picks the ring."""
+        self.tool = "region" if self.tab == "Correct" else "ring"
+        self.deselect()
+        if self.tab == "Correct" and self._view.left != "final":
+            self._view.right = "final"  # the only stage that corrections change
 
     def _select(self, pick: Callable[[xr.Dataset], np.ndarray], add: bool) -> None:
-        if (sweep := self.viewpoint.sweep) is None:
-            return
         place = self._place
 
         def done(mask: np.ndarray) -> None:
@@ -187,56 +162,48 @@ class Editor(param.Parameterized):
                 mask = mask | self.selected if add and self.selected is not None else mask
                 self._hold(mask if mask.any() else None)
 
-        self._session.jobs.submit(None, "Selecting", partial(pick, sweep.data), done, self._session.report)
+        if place:
+            work = partial(pick, self._view.current.data)
+            self._session.jobs.submit(None, "Selecting", work, done, self._session.report)
 
-    def _moved(self, folds: int) -> Corrections:
-        shown, sweep, mask = self._session.shown, self.viewpoint.sweep, self.selected
-        if shown is None or sweep is None or mask is None:
+    def _changed(self, change: Callable[..., Corrections], *folds: int) -> Corrections:
+        if self.selected is None:
             raise RadarDataError("Nothing is selected. Click an echo, or draw around some gates, first.")
-        return shown.request.corrections.shifted(shown.automatic, sweep.name, mask, folds)
+        answer = self._view.answer
+        return change(answer.request.corrections, answer.automatic, self._view.sweep, self.selected, *folds)
 
     def _in_turn(self, change: Callable[[], object]) -> None:
-        self._session.jobs.in_turn("Selecting", change, self._session.report)
+        self._session.jobs.in_turn(change, self._session.report)
 
     def _hold(self, mask: np.ndarray | None) -> None:
         self._agreed = False
         self.param.update(selected=mask, asking=0)
 
-    def _edit(self, work: Callable[[], Any], done: Callable[[Any], None]) -> None:
-        measurement = self._session.wanted.measurement
+    def _edit(self, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
+        session = self._session
+        data = session.source, session.measurement
 
         def if_same_data(value: Any) -> None:
-            if measurement == self._session.wanted.measurement:
+            if data == (session.source, session.measurement):
                 done(value)
 
-        self._session.jobs.submit(None, "Correcting", work, if_same_data, self._session.report)
+        session.jobs.submit(None, "Correcting", work, if_same_data, session.report)
 
     def _record(self, corrections: Corrections) -> None:
-        if corrections != self._session.wanted.corrections:
-            self._adopt(corrections, (*self.past, self._session.wanted.corrections), ())
+        _, past, present, _ = self._session.history
+        if corrections != present:
+            self._adopt((*past, present), corrections, ())
 
-    def _adopt(self, corrections: Corrections, past: History, future: History) -> None:
-        self.param.update(past=past, future=future)
-        self._session.change(corrections=corrections)
+    def _adopt(self, *history: Any) -> None:
+        session = self._session
+        session.edits = session.edits | {session.source: History(session.measurement, *history)}
 
-    def _current_place(self) -> tuple[Any, str | None]:
-        shown, sweep = self.viewpoint.session.shown, self.viewpoint.sweep
-        return shown and shown.request.measurement, sweep.name if sweep else None
+    def _current_place(self) -> object:
+        shown = self._session.shown
+        return shown and (shown.request.source, shown.request.measurement, self._view.current.name)
 
-    @param.depends("viewpoint.sweep", watch=True)
-    def _forget_what_no_longer_applies(self) -> None:
-        """A selection belongs to one sweep. Undo and redo belong to one measurement, and wait for it."""
+    def _follow(self) -> None:
+        """A selection belongs to one sweep of one measurement."""
         before, self._place = self._place, self._current_place()
         if before != self._place:
             self._hold(None)
-        left, reached = before[0], self._place[0]
-        if self._restoring:
-            self._restoring = reached is None
-        elif left != reached:
-            if left:
-                self._histories[left[0]] = left[1:], self.past, self.future
-            past: History = ()
-            future: History = ()
-            if reached and reached[0] in self._histories and self._histories[reached[0]][0] == reached[1:]:
-                past, future = self._histories[reached[0]][1:]
-            self.param.update(past=past, future=future)

@@ -5,30 +5,26 @@ import re
 import numpy as np
 
 from core.errors import RadarDataError
-from core.inputs.gate_filter import Keep
-from core.io.site import checked_site
+from core.io.site import parse_site
 from core.nyquist import checked_nyquist
-from core.sweep.typed_numbers import NUMBER, plain, typed_direction, typed_number, typed_speed
+from core.sweep.typed_numbers import plain, typed_direction, typed_number, typed_speed
 from core.wind import Wind
 
-Site = tuple[float, float, float]  # degrees north, degrees east, and m above sea level
-
 _DEGREES = r"\s*(?:°|deg(?:rees?)?)"
-_ANGLE = re.compile(
-    rf"(?P<degrees>{NUMBER})(?:{_DEGREES}(?:\s*(?P<minutes>[\d.]+)\s*['′’](?:\s*(?P<seconds>[\d.]+)\s*(?:[\"”]|['′’]{{2}}))?)?)?"
-    r"\s*(?P<side>[nsew](?![a-z]))?"
-)
 
 
 def is_empty(text: str) -> bool:
     return not plain(text).strip()
 
 
-def number(text: str, what: str, unit: str) -> float:
-    """Read a number of "m/s" or of "degrees", with or without its unit. A speed may be in other units."""
-    if unit == "m/s":
-        return typed_speed(text, what)
-    return typed_number(re.sub(f"{_DEGREES}$", "", plain(text).strip()), what)
+def angle(text: str) -> float | None:
+    """Read degrees, with or without their unit."""
+    return None if is_empty(text) else typed_number(re.sub(f"{_DEGREES}$", "", plain(text).strip()), "angle")
+
+
+def colour_limit(text: str) -> float | None:
+    """Read a velocity, in m/s unless it has another unit."""
+    return None if is_empty(text) else typed_speed(text, "colour limit")
 
 
 def nyquist(text: str) -> float | None:
@@ -57,62 +53,20 @@ def wind_profile(text: str) -> Wind | None:
     return None if is_empty(text) else Wind.parse(text)
 
 
-def profile_text(wind: Wind) -> str:
+def profile_text(wind: Wind | None) -> str:
     """Write a profile as a table that `wind_profile` reads back."""
+    if wind is None:
+        return ""
     datum = "msl" if wind.above_sea_level else "radar"
     levels = np.column_stack([np.ravel(np.array(part)) for part in (wind.height, wind.speed, wind.direction)])
     lines = (", ".join(f"{round(value, 2):.7g}" for value in level) for level in levels)
     return "\n".join([f"height (m {datum}), speed (m/s), direction", *lines])
 
 
-def keep_text(keep: Keep | None) -> str:
-    """Write thresholds as `core.inputs.gate_filter.parse` reads them."""
-    rules = (
-        f"{field} {sign} {limit:.10g}"
-        for field, limits in (keep or {}).items()
-        for sign, limit in zip("><", limits, strict=True)
-        if limit is not None
-    )
-    return ", ".join(rules)
+def site(text: str) -> tuple[float, ...] | None:
+    """Read latitude and longitude, with or without an altitude. An empty box means the data's own."""
+    return None if is_empty(text) else parse_site(text)
 
 
-def site(text: str) -> Site | None:
-    """Read latitude, longitude and altitude: "35.33, -97.28, 370", or "35°20'N 97°17'W 370 m"."""
-    if is_empty(text):
-        return None
-    rest = plain(text).strip(" \t\r\n()[]")
-    if "." in rest or not re.search(r"[\s;]", rest):  # then no comma is a decimal one
-        rest = rest.replace(",", " ")
-    unclear = RadarDataError(
-        f"The position “{text.strip()[:60]}” is not understood. Give latitude, longitude and metres above "
-        "sea level, such as 35.333 N, 97.278 W, 370."
-    )
-    angles = []
-    for _ in range(2):
-        if not (found := _ANGLE.match(rest)):
-            raise unclear
-        try:
-            degrees, minutes, seconds = (
-                float((found[part] or "0").replace(",", ".")) for part in ("degrees", "minutes", "seconds")
-            )
-        except ValueError:
-            raise unclear from None
-        negative, side = found["degrees"].startswith("-"), found["side"] or ""
-        if max(minutes, seconds) >= 60 or (negative and side in ("n", "e")):
-            raise unclear
-        size = abs(degrees) + minutes / 60 + seconds / 3600
-        angles.append((side, -size if negative or side in ("s", "w") else size))
-        rest = rest[found.end() :].lstrip(" \t,;/")
-    if angles[0][0] in ("e", "w"):
-        angles.reverse()
-    height = re.fullmatch(rf"({NUMBER})\s*(m|ft)?", rest)
-    if not height or angles[0][0] in ("e", "w") or angles[1][0] in ("n", "s"):
-        raise unclear
-    altitude = typed_number(height[1], "altitude", may_be_thousands=True) * (
-        0.3048 if height[2] == "ft" else 1
-    )
-    return checked_site((angles[0][1], angles[1][1], altitude))
-
-
-def site_text(position: Site | None) -> str:
+def site_text(position: tuple[float, ...] | None) -> str:
     return "" if position is None else "{:.5f}, {:.5f}, {:.0f} m".format(*position)

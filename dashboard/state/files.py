@@ -1,127 +1,136 @@
 """The downloads. Each is made when it is asked for, from what the page shows once earlier changes are in."""
 
+import io
+import zipfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from core.errors import RadarDataError
-from core.explore.bearings import Bearings
-from core.explore.ring import Ring
 from core.writers import FORMATS, encode
 from dashboard import exports
-from dashboard.colours import Colouring
-from dashboard.state.answer import Answer, ShownSweep
+from dashboard.state.answer import Answer, series_of, work_out
 from dashboard.state.sentences import headline
-from dashboard.state.viewpoint import Frame, Viewpoint
-from dashboard.state.volumes import Volume
+from dashboard.state.viewpoint import Viewpoint
 
 
 class File(NamedTuple):
     name: str
     content: bytes
-    notes: Sequence[str] = ()  # what the format could not hold
+    notes: Sequence[str] = ()  # what the file could not hold
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """The page at one moment."""
-
-    answer: Answer
-    sweep: ShownSweep
-    ring: Ring
-    gate: int
-    frame: Frame
-    volume_format: str
-    figure_format: str
-    colouring: Colouring
-    bearings: Bearings
-
-    @property
-    def title(self) -> str:
-        return headline(self.sweep, self.answer)
-
-    def name(self, label: str, suffix: str) -> str:
-        return _name(self.answer, label, suffix)
-
-    @property
-    def ring_label(self) -> str:
-        return f"{self.sweep.name}_ring_{round(self.ring.range_km, 2):g}km"
-
-
-def send(
-    viewpoint: Viewpoint, make: Callable[[Snapshot], File], deliver: Callable[[str, bytes], object]
-) -> None:
+def send(view: Viewpoint, make: Callable[[Viewpoint], File], deliver: Callable[[str, bytes], object]) -> None:
     """Make a file in the background, and hand it to ``deliver``."""
-    session = viewpoint.session
-    formats, colouring = (viewpoint.volume_format, viewpoint.figure_format), viewpoint.colouring
+    session = view.session
 
     def work() -> File:
-        shown, sweep, ring, frame = session.shown, viewpoint.sweep, viewpoint.ring, viewpoint.frame
-        if shown is None or sweep is None or ring is None or frame is None:
+        if session.shown is None:
             raise RadarDataError("There is nothing to download yet. Open a radar file first.")
-        if make is volume:
-            session.make_room(shown.request.source)
-        return make(
-            Snapshot(shown, sweep, ring, viewpoint.gate, frame, *formats, colouring, viewpoint.bearings)
-        )
+        return make(view)
 
     def done(file: File) -> None:
-        session.warn(f"{file.name}: {note}" for note in file.notes)
+        session.caveat = "\n".join(f"{file.name}: {note}" for note in file.notes)
         deliver(file.name, file.content)
 
+    session.report("")
     session.jobs.submit(None, "Making the download", work, done, session.report)
 
 
-def volume(page: Snapshot) -> File:
-    name = page.name("dealiased", FORMATS[page.volume_format].suffix)
-    return File(name, *encode(page.answer.result, page.volume_format))
+def volume(view: Viewpoint) -> File:
+    view.session.make_room(view.answer.request.source)
+    return _volume(view.answer, view.volume_format)
 
 
-def corrections(page: Snapshot) -> File:
-    return File(page.name("corrections", ".json"), page.answer.request.corrections.to_json().encode())
+def corrections(view: Viewpoint) -> File:
+    return _corrections(view.answer)
 
 
-def ring_table(page: Snapshot) -> File:
-    content = exports.ring_csv(page.ring, page.answer.request.source.name)
-    return File(page.name(page.ring_label, ".csv"), content)
+def all_volumes(view: Viewpoint) -> File:
+    """Pack every volume with its corrections. One that fails is left out and named."""
+    session, shown, format = view.session, view.answer, view.volume_format
+    volumes, packed, notes = shown.request.drop.volumes, io.BytesIO(), []
+    with zipfile.ZipFile(packed, "w") as archive:
+        for number, source in enumerate(volumes, 1):
+            session.make_room(shown.request.source, *series_of(shown.request.switched_unread(source)))
+            session.jobs.say(f"Making the download: volume {number} of {len(volumes)}")
+            try:
+                answer = shown if source is shown.request.source else work_out(shown.request.switched(source))
+                made = [
+                    _volume(answer, format),
+                    *([_corrections(answer)] if answer.request.corrections else []),
+                ]
+            except RadarDataError as error:
+                made = []
+                notes.append(f"{source.name} was left out. {error}")
+            source.unpacked = source.unpacked if source is shown.request.source else None
+            twin = f"{number}_" if made and made[0].name in archive.namelist() else ""
+            for file in made:
+                archive.writestr(twin + file.name, file.content)
+                notes += [f"{file.name}: {note}" for note in file.notes]
+    name = exports.download_name(volumes[0].file_name, f"{len(volumes)}_volumes", ".zip")
+    return File(name, packed.getvalue(), notes)
 
 
-def maps(page: Snapshot) -> File:
-    view = page.gate, page.frame.x, page.frame.y
+def ring_table(view: Viewpoint) -> File:
+    return File(_ring_name(view, ".csv"), exports.ring_csv(view.profiles, view.answer.request.source.name))
+
+
+def maps(view: Viewpoint) -> File:
+    sweep, format, frame = view.current, view.figure_format, view.frame or view.current.whole
+    shown: dict[str, Any] = {"colouring": view.colouring, "layers": view.layers, "stages": sweep.stages}
     content = exports.plan_figure(
-        page.sweep.data,
-        page.title,
-        page.figure_format,
-        *view,
-        colouring=page.colouring,
-        bearings=page.bearings,
+        view.data, headline(view), format, view.gate, frame.x, frame.y, bearings=sweep.bearings, **shown
     )
-    return File(page.name(f"{page.sweep.name}_maps", page.figure_format), content)
+    return File(_name(view.answer, f"{sweep.name}_maps", format), content)
 
 
-def profiles(page: Snapshot) -> File:
-    title = f"{page.title} · ring at {page.ring.range_km:.1f} km"
-    content = exports.profiles_figure(page.ring, title, page.figure_format, bearings=page.bearings)
-    return File(page.name(page.ring_label, page.figure_format), content)
+def profiles(view: Viewpoint) -> File:
+    ring, format, frame = view.profiles, view.figure_format, view.profile_frame
+    title = f"{headline(view)} · ring at {ring.range_km:.1f} km"
+    zoom: dict[str, Any] = {"x_range": frame.x, "y_range": frame.y} if frame else {}
+    content = exports.profiles_figure(ring, title, format, bearings=view.current.bearings, **zoom)
+    return File(_ring_name(view, format), content)
+
+
+def web_page(view: Viewpoint) -> File:
+    sweep = view.current
+    content = exports.handout(
+        sweep.data,
+        sweep.stages,
+        headline(view),
+        bearings=sweep.bearings,
+        colouring=view.colouring,
+        gate=view.gate,
+    )
+    return File(_name(view.answer, sweep.name, ".html"), content)
 
 
 def snippet(answer: Answer, format: str) -> str:
     """Return the lines of Python that give the same result."""
-    request = answer.request
-    refolds = [(answer.unfolded, request.refold)] if request.refold else []
-    corrections_name = _name(answer, "corrections", ".json")
+    request, series = answer.request, series_of(answer.request)
     return exports.python_snippet(
         answer.result,
-        **request.source.origin,
+        **{"playground": request.playground} if request.playground else request.source.origin,
         site=request.site,
-        refolds=refolds,
+        refolds=[(answer.unfolded, request.refold)] if request.refold else [],
         format=format,
-        corrections_name=corrections_name,
+        corrections_name=_name(answer, "corrections", ".json"),
+        series=[volume.origin["file_name"] for volume in series] if series[1:] else None,
+        as_saved=answer.is_as_saved,
     )
+
+
+def _volume(answer: Answer, format: str) -> File:
+    return File(_name(answer, "dealiased", FORMATS[format].suffix), *encode(answer.result, format))
+
+
+def _corrections(answer: Answer) -> File:
+    return File(_name(answer, "corrections", ".json"), answer.request.corrections.to_json().encode())
+
+
+def _ring_name(view: Viewpoint, suffix: str) -> str:
+    return _name(view.answer, f"{view.sweep}_ring_{round(view.profiles.range_km, 2):g}km", suffix)
 
 
 def _name(answer: Answer, label: str, suffix: str) -> str:
-    source = answer.request.source
-    return exports.download_name(
-        source.file_name if isinstance(source, Volume) else source.name, label, suffix
-    )
+    return exports.download_name(answer.request.source.file_name, label, suffix)

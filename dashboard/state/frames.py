@@ -1,4 +1,4 @@
-"""Parts of the map."""
+"""The part of a plot that is in view."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ _LEAST_MARGIN = 0.2  # km
 
 
 class Frame(NamedTuple):
-    """A part of the map, in km."""
+    """A part of a map in km, or of a profile in degrees and m/s."""
 
     left: float
     right: float
@@ -42,9 +42,6 @@ class Frame(NamedTuple):
 
     def magnified(self, factor: float) -> "Frame":
         return Frame.around(*self.middle, self.width / factor, self.height / factor)
-
-    def matches(self, other: "Frame") -> bool:
-        return all(abs(edge - its) <= 1e-6 for edge, its in zip(self, other, strict=True))
 
     def with_margin(self) -> "Frame":
         width, height = (span + 2 * max(_MARGIN * span, _LEAST_MARGIN) for span in (self.width, self.height))

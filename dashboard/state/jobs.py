@@ -28,6 +28,8 @@ class _Job:
     failed: Callable[[RadarDataError], object]
     stale: bool = False
     given_up: bool = False
+    thread: threading.Thread | None = None  # until it has reported
+    report: Callable[[], object] = object
 
 
 class Jobs(param.Parameterized):
@@ -48,7 +50,6 @@ class Jobs(param.Parameterized):
         self.find_loop: Callable[[], Deliver | None] = lambda: None
         self._waiting: list[_Job] = []
         self._running: _Job | None = None
-        self._working = threading.Lock()
         self._closed = False
 
     def submit(
@@ -67,46 +68,44 @@ class Jobs(param.Parameterized):
         """
         if self._closed:
             return
-        self.share.touch()
         if key is not None:
-            self._waiting = [job for job in self._waiting if job.key != key]
-            if overtake:
-                self.cancel(key)
+            self.cancel(key, running=overtake)
         place = len(self._waiting) if key is None else sum(job.key is not None for job in self._waiting)
         self._waiting.insert(place, _Job(key, label, work, done, failed))
         if not self._running:
             self._start_next()
 
-    def in_turn(
-        self, label: str, change: Callable[[], object], failed: Callable[[RadarDataError], object]
-    ) -> None:
+    def in_turn(self, change: Callable[[], object], failed: Callable[[RadarDataError], object]) -> None:
         """Make a change that takes no work, without overtaking a job that has no key."""
         if any(job and job.key is None for job in (self._running, *self._waiting)):
-            self.submit(None, label, lambda: None, lambda _: change(), failed)
+            self.submit(None, self.task, lambda: None, lambda _: change(), failed)
         else:
             change()
 
-    def cancel(self, key: str | None = None) -> None:
+    def cancel(self, key: str | None = None, running: bool = True) -> None:
         """Forget the jobs with this key, or all jobs."""
         self._waiting = [job for job in self._waiting if key not in (None, job.key)]
-        if self._running and key in (None, self._running.key):
+        if running and self._running and key in (None, self._running.key):
             self._running.stale = True
 
-    def make_room(self, need: Need) -> None:
-        """Call from a job's work, before it takes much memory. The room is held until the queue is empty."""
+    def wait(self) -> None:
+        """Block the event loop's thread until all jobs have reported."""
+        while (job := self._running) and job.thread:
+            job.thread.join()
+            self._arrive(job)
+
+    def say(self, task: str) -> None:
+        """From a job's work, tell how it is going."""
         job = self._running
-        if job is None:  # no visitor is there yet
-            return
+        self.soon(lambda: setattr(self, "task", task if job and job is self._running else self.task))
 
-        def say(task: str) -> None:
-            if job is self._running:
-                self.task = task
-
-        def waiting() -> None:
-            self.soon(partial(say, WAITING))
-
-        self.budget.reserve(self.share, need, waiting, lambda: job.stale or job.given_up)
-        self.soon(partial(say, job.label))
+    def make_room(self, need: Need) -> None:
+        """Call from a job's work, before it takes much memory. That is held until the queue is empty."""
+        if job := self._running:  # otherwise no visitor is there yet
+            self.budget.reserve(
+                self.share, need, partial(self.say, WAITING), lambda: job.stale or job.given_up
+            )
+            self.say(job.label)
 
     def stop_waiting(self) -> None:
         """Let the job that waits for memory fail."""
@@ -118,46 +117,52 @@ class Jobs(param.Parameterized):
         if not self._closed and (deliver := self.find_loop()):
             deliver(change)
 
-    def close(self, then: Callable[[], object]) -> None:
+    def close(self, then: Callable[[], object] = object) -> None:
         """Take no more jobs. Once no work is running, call ``then`` and give up the share of memory."""
+        self._closed, working = True, self._running and self._running.thread
+        self.cancel()
 
         def finish() -> None:
-            with self._working:
-                then()
-                self.budget.leave(self.share)
+            if working:
+                working.join()
+            then()
+            self.budget.leave(self.share)
 
-        self._closed = True
-        self.cancel()
-        if self._working.locked():
+        if working:
             threading.Thread(target=finish, name="ringfold", daemon=True).start()
         else:
             finish()
 
     def _start_next(self) -> None:
         self._running = job = self._waiting.pop(0) if self._waiting else None
+        if job and (deliver := self.find_loop()):
+            job.thread = threading.Thread(
+                target=self._work, args=(job, deliver), name="ringfold", daemon=True
+            )
+            job.thread.start()
+        at_once = job and not job.thread
         self.task = job.label if job else ""
-        if job is None:
-            return
-        deliver = self.find_loop()
-        if deliver is None:
-            self._finish(job, _attempt(job))
-        else:
-            threading.Thread(target=self._work, args=(job, deliver), name="ringfold", daemon=True).start()
+        if job and at_once:
+            job.report = _attempt(job)
+            self._finish(job)
 
     def _work(self, job: _Job, deliver: Deliver) -> None:
-        with self._working:
-            if self._closed:
-                return
-            report = _attempt(job)
-        deliver(partial(self._finish, job, report))
+        job.report = _attempt(job)
+        deliver(partial(self._arrive, job))
 
-    def _finish(self, job: _Job, report: Callable[[], object]) -> None:
+    def _arrive(self, job: _Job) -> None:
+        if job.thread:  # otherwise `wait` came first
+            job.thread = None
+            self._finish(job)
+
+    def _finish(self, job: _Job) -> None:
         try:
             if not job.stale:
-                report()
+                job.report()
         except Exception as error:
-            job.failed(_own_fault(job, error, "The page may be out of date: reload it."))
+            job.failed(_internal_error(job, error, "The page may be out of date: reload it."))
         finally:
+            job.report = object  # it holds the result
             self._start_next()
 
 
@@ -172,12 +177,12 @@ def _attempt(job: _Job) -> Callable[[], object]:
         message = "There is not enough memory for this. Close other programs, or use a smaller file."
         return partial(job.failed, RadarDataError(message))
     except Exception as error:
-        return partial(job.failed, _own_fault(job, error, "Nothing was changed."))
+        return partial(job.failed, _internal_error(job, error, "Nothing was changed."))
 
 
-def _own_fault(job: _Job, error: Exception, consequence: str) -> RadarDataError:
+def _internal_error(job: _Job, error: Exception, consequence: str) -> RadarDataError:
     _log.exception("A job failed: %r", job.label)
     return RadarDataError(
-        f"Ringfold met a fault of its own ({type(error).__name__}). {consequence} "
-        "The details are in the terminal or notebook that runs it."
+        f"Internal error ({type(error).__name__}). {consequence} "
+        "The details are in the terminal or notebook that runs Ringfold."
     )

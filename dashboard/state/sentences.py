@@ -1,18 +1,21 @@
-"""What the page says about a ring and a sweep, in plain words and with their own numbers."""
-
-from collections.abc import Mapping
+"""What the page says about a result, with its own numbers. The figures' words are in `dashboard.captions`."""
 
 import numpy as np
 
-from core.explore.bearings import bearings_of
 from core.explore.folding import Recovery
-from core.explore.summary import SweepSummary
-from core.explore.summary import percent as share
+from core.explore.summary import SweepSummary, percent
+from core.explore.synthetic import SYNTHETIC
+from core.io import site
+from core.io.examples import STORMS
+from core.io.standardize import WARNINGS
 from core.names import NYQUIST, Flag
-from core.sweep.gates import flagged
+from core.pipeline import WARNINGS as DEALIAS_WARNINGS
+from core.sweep.gates import flagged, gate_values
 from core.wind import Wind
-from dashboard.state.answer import Answer, ShownSweep
-from dashboard.state.request import FILE, Request
+from dashboard.captions import count
+from dashboard.state.choices import PLAYGROUND
+from dashboard.state.session import Session
+from dashboard.state.viewpoint import Viewpoint
 
 _MOST_NAMED = 5
 _MUCH_NOISE = 0.3  # of the gates
@@ -23,80 +26,92 @@ _NYQUIST_SOURCES = {
     "user": "Vn was given by hand when this file was made.",
     "synthetic": "Vn is the one this data was folded at.",
 }
+_AS_SAVED = "This result is shown as it was saved. If you change a setting, it is dealiased again."
 
 
-def signed(value: float, decimals: int = 1) -> str:
-    """Write a number with its sign, and without a needless ".0"."""
-    rounded = round(value, decimals)
-    return f"{rounded:+g}".replace("-", "−") if rounded else "0"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def sweep_label(sweep: ShownSweep, answer: Answer) -> str:
-    """Name a sweep by its angle, and by its turn if the volume scans that angle more than once."""
-
-    def angle(of: ShownSweep) -> str:
-        degrees = f"{round(of.geometry.fixed_angle, 1) + 0.0:.1f}°"
-        return f"RHI {degrees}" if of.geometry.is_rhi else degrees
-
-    twins = [name for name, other in answer.sweeps.items() if angle(other) == angle(sweep)]
-    return f"{angle(sweep)} (scan {twins.index(sweep.name) + 1})" if twins[1:] else angle(sweep)
-
-
-def headline(sweep: ShownSweep, answer: Answer) -> str:
-    request = answer.request
+def headline(view: Viewpoint) -> str:
+    request, label = view.answer.request, view.answer.labels[view.current.name]
     refolded = f", refolded at {request.refold:g} m/s" if request.refold else ""
-    return f"{request.source.name}{refolded} · {sweep_label(sweep, answer)} · {request.method} method"
+    how = (
+        ", as saved"
+        if view.answer.is_as_saved
+        else ", in series" * (request.series and request.can_be_series)
+    )
+    return f"{request.source.name}{refolded} · {label} · {request.method} method{how}"
 
 
-def bearings_sentence(sweep: ShownSweep, answer: Answer) -> str:
-    """Say where and when a sweep was measured. An example is from nowhere."""
-    if answer.request.source.key != FILE:
+def bearings_sentence(view: Viewpoint) -> str:
+    """Say where and when a sweep was measured, and by whom if it is an example."""
+    key = view.answer.request.source.key
+    if key in (*SYNTHETIC, PLAYGROUND):
         return ""
-    bearings = bearings_of(answer.result, sweep.name)
-    return bearings.caption.replace("position unknown", "position unknown (type it under “Settings”)")
+    where = view.current.bearings.caption.replace(
+        "position unknown", "position unknown (type it under “Settings”)"
+    )
+    return f"{where} · {STORMS[key].credit}" if key in STORMS else where
 
 
-def sweep_sentence(summary: SweepSummary) -> str:
-    """Sum up a sweep in one line."""
-    parts = [
-        f"{share(summary.unfolded)} unfolded",
-        f"largest speed {summary.fastest_before:.1f} → {summary.fastest_after:.1f} m/s",
-        "doubt not rated by the paper's method"
-        if summary.doubtful is None
-        else f"{share(summary.doubtful)} doubtful",
+def sweep_facts(summary: SweepSummary) -> list[str]:
+    """Sum up a sweep in a few phrases."""
+    sure = f"{summary.fastest_after:.1f} m/s" if summary.fastest_after else "no sure gate"
+    doubt = "doubt not rated" if summary.doubtful is None else f"{percent(summary.doubtful)} doubtful"
+    facts = [
+        f"{percent(summary.unfolded)} unfolded",
+        f"largest speed {summary.fastest_before:.1f} → {sure}",
+        doubt,
     ]
-    if summary.left_out:
-        parts.append(f"{count(summary.left_out, 'gate')} left out by thresholds")
-    if summary.prf_repaired:
-        parts.append(f"{count(summary.prf_repaired, 'dual-PRF error')} repaired")
-    if summary.manual:
-        parts.append(f"{count(summary.manual, 'gate')} corrected by hand")
-    return " · ".join(parts)
+    counts = (
+        (summary.left_out, "gate", "left out by thresholds"),
+        (summary.prf_repaired, "dual-PRF error", "repaired"),
+        (summary.manual, "gate", "corrected by hand"),
+    )
+    more = [f"{count(number, noun)} {words}" for number, noun, words in counts if number]
+    return (facts if summary.gates else ["No gate has a velocity"]) + more
 
 
-def recovery_sentence(recovery: Recovery) -> str:
-    if not recovery.gates:
-        return "This sweep has no echo to recover."
+def recovery_sentence(recovery: Recovery | None) -> str:
+    if recovery is None or not recovery.gates:
+        return "This sweep has no echo to recover." if recovery else ""
     lost = f", {recovery.lost:,} left out" if recovery.lost else ""
-    score = f"{share(recovery.share)} of {count(recovery.gates, 'gate')}"
-    return f"{score} recovered in this sweep: {recovery.wrong:,} wrong{lost}."
+    score = f"{percent(recovery.share)} of {count(recovery.gates, 'gate')}"
+    return f"{score} recovered in this sweep: {recovery.wrong:,} wrong{lost}. The layer “Misses” maps them."
 
 
-def difference_sentence(folds_apart: np.ndarray) -> str:
-    both, apart = int(np.isfinite(folds_apart).sum()), int((np.abs(folds_apart) > 0).sum())
-    return f"The methods differ on {count(apart, 'gate')} of this sweep ({share(apart / max(both, 1))})."
+def map_remark(view: Viewpoint) -> str:
+    """Say why “Next place” went where it did, or else how far the methods differ."""
+    stop = view.stop_in_view
+    if stop and stop.place and stop.place.kind == "shear":
+        return f"{stop.number} of {stop.total}: shear, {stop.place.amount:.0f} m/s from ray to ray"
+    if stop and stop.place:
+        return f"{stop.number} of {stop.total}: a doubtful echo of {count(round(stop.place.amount), 'gate')}"
+    if "difference" in view.layers and (
+        both := np.isfinite(apart := gate_values(view.data, "difference")).sum()
+    ):
+        gates = int((np.abs(apart) > 0).sum())
+        return f"The methods differ on {count(gates, 'gate')} ({percent(gates / both)})."
+    return "This volume has no strong shear and no large doubtful echo." if stop else ""
 
 
-def nyquist_note(sweep: ShownSweep, request: Request) -> str:
-    """Say where the Nyquist velocity came from."""
+def nyquist_note(view: Viewpoint) -> str:
+    """Say where the Nyquist velocity came from, or ask for it."""
+    if needed := view.session.needs_nyquist:
+        bound = needed.lower_bound
+        least = (
+            f"It is at least {bound:g} m/s, the fastest speed measured. "
+            if bound and not needed.likely
+            else ""
+        )
+        return f"{least}Type it, then press Enter."
+    if view.session.shown is None:
+        return ""
+    request, sweep = view.answer.request, view.current
     if request.refold:
         return "Vn is set under “Fold it”."
-    if request.nyquist:
-        return "Vn was typed in, for all sweeps. Clear the box to undo."
+    if typed := request.nyquist:
+        by_sweep = typed if isinstance(typed, dict) else view.answer.sweeps
+        if sweep.name in by_sweep:
+            where = "all sweeps" if by_sweep is not typed else "this sweep"
+            return f"Vn was typed in, for {where}. Clear the box to undo."
     attrs = sweep.data[NYQUIST].attrs
     if attrs.get("source") == "measured":
         return f"Vn was measured. {attrs.get('comment', '')}".strip()
@@ -105,43 +120,54 @@ def nyquist_note(sweep: ShownSweep, request: Request) -> str:
     return note if highest - lowest < 0.05 else f"{note} It varies by ray, {lowest:.3g} to {highest:.3g} m/s."
 
 
-def nyquist_request(lower_bound: float | None) -> str:
-    """Ask for a Nyquist velocity, with what the data shows of it."""
-    least = f"It is at least {lower_bound:g} m/s, the fastest speed measured. " if lower_bound else ""
-    return f"{least}Type it, then press Enter."
-
-
 def wind_sentence(wind: Wind | None) -> str:
     if wind is None:
-        return "A rough wind settles a level that echoes cannot."
+        return "A rough wind settles a fold offset that the echoes cannot."
     if wind.height is None:
-        return "This wind guides echoes whose level is in doubt."
+        return "This wind guides echoes whose fold offset is in doubt."
     heights, datum = np.ravel(wind.height), "sea level" if wind.above_sea_level else "the radar"
     span = f"{heights.min():,.0f} to {heights.max():,.0f} m above {datum}"
     return f"This wind guides doubtful echoes: {count(heights.size, 'level')}, {span}."
 
 
-def _remedy(sweep: ShownSweep, summary: SweepSummary, request: Request) -> str:
+def warning_lines(session: Session) -> list[str]:
+    """Return what there is to say of the files, the dealiasing and the last download."""
+    lines = session.drop.reasons if session.volumes[:1] == [session.source] else []
+    if shown := session.shown:
+        lines += shown.tree.attrs.get(WARNINGS, "").splitlines()
+        lines += (
+            shown.automatic.attrs.get(DEALIAS_WARNINGS, "").splitlines() + [_AS_SAVED] * shown.is_as_saved
+        )
+    # The headline says that the position is unknown, without the advice for programmers.
+    return [line for line in dict.fromkeys([*lines, *session.caveat.splitlines()]) if line != site.UNKNOWN]
+
+
+def sweep_notice(view: Viewpoint) -> str:
+    """Say why this sweep needs a look, or else which others do."""
+    request, sweep, summary = view.answer.request, view.current, view.current.summary
+    if request.nyquist and summary.fastest_before > _BEYOND * sweep.typical_nyquist:
+        return f"⚠ Check the typed Vn: it is below the measured {summary.fastest_before:.1f} m/s."
+    if summary.needs_look:
+        *firsts, last = summary.reasons
+        return (
+            f"⚠ Check this sweep: {', '.join([*firsts, f'and {last}' if firsts else last])}.{_remedy(view)}"
+        )
+    labels = [label for name, label in view.answer.labels.items() if needs_look(view.session, name)]
+    more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
+    return f"⚠ Other sweeps need a look: {', '.join(labels[:_MOST_NAMED])}{more}." if labels else ""
+
+
+def needs_look(session: Session, sweep: str) -> bool:
+    return sweep in session.summaries and session.summaries[sweep].needs_look
+
+
+def _remedy(view: Viewpoint) -> str:
     """Offer the first thing that has not been tried."""
+    request, sweep = view.answer.request, view.current
     if request.method != "robust":
         return ""
-    if not request.keep and flagged(sweep.data, Flag.NOISY).sum() > _MUCH_NOISE * summary.gates:
+    if not request.keep and flagged(sweep.data, Flag.NOISY).sum() > _MUCH_NOISE * sweep.summary.gates:
         return " To leave out its noise, set a threshold under “Settings”."
-    if not sweep.stages.level_known and request.wind is None:
-        return " If you know the wind, give it under “Settings”."
-    return ""
-
-
-def sweep_notice(sweep: ShownSweep, answer: Answer, summaries: Mapping[str, SweepSummary]) -> str:
-    """Say why this sweep needs a look, or else which others do."""
-    summary = summaries.get(sweep.name)
-    if summary and answer.request.nyquist and summary.fastest_before > _BEYOND * sweep.typical_nyquist:
-        return f"⚠ Check the typed Vn: it is below the measured {summary.fastest_before:.1f} m/s."
-    if summary and summary.needs_look:
-        *firsts, last = summary.reasons
-        reasons = f"{', '.join(firsts)}, and {last}" if firsts else last
-        return f"⚠ Check this sweep: {reasons}.{_remedy(sweep, summary, answer.request)}"
-    marked = [name for name in answer.sweeps if name in summaries and summaries[name].needs_look]
-    labels = [sweep_label(answer.sweeps[name], answer) for name in marked[:_MOST_NAMED]]
-    more = f" and {len(marked) - len(labels)} more" if len(marked) > len(labels) else ""
-    return f"⚠ Other sweeps need a look: {', '.join(labels)}{more}." if marked else ""
+    return (
+        "" if sweep.stages.level_known or request.wind else " If you know the wind, give it under “Settings”."
+    )

@@ -1,48 +1,98 @@
-"""One visitor's data and choices."""
+"""What a visitor opens: uploads, examples, and one volume after another."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import param
-import xradar  # noqa: F401 (loaded now, so that the first upload does not wait a second for it)
 
 from core.errors import RadarDataError
+from core.explore.examples import example
+from core.explore.synthetic import SYNTHETIC
+from core.io.examples import STORMS
 from core.io.limits import check_file_size
-from dashboard.state.answering import NOTHING_TO_SAY, Answering, opening_request
-from dashboard.state.budget import Budget, Need, NoRoomError
-from dashboard.state.request import FILE, PLAYGROUND, Request, Source
-from dashboard.state.sorting import name_of, sort_files, sort_source
-from dashboard.state.volumes import Drop, Upload, Volume, drops_of, reasons
-from dashboard.state.work import Work
+from core.io.memory import needed
+from dashboard.state.answering import Answering
+from dashboard.state.budget import Budget, Need
+from dashboard.state.choices import OPENING, PLAYGROUND, Choices, corrected_gates
+from dashboard.state.volumes import FILE, Drop, Source, Upload, name_of, sort_files, sort_source
+
+EXAMPLES = {
+    **SYNTHETIC,
+    PLAYGROUND: "Figure 2 playground (synthetic)",
+    **{name: storm.title for name, storm in STORMS.items()},
+}
 
 _CUT_OFF = "Your upload was cut off before it was whole. Drop the files on the page again."
 _PEAK_PER_BYTE = 8  # a first guess, until an upload has arrived and its headers can be read
 
 
+@dataclass
+class Work:
+    """What a closed page leaves for its tab's return: files and choices, but no result."""
+
+    asked: Choices
+    good: Choices | None
+    needs_consent: Choices | None
+    unsorted: Sequence[Upload]  # they have arrived, and are not yet read
+    uploaded_bytes: int
+    cut_off: bool
+    drops: set[Drop]
+    looks: dict[str, Any]  # where the user looked
+
+    def release(self) -> None:
+        for volume in (self.asked.source, *(volume for drop in self.drops for volume in drop.volumes)):
+            volume.unpacked = None
+
+    def forget(self) -> None:
+        self.unsorted = ()
+        for drop in self.drops:
+            drop.forget()
+
+
 class Session(Answering):
-    """Turns what a visitor opens, drops and chooses into requests."""
+    """One visitor's data and choices."""
 
     def __init__(self, budget: Budget | None = None) -> None:
         super().__init__(budget)
-        self._start_again: Callable[[], None] = self.open_shared_example
+        self._start_again: Callable[[], None] = partial(self.ask, Choices())
         self._too_large: list[tuple[str, str]] = []  # of the files that are arriving, and why
 
     @property
-    def volumes(self) -> list[Volume]:
+    def volumes(self) -> list[Source]:
         """The volumes that came together with the one on the page, in order of time."""
-        return [volume for drop in drops_of(self.wanted) for volume in drop.volumes]
+        return self.drop.volumes if self.source.key == FILE else []
 
-    def open(self, source: Any, *, reveal_path: bool = True) -> None:
-        """Open what the app was started with: a DataTree, a `Drop`, or anything `core.open_radar` takes."""
-        self._start_again = partial(self.open, source, reveal_path=reveal_path)
-        self._read(name_of(source), partial(sort_source, source, self.jobs, reveal_path))
+    @property
+    def has_work(self) -> bool:
+        """Whether there is something that would take effort to do again."""
+        return bool(self.uploaded_bytes or corrected_gates(self.edits))
+
+    def open(
+        self,
+        source: Any = None,
+        *,
+        reveal_path: bool = True,
+        method: str | None = None,
+        example: str | None = None,
+    ) -> None:
+        """Open what the app was started with, or an example in its place."""
+        if source is not None:
+            self._start_again = partial(self.open, source, reveal_path=reveal_path)
+        self.jobs.cancel("dealias")
+        self._adopt(self.copy(method=method or self.method))
+        if example:
+            self.choose(example)
+        elif source is None:
+            self.ask()
+        else:
+            self._open_first(name_of(source), partial(sort_source, source, self.jobs, reveal_path))
 
     def expect(self, files: Sequence[tuple[str, int]], take: Callable[[list[int]], object]) -> None:
-        """Given names and sizes, wait for room. Then tell ``take`` the positions of those that may come."""
+        """Given names and sizes, wait for memory. Then tell ``take`` the positions of those that may come."""
         self.abandon_upload("")
-        self._too_large, positions = [], []
+        positions = []
         for position, (file, size) in enumerate(files):
             try:
                 check_file_size(size)
@@ -50,36 +100,31 @@ class Session(Answering):
                 positions.append(position)
             except RadarDataError as error:
                 self._too_large.append((file, str(error)))
-        name, size = _name_of(files), sum(files[position][1] for position in positions)
+        name, sizes = _name_of(files), [files[position][1] for position in positions]
 
         def work() -> None:
             if not positions:
-                raise _none_opened(self._too_large)
-            spare = max(self.jobs.budget.limit - self.jobs.share.files - size, 0)
-            peak = _PEAK_PER_BYTE * max(files[position][1] for position in positions)
-            self.jobs.make_room(Need(int(min(peak, spare)), upload=size))
+                raise Drop(left_out=self._too_large).refusal
+            spare = max(self.jobs.budget.limit - self.jobs.share.files - sum(sizes), 0)
+            self.jobs.make_room(Need(int(min(_PEAK_PER_BYTE * max(sizes), spare)), upload=sum(sizes)))
 
         def done(_: None) -> None:
-            self._arriving = size
+            self._incoming = sum(sizes)
             take(positions)
 
         def failed(error: RadarDataError) -> None:
-            self._too_large = []
-            self.report(f"{name} could not be opened. {error}")
+            self.abandon_upload(f"{name} could not be opened. {error}")
             take([])
 
         self.jobs.submit("upload", f"Uploading {name}", work, done, failed)
 
     def abandon_upload(self, why: str) -> None:
         self.jobs.cancel("upload")
-        self._arriving = 0
+        self._incoming, self._too_large = 0, []
         self._settle()
         self.report(why)
 
-    def upload(self, name: str, content: bytes) -> None:
-        self.upload_all([(name, content)])
-
-    def upload_all(self, files: Sequence[Upload]) -> None:
+    def upload(self, files: Sequence[Upload]) -> None:
         """Open a visitor's files, in place of their earlier ones."""
         too_large, self._too_large = self._too_large, []
 
@@ -88,125 +133,88 @@ class Session(Answering):
             drop.left_out += too_large
             return drop
 
-        self._arriving, self._unsorted = 0, files
+        self._incoming, self._unsorted, self.loading = sum(len(content) for _, content in files), files, None
         self._settle()
-        self._read(_name_of([*files, *too_large]), sort)
+        self._open_first(_name_of([*files, *too_large]), sort)
 
     def choose(self, key: str) -> None:
-        """Switch to an example, to the playground, or back to the file."""
-        self._stop_reading()
-        if key == PLAYGROUND:
-            self.play()
-        elif key != FILE:
-            self._ask(self.wanted.for_source(Source.of_example(key)))
-        elif self.file and isinstance(self.file.source, Volume) and self.wanted.source.key != FILE:
-            self.choose_volume(self.file.source)
+        """Show an example or the playground, or with `FILE` the user's last volume."""
 
-    def choose_volume(self, volume: Volume) -> None:
-        """Show another volume, with the choices and corrections that it last had."""
-        self._stop_reading()
-        if volume is self.wanted.source:
-            self.change()
-        elif request := volume.drop.choices.get(volume):
-            self._ask(replace(request, compare=self.wanted.compare))
-        else:
-            self._read_volume(volume)
+        def progress(done: int, total: int) -> None:
+            self.jobs.say(f"Downloading {EXAMPLES[key]}: {done / 1e6:.1f} of {total / 1e6:.1f} MB")
+
+        if key != FILE and key not in self._examples:
+            self._examples[key] = Source(
+                key, EXAMPLES[key], {"example": key}, partial(example, key, progress)
+            )
+        if source := self.file if key == FILE else self._examples[key]:
+            self.choose_source(source)
+
+    def choose_source(self, source: Source) -> None:
+        """Show a volume, with the choices made for its radar and with its own corrections."""
+
+        def read() -> None:
+            self.make_room(source)
+            if source.key in STORMS:
+                source.peak = needed(source.tree)
+            self.switched(source)
+
+        def done(_: None) -> None:
+            self.ask(self.switched(source))
+            self._end_reading()
+
+        self._end_reading()
+        self.param.update(loading=source, error="")
+        self.jobs.submit(
+            "read", f"Opening {source.name}", read, done, partial(self._cannot_open, source.name)
+        )
 
     def step(self, by: int) -> None:
         """Go to a later (+1) or an earlier (-1) volume."""
-        volumes, here = self.volumes, self._heading_for or self.wanted.source
-        if isinstance(here, Volume) and here in volumes and 0 <= volumes.index(here) + by < len(volumes):
-            self.choose_volume(volumes[volumes.index(here) + by])
-
-    def play(self, **changes: float) -> None:
-        """Show the playground, with some of its values changed."""
-        self._stop_reading()
-        playground = replace(self.wanted.source.playground, **changes)
-        self._ask(self.wanted.for_source(Source.of_playground(playground)), live=True)
-
-    def change(self, **changes: Any) -> None:
-        """Ask for the same source with other choices: the fields of `Request`."""
-        if self.needs_nyquist and not changes.keys() & {"corrections", "withhold", "refold"}:
-            self._ask(replace(self.needs_nyquist, **changes), consent=True)
-        else:
-            self._ask(replace(self.wanted, **changes), live=bool(changes.get("refold")))
+        volumes, here = self.volumes, self.loading or self.source
+        if here in volumes and 0 <= volumes.index(here) + by < len(volumes):
+            self.choose_source(volumes[volumes.index(here) + by])
 
     def forget(self) -> None:
         """Delete the visitor's files and corrections, and start again."""
         self.jobs.cancel()
-        work = self.work
+        self._work({}).forget()
         self._clear()
-        work.forget()
-        self._settle()
         self._start_again()
+
+    def close(self, looks: dict[str, Any]) -> Work:
+        """Free the result, without waking a page that is gone, and return what is worth keeping."""
+        work = self._work(looks)
+        self.jobs.close(work.release)
+        with param.discard_events(self):
+            self._clear()
+        return work
 
     def resume(self, work: Work) -> None:
         """Go on with the work of a session that was closed."""
         self.jobs.cancel()
-        self._good = work.good
-        # The opening maps must not pass for the visitor's own meanwhile.
-        hidden: dict[str, Any] = {} if self._shows(work.wanted.source) else {"shown": None, "summaries": {}}
-        self.param.update(wanted=work.wanted, file=work.file, **hidden)
-        if work.good or work.drops:
-            self._ask(work.wanted, consent=True)
+        self._examples |= {source.key: source for source in (*work.asked.edits, work.asked.source)}
+        self._end_reading()
+        self.good, self._held = work.good, work.good or self._held
+        if work.good or work.asked.drop.volumes:
+            self.ask(work.asked, consent=True)
         else:
             self._start_again()
         if work.unsorted:
-            self.upload_all(work.unsorted)
-        self.param.update(needs_consent=work.needs_consent, error=_CUT_OFF if work.arriving else "")
+            self.upload(work.unsorted)
+        self.param.update(needs_consent=work.needs_consent, error=_CUT_OFF if work.cut_off else "")
         self._settle()
 
-    @classmethod
-    def release(cls, work: Work) -> None:
-        """Let go of all in a closed session's work that can be read or made again."""
-        for drop in work.drops:
-            drop.release()
-        for request in work.requests:
-            if not any(request.source is each.request.source for each in cls._opening):
-                vars(request.source).pop("tree", None)  # an example's
-
-    def close(self, then: Callable[[], object] = lambda: None) -> None:
-        """Let go of the data, without waking a page that is gone. ``then`` follows the last job."""
-        self.jobs.close(then)
-        with param.discard_events(self):
-            self._clear()
+    def _work(self, looks: dict[str, Any]) -> Work:
+        cut_off = 0 if self._unsorted else self._incoming
+        requests = self.copy(), self.good, self.needs_consent
+        return Work(*requests, self._unsorted, self.uploaded_bytes - cut_off, cut_off > 0, self.drops, looks)
 
     def _clear(self) -> None:
-        self._good, self._heading_for, self._arriving, self._unsorted = None, None, 0, ()
-        self.param.update(wanted=opening_request(), shown=None, summaries={}, file=None, **NOTHING_TO_SAY)
-
-    def _stop_reading(self) -> None:
-        self.jobs.cancel("read")
-        self._heading_for, self._unsorted = None, ()
-
-    def _read(self, name: str, sort: Callable[[], Drop]) -> None:
-        def work() -> Request:
-            drop = sort()
-            for volume in list(drop.volumes):
-                try:
-                    return self._first_request(volume)
-                except NoRoomError:
-                    raise
-                except RadarDataError as error:
-                    drop.leave_out(volume, error)
-            raise _none_opened(drop.left_out)
-
-        def done(request: Request) -> None:
-            self._unsorted = ()
-            self._ask(request)
-
-        def failed(error: RadarDataError) -> None:
-            self._unsorted = ()
-            self.report(f"{name} could not be opened. {error}")
-
-        self._heading_for = None
-        self.param.update(error="", needs_consent=None)
-        self.jobs.submit("read", f"Reading {name}", work, done, failed)
+        self.good, self._held, self._examples = None, Choices(), {OPENING.key: OPENING}
+        self._end_reading()
+        self._adopt(self._held, shown=None, summaries={}, needs_nyquist=None, needs_consent=None, error="")
 
 
 def _name_of(files: Sequence[tuple[str, object]]) -> str:
     return files[0][0] if len(files) == 1 else f"{len(files)} files"
-
-
-def _none_opened(left_out: list[tuple[str, str]]) -> RadarDataError:
-    return RadarDataError(left_out[0][1] if len(left_out) == 1 else "\n".join(["", *reasons(left_out)]))

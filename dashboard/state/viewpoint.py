@@ -1,253 +1,364 @@
-"""Where the user looks: sweep, ring, stage, layer, colours and zoom. No change here dealiases again."""
+"""Where the user looks: sweep, ring, layers, colours and zoom. No change here alters the result."""
 
+import math
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import param
+import xarray as xr
 
-from core.explore.bearings import Bearings, GateReading, bearings_of, gate_reading
+from core import names
+from core.explore.bearings import GateReading, gate_reading
 from core.explore.places import Place, places
-from core.explore.ring import Ring, ring_profiles, telling_ring
-from dashboard.colours import Colouring, VelocityScale, velocity_scale
-from dashboard.state.answer import ShownSweep
-from dashboard.state.frames import Frame, Pixels
-from dashboard.state.positions import Pointed, Position, SavedViewpoint, Stop, nearest_sweep
-from dashboard.state.request import Source
+from core.explore.ring import Ring
+from core.explore.summary import fold_difference
+from core.series import change
+from core.writers import FORMATS
+from dashboard import layers
+from dashboard.colours import Colouring
+from dashboard.state.answer import Answer, ShownSweep, series_of, work_out
+from dashboard.state.frames import Frame
 from dashboard.state.session import Session
+from dashboard.state.volumes import FILE, Source
 
-STAGES = ("measured", "denoised", "continuous", "offset_corrected", "final")
+NARROWEST, WIDEST = 0.5, 20_000  # km across a map
+NARROWEST_PROFILE = 1.0  # degrees
 
-_NARROWEST, _WIDEST = 0.05, 20_000  # km
+_PLAY_STEPS = 150  # to cross the whole sweep
 _NEAR = 3  # times the width of the view that shows a place
-_CHOICES = ("stage", "layer", "colouring", "enlarged", "volume_format", "figure_format")
+_COMPARISONS = ("difference", "change")  # the layers that need a second result
+_AFRESH = dict.fromkeys(("ring", "start", "frame", "profile_frame"))
+
+
+class Pointed(NamedTuple):
+    """The gate under the pointer, and the plot that the pointer is on: a map's side, or a profile's stage."""
+
+    ray: int
+    gate: int
+    plot: str
+
+
+class Stop(NamedTuple):
+    """One of a sweep's ``total`` places worth a look, counted from 1. With none, there is no ``place``."""
+
+    source: Source
+    sweep: str
+    place: Place | None = None
+    number: int = 0
+    total: int = 0
+
+
+class _Seen(NamedTuple):
+    """Enough to find the same sweep in another volume."""
+
+    scene: object
+    source: Source
+    angle: float
+    is_rhi: bool
 
 
 class Viewpoint(param.Parameterized):
-    """Follows a session's answers, and keeps sweep, ring and zoom wherever they still make sense."""
+    """One parameter for each choice. All else follows from them and the session's result.
 
-    session: param.Parameter[Session] = param.Parameter(constant=True)
-    sweep: param.Parameter[ShownSweep | None] = param.Parameter()
-    range_km = param.Number(doc="The ring that was asked for. ``gate`` is the nearest there is.")
-    gate = param.Integer()
-    start: param.Parameter[float | None] = param.Parameter(
-        doc="The angle at which Figure 2c was asked to start. None leaves it to the ring."
+    Sweep, ring and zoom carry over to the next result of the same radar. None leaves a choice to the data.
+    """
+
+    sweep: param.Parameter[str | None] = param.Parameter(
+        doc="The sweeps that hold velocity. ⚠ marks those to check."
     )
-    ring: param.Parameter[Ring | None] = param.Parameter()
-    enlarged = param.Boolean(doc="Whether the profiles are large.")
-    stage: param.Selector[str] = param.Selector(
-        objects=list(STAGES), default="final", doc="What the right-hand map shows."
+    ring = param.Number(
+        None,
+        allow_None=True,
+        label="Ring (km)",
+        doc="The range at which the four profiles are cut. You can also click on a map.",
     )
-    layer = param.String("measured", doc="What the left-hand map shows.")
+    start: param.Parameter[float | None] = param.Parameter(doc="The angle at which Figure 2c starts.")
+    frame: param.Parameter[Frame | None] = param.Parameter(doc="The zoom of the maps.")
+    profile_frame: param.Parameter[Frame | None] = param.Parameter(doc="The zoom of the profiles.")
+    left = param.String("measured", label="Show", doc="What the first map shows")
+    right = param.String("final", label="Beside it", doc="What the second map shows")
     colouring: param.Parameter[Colouring] = param.Parameter(Colouring())
-    frame: param.Parameter[Frame | None] = param.Parameter(
-        doc="What the maps show, after any panning and zooming."
+    scope: param.Selector[str] = param.Selector(
+        objects=["This ring", "All rings", "All sweeps"],
+        label="Profiles of",
+        doc="Look at one ring, at every ring of this sweep, or at every sweep",
     )
-    pixels: param.Parameter[Pixels] = param.Parameter((470, 340))
-    goal: param.Parameter[Frame | None] = param.Parameter(doc="What the browser was last told to show.")
-    moves = param.Integer(doc="Counts the goals, so that a late report of an earlier view can be known.")
-    fresh_starts = param.Integer(doc="Counts the times that ring and zoom were set aside for other data.")
-    pointed: param.Parameter[Pointed | None] = param.Parameter()
-    stop: param.Parameter[Stop | None] = param.Parameter(doc="Where “Next place” last went in this sweep.")
+    nyquist_scope: param.Selector[str] = param.Selector(
+        objects=["All sweeps", "This sweep"], label="Vn for", doc="Where the next Vn that you type applies"
+    )
+    volume_format: param.Selector[str] = param.Selector(
+        objects={f"{format.label} ({format.suffix})": key for key, format in FORMATS.items()},
+        label="Format",
+        doc="The file format of the downloaded volume",
+    )
+    figure_format: param.Selector[str] = param.Selector(
+        objects={"PNG": "png", "SVG": "svg"},
+        label="Figures as",
+        doc="PNG suits any slide. SVG stays sharp and can be edited.",
+    )
+    half_wind: param.Parameter[tuple[str, ...]] = param.Parameter(
+        ("", ""), doc="A typed speed or direction, until the other comes."
+    )
+    enlarged = param.Boolean(label="Enlarge", doc="Make the profiles large, or small again")
+    shows_colours = param.Boolean(label="Colours", doc="Show or hide the colour map and its limits")
+    shows_help = param.Boolean(label="Help", doc="Show or hide what the profiles mean, and the paper")
+    shows_code = param.Boolean(
+        label="The same in Python", doc="Show or hide the lines that repeat this result"
+    )
+    shows_citation = param.Boolean(label="How to cite", doc="Show or hide a sentence for a methods section")
+
+    # These are not kept for a reload.
+    asks_to_forget = param.Boolean(doc="Whether “Forget my files” waits for consent.")
+    steps_to_play = param.Integer(doc="The rings that Play has still to show.")
     dark = param.Boolean(doc="Whether the page has the dark theme.")
-    volume_format = param.String("cfradial1")
-    figure_format = param.String("png")
+    pointed: param.Parameter[Pointed | None] = param.Parameter()
+    stop: param.Parameter[Stop | None] = param.Parameter(doc="Where “Next place” last went.")
+    references: param.Parameter[dict[str, tuple[object, xr.DataTree]]] = param.Parameter(
+        {}, doc="By layer, the result that it compares with, and the basis of the request that this is for."
+    )
 
     def __init__(self, session: Session) -> None:
-        super().__init__(session=session)
-        self._source: Source | None = None
-        self._kept: Position | None = None  # while there is no sweep
-        self._restoring = False
-        self._scale: tuple[ShownSweep, Colouring, VelocityScale] | None = None
-        self._follow()
+        super().__init__()
+        self.session = session
+        self._seen: _Seen | None = None
+        self._with_layers = lru_cache(1)(self._add_comparisons)
+        session.param.watch(lambda _: self.follow(), "shown")
+        self.param.watch(self._stop_playing, ["ring", "steps_to_play"])
+        self.follow()
 
     @property
-    def bearings(self) -> Bearings:
-        """The site and the time of the sweep in view."""
-        shown, sweep = self.session.shown, self.sweep
-        if shown is None or sweep is None or sweep.name not in shown.sweeps:
-            return Bearings()
-        return bearings_of(shown.result, sweep.name)
+    def answer(self) -> Answer:
+        """The result in view. This and the next few are for when there is one."""
+        assert self.session.shown
+        return self.session.shown
 
     @property
-    def velocity_scale(self) -> VelocityScale:
-        """The colours of velocity in the sweep in view."""
-        assert self.sweep
-        if self._scale is None or self._scale[:2] != (self.sweep, self.colouring):
-            self._scale = self.sweep, self.colouring, velocity_scale(self.sweep.data, self.colouring)
-        return self._scale[2]
+    def current(self) -> ShownSweep:
+        return self.answer.sweeps.get(self.sweep or "") or next(iter(self.answer.sweeps.values()))
+
+    @property
+    def gate(self) -> int:
+        """The gate of the ring that is nearest to the one asked for."""
+        sweep = self.current
+        asked = sweep.opening_ring if self.ring is None else self.ring
+        return min(sweep.geometry.nearest_ring(asked), sweep.ranges.size - 1)
+
+    @property
+    def profiles(self) -> Ring:
+        return self.current.ring(self.gate, "folded" if self.start is None else self.start)
+
+    @property
+    def data(self) -> xr.Dataset:
+        """The sweep, with a field for each layer that compares it with another result."""
+        return self._with_layers(self.current)[0]
+
+    @property
+    def offered(self) -> dict[str, str]:
+        return self._with_layers(self.current)[1]
+
+    @property
+    def layers(self) -> tuple[str, str]:
+        """What the maps show. A layer that this sweep lacks gives way, until a sweep has it again."""
+        offered = self.offered
+        return (
+            self.left if self.left in offered else "measured",
+            self.right if self.right in offered else "final",
+        )
 
     @property
     def reading(self) -> GateReading | None:
         """All that is known of the gate under the pointer."""
-        sweep, pointed = self.sweep, self.pointed
-        if sweep is None or pointed is None:
-            return None
-        return gate_reading(sweep.data, sweep.geometry, self.bearings.position, pointed.ray, pointed.gate)
+        sweep, pointed = self.current, self.pointed
+        return pointed and gate_reading(sweep.data, sweep.geometry, sweep.bearings.position, *pointed[:2])
 
     @property
     def stop_in_view(self) -> Stop | None:
         """The last stop of “Next place”, until the view leaves it."""
-        stop, frame = self.stop, self.frame
-        if stop is None or stop.place is None or frame is None:
+        stop, frame = self._stop_here(), self.frame or self.current.whole
+        if stop is None or stop.place is None:
             return stop
         x, y, near = stop.place.x, stop.place.y, _NEAR * stop.place.width
         inside = frame.left < x < frame.right and frame.bottom < y < frame.top
-        return stop if inside and min(frame.width, frame.height) < near else None
+        return stop if self.frame and inside and min(frame.width, frame.height) < near else None
 
-    def choose_sweep(self, name: str) -> None:
-        if self.session.shown and self.sweep and name in self.session.shown.sweeps:
-            self._look_at(self.session.shown.sweeps[name], self._position())
-
-    def choose_ring(self, range_km: float) -> None:
-        if self.sweep:
-            self.param.update(_ring(self.sweep, range_km, self.start))
+    def start_at(self, **values: Any) -> None:
+        """Make choices that the next result keeps, whichever source it is of."""
+        self._seen = None
+        self.param.update(values)
 
     def choose_ring_at(self, x: float, y: float) -> None:
-        if self.sweep:
-            geometry = self.sweep.geometry
-            self.choose_ring(float(geometry.ranges_km[min(geometry.ring_at(x, y), self.sweep.farthest_gate)]))
+        sweep = self.current
+        self.ring = float(sweep.ranges[min(sweep.geometry.ring_at(x, y), sweep.ranges.size - 1)])
 
-    def choose_start(self, angle: float | None) -> None:
-        """Start Figure 2c at an angle in degrees, or with None in a folded stretch."""
-        if self.sweep:
-            self.param.update(_ring(self.sweep, self.range_km, angle))
+    def play(self, playing: bool) -> None:
+        """Start or stop going once through the rings."""
+        self.steps_to_play = min(self.current.ranges.size, _PLAY_STEPS) * playing
 
-    def choose_stage(self, stage: str) -> None:
-        self.stage = stage
+    def play_next(self) -> None:
+        if self.steps_to_play and self.session.shown:
+            ranges = self.current.ranges
+            ring = float(ranges[(self.gate + math.ceil(ranges.size / _PLAY_STEPS)) % ranges.size])
+            self.param.update(ring=ring, steps_to_play=self.steps_to_play - 1)
 
-    def choose_layer(self, layer: str) -> None:
-        self.layer = layer
-        if (compare := layer == "difference") != self.session.wanted.compare:
-            self.session.change(compare=compare)
+    def next_stage(self) -> None:
+        stages = list(layers.STAGES)
+        self.right = stages[(stages.index(self.right) + 1) % len(stages) if self.right in stages else 0]
 
     def recolour(self, **changes: Any) -> None:
         """Change fields of the `Colouring`, which refuses impossible ones."""
         self.colouring = replace(self.colouring, **changes)
 
-    def look(self, frame: Frame, pixels: Pixels) -> None:
-        """Take note of what the browser shows."""
-        if self.frame is None or pixels != self.pixels or not frame.matches(self.frame):
-            self.param.update(frame=frame, pixels=pixels, pointed=None)
-
     def zoom(self, factor: float) -> None:
         """Magnify the maps about their middle."""
-        frame = self.frame
-        if (
-            self.sweep
-            and frame
-            and (frame.width / factor > _NARROWEST if factor > 1 else frame.width < _WIDEST)
-        ):
-            self.param.update(self._going(self.sweep, frame.magnified(factor)))
+        frame = (self.frame or self.current.whole).magnified(factor)
+        if frame.width > NARROWEST if factor > 1 else frame.width < WIDEST:
+            self.frame = frame
 
-    def fit(self) -> None:
-        """Show all the echoes and the radar."""
-        if self.sweep:
-            self.param.update(self._going(self.sweep, _whole(self.sweep)))
+    def zoom_profiles(self, frame: Frame) -> None:
+        """Show a part of the profiles. All of the ring, or more, lets the axes follow the ring again."""
+        if frame.width >= NARROWEST_PROFILE:
+            is_part = frame.width < 0.99 * Frame(*layers.ring_extent(self.profiles)).width
+            self.profile_frame = frame if is_part else None
 
-    def next_place(self) -> None:
-        """Take the maps and the ring to the next place worth a look."""
-        if (sweep := self.sweep) is None:
-            return
+    def next_place(self, from_start: bool = False) -> None:
+        """Go to the next place worth a look: in this sweep, in a later one, or in the next volume."""
+        session = self.session
 
-        def go(found: list[Place]) -> None:
-            if self.sweep is not sweep:
-                return
-            if not found:
-                self.stop = Stop(None, 0, 0)
-                return
-            number = (self.stop.number if self.stop else 0) % len(found) + 1
-            place, whole = found[number - 1], _whole(sweep)
-            height = place.width * (1 if sweep.geometry.to_scale else whole.height / whole.width)
-            self.param.update(
-                self._going(sweep, Frame.around(place.x, place.y, place.width, height))
-                | _ring(sweep, float(sweep.geometry.ranges_km[place.gate]), self.start),
-                stop=Stop(place, number, len(found)),
+        def find() -> Stop | None:
+            if not session.shown:
+                return None
+            stop, names = self._stop_here(), list(self.answer.sweeps)
+            first, passed = (
+                (0, 0) if from_start else (names.index(self.current.name), stop.number if stop else 0)
             )
+            is_last = from_start or len(session.volumes) < 2
+            for name in names[first:] + (names if is_last and not from_start else []):
+                if (found := places(self.answer.sweeps[name].data))[passed:]:
+                    return Stop(self.answer.request.source, name, found[passed], passed + 1, len(found))
+                passed = 0
+            return Stop(self.answer.request.source, self.current.name) if is_last else None
 
-        self.session.jobs.submit(None, "Looking", partial(places, sweep.data), go, self.session.report)
+        def go(stop: Stop | None) -> None:
+            if stop and session.shown and stop.source is self.answer.request.source:
+                self._go_to(stop)
+            elif not stop and session.volumes:
+                session.choose_source(
+                    session.volumes[(session.volumes.index(session.source) + 1) % len(session.volumes)]
+                )
+                self.next_place(from_start=True)
+
+        session.jobs.submit(None, "Looking", find, go, session.report)
 
     def point_at(self, plot: str, x: float, y: float) -> None:
         """Take note that the pointer is at a point of a map, in km."""
-        found = self.sweep.geometry.gate_at(x, y) if self.sweep else None
-        self._point(Pointed(*found, plot) if found else None)
+        found = self.current.geometry.gate_at(x, y)
+        self.pointed = Pointed(*found, plot) if found else None
 
     def point_along(self, plot: str, angle: float) -> None:
         """Take note that the pointer is at an angle of a profile, in degrees."""
-        if self.ring and np.isfinite(self.ring.angles).any():
-            ray = self.ring.rays[np.nanargmin(np.abs(self.ring.angles - angle))]
-            self._point(Pointed(int(ray), self.gate, plot))
+        ring = self.profiles
+        if np.isfinite(ring.angles).any():
+            self.pointed = Pointed(int(ring.rays[np.nanargmin(np.abs(ring.angles - angle))]), self.gate, plot)
 
-    def point_away(self) -> None:
-        self._point(None)
+    def _stop_here(self) -> Stop | None:
+        return self.stop if self.stop and self.stop[:2] == (self.answer.request.source, self.sweep) else None
 
-    def saved(self) -> SavedViewpoint:
-        return SavedViewpoint(self._position(), {name: getattr(self, name) for name in _CHOICES})
+    def _go_to(self, stop: Stop) -> None:
+        self.param.update(sweep=stop.sweep, stop=stop)
+        if place := stop.place:
+            geometry, whole = self.current.geometry, self.current.whole
+            height = place.width * (1 if geometry.to_scale else whole.height / whole.width)
+            frame = Frame.around(place.x, place.y, place.width, height)
+            self.param.update(frame=frame, ring=float(geometry.ranges_km[place.gate]))
 
-    def restore(self, saved: SavedViewpoint) -> None:
-        """Take up a saved viewpoint: its choices now, and its sweep, ring and zoom with the next answer."""
-        self._kept, self._restoring = saved.position, saved.position is not None
-        with param.discard_events(self):
-            self.param.update(sweep=None, frame=None)
-        self.param.update(saved.choices)
+    def _stop_playing(self, *events: Any) -> None:
+        if [event.name for event in events] == ["ring"]:  # the user chose one
+            self.steps_to_play = 0
 
-    def close(self) -> None:
-        with param.discard_events(self):
-            self.sweep = self.ring = self._source = self._scale = None
+    @param.depends("ring", "frame", "profile_frame", watch=True)
+    def _point_away(self) -> None:
+        self.pointed = None
 
-    def _point(self, pointed: Pointed | None) -> None:
-        if pointed != self.pointed:
-            self.pointed = pointed
-
-    def _position(self) -> Position | None:
-        if self.sweep is None:
-            return self._kept
-        geometry = self.sweep.geometry
-        return Position(
-            self.sweep.name, geometry.fixed_angle, geometry.is_rhi, self.range_km, self.start, self.frame
-        )
-
-    @param.depends("session.wanted", watch=True)
-    def _drop_a_comparison_that_failed(self) -> None:
-        if self.layer == "difference" and not self.session.wanted.compare:
-            self.layer = "measured"
-
-    @param.depends("session.shown", watch=True)
-    def _follow(self) -> None:
-        position = self._position()
-        if (answer := self.session.shown) is None:
-            self._kept, self._scale = position, None
-            self.param.update(sweep=None, ring=None, pointed=None, stop=None)
+    @param.depends("sweep", watch=True)
+    def follow(self) -> None:
+        """Keep sweep, ring and zoom wherever they still make sense."""
+        answer, seen = self.session.shown, self._seen
+        if answer is None:
+            self._with_layers.cache_clear()
+            self.param.update(pointed=None, references={})
             return
-        same = self._restoring or (self._source and self._source.continues(answer.request.source))
-        self._source, self._restoring = answer.request.source, False
-        position = position if same else None
-        self._look_at(nearest_sweep(answer, position), position)
+        source, sweep = answer.request.source, self.current
+        scene = (answer.request.drop, source.radar) if source.key == FILE else source.key
+        if seen and seen.scene != scene:
+            sweep = next(iter(answer.sweeps.values()))
+        elif seen and seen.source is not source:
+            sweep = min(answer.sweeps.values(), key=partial(_distance, seen, self.sweep))
+        elif not seen and self.sweep not in (None, sweep.name):
+            self.session.report(
+                f"There is no sweep {self.sweep!r:.40}. Choose from {', '.join(answer.sweeps)}."
+            )
+        self._seen = _Seen(scene, source, sweep.geometry.fixed_angle, sweep.geometry.is_rhi)
+        changes = _AFRESH if seen and (seen.scene, seen.is_rhi) != (scene, sweep.geometry.is_rhi) else {}
+        if changes or self.ring is None:
+            changes = changes | {"ring": sweep.opening_ring}
+        self.param.update(changes, sweep=sweep.name, pointed=None)
+        self._compare()
 
-    def _look_at(self, sweep: ShownSweep, position: Position | None) -> None:
-        if position is None or position.frame is None or position.is_rhi != sweep.geometry.is_rhi:
-            range_km = float(sweep.geometry.ranges_km[telling_ring(sweep.data)])
-            changes = self._going(sweep, _whole(sweep)) | _ring(sweep, range_km, None)
-            changes["fresh_starts"] = self.fresh_starts + 1
-        else:
-            changes = {} if position.frame == self.frame else self._going(sweep, position.frame)
-            changes |= _ring(sweep, position.range_km, position.start)
-        # A correction leaves the stages as they are, and the round of the places goes on.
-        stop = self.stop if self.sweep and self.sweep.stages is sweep.stages else None
-        self.param.update(changes, sweep=sweep, stop=stop)
+    @param.depends("left", "right", watch=True)
+    def _compare(self) -> None:
+        """Work out the second result that a layer in view needs."""
+        session = self.session
 
-    def _going(self, sweep: ShownSweep, goal: Frame) -> dict[str, Any]:
-        """Foresee what the browser will make of a goal, so that the picture need not wait for it."""
-        frame = goal.to_scale(self.pixels) if sweep.geometry.to_scale else goal
-        return {"goal": goal, "frame": frame, "moves": self.moves + 1, "pointed": None}
+        def work() -> dict[str, tuple[object, xr.DataTree]]:
+            found = {}
+            for layer in set(_COMPARISONS) & set(self.layers) if session.shown else ():
+                request = self.answer.request
+                if layer == "difference":
+                    other = request.copy(method="paper" if request.method == "robust" else "robust", saved={})
+                    other = other.copy(edits={}, withhold=False)
+                else:
+                    other = request.switched(request.drop.neighbours(request.source, 1, 0)[0])
+                session.make_room(request.source, *series_of(other))
+                found[layer] = request.basis, work_out(other).result
+            return found
+
+        def done(references: dict[str, tuple[object, xr.DataTree]]) -> None:
+            self._with_layers.cache_clear()
+            self.references = references
+
+        def failed(error: Exception) -> None:
+            session.report(f"The maps could not be compared. {error}")
+            self.param.update(left="measured", right="final")
+
+        wanted = set(_COMPARISONS) & set(self.layers) if session.shown else set()
+        if any(self._reference(layer) is None for layer in wanted):
+            session.jobs.submit("compare", "Comparing", work, done, failed)
+        elif self.references and not wanted:
+            done({})
+
+    def _reference(self, layer: str) -> xr.DataTree | None:
+        basis, result = self.references.get(layer, (None, None))
+        return result if basis == self.answer.request.basis else None
+
+    def _add_comparisons(self, sweep: ShownSweep) -> tuple[xr.Dataset, dict[str, str]]:
+        request, data = self.answer.request, sweep.data
+        has_earlier = len(request.drop.neighbours(request.source, 1, 0)) > 1
+        fields = dict.fromkeys(
+            _COMPARISONS[: 1 + has_earlier], np.broadcast_to(np.float32("nan"), sweep.final.shape)
+        )
+        if (other := self._reference("difference")) is not None:
+            pair = data, other[sweep.name].to_dataset()
+            fields["difference"] = fold_difference(*(pair if request.method == "robust" else pair[::-1]))
+        if (before := self._reference("change")) is not None:
+            fields["change"] = change(data, before)
+        dims = data[names.DEALIASED].transpose(..., "range").dims
+        data = data.assign({layer: (dims, values) for layer, values in fields.items()})
+        return data, layers.offered(data, sweep.stages)
 
 
-def _ring(sweep: ShownSweep, range_km: float, start: float | None) -> dict[str, Any]:
-    gate = min(sweep.geometry.nearest_ring(range_km), sweep.farthest_gate)
-    ring = ring_profiles(sweep.data, sweep.stages, gate, "folded" if start is None else start)
-    return {"range_km": range_km, "gate": gate, "start": start, "ring": ring, "pointed": None}
-
-
-def _whole(sweep: ShownSweep) -> Frame:
-    return Frame(*sweep.bounds).with_margin()
+def _distance(seen: _Seen, name: str | None, sweep: ShownSweep) -> tuple[bool, int, bool]:
+    """Rank sweeps by how well they continue another: the same kind of scan, at the nearest angle."""
+    apart = abs((sweep.geometry.fixed_angle - seen.angle + 180) % 360 - 180)
+    return sweep.geometry.is_rhi != seen.is_rhi, round(apart / 0.3), sweep.name != name

@@ -1,1 +1,1 @@
-"""The parts of the page. Each draws the state and tells it what the user does. `layout` arranges them."""
+"""The parts of the page. Each is a function of the state, and tells it what the user does. See `layout`."""

@@ -1,61 +1,68 @@
-"""What every view shares."""
+"""What several views share."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from itertools import groupby
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from html import escape
 from typing import Any
 
-import panel as pn
-import param
+import numpy as np
 
-from core.errors import RadarDataError
-from dashboard.state.editor import Editor
+from dashboard.captions import signed
+from dashboard.colours import Scale
+from dashboard.controls.inputs import Entry
+from dashboard.controls.parts import Live, Part
+from dashboard.controls.transfer import Download
+from dashboard.state import files
+from dashboard.state.whole import State
 
+Swatches = Sequence[tuple[str, str]]  # a colour, and what it means
 
-class View(pn.viewable.Viewer):
-    """A part of the page. It reads the state and calls its methods, and never touches another view."""
-
-    body: pn.viewable.Viewable
-
-    def __init__(self, editor: Editor) -> None:
-        super().__init__()
-        self.editor, self.viewpoint, self.session = editor, editor.viewpoint, editor.viewpoint.session
-
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self.body
-
-    @contextmanager
-    def reporting(self) -> Iterator[None]:
-        """Act on what was typed. Bad input puts its error on the page, and good input takes the last away."""
-        before = self.session.error
-        try:
-            yield
-        except RadarDataError as error:
-            self.session.report(error)
-        else:
-            if self.session.error is before:
-                self.session.report("")
+_STOPS = 41
 
 
-def follow(draw: Callable[[], object], *parameters: param.Parameter) -> None:
-    """Call ``draw`` now, and whenever one of the parameters changes."""
-    for owner, its in groupby(parameters, lambda parameter: parameter.owner):
-        assert isinstance(owner, param.Parameterized)
-        owner.param.watch(lambda *_: draw(), [str(parameter.name) for parameter in its])
-    draw()
+def entry(
+    state: State,
+    label: str,
+    hint: Live[str],
+    action: Callable[[str], object],
+    value: Callable[[], str],
+    kind: type[Entry] = Entry,
+    **parameters: Any,
+) -> Entry:
+    """Make a box to type in. A refused text stays for as long as its error, so that a slip can be mended."""
+    session = state.session
+
+    def shown() -> str:
+        return session.typed[label] if session.error and label in session.typed else value()
+
+    return kind(label, hint, partial(session.enter, label, action), shown, **parameters)
 
 
-def column(*parts: Any, gap: int = 8, visible: bool = True, **styles: str) -> pn.Column:
-    """Stack parts. Further keywords are CSS properties, with underscores for hyphens."""
-    return pn.Column(*parts, visible=visible, **_box(gap, styles))
+def download(state: State, label: str, hint: str, make: Callable[..., files.File], **parameters: Any) -> Part:
+    parameters.setdefault("disabled", lambda: state.session.shown is None)
+    return Download.part(partial(files.send, state.view, make), label=label, hint=hint, **parameters)
 
 
-def row(*parts: Any, gap: int = 8, visible: bool = True, **styles: str) -> pn.Row:
-    """Put parts side by side. Further keywords are CSS properties, with underscores for hyphens."""
-    return pn.Row(*parts, visible=visible, **_box(gap, styles))
+def number_text(number: float | None) -> str:
+    return "" if number is None else f"{number:.4g}"
 
 
-def _box(gap: int, styles: dict[str, str]) -> dict[str, Any]:
-    css = {name.replace("_", "-"): value for name, value in styles.items()}
-    css = {"gap": f"{gap}px", "min-width": "0", "box-sizing": "border-box", **css}
-    return {"styles": css, "margin": 0, "sizing_mode": "stretch_width"}
+def key(title: str, swatches: Swatches, ramp: str = "") -> str:
+    """Return the key to a plot's colours. Bokeh's would be drawn again with every move of a map."""
+    chips = (
+        f'<span><i style="background: {colour}"></i>{escape(words)}</span>' for colour, words in swatches
+    )
+    return f'<div class="key"><span>{escape(title)}</span>{ramp}{"".join(chips)}</div>'
+
+
+@lru_cache(32)
+def ramp(scale: Scale) -> str:
+    """Return a scale's colour bar, if it has ticks."""
+    stops = ", ".join(scale.palette[round(place)] for place in np.linspace(0, len(scale.palette) - 1, _STOPS))
+    labels = "".join(
+        f'<span style="left: {(tick - scale.low) / (scale.high - scale.low):.1%}">'
+        f"{signed(tick) if scale.low < 0 else f'{round(tick, 2):g}'}</span>"
+        for tick in scale.ticks
+    )
+    bar = f'<div style="background: linear-gradient(to right, {stops})"></div>'
+    return labels and f'<div class="ramp">{bar}{labels}</div>'

@@ -3,11 +3,14 @@
 from functools import partial
 
 from core.corrections.file import MAX_BYTES
-from dashboard.controls import Button, Choice, Download, Entry, Text, Upload
+from core.explore.summary import percent
+from dashboard.captions import count
+from dashboard.controls.inputs import Button, Choice
+from dashboard.controls.parts import Live, Part, column, row, text
+from dashboard.controls.transfer import Upload
 from dashboard.state import entries, files
-from dashboard.state.editor import TOOLS, Editor
-from dashboard.state.sentences import count, share
-from dashboard.views.base import View, column, follow, row
+from dashboard.state.whole import State
+from dashboard.views.base import download, entry
 
 _HOW = {
     "ring": "A click on a map picks the ring. Choose another tool to select gates.",
@@ -19,99 +22,98 @@ _HOW = {
 }
 
 
-class Correcting(View):
-    def __init__(self, editor: Editor) -> None:
-        super().__init__(editor)
-        self._tool = Choice(
-            "Select with",
-            "What the mouse picks on the maps",
-            editor.choose_tool,
-            options=[(tool, tool.capitalize()) for tool in TOOLS],
+def correcting(state: State, visible: Live[object]) -> Part:
+    session, view, editor = state.session, state.view, state.editor
+
+    def status() -> str:
+        selected, gates = editor.selected, session.corrections.gates
+        first = (
+            _HOW[editor.tool]
+            if selected is None
+            else f"{count(int(selected.sum()), 'gate')} selected, in yellow."
         )
-        self._state = Text(look="small")
-        self._up = Button(
-            "Up one fold", "Add 2 Vn to the selection", partial(editor.move, 1), css_classes=["primary"]
-        )
-        self._down = Button(
-            "Down one fold", "Take 2 Vn from the selection", partial(editor.move, -1), css_classes=["primary"]
-        )
-        self._deselect = Button("Deselect", "Let go of the selection (Esc)", editor.deselect, width=76)
-        self._undo = Button("Undo", "Take back the last correction (Ctrl+Z)", editor.undo)
-        self._redo = Button("Redo", "Make the correction again (Ctrl+Shift+Z)", editor.redo)
-        self._reset = Button("Reset", "Take back every correction, in all sweeps", editor.reset)
-        self._angle = Entry(
+        return first + f"\n{count(gates, 'gate')} corrected, outlined in purple." * bool(gates)
+
+    def question() -> str:
+        return f"Move {percent(editor.selected_share)} of this sweep {'up' if editor.asking > 0 else 'down'}?"
+
+    def faults() -> str:
+        return ", and ".join(view.current.summary.correction_faults) if session.shown else ""
+
+    on_selection = partial(Button, disabled=lambda: editor.selected is None)
+    return column(
+        Choice.from_param(editor.param.tool),
+        entry(
+            state,
             "Or select on the ring at (°)",
             "Without a mouse: type an azimuth, or an RHI's elevation, to select the patch there",
-            self._type_angle,
-            css_classes=["inline"],
-        )
-        self._save = Download(
-            "Save corrections",
-            "A small JSON file that can be replayed on this radar file",
-            partial(files.send, self.viewpoint, files.corrections),
-        )
-        replay = Upload(
-            "Replay saved…",
-            "Replace the corrections by those of a saved JSON file",
-            editor.load,
-            self.session.report,
-            limit=MAX_BYTES,
-            css_classes=["compact"],
-        )
-        self._question, self._faults = Text(look="question"), Text(look="warning")
-        agree = Button("Move it all", "Move the whole selection", editor.agree)
-        self._asking = column(
-            self._question, row(agree, Button("Leave it", "Move nothing (Esc)", editor.decline), gap=6)
-        )
-        self.body = column(
-            self._tool,
-            self._angle,
-            column(self._state, min_height="36px"),
-            row(self._down, self._up, gap=6),
-            self._asking,
-            row(self._undo, self._redo, self._reset, self._deselect, gap=4),
-            self._faults,
-            row(self._save, replay, gap=6),
-        )
-        state = editor.param
-        follow(self._draw, state.tool, state.selected, state.past, state.future, self.session.param.wanted)
-        follow(self._draw_question, state.asking)
-        follow(self._draw_faults, self.session.param.summaries, self.viewpoint.param.sweep)
-
-    def _type_angle(self, text: str) -> None:
-        with self.reporting():
-            if not entries.is_empty(text):
-                self.editor.pick_on_ring(entries.number(text, "angle", "degrees"))
-
-    def _draw(self) -> None:
-        editor, corrections = self.editor, self.session.wanted.corrections
-        self._tool.value = editor.tool
-        nothing = editor.selected is None
-        selected = (
-            _HOW[editor.tool]
-            if editor.selected is None
-            else f"{count(int(editor.selected.sum()), 'gate')} selected, in yellow."
-        )
-        corrected = (
-            f"\n{count(corrections.gates, 'gate')} corrected, outlined in purple." if corrections else ""
-        )
-        self._state.text = selected + corrected
-        self._up.disabled = self._down.disabled = self._deselect.disabled = nothing
-        self._undo.disabled, self._redo.disabled = not editor.past, not editor.future
-        self._reset.disabled = self._save.disabled = not corrections
-
-    def _draw_question(self) -> None:
-        folds = self.editor.asking
-        self._asking.visible = bool(folds)
-        way = "up" if folds > 0 else "down"
-        self._question.param.update(
-            heading=f"Move {share(self.editor.selected_share)} of this sweep {way}?",
-            text="To move less, select with Gate, Box or Lasso.",
-        )
-
-    def _draw_faults(self) -> None:
-        sweep = self.viewpoint.sweep
-        summary = self.session.summaries.get(sweep.name) if sweep else None
-        faults = summary.correction_faults if summary else ()
-        words = f"Check this: {', and '.join(faults)}. Undo takes it back." if faults else ""
-        self._faults.param.update(text=words, visible=bool(faults))
+            lambda words: editor.pick_on_ring(entries.angle(words)),
+            str,
+            look="inline",
+        ),
+        text(status, look="small", styles={"min-height": "36px"}),
+        row(
+            on_selection(
+                "Down one fold", "Take 2 Vn from the selection", partial(editor.move, -1), look="primary"
+            ),
+            on_selection("Up one fold", "Add 2 Vn to the selection", partial(editor.move, 1), look="primary"),
+            on_selection(
+                "Remove",
+                "Leave the selection out of the result. The measurement stays.",
+                editor.remove,
+                width=66,
+            ),
+            gap=4,
+        ),
+        row(
+            Button(
+                "Undo",
+                "Take back the last correction (Ctrl+Z)",
+                editor.undo,
+                disabled=lambda: not session.history.past,
+            ),
+            Button(
+                "Redo",
+                "Make the correction again (Ctrl+Shift+Z)",
+                editor.redo,
+                disabled=lambda: not session.history.future,
+            ),
+            Button(
+                "Reset",
+                "Take back every correction, in all sweeps",
+                editor.reset,
+                disabled=lambda: not session.corrections,
+            ),
+            on_selection("Deselect", "Drop the selection (Esc)", editor.deselect, width=76),
+            gap=4,
+        ),
+        column(
+            text("To move less, select with Gate, Box or Lasso.", question, "question"),
+            row(
+                Button("Move it all", "Move the whole selection", editor.agree),
+                Button("Leave it", "Move nothing (Esc)", editor.escape),
+                gap=6,
+            ),
+            visible=lambda: editor.asking,
+        ),
+        text(lambda: f"Check this: {faults()}. Undo takes it back.", look="warning", visible=faults),
+        row(
+            download(
+                state,
+                "Save corrections",
+                "A small JSON file that can be replayed on this radar file",
+                files.corrections,
+                disabled=lambda: not session.corrections,
+            ),
+            Upload.part(
+                editor.load,
+                session.report,
+                MAX_BYTES,
+                label="Replay saved…",
+                hint="Replace the corrections by those of a saved JSON file",
+                css_classes=["compact"],
+            ),
+            gap=6,
+        ),
+        visible=visible,
+    )

@@ -1,96 +1,134 @@
 """The headline, and everything that the page has to tell or ask."""
 
-from core.io import site
-from dashboard.controls import Button, Progress, Text
-from dashboard.state.editor import Editor
-from dashboard.state.sentences import bearings_sentence, count, headline, sweep_notice, sweep_sentence
-from dashboard.views.base import View, column, follow, row
+from functools import partial
+from html import escape
+from typing import Any
+
+from dashboard.captions import count
+from dashboard.controls.components import Connection
+from dashboard.controls.inputs import Button
+from dashboard.controls.parts import Live, Part, column, markup, paragraph, row, text
+from dashboard.server.visits import KEEP_SECONDS, Visit
+from dashboard.state import sentences
+from dashboard.state.jobs import WAITING
+from dashboard.state.session import Session
+from dashboard.state.whole import State
 
 _HOW = "Click a map to choose a ring. Scroll to zoom, and drag to move."
+_WAITING = "Other visitors are using the server's memory. Your work starts as soon as some is free."
+_SET_ASIDE = (
+    "While you paused, your maps were closed to free memory for others. Your files and corrections are kept."
+)
+_MOST_NAMED = 4
 
 
-class Headline(View):
-    """Names what the plots show, and sums up the sweep."""
+def headline(state: State) -> Part:
+    """Name what the plots show, sum up the sweep, and say what is being worked on."""
+    session, view = state.session, state.view
 
-    def __init__(self, editor: Editor) -> None:
-        super().__init__(editor)
-        self._summary, self._notice = Text(), Text(look="small")
-        self._title = Text(look="title", styles={"flex": "1 1 300px", "max-width": "max-content"})
-        self._bearings = Text(width=None, align="end", styles={"flex": "0 1 auto"})
-        progress = Progress(
-            styles={"position": "absolute", "right": "0", "bottom": "2px", "z-index": "5"}, width=None
+    def lines() -> str:
+        task = session.jobs.task
+        progress = task and f'<div class="progress" role="status"><progress></progress>{escape(task)}</div>'
+        if session.shown is None:
+            name = session.source.name if session.needs_nyquist or session.good else "No radar data yet"
+            return f'<div class="headline">{paragraph("", name, "title")}{progress}</div>'
+        names = paragraph("", sentences.headline(view), "title") + paragraph(
+            sentences.bearings_sentence(view)
         )
-        names = row(self._title, self._bearings, gap=0, flex_wrap="wrap", column_gap="14px")
-        self.body = column(
-            names, self._summary, self._notice, progress, gap=0, position="relative", min_height="59px"
+        summary = paragraph(" · ".join(sentences.sweep_facts(view.current.summary)))
+        notice = paragraph(sentences.sweep_notice(view), look="remark")
+        how = paragraph(_HOW * (state.editor.tool == "ring"), look="small")
+        return (
+            f'<div class="headline"><div class="names">{names}</div>{summary}{notice or how}{progress}</div>'
         )
-        state = self.session.param
-        follow(
-            self._draw, state.summaries, state.needs_nyquist, self.viewpoint.param.sweep, editor.param.tool
+
+    return markup(lines)
+
+
+def question(session: Session) -> tuple[str, str]:
+    """Return the heading and the words of what the user must decide. Both are empty if there is nothing."""
+    if session.needs_consent:
+        heading = f"This change would discard your corrections to {count(session.gates_at_stake, 'gate')}."
+        return heading, "To keep a copy, first choose “Save corrections” under “Correct”."
+    if needed := session.needs_nyquist:
+        values = list(dict.fromkeys(f"{value:.4g}" for value in needed.likely.values()))
+        likely = (
+            f" The file's packing ends at {' and '.join(values[:_MOST_NAMED])} m/s, which is likely to be it."
         )
-        follow(lambda: progress.param.update(task=self.session.jobs.task), self.session.jobs.param.task)
-
-    def _draw(self) -> None:
-        shown, sweep = self.session.shown, self.viewpoint.sweep
-        if shown is None or sweep is None:
-            session = self.session
-            waiting = session.needs_nyquist or (session.wanted if session.can_go_back else None)
-            self._title.heading = waiting.source.name if waiting else "No radar data yet"
-            self._bearings.text = self._summary.text = self._notice.text = ""
-            return
-        summary = self.session.summaries.get(sweep.name)
-        self._title.heading = headline(sweep, shown)
-        self._summary.text = sweep_sentence(summary) if summary else "…"
-        self._bearings.text = bearings_sentence(sweep, shown)
-        how = _HOW if self.editor.tool == "ring" else ""
-        notice = sweep_notice(sweep, shown, self.session.summaries)
-        self._notice.param.update(text=notice or how, look="remark" if notice else "small")
+        words = "Its data shows none either. Give it in the marked box: it is the wavelength × PRF / 4."
+        return f"{session.source.name} does not state its Nyquist velocity.", words + likely * bool(values)
+    return "", ""
 
 
-class Notices(View):
-    """Errors, questions, and the warnings that came with the file."""
+def notices(state: State, visit: Visit | None) -> Part:
+    """Errors, questions, warnings, and on a server the connection and the wait for memory."""
+    session = state.session
 
-    def __init__(self, editor: Editor) -> None:
-        super().__init__(editor)
-        session = self.session
-        self._error, self._question, self._warning = (
-            Text(look="error"),
-            Text(look="question"),
-            Text(look="warning"),
-        )
-        close = Button("Dismiss", "Hide this message", lambda: session.report(""), width=80, align="center")
-        self._discard = Button(
-            "Discard them", "Go on, and lose the corrections", session.consent, width=110, align="center"
-        )
-        self._cancel = Button(
-            "Cancel", "Leave everything as it is", session.dismiss, width=80, align="center"
-        )
-        self._failed = row(self._error, close)
-        self._asking = row(self._question, self._discard, self._cancel)
-        self._warned = row(self._warning)
-        for notice in (self._failed, self._asking, self._warned):
-            notice.styles |= {"padding-bottom": "6px"}
-        self.body = column(self._failed, self._asking, self._warned, gap=0)
-        state = session.param
-        follow(self._draw, state.error, state.caveat, state.needs_nyquist, state.needs_consent, state.shown)
+    def accept_likely() -> None:
+        if session.needs_nyquist:
+            typed = session.nyquist if isinstance(session.nyquist, dict) else {}
+            session.nyquist = session.needs_nyquist.likely | typed
 
-    def _draw(self) -> None:
-        session = self.session
-        self._error.text, self._failed.visible = session.error, bool(session.error)
+    def has_likely() -> object:
+        return not session.needs_consent and session.needs_nyquist and session.needs_nyquist.likely
 
-        heading = text = ""
-        if session.needs_consent:
-            gates = count(session.corrected_gates, "gate")
-            heading = f"This change would discard your corrections to {gates}."
-            text = "To keep a copy, first choose “Save corrections” under “Correct”."
-        elif session.needs_nyquist:
-            heading = f"{session.needs_nyquist.source.name} does not state its Nyquist velocity."
-            text = "Its data shows none either. Give it in the marked box: it is the wavelength × PRF / 4."
-        self._question.param.update(heading=heading, text=text)
-        self._asking.visible, self._discard.visible = bool(heading), session.needs_consent is not None
+    return column(
+        *([_connection(state, visit)] if visit else []),
+        _notice(
+            text(_WAITING, look="warning"),
+            _button("Stop waiting", "Give up this change", session.jobs.stop_waiting),
+            visible=lambda: session.jobs.task == WAITING,
+        ),
+        _notice(
+            text(_SET_ASIDE, look="warning"),
+            _button("Bring them back", "Compute the maps again", session.ask),
+            visible=lambda: session.is_set_aside,
+        ),
+        _notice(
+            text(lambda: session.error, look="error"),
+            _button("Dismiss", "Hide this message", partial(session.report, "")),
+            visible=lambda: session.error,
+        ),
+        _notice(
+            text(lambda: question(session)[1], lambda: question(session)[0], "question"),
+            _button(
+                "Discard them",
+                "Go on, and lose the corrections",
+                session.consent,
+                lambda: session.needs_consent,
+            ),
+            _button(
+                "Use the likely Vn", "Each sweep takes the end of its own packing", accept_likely, has_likely
+            ),
+            _button("Cancel", "Go back to the last result", session.dismiss, lambda: session.good),
+            visible=lambda: question(session)[0],
+        ),
+        _notice(
+            text(lambda: "\n".join(sentences.warning_lines(session)), look="warning"),
+            visible=lambda: sentences.warning_lines(session),
+        ),
+        gap=0,
+    )
 
-        self._cancel.visible = session.can_go_back
 
-        # The headline says that the position is unknown, without the advice for programmers.
-        warnings = "\n".join(line for line in session.warnings.splitlines() if line != site.UNKNOWN)
-        self._warning.text, self._warned.visible = warnings, bool(warnings)
+def _connection(state: State, visit: Visit) -> Part:
+    def check() -> bool:
+        connection.refresh()
+        return not visit.has_left
+
+    connection = Connection.part(
+        visit.greet,
+        check,
+        minutes=KEEP_SECONDS // 60,
+        has_work=lambda: state.session.has_work,
+        is_kept=lambda: visit.registry.can_keep,
+    )
+    return connection
+
+
+def _notice(*parts: Part, visible: Live[object]) -> Part:
+    return row(*parts, visible=visible, padding_bottom="6px")
+
+
+def _button(label: str, hint: str, action: Any, visible: Live[object] = True) -> Part:
+    return Button(label, hint, action, visible=visible, width=36 + 6 * len(label), align="center")

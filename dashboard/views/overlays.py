@@ -4,55 +4,61 @@ from typing import Any
 
 import numpy as np
 from bokeh import models
-from bokeh.models.renderers import GlyphRenderer
 from scipy import ndimage
 
 from core.explore.bearings import range_rings
 from core.sweep.geometry import Geometry
 from dashboard import colours
 from dashboard.state.frames import Frame, Pixels
-from dashboard.state.positions import Stop
-from dashboard.views.plots import TOP, set_points
+from dashboard.state.viewpoint import Stop
+from dashboard.views.plots import TOP, PlotGroup, set_points, source
 
 CLEAR = "#00000000"
-IMAGE = {name: name for name in ("image", "x", "y", "dw", "dh")}
+IMAGE: dict[str, Any] = {name: name for name in ("image", "x", "y", "dw", "dh")}
 
 _INK = colours.LIGHT.ink  # the gates beneath have the same colours in either theme
 _MARKS = (CLEAR, colours.MANUAL, colours.SELECTED, _INK)
+_XY = "x", "y"
 _RIM, _HATCH = 2, 7  # pixels
 _GAP = 0.15  # of the width of the view that shows a place
 _FEW = 2000  # gates
 
 
 class Overlays:
-    """Both maps draw the same sources, so each is sent once."""
+    """Both maps draw the same ``renderers``, so each is sent once."""
 
-    def __init__(self) -> None:
-        def source(name: str, *more: str) -> models.ColumnDataSource:
-            return models.ColumnDataSource({key: [] for key in ("x", "y", *more)}, name=name, syncable=False)
-
-        self._range_rings, self._labels = source("range rings"), source("range labels", "text")
-        self._coast, self._ring, self._pointed = source("coast"), source("ring outline"), source("pointed")
-        self._marks = source("marks", "image", "dw", "dh")
-        self._pointers: list[GlyphRenderer] = []
-
-    def add_to(self, plot: Any) -> Any:
-        """Draw on a map. Return the line of its range rings, whose colour follows the theme."""
-        rings = plot.line("x", "y", source=self._range_rings, alpha=0.6)
-        plot.line("x", "y", source=self._coast, color="white", alpha=0.55, line_width=2.4)
-        plot.line("x", "y", source=self._coast, color=colours.COAST)
-        plate = {"background_fill_color": "white", "background_fill_alpha": 0.7, "padding": (2, 0)}
-        words = {"anchor": "center", "text_font_size": "10px", "text_color": _INK}
-        plot.text("x", "y", "text", source=self._labels, **plate, **words)
+    def __init__(self, group: PlotGroup) -> None:
+        self._range_rings, self._labels = source("range rings", *_XY), source("range labels", *_XY, "text")
+        self._coast, self._ring, self._pointed = (
+            source(name, *_XY) for name in ("coast", "ring outline", "pointed")
+        )
+        self._marks = source("marks", *IMAGE)
+        self.range_line = models.Line(line_alpha=0.6)  # its colour follows the theme
+        plate: dict[str, Any] = {
+            "background_fill_color": "white",
+            "background_fill_alpha": 0.7,
+            "padding": (2, 0),
+        }
         shades = models.LinearColorMapper(palette=_MARKS, low=-0.5, high=len(_MARKS) - 0.5)
-        plot.image(**IMAGE, source=self._marks, color_mapper=shades)
-        plot.scatter([0], [0], marker="cross", size=11, color=_INK, line_width=1.5)
-        for colour, width in (("white", 3.5), (_INK, 1.5)):
-            stroke = {"level": TOP, "line_color": colour, "line_width": width}
-            plot.line("x", "y", source=self._ring, **stroke)
-            mark = plot.scatter("x", "y", source=self._pointed, size=13, fill_color=None, **stroke)
-            self._pointers.append(mark)
-        return rings.glyph
+        radar = models.Scatter(x=0, y=0, marker="cross", size=11, line_color=_INK, line_width=1.5)
+        strokes: list[dict[str, Any]] = [
+            {"line_color": "white", "line_width": 3.5},
+            {"line_color": _INK, "line_width": 1.5},
+        ]
+        circle = models.Scatter(size=13, fill_color="white", fill_alpha=0.4, line_color=_INK, line_width=2)
+        self._pointer = group.renderer(self._pointed, circle, level=TOP)
+        self.renderers = [
+            group.renderer(self._range_rings, self.range_line),
+            group.renderer(self._coast, models.Line(line_color="white", line_alpha=0.55, line_width=2.4)),
+            group.renderer(self._coast, models.Line(line_color=colours.COAST)),
+            group.renderer(
+                self._labels, models.Text(anchor="center", text_font_size="10px", text_color=_INK, **plate)
+            ),
+            group.renderer(self._marks, models.Image(**IMAGE, color_mapper=shades)),
+            group.renderer(source("radar"), radar),
+            *(group.renderer(self._ring, models.Line(**stroke), level=TOP) for stroke in strokes),
+            self._pointer,
+        ]
 
     def draw_bearings(
         self, geometry: Geometry, coast: tuple[np.ndarray, np.ndarray], frame: Frame, pixels: Pixels
@@ -76,8 +82,7 @@ class Overlays:
 
     def draw_pointed(self, position: tuple[float, float] | None) -> None:
         set_points(self._pointed, *np.reshape(position or (), (2, -1)))
-        for mark in self._pointers:  # even with no point, each would slow a change of ring
-            mark.visible = position is not None
+        self._pointer.visible = position is not None  # even with no point, it would slow a change of ring
 
     def draw_marks(self, manual: np.ndarray, selected: np.ndarray, frame: Frame) -> None:
         """Outline the pixels that were corrected by hand, and those selected."""

@@ -1,106 +1,177 @@
-"""The first things to choose: data, sweep, field, Nyquist velocity and method."""
+"""The first things to choose: files, volume, sweep, field, Nyquist velocity and method."""
 
-from core.explore.synthetic import SYNTHETIC
-from core.sweep.fields import velocity_fields
+from functools import partial
+
+from core.io.examples import STORMS
 from core.sweep.gates import measured_field
-from dashboard.controls import Choice, Entry, Menu, Text
-from dashboard.state import entries
-from dashboard.state.editor import Editor
-from dashboard.state.request import FILE, PLAYGROUND, PLAYGROUND_NAME
-from dashboard.state.sentences import nyquist_note, nyquist_request, sweep_label
-from dashboard.views.base import View, column, follow, row
-from dashboard.views.files import Files
+from dashboard.captions import count
+from dashboard.controls.inputs import Button, Check, Choice, Menu
+from dashboard.controls.parts import Part, column, row, text
+from dashboard.controls.transfer import Uploads
+from dashboard.state import entries, sentences
+from dashboard.state.choices import corrected_gates
+from dashboard.state.session import EXAMPLES
+from dashboard.state.volumes import FILE, Source
+from dashboard.state.whole import State
+from dashboard.views.base import entry
 
 
-class Picker(View):
-    def __init__(self, editor: Editor) -> None:
-        super().__init__(editor)
-        session, viewpoint = self.session, self.viewpoint
-        self._data = Menu("Data", "Your file, or an example whose truth is known", session.choose)
-        self._sweep = Menu(
-            "Sweep", "The sweeps that hold velocity. ⚠ marks those to check.", viewpoint.choose_sweep
-        )
-        self._field = Menu(
-            "Field", "The measured velocity to dealias", lambda field: session.change(field=field)
-        )
-        self._nyquist = Entry(
-            "Nyquist velocity, Vn (m/s)",
-            "The largest speed that the radar can report. Type another, as 26 or 50 kt, and press Enter.",
-            self._type_nyquist,
-        )
-        self._note = Text(look="small")
-        self._method = Choice(
-            "Method",
-            "Robust is the more accurate. Paper is the method of Liu et al. (2003), ring by ring.",
-            lambda method: session.change(method=method),
-            options=[("robust", "Robust"), ("paper", "Paper")],
-            css_classes=["inline"],
-        )
-        self.body = column(
-            Files(editor).body,
-            self._data,
-            row(self._sweep, self._field),
-            column(self._nyquist, self._note, gap=2),
-            self._method,
-        )
+def picker(state: State) -> list[Part]:
+    session, view = state.session, state.view
 
-        state = session.param
-        follow(
-            self._draw_request,
-            state.wanted,
-            state.file,
-            state.needs_nyquist,
-            state.needs_consent,
-            viewpoint.param.sweep,
-        )
-        follow(lambda: None if session.error else self._draw_request(), state.error)
-        follow(self._draw_sweeps, state.summaries, viewpoint.param.sweep)
+    def sweeps() -> dict[str, str]:
+        labels = view.answer.labels if session.shown else {}
+        return {name: label + " ⚠" * sentences.needs_look(session, name) for name, label in labels.items()}
 
-    def _type_nyquist(self, text: str) -> None:
-        with self.reporting():
-            self.session.change(nyquist=entries.nyquist(text))
-        if self.session.error:
-            self._nyquist.value = text  # it stays with its error, so that a slip can be mended
+    data = Menu(
+        "Data",
+        f"Your file, or an example. A real storm is downloaded when it is first chosen "
+        f"({' and '.join(f'{storm.megabytes:g}' for storm in STORMS.values())} MB).",
+        session.choose,
+        lambda: (session.loading or session.source).key if session.good or session.file else "",
+        options=lambda: ({FILE: session.file.name} if session.file else {}) | EXAMPLES,
+    )
+    field = Menu.from_param(
+        session.param.field,
+        value=lambda: session.field or (session.shown and measured_field(view.current.data)),
+        options=lambda: {name: name for name in view.answer.velocities} if session.shown else {},
+        disabled=lambda: bool(session.refold or not session.shown),
+    )
+    sweep = Menu.from_param(view.param.sweep, options=sweeps, disabled=lambda: not session.shown)
+    method = Choice.from_param(session.param.method, look="inline")
+    return [_files(state), data, row(sweep, field), _nyquist(state), method]
 
-    def _draw_request(self) -> None:
-        session, sweep, wanted = self.session, self.viewpoint.sweep, self.session.wanted
-        file = wanted if wanted.source.key == FILE else session.file
-        sources = [(FILE, file.source.name)] if file else []
-        sources += [*SYNTHETIC.items(), (PLAYGROUND, PLAYGROUND_NAME)]
-        self._data.param.update(options=sources, value=wanted.source.key if session.shown or file else "")
-        self._method.param.update(value=wanted.method, disabled=session.shown is None)
 
-        refolded = wanted.refold is not None
-        if session.needs_nyquist or sweep is None or session.shown is None:
-            needed = session.needs_nyquist is not None
-            note = nyquist_request(session.least_nyquist) if needed else ""
-            self._nyquist.param.update(value="", needed=needed, disabled=not needed)
+def _nyquist(state: State) -> Part:
+    session, view = state.session, state.view
+
+    def type_in(words: str) -> None:
+        value, typed = entries.nyquist(words), session.nyquist
+        if session.playground:
+            session.radar_nyquist = value or session.param.radar_nyquist.default
+        elif session.needs_nyquist and value and isinstance(typed, dict):
+            session.nyquist = typed | dict.fromkeys(session.needs_nyquist.sweeps, value)
+        elif session.shown and view.nyquist_scope == "This sweep" and len(view.answer.sweeps) > 1:
+            by_sweep = (typed if isinstance(typed, dict) else dict.fromkeys(view.answer.sweeps, typed)) | {
+                view.current.name: value
+            }
+            session.nyquist = {name: one for name, one in by_sweep.items() if one} or None
         else:
-            value = f"{round(wanted.refold or wanted.nyquist or round(sweep.typical_nyquist, 2), 3):g}"
-            note = nyquist_note(sweep, session.shown.request)
-            self._nyquist.param.update(value=value, needed=False, disabled=refolded)
-        self._note.text = note
+            session.nyquist = value
 
-        fields = []
-        if sweep and session.shown:
-            used, volume = measured_field(sweep.data), session.shown.measured
-            everywhere = (
-                field for name in session.shown.sweeps for field in velocity_fields(volume.children[name])
-            )
-            fields = list(dict.fromkeys(everywhere))
-            used = session.shown.request.field or used
-            self._field.value = used if used in fields else ""
-        self._field.param.update(
-            options=[(field, field) for field in fields], disabled=refolded or not fields
+    def in_use() -> str:
+        typed = (
+            session.nyquist.get(view.sweep or "") if isinstance(session.nyquist, dict) else session.nyquist
+        )
+        own = session.shown and round(view.current.typical_nyquist, 2)
+        value = session.refold or (session.radar_nyquist if session.playground else typed or own)
+        return f"{round(value, 3):g}" if value else ""
+
+    box = entry(
+        state,
+        "Nyquist velocity, Vn (m/s)",
+        "The largest speed that the radar can report. Type another, as 26 or 50 kt, and press Enter.",
+        type_in,
+        in_use,
+        needed=lambda: session.needs_nyquist,
+        disabled=lambda: not session.needs_nyquist and bool(session.refold or not session.shown),
+    )
+    scope = Choice.from_param(
+        view.param.nyquist_scope,
+        look="inline",
+        visible=lambda: (
+            session.shown and session.volumes and len(view.answer.sweeps) > 1 and not session.refold
+        ),
+    )
+    return column(box, scope, text(partial(sentences.nyquist_note, view), look="small"), gap=2)
+
+
+def _files(state: State) -> Part:
+    """Only the place to drop files shows until there are some."""
+    session, view = state.session, state.view
+
+    def forget(sure: bool = False) -> None:
+        view.asks_to_forget = bool(corrected_gates(session.edits)) and not sure
+        if not view.asks_to_forget:
+            uploads.panel.stop()
+            session.forget()
+
+    def held() -> str:
+        uploads = session.drop.uploads
+        return (
+            f"{count(len(uploads), 'file')}, {count(len(session.drop.volumes), 'volume')}" if uploads else ""
         )
 
-    def _draw_sweeps(self) -> None:
-        shown, sweep = self.session.shown, self.viewpoint.sweep
-        self._sweep.disabled = sweep is None
-        if shown and sweep:
-            marked = {name for name, summary in self.session.summaries.items() if summary.needs_look}
-            options = [
-                (name, sweep_label(each, shown) + (" ⚠" if name in marked else ""))
-                for name, each in shown.sweeps.items()
-            ]
-            self._sweep.param.update(options=options, value=sweep.name)
+    def place() -> int:
+        here = session.loading or session.source
+        return session.volumes.index(here if here in session.volumes else session.source)
+
+    uploads = Uploads.part(
+        session.upload,
+        session.abandon_upload,
+        session.expect,
+        label="Drop radar files here, or browse",
+        hint="One file or several, in any format that Ringfold reads. Those of one volume are joined.",
+    )
+    volume = Menu(
+        "Volume",
+        "Your volumes, by time. ⚠ marks those to check, and ✎ those with corrections.",
+        session.choose_source,
+        lambda: session.volumes[place()],
+        options=lambda: {volume: _label(state, volume) for volume in session.volumes},
+    )
+    steps = (
+        Button(
+            label,
+            f"The volume {when}, with the same choices",
+            partial(session.step, by),
+            width=width,
+            align="end",
+            disabled=end,
+        )
+        for label, when, by, width, end in (
+            ("Previous", "before", -1, 68, lambda: place() == 0),
+            ("Next", "after", +1, 48, lambda: place() == len(session.volumes) - 1),
+        )
+    )
+    return column(
+        uploads,
+        row(
+            text(held, look="small", align="center"),
+            Button("Forget my files", "Delete your files and corrections from Ringfold", forget, width=116),
+            visible=lambda: session.has_work,
+        ),
+        column(
+            text(
+                lambda: f"Your corrections to {count(corrected_gates(session.edits), 'gate')} would go too.",
+                look="question",
+            ),
+            row(
+                Button("Forget them", "Delete the files and the corrections", partial(forget, True)),
+                Button(
+                    "Keep them", "Leave everything as it is", partial(view.param.update, asks_to_forget=False)
+                ),
+            ),
+            gap=4,
+            visible=lambda: view.asks_to_forget,
+        ),
+        row(volume, *steps, gap=4, visible=lambda: session.volumes[1:]),
+        Check.from_param(
+            session.param.series,
+            value=lambda: session.series and session.can_be_series,
+            visible=lambda: session.volumes[1:],
+            disabled=lambda: not session.can_be_series,
+        ),
+        gap=6,
+    )
+
+
+def _label(state: State, volume: Source) -> str:
+    """Give the time, and the date only where it tells the volumes apart."""
+    volumes, history = state.session.volumes, state.session.edits.get(volume)
+    marks = "⚠ " * state.worklist.marked.get(volume, False) + "✎ " * bool(history and history.present)
+    day, _, clock = str(volume.time).partition("T")
+    one_day = str(volumes[0].time)[:10] == str(volumes[-1].time)[:10]
+    return (
+        marks + ("" if volume.time is None else f"{'' if one_day else day + ' '}{clock} UTC · ") + volume.name
+    )

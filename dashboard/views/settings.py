@@ -1,110 +1,146 @@
 """The settings: those of the data, and those of the chosen method."""
 
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
+import numpy as np
+
+from core.errors import RadarDataError
+from core.inputs import gate_filter
+from core.io.site import site_of
 from core.paper import PaperSettings
-from dashboard.controls import Button, Check, Slider, Text
-from dashboard.state.editor import Editor
-from dashboard.state.sentences import difference_sentence
-from dashboard.views.base import View, column, follow, row
-from dashboard.views.preparing import Preparing
-from dashboard.views.wind import WindSettings
+from core.sweep.fields import reflectivity_field
+from core.wind import Wind
+from dashboard.controls.inputs import Area, Button, Check, Slider
+from dashboard.controls.parts import Live, Part, column, row, text
+from dashboard.controls.transfer import Upload
+from dashboard.state import entries
+from dashboard.state.choices import paper_choices
+from dashboard.state.sentences import wind_sentence
+from dashboard.state.whole import State
+from dashboard.views.base import entry, number_text
+
+_LARGEST_SOUNDING = 5 * 10**6  # bytes
 
 
-class Settings(View):
-    def __init__(self, editor: Editor) -> None:
-        super().__init__(editor)
-        self._paper, self._wind = _Paper(editor).body, WindSettings(editor).body
-        self._repair = Check(
-            "Repair dual-PRF errors",
-            "Move the specks that a dual-PRF radar puts in the wrong interval. This volume is from one.",
-            lambda ticked: self.session.change(dual_prf=ticked),
-        )
-        self._compare = Check(
-            "Map where paper and robust differ",
-            "Run both methods, and show their difference on the left",
-            lambda ticked: self.viewpoint.choose_layer("difference" if ticked else "measured"),
-        )
-        self._difference = Text(look="info")
-        self.body = column(
-            Preparing(editor).body,
-            self._repair,
-            self._paper,
-            self._wind,
-            self._compare,
-            self._difference,
-            gap=6,
-        )
-        follow(self._draw, self.session.param.wanted, self.viewpoint.param.sweep, self.viewpoint.param.layer)
+def settings(state: State, visible: Live[object]) -> Part:
+    session, view = state.session, state.view
 
-    def _draw(self) -> None:
-        paper, sweep = self.session.wanted.method == "paper", self.viewpoint.sweep
-        self._paper.visible, self._wind.visible = paper, not paper
-        shown = self.session.shown
-        dual = shown is not None and shown.is_dual_prf
-        self._repair.param.update(value=self.session.wanted.dual_prf, visible=dual and not paper)
-        self._compare.param.update(value=self.viewpoint.layer == "difference", disabled=sweep is None)
-        apart = sweep.difference if sweep else None
-        self._difference.text = "" if apart is None else difference_sentence(apart)
+    def moments() -> list[str]:
+        return view.answer.moments if session.shown else []
+
+    def threshold_example() -> str:
+        reflectivity = (session.shown and reflectivity_field(view.current.data)) or "DBZH"
+        return next(
+            (f"{name} > 0" for name in moments() if name.upper().startswith("SNR")), f"{reflectivity} > 5"
+        )
+
+    keep = entry(
+        state,
+        "Keep gates with",
+        lambda: f"Thresholds, parted by commas, on any of: {', '.join(['range (km)', *moments()])}",
+        lambda words: session.param.update(keep=gate_filter.parse([words]) or None),
+        lambda: gate_filter.as_text(session.keep or {}),
+        placeholder=threshold_example,
+        look="inline",
+    )
+    site = entry(
+        state,
+        "Position",
+        "The radar's latitude, longitude and metres above sea level. An empty box gives the file's own.",
+        lambda words: session.param.update(site=entries.site(words)),
+        lambda: entries.site_text(session.shown and site_of(view.answer.tree)),
+        placeholder="35.333 N, 97.278 W, 370",
+        look="inline",
+        visible=lambda: session.volumes,
+    )
+    repair = Check.from_param(
+        session.param.dual_prf,
+        visible=lambda: session.method == "robust" and session.shown and view.answer.is_dual_prf,
+    )
+    return column(keep, site, repair, _paper(state), _wind(state), gap=6, visible=visible)
 
 
-class _Paper(View):
-    def __init__(self, editor: Editor) -> None:
-        super().__init__(editor)
-        self._k = Slider(
-            "K (neighbours)",
-            "Removes a gate with over K missing neighbours, and fills a hole with over K valid ones",
-            lambda k: self._set(k=round(k)),
-            end=8,
-        )
-        self._limit = Slider(
-            "LIMIT (× Vn)",
-            "A jump larger than this is taken for a fold",
-            lambda limit: self._set(limit=round(limit, 2)),
-            start=1,
-            end=2,
-            step=0.05,
-        )
-        self._window = [
-            Slider(f"Window ({unit})", hint, partial(self._set_window, axis), start=3, end=15, step=2)
-            for axis, (unit, hint) in enumerate(
-                [
-                    ("rays", "How many rays the continuity window spans"),
-                    ("gates", "How many gates along the beam the continuity window spans"),
-                ]
-            )
-        ]
-        self._repeats = Slider(
-            "Repeats (passes)",
-            "How often the steps are run again on their own result",
-            lambda repeats: self._set(repeats=round(repeats)),
-            end=2,
-        )
-        self._restore = Button(
-            "Restore the defaults",
-            "Set K, LIMIT, the window and the repeats back",
-            partial(self.session.change, settings=PaperSettings()),
-        )
-        self.body = column(
-            self._k, self._limit, row(*self._window, gap=14), self._repeats, self._restore, gap=4
-        )
-        follow(self._draw, self.session.param.wanted)
+def _paper(state: State) -> Part:
+    session, defaults = state.session, paper_choices(PaperSettings())
+    k, limit, repeats, *window = (Slider.from_param(session.param[name]) for name in defaults)
+    restore = Button(
+        "Restore the defaults",
+        "Set K, LIMIT, the window and the repeats back",
+        partial(session.param.update, defaults),
+        disabled=lambda: session.settings == PaperSettings(),
+    )
+    return column(
+        k, limit, row(*window, gap=14), repeats, restore, gap=4, visible=lambda: session.method == "paper"
+    )
 
-    def _set(self, **changes: Any) -> None:
-        self.session.change(settings=replace(self.session.wanted.settings, **changes))
 
-    def _set_window(self, axis: int, size: float) -> None:
-        window = list(self.session.wanted.settings.window)
-        window[axis] = round(size) | 1
-        self._set(window=tuple(window))
+def _wind(state: State) -> Part:
+    """A wind to guide the robust method: typed, pasted, or from a sounding file."""
+    session, view = state.session, state.view
 
-    def _draw(self) -> None:
-        settings = self.session.wanted.settings
-        sliders = (self._k, self._limit, *self._window, self._repeats)
-        for slider, value in zip(
-            sliders, (settings.k, settings.limit, *settings.window, settings.repeats), strict=True
-        ):
-            slider.param.update(value=value, readout=f"{value:g}")
-        self._restore.disabled = settings == PaperSettings()
+    def halves() -> list[str]:
+        wind = session.wind
+        if wind and wind.height is None:
+            return [number_text(np.ravel(value)[0]) for value in (wind.speed, wind.direction)]
+        return list(view.half_wind)
+
+    def profile() -> Wind | None:
+        return session.wind if session.wind and session.wind.height is not None else None
+
+    def give(wind: Wind | None, half: tuple[str, ...] = ("", "")) -> None:
+        view.half_wind = half
+        session.wind = wind
+
+    def type_half(which: int, words: str) -> None:
+        texts = tuple(words if index == which else other for index, other in enumerate(halves()))
+        wind = entries.wind(*texts)
+        give(wind) if wind else give(profile(), texts)
+
+    def open_sounding(name: str, content: bytes) -> None:
+        try:
+            give(Wind.parse(content))
+        except RadarDataError as error:
+            session.report(f"{name} could not be used as a sounding. {error}")
+
+    speed = entry(
+        state,
+        "Speed (m/s)",
+        "A rough speed is enough: 25, 50 kt or 95 km/h. Or type the whole wind here, as SW 20.",
+        partial(type_half, 0),
+        lambda: halves()[0],
+        placeholder="25, or 50 kt",
+    )
+    direction = entry(
+        state,
+        "Direction (°)",
+        "Where the wind blows from, clockwise from north, or as a point of the compass",
+        partial(type_half, 1),
+        lambda: halves()[1],
+        placeholder="225, or SW",
+    )
+    pasted = entry(
+        state,
+        "Or paste a sounding",
+        "A University of Wyoming sounding, a table with a header, or lines of height above the radar "
+        "(m), speed (m/s) and direction (°). It is used when you leave the box.",
+        lambda words: give(entries.wind_profile(words)),
+        lambda: entries.profile_text(profile()),
+        Area,
+        placeholder="height  speed  direction\n500  12  200",
+    )
+    sounding = Upload.part(
+        open_sounding,
+        session.report,
+        _LARGEST_SOUNDING,
+        label="Sounding file…",
+        hint="A University of Wyoming sounding, or a CSV or text table of height, speed and direction",
+        css_classes=["compact"],
+    )
+    return column(
+        text(lambda: wind_sentence(session.wind), look="small"),
+        row(speed, direction),
+        pasted,
+        row(sounding, Button("Clear the wind", "Go by the radar data alone", partial(give, None))),
+        gap=4,
+        visible=lambda: session.method == "robust",
+    )

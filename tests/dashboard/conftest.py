@@ -3,28 +3,37 @@ import os
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
-from dashboard.state.editor import Editor
-from dashboard.state.session import Session
-from dashboard.state.viewpoint import Viewpoint
+from dashboard.state.whole import State
 from tests.dashboard.driving import Visitor, launch, serving
+from tests.dashboard.pages import Page
 
 
 @pytest.fixture
-def session():
+def state():
     """A visitor's state with no page. With no event loop, its jobs run at once."""
-    session = Session()
-    session.choose("figure2")
-    return session
+    state = State()
+    state.session.choose("figure2")
+    return state
 
 
 @pytest.fixture
-def viewpoint(session):
-    return Viewpoint(session)
+def session(state):
+    return state.session
 
 
 @pytest.fixture
-def editor(viewpoint):
-    return Editor(viewpoint)
+def view(state):
+    return state.view
+
+
+@pytest.fixture
+def editor(state):
+    return state.editor
+
+
+@pytest.fixture
+def page(state):
+    return Page(state)
 
 
 @pytest.fixture(scope="module")

@@ -25,3 +25,16 @@ def two_volumes():
     """Return five files, in no order: winds of 25 and 28 m/s, and later of 20, 22 and 24 m/s."""
     early, late = sweep_files(0, 25, 28), sweep_files(1, 20, 22, 24)
     return [late[2], early[1], late[0], early[0], late[1]]
+
+
+def later(tree, minutes):
+    def shifted(node):
+        return node.assign_coords(time=node.time + np.timedelta64(minutes, "m")) if "time" in node else node
+
+    return tree.map_over_datasets(shifted)
+
+
+def with_a_weak_one():
+    """Return three volumes of a 28 m/s wind. The second has only one small echo, a fold off when alone."""
+    trees = volumes.volume(28), volumes.one_small_echo(), volumes.volume(28)
+    return [(f"scan{number}.nc", to_bytes(later(tree, 10 * number))) for number, tree in enumerate(trees)]

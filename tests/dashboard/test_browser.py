@@ -5,11 +5,11 @@ import io
 import re
 
 import numpy as np
+import pytest
 import xarray as xr
 from playwright.sync_api import expect
 
 import core
-from core.io.open import open_upload
 from core.writers import to_bytes
 from tests.dashboard import volumes
 from tests.dashboard.driving import NYQUIST
@@ -29,6 +29,7 @@ def value_at(visitor, side, x, y):
     return round(np.interp(step, [1, 65535], [low, high]), 3) if step else np.nan
 
 
+@pytest.mark.quick
 def test_upload_choose_and_download(visit):
     visitor = visit()
     visitor.sees("Twice-folded typhoon (synthetic)")
@@ -89,22 +90,29 @@ def test_refolding_and_the_playground(visit):
     visitor.sees("2a True velocity")
     assert np.abs(visitor.profile("measured")).max() <= 6
     np.testing.assert_allclose(visitor.profile("reference"), volumes.wind(25, range(360)), atol=0.01)
-    visitor.control("Map the misses").click()
-    expect(visitor.control("Show")).to_have_value("Misses against the truth")
+    visitor.pick("Show", "Misses against the truth")
+    visitor.until("left image", "model.data.high[0] === 1.5")
     assert value_at(visitor, "left", 0, 60) == 0
 
     visitor.press("Open the Figure 2 playground")
     visitor.choose("Paper")
     visitor.sees("Vmax −2 and Vmin −58 m/s")
-    visitor.choose("Continuous")
+    visitor.pick("Beside it", "Continuous")
     visitor.slide("Wind speed (m/s)", 40)
-    visitor.sees("runs from −40 to +40 m/s")
+    visitor.sees("With n = −1 it shifts by +30 and runs from −40 to +40 m/s")
     assert abs(value_at(visitor, "right", 0, 60) - 10) < 0.1
     ring = visitor.readout("Ring (km)").get_attribute("data-readout")
     visitor.press("Play")
     expect(visitor.readout("Ring (km)")).not_to_have_attribute("data-readout", ring)
-    visitor.press("Play")
-    expect(visitor.button("Play")).not_to_have_class(re.compile("active"))
+
+    # A browser that stops drawing asks for no more rings, so none is left to play after Pause.
+    visitor.read("ring", "(window.rings = 0, model.properties.data.change.connect(() => window.rings++))")
+    visitor.button("Play").evaluate(
+        "play => { for (const end = Date.now() + 2000; Date.now() < end; ); play.click(); window.rings = 0 }"
+    )
+    visitor.choose("Robust")
+    visitor.sees("robust method")
+    assert visitor.page.evaluate("window.rings") <= 3
 
 
 def test_a_correction_and_its_undo_show_in_the_download(visit):
@@ -150,6 +158,8 @@ def test_a_correction_and_its_undo_show_in_the_download(visit):
     visitor.sees(f"{np.count_nonzero(moved):,} gates selected")
     visitor.press("Down one fold")
     expect(visitor.button("Save corrections")).to_be_disabled()
+    visitor.press("Remove")
+    visitor.until("ring", "Number.isNaN(model.data.final[45])")
 
 
 def test_two_visitors_see_only_their_own_files(visit):
@@ -204,22 +214,23 @@ def test_bad_input_gets_a_message_and_names_stay_text(visit):
 def test_every_view_draws_and_every_control_is_labelled(visit):
     visitor = visit()
     for layer, key in (
-        ("Reflectivity", "dBZ"),
+        ("Reflectivity (DBZH)", "dBZ"),
         ("Fold count", "Folds added"),
         ("Confidence", "Doubtful below"),
         ("Where paper and robust differ", "Robust − paper"),
     ):
         visitor.pick("Show", layer)
         expect(visitor.page.locator(".key").get_by_text(key)).to_be_visible()
+    visitor.sees("The methods differ")
     visitor.choose("All rings")
     visitor.sees("equal and opposite")
     visitor.choose("All sweeps")
-    visitor.choose("2.4°")
+    visitor.page.get_by_role("button", name="2.4°").click()
     visitor.sees("(synthetic) · 2.4°")
     for tab, words in (
         ("Correct", "Click a patch"),
         ("Fold it", "recovered"),
-        ("Settings", "methods differ"),
+        ("Settings", "A rough wind"),
     ):
         visitor.choose(tab)
         visitor.sees(words)
@@ -230,7 +241,11 @@ def test_every_view_draws_and_every_control_is_labelled(visit):
     visitor.slide("K (neighbours)", 3)
     visitor.choose("Download")
     visitor.page.get_by_text("The same in Python").click()
-    expect(visitor.page.locator("pre")).to_contain_text("PaperSettings(k=3,")
+    expect(visitor.page.locator("pre").first).to_contain_text("PaperSettings(k=3,")
+
+    visitor.press("How to cite")
+    expect(visitor.page.locator("pre").last).to_contain_text("Liu et al. (2003)")
+    assert b"Twice-folded typhoon" in visitor.download("Download as a web page")[1]
 
     controls = visitor.page.locator("input, select, textarea, button, [role=slider]")
     assert controls.count() > 60
@@ -243,12 +258,24 @@ def test_every_view_draws_and_every_control_is_labelled(visit):
     assert lacking == []
 
 
+def test_a_link_opens_its_view_and_the_address_follows(visit, server):
+    visitor = visit("?example=typhoon-once&sweep=sweep_1&ring=20.25&method=paper&theme=dark")
+    visitor.sees("1.5° · paper method")
+    expect(visitor.readout("Ring (km)")).to_have_attribute("data-readout", "20.25 km")
+    visitor.choose("Robust")
+    expect(visitor.page).to_have_url(
+        f"{server}?example=typhoon-once&sweep=sweep_1&ring=20.25&method=robust&theme=dark"
+    )
+    visitor.upload("storm.nc", volumes.file(25))
+    expect(visitor.page).to_have_url(f"{server}?theme=dark")
+
+
 def test_a_real_hurricane(visit, real_file):
     path = real_file("KCRP20170826")
     visitor = visit()
     visitor.upload(path.name, path.read_bytes())
-    visitor.sees("The volume is truncated")
-    expected = core.dealias(open_upload(path.read_bytes()))["sweep_1"]["VRADDH"]
-    saved = open_upload(visitor.download(VOLUME)[1])["sweep_1"]["VRADDH"]
+    visitor.sees("truncated")
+    expected = core.dealias(core.open_radar(path))["sweep_1"]["VRADDH"]
+    saved = core.open_radar(visitor.download(VOLUME)[1])["sweep_1"]["VRADDH"]
     np.testing.assert_array_equal(saved, expected)
     assert saved.max() > 55

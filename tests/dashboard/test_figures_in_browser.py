@@ -45,7 +45,7 @@ def test_the_start_is_dragged_and_the_profiles_are_enlarged_zoomed_and_pointed_a
     visitor.until("pointed", "model.data.x.length === 0")
     expect(tooltip(visitor)).to_have_count(0)
 
-    width = visitor.read("final", "model.inner_width")
+    width, height = visitor.read("final", "model.inner_width"), visitor.read("left", "model.inner_height")
     visitor.press("Enlarge")
     visitor.until("final", f"model.inner_width > 2 * {width}")
     mouse.move(*visitor.spot(180, 0, "measured"))
@@ -60,6 +60,8 @@ def test_the_start_is_dragged_and_the_profiles_are_enlarged_zoomed_and_pointed_a
     assert angles_in_view(visitor) == zoom
     visitor.press("All")
     visitor.until("final", "model.x_range.start === 0 && model.y_range.start < -58")
+    visitor.press("Enlarge")
+    visitor.until("left", f"model.inner_height === {height}")
 
 
 def test_a_forecaster_finds_their_bearings(visit):
@@ -80,6 +82,12 @@ def test_a_forecaster_finds_their_bearings(visit):
     visitor.until("right image", f"Math.abs(model.data.x[0] - {left}) < 0.01")
     visitor.button("Fit").press("ArrowRight")
     visitor.until("right image", f"model.data.x[0] > {left} + 1")
+
+    visitor.page.mouse.move(*visitor.spot(41, 0))
+    for _ in range(12):
+        visitor.page.mouse.wheel(0, -500)
+    visitor.until("right image", "model.data.dw[0] < 1")
+    assert np.ptp(visitor.frame()[:2]) > 0.49
 
     visitor.press("Colours")
     visitor.type("Highest (m/s)", "50 kt")
@@ -158,6 +166,9 @@ def test_clicks_and_drags_count_however_quick_or_slow(visit):
 
 def test_a_finger_moves_the_start_and_reads_a_gate_on_a_dark_phone(visit):
     visitor = visit("?theme=dark", size=(390, 844), is_mobile=True, has_touch=True)
+    visitor.page.evaluate(
+        "for (const name of ['showPopover', 'togglePopover']) delete HTMLElement.prototype[name]"
+    )
     visitor.upload("storm.nc", volumes.file(28))
     assert visitor.read("final", "model.below[0].major_label_text_color") == "#e6ebf1"
     visitor.page.get_by_text("2d Offset corrected").evaluate("title => title.scrollIntoView()")
@@ -167,3 +178,27 @@ def test_a_finger_moves_the_start_and_reads_a_gate_on_a_dark_phone(visit):
     box = tooltip(visitor).bounding_box()
     assert box["x"] >= 0 and box["x"] + box["width"] <= 390
     assert visitor.page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def swipe(visitor, x, y, across, down):
+    browser = visitor.context.new_cdp_session(visitor.page)
+    points = [[{"x": x + across * step / 8, "y": y + down * step / 8}] for step in range(9)]
+    for kind, touches in zip(["touchStart", *["touchMove"] * 8, "touchEnd"], [*points, []], strict=True):
+        browser.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": touches})
+
+
+def test_a_swipe_scrolls_the_page_until_the_map_is_zoomed(visit):
+    visitor = visit(size=(390, 844), is_mobile=True, has_touch=True)
+    frame = visitor.frame()
+    swipe(visitor, *visitor.spot(0, 0, "left"), 90, 0)
+    swipe(visitor, *visitor.spot(0, 0, "left"), 0, -120)
+    visitor.page.wait_for_function("scrollY > 50")
+    assert visitor.frame() == frame
+
+    visitor.press("Zoom in")
+    visitor.until("left image", f"model.data.x[0] > {frame[0]} + 10")
+    swipe(visitor, *visitor.spot(0, 0, "left"), 0, -80)
+    visitor.until("left", "model.y_range.start + model.y_range.end < -20")
+
+    visitor.slider("Ring (km)").tap()
+    expect(visitor.page.locator(".noUi-tooltip").filter(visible=True)).to_have_count(0)

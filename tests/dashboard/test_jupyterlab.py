@@ -12,9 +12,12 @@ from nbclient import NotebookClient
 from playwright.sync_api import expect
 
 import core
+from tests.dashboard import volumes
 from tests.dashboard.driving import NYQUIST, Visitor
 from tests.dashboard.server.servers import running, wait_for
 from tests.dashboard.server.uploads import save_large_volume, upload
+
+pytestmark = pytest.mark.notebook
 
 NOTEBOOK = Path(__file__).parents[2] / "examples" / "app.ipynb"
 PROFILE = 'Array.from(Bokeh.documents.at(-1).get_model_by_name("ring").data.final)'
@@ -75,7 +78,9 @@ def test_a_large_upload_and_a_change_of_ring_in_jupyterlab(chromium, notebook_ur
 
 
 @pytest.mark.parametrize("notebook_url", ["JupyterLab Dark"], indirect=True)
-def test_a_dark_notebook_that_is_run_twice_saved_reloaded_and_run_again(chromium, notebook_url, tmp_path):
+def test_a_dark_notebook_shows_the_kernels_state_after_a_reload_and_notices_a_restart(
+    chromium, notebook_url, tmp_path
+):
     visitor = Visitor(chromium, notebook_url, size=(1500, 1100), wait=False)
     page = visitor.page
 
@@ -89,20 +94,48 @@ def test_a_dark_notebook_that_is_run_twice_saved_reloaded_and_run_again(chromium
     run(1)
     assert visitor.faint_words() == []
     run(2)
+    visitor.upload("storm.nc", volumes.file(25))
     page.keyboard.press("Control+s")
     wait_for(lambda: '"execution_count": 2' in (tmp_path / NOTEBOOK.name).read_text(), "the save")
     visitor.leaves_when_asked = True  # JupyterLab may still take the notebook for unsaved
     page.reload()
-    run(3)
+    visitor.sees("storm.nc · ")
+    visitor.sees("2a Reference")
     visitor.choose("Paper")
     visitor.sees("paper method")
     visitor.type(NYQUIST, "72 km/h")
     visitor.sees("Vn was typed in")
     expect(visitor.control(NYQUIST)).to_have_value("20")
+    visitor.choose("Settings")
+    visitor.slide("K (neighbours)", 3)
+    expect(visitor.button("Restore the defaults")).to_be_enabled()
     assert [complaint for complaint in visitor.complaints if complaint.startswith("asked for")] == []
 
+    page.get_by_title("Restart the kernel (0, 0)").click()
+    visitor.press("Confirm Kernel Restart")
+    visitor.sees("run this cell again")
 
-@pytest.mark.slow
+
+def test_as_an_ipywidget_which_is_how_vs_code_shows_it(chromium, notebook_url, tmp_path):
+    pytest.importorskip("jupyter_bokeh")
+    code = (
+        "import dashboard, panel; panel.extension(inline=True)\npanel.io.notebook.ipywidget(dashboard.App())"
+    )
+    notebook = nbformat.read(NOTEBOOK, 4)
+    notebook.cells = [nbformat.v4.new_code_cell(code)]
+    nbformat.write(notebook, tmp_path / NOTEBOOK.name)
+    visitor = Visitor(chromium, notebook_url, size=(1500, 1100), wait=False)
+    expect(visitor.page.get_by_text("| Idle")).to_be_visible()
+    run_cell(visitor.page, 0)
+    visitor.sees("% unfolded")
+    visitor.upload("storm.nc", volumes.file(25))
+    visitor.choose("Paper")
+    visitor.sees("paper method")
+    content = visitor.download("Download the volume")[1]
+    assert core.open_radar(content).attrs["ringfold_method"] == "paper"
+    assert not volumes.error(content, "sweep_0", 25).any()
+
+
 def test_a_notebook_says_what_it_is_waiting_for():
     said = []
 

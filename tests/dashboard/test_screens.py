@@ -10,6 +10,7 @@ VIEWS = {
     "Correct": "Click a patch",
     "Fold it": "recovered",
     "Settings": "A rough wind",
+    "All sweeps": "% unfolded",
     "All rings": "equal and opposite",
     "Download": "% unfolded",
 }
@@ -45,20 +46,17 @@ def test_every_view_is_legible_and_fits_a_projector(visit, query):
     assert (int(ticks[1:3], 16) > 128) == bool(query)
 
 
-def test_the_page_fits_a_laptop_and_a_desktop(visit):
+def test_the_page_fits_a_laptop_a_desktop_and_a_notebook(visit):
     visitor = visit()
     for width, height in (1366, 768), (1440, 900), (1920, 1080):
         visitor.page.set_viewport_size({"width": width, "height": height})
         visitor.page.wait_for_function(f"document.documentElement.scrollHeight === {height}", timeout=20_000)
         expect(visitor.page.get_by_text("Before folding")).to_be_in_viewport(ratio=1)
-
-
-@pytest.mark.parametrize("width", [800, 960, 1024])
-def test_the_maps_stay_side_by_side_at_a_notebooks_width(visit, width):
-    visitor = visit(size=(width, 900))
-    left, right = (visitor.spot(0, 0, side) for side in ("left", "right"))
-    assert left[1] == pytest.approx(right[1], abs=3)
-    assert extent(visitor)[0] == width
+    for width in (800, 960, 1024):  # as in a notebook
+        visitor.page.set_viewport_size({"width": width, "height": 900})
+        visitor.page.wait_for_function(f"document.documentElement.scrollWidth === {width}")
+        left, right = (visitor.control(menu).bounding_box()["y"] for menu in ("Show", "Beside it"))
+        assert left == right, "the maps stay side by side"
 
 
 def test_a_phone_gets_a_page_of_its_own_size_with_the_ring_beside_the_profiles(visit):
@@ -90,7 +88,15 @@ def test_the_keyboard_goes_through_the_page_in_reading_order(visit):
         visitor.page.keyboard.press("Tab")
         assert len(stops) < 40, stops
     wanted = ["Data", "Sweep", "Field", NYQUIST, "Robust", "Download", "Format"]
-    wanted += ["Download the volume", "The same in Python", "Show", "Final", "This ring", "Play", "Ring (km)"]
+    wanted += [
+        "Download the volume",
+        "The same in Python",
+        "Show",
+        "Beside it",
+        "This ring",
+        "Play",
+        "Ring (km)",
+    ]
     assert [stop for stop in stops if stop in wanted] == wanted
 
     ring = float(visitor.readout("Ring (km)").get_attribute("data-readout").removesuffix(" km"))

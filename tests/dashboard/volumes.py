@@ -42,10 +42,18 @@ def error(result, sweep, speed):
     return (data["VRADDH"].values - wind(speed, data["azimuth"])[:, None]).round(2)
 
 
-def with_couplets(tree):
+def with_couplets(tree, sweep="sweep_0"):
     """Add a strong couplet 40 km east of the radar, and a weaker one 20 km south."""
-    velocity = tree["sweep_0"]["VRADH"].values
+    velocity = tree[sweep]["VRADH"].values
     for ray, gate, speed in ((90, 40, 7), (180, 20, 5)):
         velocity[ray - 2 : ray, gate - 1 : gate + 2] -= speed
         velocity[ray : ray + 2, gate - 1 : gate + 2] += speed
+    return tree
+
+
+def one_small_echo():
+    """An echo in a wind of 28 m/s that is too small to show its fold offset."""
+    tree = volume(28)
+    sweep = tree["sweep_0"].to_dataset(inherit=False)
+    tree["sweep_0"]["VRADH"] = sweep["VRADH"].where((sweep["azimuth"] < 6) & (sweep["range"] > 90_000))
     return tree

@@ -44,14 +44,14 @@ def waiting():
     """Two visitors, of whom the second waits for the memory that the first holds."""
     room = Visitors()
     first, second = room.new(), room.new()
-    first.upload("first.nc", FILE)
+    first.upload([("first.nc", FILE)])
     assert room.served(first)
-    second.upload("second.nc", FILE)
+    second.upload([("second.nc", FILE)])
     room.until(lambda: second.jobs.task == WAITING)
     return room, first, second
 
 
-@pytest.mark.parametrize("go", [Session.close, Session.forget])
+@pytest.mark.parametrize("go", [lambda session: session.close({}), Session.forget])
 def test_work_waits_until_another_visitor_lets_go(waiting, go):
     room, first, second = waiting
     go(first)
@@ -62,8 +62,8 @@ def test_an_idle_visitor_makes_room_and_loses_nothing(waiting, monkeypatch):
     room, first, second = waiting
     monkeypatch.setattr(budgeting, "IDLE_SECONDS", 0)
     assert room.served(second)
-    assert (first.set_aside, first.shown) == (True, None)
-    first.change()
+    assert (first.is_set_aside, first.shown) == (True, None)
+    first.ask()
     assert room.served(first)
 
 
@@ -78,12 +78,12 @@ def test_waiting_can_be_given_up(waiting):
 def test_what_can_never_fit_is_refused_and_the_next_visitor_is_served():
     room = Visitors()
     greedy, modest = room.new(), room.new()
-    greedy.upload("large.nc", volumes.file(*[25] * 12))
+    greedy.upload([("large.nc", volumes.file(*[25] * 12))])
     room.until(lambda: not greedy.jobs.task)
     assert greedy.error.startswith("large.nc could not be opened.")
     assert "memory" in greedy.error
     assert room.budget.used == 0
-    modest.upload("small.nc", FILE)
+    modest.upload([("small.nc", FILE)])
     assert room.served(modest)
 
 
@@ -93,8 +93,8 @@ def test_a_file_larger_than_the_budget_is_not_even_sent():
     assert "600 MB of memory" in session.error
     session.expect([("film.mp4", 600 * 10**6), ("small.nc", len(FILE))], taken.append)
     assert taken == [[], [1]]
-    session.upload("small.nc", FILE)
-    assert session.warnings.startswith("film.mp4 was left out. It needs about 600 MB of memory")
+    session.upload([("small.nc", FILE)])
+    assert session.drop.reasons[0].startswith("film.mp4 was left out. It needs about 600 MB of memory")
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -130,7 +130,7 @@ def test_an_upload_is_unpacked_once(monkeypatch):
     streams, unpacker = [], bz2.BZ2Decompressor
     monkeypatch.setattr(bz2, "BZ2Decompressor", lambda: streams.append(1) or unpacker())
     session = Session(Budget(10**10))
-    session.upload("volume", bz2.compress(FILE))
+    session.upload([("volume", bz2.compress(FILE))])
     assert (session.error, len(streams), session.jobs.share.reserved) == ("", 1, 0)
     assert session.shown.request.source.peak >= PEAK
 

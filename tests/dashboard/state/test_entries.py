@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from core import RadarDataError, Wind
-from core.inputs.gate_filter import parse
 from dashboard.state import entries
 
 
@@ -92,7 +91,6 @@ def test_a_position_as_people_type_it(text):
     "text",
     [
         "Norman",
-        "35.25, -97.5",
         "-97.5 35.25 370",
         "35 N 97 S 370",
         "-35 N 97 W 9",
@@ -102,7 +100,7 @@ def test_a_position_as_people_type_it(text):
     ],
 )
 def test_a_position_that_could_be_misread_is_refused(text):
-    with pytest.raises(RadarDataError, match=r"position|latitude"):
+    with pytest.raises(RadarDataError, match=r"position|latitude|longitude"):
         entries.site(text)
 
 
@@ -115,5 +113,3 @@ def test_what_the_boxes_show_reads_back_the_same():
         heights = np.cumsum(dice.uniform(60, 900, 8)).round(2)
         wind = Wind(*dice.uniform(0, [[90], [360]], (2, 8)).round(2), heights, bool(dice.integers(2)))
         assert entries.wind_profile(entries.profile_text(wind)) == wind
-        keep = {"DBZH": (round(dice.uniform(-30, 30), 3), None), "WRADH": (0.5, round(dice.uniform(1, 9), 3))}
-        assert parse([entries.keep_text(keep)]) == keep

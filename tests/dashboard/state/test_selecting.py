@@ -10,8 +10,8 @@ from tests.dashboard.loop import Loop
 
 @pytest.fixture(autouse=True)
 def storm(session, editor):
-    session.upload("storm.nc", volumes.file(25))
-    editor.open_tab("Correct")
+    session.upload([("storm.nc", volumes.file(25))])
+    editor.param.update(tab="Correct")
 
 
 def moved(session):
@@ -19,7 +19,7 @@ def moved(session):
 
 
 def test_the_gate_tool_takes_one_gate_and_shift_adds(editor):
-    editor.choose_tool("gate")
+    editor.tool = "gate"
     editor.click(0, 30.4)
     editor.click(20.4, 0)
     assert np.argwhere(editor.selected).tolist() == [[90, 20]]
@@ -63,12 +63,12 @@ def test_a_seam_is_told_until_it_is_undone(session, editor):
     [
         lambda editor: editor.click(20.4, 0),
         lambda editor: editor.escape(),
-        lambda editor: editor.open_tab("Download"),
+        lambda editor: editor.param.update(tab="Download"),
     ],
 )
 def test_a_move_that_waits_takes_the_gates_that_it_was_asked_for(session, editor, hurry):
     loop = Loop(session)
-    editor.choose_tool("gate")
+    editor.tool = "gate"
     editor.click(0, 30.4)
     editor.move(+1)
     hurry(editor)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -6,81 +8,112 @@ from core.writers import to_bytes
 from dashboard.colours import Colouring
 from dashboard.state import files
 from dashboard.state.frames import Frame
-from dashboard.state.session import Session
-from dashboard.state.viewpoint import Viewpoint
-from tests.dashboard import volumes
+from dashboard.state.whole import State
+from tests.dashboard import series, volumes
+from tests.dashboard.pages import download
 
 
 @pytest.mark.parametrize("method", ["robust", "paper"])
-def test_the_start_is_kept_from_ring_to_ring_and_dealiases_nothing(session, viewpoint, method):
-    session.play(direction=270.0)
-    session.change(method=method)
+def test_the_start_is_kept_from_ring_to_ring_and_dealiases_nothing(session, view, method):
+    session.choose("playground")
+    session.direction = 270.0
+    session.param.update(method=method)
     shown = session.shown
-    assert viewpoint.ring.n == -1
-    viewpoint.choose_start(270)
-    viewpoint.choose_ring(12)
-    assert (viewpoint.ring.start, viewpoint.ring.n) == (270, 1)
+    assert view.profiles.n == -1
+    view.start = 270
+    view.ring = 12
+    assert (view.profiles.start, view.profiles.n) == (270, 1)
     assert session.shown is shown
     session.choose("figure2")
-    assert (viewpoint.start, viewpoint.ring.n) == (None, -1)
+    assert (view.start, view.profiles.n) == (None, -1)
 
 
-def test_a_profile_points_at_its_gate_until_the_ring_changes(viewpoint):
-    viewpoint.choose_ring(30.5)
-    viewpoint.point_along("final", 90.3)
-    assert viewpoint.pointed == (90, 30, "final")
-    viewpoint.choose_ring(40)
-    assert viewpoint.reading is None
+def test_a_profile_points_at_its_gate_until_the_ring_changes(view):
+    view.ring = 30.5
+    view.point_along("final", 90.3)
+    assert view.pointed == (90, 30, "final")
+    view.ring = 40
+    assert view.reading is None
 
 
-def test_next_place_goes_round_the_couplets_and_says_when_there_is_none(session, viewpoint):
-    viewpoint.next_place()
-    assert viewpoint.stop == (None, 0, 0)
+def test_next_place_goes_round_the_couplets_and_says_when_there_is_none(session, view):
+    view.next_place()
+    assert view.stop.place is None
 
-    session.upload("couplets.nc", to_bytes(volumes.with_couplets(volumes.volume(3))))
+    session.upload([("couplets.nc", to_bytes(volumes.with_couplets(volumes.volume(3))))])
     seen = []
     for _ in range(3):
-        viewpoint.next_place()
-        seen.append((viewpoint.stop_in_view.number, viewpoint.gate, *np.round(viewpoint.frame.middle, -1)))
+        view.next_place()
+        seen.append((view.stop_in_view.number, view.gate, *np.round(view.frame.middle, -1)))
     assert seen == [(1, 40, 40, 0), (2, 20, 0, -20), (1, 40, 40, 0)]
-    viewpoint.fit()
-    assert viewpoint.stop_in_view is None
+    view.frame = None
+    assert view.stop_in_view is None
 
 
-def test_zooming_keeps_the_middle_and_has_ends(viewpoint):
-    viewpoint.look(Frame(0, 80, 10, 70), (400, 300))
-    viewpoint.zoom(2)
-    assert viewpoint.frame == (20, 60, 25, 55)
+def test_zooming_keeps_the_middle_and_has_ends(view):
+    view.frame = Frame(0, 80, 10, 70)
+    view.zoom(2)
+    assert view.frame == (20, 60, 25, 55)
     for factor in (2, 0.5):
         for _ in range(60):
-            viewpoint.zoom(factor)
-        assert 0.05 < viewpoint.frame.width < 40_000
+            view.zoom(factor)
+        assert 0.5 < view.frame.width < 40_000
 
 
-def test_the_download_has_the_chosen_colours_and_a_refusal_keeps_them(viewpoint):
-    viewpoint.recolour(low=-7.0, high=33.0, map="green to red")
+def test_the_download_has_the_chosen_colours_and_a_refusal_keeps_them(view):
+    view.recolour(low=-7.0, high=33.0, map="green to red")
     with pytest.raises(RadarDataError, match="not below the upper"):
-        viewpoint.recolour(high=-9.0)
-    viewpoint.figure_format, made = "svg", []
-    files.send(viewpoint, files.maps, lambda _, content: made.append(content.decode()))
-    assert all(words in made[0] for words in (">−7<", ">33<", viewpoint.bearings.caption))
-    viewpoint.recolour(high=None)
-    assert viewpoint.colouring == Colouring("green to red", -7.0)
+        view.recolour(high=-9.0)
+    view.figure_format, made = "svg", []
+    files.send(view, files.maps, lambda _, content: made.append(content.decode()))
+    assert all(words in made[0] for words in (">−7<", ">33<", view.current.bearings.caption))
+    view.recolour(high=None)
+    assert view.colouring == Colouring("green to red", -7.0)
 
 
-def test_a_saved_viewpoint_comes_back_with_its_file(session, viewpoint):
-    content = volumes.file(22, 28)
-    session.upload("two.nc", content)
-    viewpoint.choose_sweep("sweep_1")
-    viewpoint.choose_ring(20.5)
-    viewpoint.choose_start(100)
-    viewpoint.choose_layer("folds")
-    viewpoint.recolour(high=40.0)
-    viewpoint.zoom(3)
+def test_a_viewpoint_comes_back_with_its_file(state, session, view):
+    session.upload([("two.nc", volumes.file(22, 28))])
+    view.param.update(sweep="sweep_1", ring=20.5, start=100, left="folds")
+    view.recolour(high=40.0)
+    view.zoom(3)
+    frame, again = view.frame, State()
+    again.resume(state.close())
+    view = again.view
+    assert (view.sweep, view.gate, view.profiles.start, view.layers[0]) == ("sweep_1", 20, 100, "folds")
+    assert (view.colouring.high, view.frame) == (40, frame)
 
-    again = Viewpoint(Session())
-    again.restore(viewpoint.saved())
-    again.session.upload("two.nc", content)
-    assert (again.sweep.name, again.gate, again.ring.start, again.layer) == ("sweep_1", 20, 100, "folds")
-    assert again.colouring.high == 40
-    assert again.frame.matches(viewpoint.frame)
+
+def test_the_figures_have_the_layers_and_the_zoom_of_the_page(view):
+    view.param.update(figure_format="svg", left="folds", right="continuous")
+    maps = download(view, files.maps)[1].decode()
+    assert "Fold count" in maps and "Continuous" in maps and ">Dealiased<" not in maps
+    view.zoom_profiles(Frame(100, 140, -30, 0))
+    profiles = download(view, files.profiles)[1].decode()
+    assert re.search(r">1[123]\d<", profiles) and ">270<" not in profiles
+
+
+def test_next_place_goes_on_to_the_next_sweep_and_volume(session, view):
+    def with_couplets_in(sweep, minutes):
+        tree = volumes.with_couplets(volumes.volume(3, 3, 3), sweep)
+        return f"{minutes}.nc", to_bytes(series.later(tree, minutes))
+
+    session.upload([with_couplets_in("sweep_2", 0), with_couplets_in("sweep_1", 10)])
+    stops = []
+    for _ in range(5):
+        view.next_place()
+        stops.append((session.source.name, view.sweep, view.stop_in_view.number))
+    first, second = ("0.nc", "sweep_2"), ("10.nc", "sweep_1")
+    assert stops == [(*first, 1), (*first, 2), (*second, 1), (*second, 2), (*first, 1)]
+
+
+def test_play_goes_once_round_and_stops_when_the_user_chooses_a_ring(view):
+    first, seen = view.gate, set()
+    view.play(True)
+    for _ in range(120):
+        view.play_next()
+        seen.add(view.gate)
+    assert (len(seen), view.gate) == (100, first)
+    view.play(True)
+    view.ring = 3.5
+    view.play_next()
+    assert view.ring == 3.5

@@ -1,10 +1,7 @@
 import numpy as np
 
-from core.names import PRF_SHIFT
 from core.sweep.geometry import Geometry
-from dashboard.state.answer import ShownSweep
 from dashboard.state.frames import Frame
-from dashboard.views import layers
 from dashboard.views.overlays import marks, pixels_of
 from tests.core.volumes import block, sweep_of, wind
 
@@ -25,16 +22,3 @@ def test_a_gate_smaller_than_a_pixel_is_marked():
     geometry, frame = Geometry(sweep_of(wind())), Frame(-60, 60, -60, 60)
     inside = pixels_of(block(45, 2), geometry.pixels(frame.x, frame.y, 12, 12), geometry, frame)
     assert np.argwhere(inside).tolist() == [[6, 6]]
-
-
-def test_the_dual_prf_repair_is_a_layer_where_there_is_one(viewpoint):
-    sweep = viewpoint.sweep
-    assert "dual_prf" not in layers.offered(sweep)
-    shift = np.zeros(sweep.final.shape, np.float32)
-    shift[5, 5], shift[6, 6] = 13.3, -20
-    data = sweep.data.assign({PRF_SHIFT: (sweep.data["VRADDH"].dims, shift)})
-    repaired = ShownSweep(sweep.name, data, sweep.stages, None)
-    assert "dual_prf" in layers.offered(repaired)
-    scale = layers.scale("dual_prf", viewpoint.velocity_scale)
-    classes = (layers.values(repaired, "dual_prf").diagonal()[4:7] - scale.low).astype(int)
-    assert [scale.swatches[number][1] for number in classes] == ["as measured", "raised", "lowered"]

@@ -1,0 +1,125 @@
+"""Components of our own. There is one only where Panel has no equal: see each for the reason."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import param
+
+from dashboard.controls.internals import Component
+from dashboard.controls.parts import Part, asset
+from dashboard.updates import served_document, update_page
+
+HIDDEN: dict[str, Any] = {"width": 0, "styles": {"position": "absolute"}}
+
+
+def script(name: str) -> str:
+    """Return the whole code of a component."""
+    return "\n".join(map(asset, ("internals.js", "base.js", name)))
+
+
+class Control(Component):
+    """The function called ``kind`` in its script draws it. It tells ``action`` what the user asks for."""
+
+    kind = param.String(constant=True)
+    label = param.String()
+    hint = param.String(doc="The tooltip.")
+    disabled = param.Boolean()
+    answered = param.Integer(doc="Counts the messages dealt with.")
+
+    def __init__(self, action: Callable[..., object], **params: Any) -> None:
+        super().__init__(**{"kind": type(self).__name__, **params})
+        self._action = action
+
+    @classmethod
+    def part(cls, *arguments: Any, **parameters: Any) -> Part:
+        return Part(partial(cls, *arguments), **parameters)
+
+    def on_message(self, data: Any) -> None:
+        update_page(served_document(), partial(self._answer, data))
+
+    def _answer(self, data: Any) -> None:
+        try:
+            self.receive(data)
+        finally:
+            self.answered += 1
+
+    def receive(self, data: Any) -> None:
+        """Act on a message from the browser. ``action`` ignores one that this control could not have sent."""
+        self._action(data)
+
+
+class Browser(Control):
+    """What the page must ask of the browser itself. Calls ``action(dark)`` with a notebook's theme."""
+
+    alert = param.String(doc="Each new one is brought into sight, and the cursor to a needed box.")
+    query = param.String(None, doc="The end of the page's address. None leaves it alone.")
+
+    _esm = script("browser.js")
+
+
+class Clock(Control):
+    """Calls ``action`` again and again while it runs, each time after the browser has drawn the last.
+
+    A periodic callback would run ahead of a slow browser, which then plays on after Pause.
+    """
+
+    running = param.Boolean()
+
+    _esm = Browser._esm
+
+
+class Gallery(Control):
+    """Pictures that can be chosen. Calls ``action(key)``."""
+
+    items = param.List(doc="For each: its key, a PNG as base64, a heading, lines of text, and a warning.")
+    chosen = param.String()
+
+    _esm = Browser._esm
+
+
+class Kernel(Control):
+    """Calls ``action()`` whenever a notebook draws its output anew, and says when the kernel does not answer.
+
+    A notebook saves an output as it was at first, and shows that after a reload.
+    """
+
+    _esm = Browser._esm
+    _drawing = None
+
+    def receive(self, data: Any) -> None:
+        if data != self._drawing:
+            self._drawing = data
+            self._action()
+
+
+class Connection(Control):
+    """Keeps the tab's token, says when the server cannot be reached, and reloads once it can.
+
+    It calls ``action(token)`` once, with None from a new tab, and keeps the token that this returns.
+    Every few seconds it calls ``check()``, which tells whether the work is still this page's.
+
+    Panel can reconnect only to a session that is still alive, and not after a reload. A cookie would be
+    shared by all tabs, and Panel has no part for a tab's own storage, or for a warning before it closes.
+    """
+
+    has_work = param.Boolean(doc="There is something to lose.")
+    is_kept = param.Boolean(doc="The server can promise to keep it.")
+    minutes = param.Integer(doc="How long it is kept.")
+
+    _esm = script("connection.js")
+
+    def __init__(self, action: Callable[[str | None], str], check: Callable[[], bool], **params: Any) -> None:
+        super().__init__(action, **params)
+        self._check = check
+
+    def on_message(self, data: Any) -> None:
+        if data == "check":
+            self.send({"moved": not self._check()})
+        else:
+            super().on_message(data)
+
+    def receive(self, data: Any) -> None:
+        match data:
+            case {"token": str(token)}:
+                self.send({"token": self._action(token or None)})

@@ -1,0 +1,246 @@
+"""Every choice that decides the result, each as one parameter. Its label and doc are those of its widget."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import param
+import xarray as xr
+
+from core.api import saved_options
+from core.corrections import WITHHELD_ATTR, Corrections
+from core.explore.examples import example
+from core.explore.synthetic import SYNTHETIC, uniform_wind
+from core.inputs.gate_filter import Keep
+from core.io.site import with_site
+from core.paper import PaperSettings
+from core.wind import Wind
+from dashboard.state.volumes import FILE, Drop, Source
+
+OPENING_EXAMPLE, PLAYGROUND = "typhoon-twice", "playground"
+# All visitors share it.
+OPENING = Source(
+    OPENING_EXAMPLE,
+    SYNTHETIC[OPENING_EXAMPLE],
+    {"example": OPENING_EXAMPLE},
+    partial(example, OPENING_EXAMPLE),
+)
+NYQUIST_RANGE = 3.0, 60.0  # m/s, of the sliders
+
+_PAPER = PaperSettings()
+_BY_RADAR = ("nyquist", "field", "wind", "keep", "site", "dual_prf", "withhold", "series", "refold")
+
+
+class History(NamedTuple):
+    """A volume's corrections, with those before and after them for undo and redo."""
+
+    measurement: object = None  # they hold only for this one
+    past: tuple[Corrections, ...] = ()
+    present: Corrections = Corrections()
+    future: tuple[Corrections, ...] = ()
+
+
+class Choices(param.Parameterized):
+    """A source and what to do with it. A copy is a request: it is never changed."""
+
+    source: param.Parameter[Source] = param.Parameter(OPENING)
+    drop: param.Parameter[Drop] = param.Parameter(Drop(), doc="The user's files.")
+    file: param.Parameter[Source | None] = param.Parameter(doc="The last of them that was shown.")
+    edits: param.Parameter[dict[Source, History]] = param.Parameter({})
+    elsewhere: param.Parameter[dict[object, dict[str, Any]]] = param.Parameter(
+        {}, doc="The choices made for other radars and examples."
+    )
+    saved: param.Parameter[dict[Source, dict[str, Any]]] = param.Parameter(
+        {}, doc="The choices that made each volume that is a saved result."
+    )
+
+    method: param.Selector[str] = param.Selector(
+        objects={"Robust": "robust", "Paper": "paper"},
+        doc="Robust is the more accurate. Paper is the method of Liu et al. (2003), ring by ring.",
+    )
+    nyquist: param.Parameter[float | dict[str, float] | None] = param.Parameter()
+    field: param.Parameter[str | None] = param.Parameter(doc="The measured velocity to dealias")
+    wind: param.Parameter[Wind | None] = param.Parameter()
+    keep: param.Parameter[Keep | None] = param.Parameter()
+    site: param.Parameter[tuple[float, ...] | None] = param.Parameter()
+    dual_prf = param.Boolean(
+        True,
+        label="Repair dual-PRF errors",
+        doc="Move the gates that a dual-PRF radar puts in the wrong interval. This volume is from one.",
+    )
+    withhold = param.Boolean(
+        label="Leave out doubtful gates",
+        doc="Blank the gates of low confidence, in the view and in every download. Robust method only.",
+    )
+    series = param.Boolean(
+        label="Dealias as a series",
+        doc="Let the volumes before and after this one settle its fold offsets. Robust method only.",
+    )
+    refold = param.Number(
+        None,
+        allow_None=True,
+        softbounds=NYQUIST_RANGE,
+        step=0.5,
+        label="Refold at Vn (m/s)",
+        doc="Take the unfolded velocity as the truth, fold it at this Nyquist velocity, and dealias it again",
+    )
+
+    k = param.Integer(
+        _PAPER.k,
+        bounds=(0, 8),
+        label="K (neighbours)",
+        doc="Removes a gate with over K missing neighbours, and fills a hole with over K valid ones",
+    )
+    limit = param.Number(
+        _PAPER.limit, bounds=(1, 2), step=0.05, label="LIMIT (× Vn)", doc="A larger jump is taken for a fold"
+    )
+    window_rays = param.Integer(
+        _PAPER.window[0], bounds=(3, 15), step=2, label="Window (rays)", doc="Rays in the continuity window"
+    )
+    window_gates = param.Integer(
+        _PAPER.window[1], bounds=(3, 15), step=2, label="Window (gates)", doc="Gates in the continuity window"
+    )
+    repeats = param.Integer(
+        _PAPER.repeats, bounds=(0, 2), label="Repeats (passes)", doc="How often the steps are run again"
+    )
+
+    # The playground. Its defaults are the paper's Figure 2.
+    speed = param.Number(
+        28.0, bounds=(0, 80), label="Wind speed (m/s)", doc="The speed of a wind that is the same everywhere"
+    )
+    direction = param.Number(
+        180.0, bounds=(0, 360), step=5, label="Wind from (°)", doc="Clockwise from north"
+    )
+    radar_nyquist = param.Number(
+        15.0,
+        softbounds=NYQUIST_RANGE,
+        step=0.5,
+        label="Radar's Vn (m/s)",
+        doc="The Nyquist velocity of the imagined radar",
+    )
+    noise = param.Number(
+        0.0, bounds=(0, 15), step=0.5, label="Noise (m/s)", doc="The standard deviation of each gate's error"
+    )
+    gap = param.Number(0.0, bounds=(0, 350), step=5, label="Gap (°)", doc="The width of a wedge with no echo")
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in NAMES}
+
+    @property
+    def history(self) -> History:
+        return self.edits.get(self.source, History())
+
+    @property
+    def corrections(self) -> Corrections:
+        return self.history.present
+
+    @property
+    def settings(self) -> PaperSettings:
+        return PaperSettings(self.k, self.limit, (self.window_rays, self.window_gates), self.repeats)
+
+    @property
+    def playground(self) -> dict[str, float] | None:
+        """The arguments of `uniform_wind`, while the playground is the source."""
+        wind = {"speed": self.speed, "direction": self.direction, "nyquist": self.radar_nyquist}
+        return wind | {"noise": self.noise, "gap": self.gap} if self.source.key == PLAYGROUND else None
+
+    @property
+    def measurement(self) -> tuple[object, ...]:
+        """What decides a source's folded velocities."""
+        return self.nyquist, self.field, self.refold, self.playground
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords of `core.dealias`. Each method's settings are kept while the other is in use."""
+        robust = self.method == "robust"
+        own = {"wind": self.wind, "dual_prf": self.dual_prf} if robust else {"settings": self.settings}
+        given = {} if self.refold else {"nyquist": self.nyquist, "field": self.field}
+        return {"method": self.method, "keep": self.keep, **own, **given}
+
+    @property
+    def can_be_series(self) -> bool:
+        return (
+            self.method == "robust" and not self.refold and len(self.drop.neighbours(self.source, 1, 1)) > 1
+        )
+
+    @property
+    def basis(self) -> tuple[object, ...]:
+        """What decides the method's own result."""
+        return self.source, self.site, self.measurement, self.options, self.series and self.can_be_series
+
+    @property
+    def outcome(self) -> tuple[object, ...]:
+        """What decides the result on the page."""
+        return self.basis, self.corrections, self.withhold
+
+    @property
+    def is_as_saved(self) -> bool:
+        """Whether the source is a saved result, and no setting that it was made with has been changed."""
+        saved = self.saved.get(self.source)
+        if saved is None or self.withhold < saved["withhold"]:
+            return False
+        return self.basis == self.copy(**saved | {"site": self.site}).basis
+
+    def copy(self, **changes: Any) -> "Choices":
+        return Choices(**self.values | changes)
+
+    def placed(self, tree: xr.DataTree) -> xr.DataTree:
+        """Return a volume where the user says that its radar stands."""
+        return with_site(tree, self.site) if self.site else tree
+
+    def read(self) -> xr.DataTree:
+        return self.placed(uniform_wind(**self.playground) if self.playground else self.source.tree)
+
+    def radar_of(self, source: Source) -> object:
+        """Return what the volumes that share their choices have in common. A saved result has its own."""
+        return source if source in self.saved else source.radar if source.key == FILE else source.key
+
+    def with_drop(self, drop: Drop) -> "Choices":
+        """Return these choices without any that were made for the earlier files."""
+        example = self.switched(OPENING) if self.source.key == FILE else self
+        elsewhere = {key: values for key, values in example.elsewhere.items() if isinstance(key, str)}
+        return example.copy(drop=drop, file=None, elsewhere=elsewhere, saved={})
+
+    def switched_unread(self, source: Source) -> "Choices":
+        """Return the choices for another source: those last made for its radar."""
+        elsewhere = self.elsewhere | {self.radar_of(self.source): {n: getattr(self, n) for n in _BY_RADAR}}
+        own = self.saved.get(source, {}) | elsewhere.get(self.radar_of(source), _DEFAULTS)
+        file = source if source.key == FILE else self.file
+        return self.copy(**own, source=source, elsewhere=elsewhere, file=file)
+
+    def switched(self, source: Source) -> "Choices":
+        """Read another source, and return the choices for it. A saved result brings its own."""
+        options = saved_options(tree := source.tree) if source.key == FILE else {}
+        if not options or source in self.saved:
+            return self.switched_unread(source)
+        options |= paper_choices(options["settings"]) if options["settings"] else {}
+        saved = _DEFAULTS | {name: value for name, value in options.items() if name in NAMES}
+        saved["withhold"] = bool(tree.attrs.get(WITHHELD_ATTR))
+        moved = self.switched_unread(source).copy(**saved, saved=self.saved | {source: saved})
+        history = History(moved.measurement, (), Corrections.from_result(tree))
+        return moved.copy(edits=self.edits | {source: history})
+
+    def valid_edits(self) -> dict[Source, History]:
+        """Return the corrections whose files are still there, and whose measurement is still the same."""
+        return {
+            source: history
+            for source, history in self.edits.items()
+            if (source.key != FILE or source in self.drop.volumes)
+            and (
+                self.radar_of(source) != self.radar_of(self.source) or history.measurement == self.measurement
+            )
+        }
+
+
+NAMES = tuple(name for name in Choices.param if name != "name")
+_DEFAULTS = {name: Choices.param[name].default for name in _BY_RADAR}
+
+
+def paper_choices(settings: PaperSettings) -> dict[str, Any]:
+    """Return the paper's settings as values of `Choices`."""
+    window = dict(zip(("window_rays", "window_gates"), settings.window, strict=True))
+    return {"k": settings.k, "limit": settings.limit, "repeats": settings.repeats, **window}
+
+
+def corrected_gates(edits: dict[Source, History]) -> int:
+    return sum(history.present.gates for history in edits.values())

@@ -1,0 +1,252 @@
+"""The two maps. Each can show any layer."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from bokeh import models
+from bokeh.core.property.validation import validate
+
+from core.explore.coastlines import coastlines
+from core.names import Flag
+from core.sweep.gates import flagged
+from core.sweep.geometry import Geometry, resample
+from dashboard import colours, layers
+from dashboard.captions import gate_lines
+from dashboard.controls.components import HIDDEN
+from dashboard.controls.inputs import Button, Menu, Toggle
+from dashboard.controls.parts import Part, column, markup, row, text, when_changed
+from dashboard.controls.plot_input import PlotInput
+from dashboard.state import entries
+from dashboard.state.answer import ShownSweep
+from dashboard.state.frames import Frame, Pixels
+from dashboard.state.sentences import map_remark
+from dashboard.state.viewpoint import NARROWEST, WIDEST
+from dashboard.state.whole import State
+from dashboard.updates import served_document
+from dashboard.views import profiles
+from dashboard.views.base import entry, key, number_text, ramp
+from dashboard.views.overlays import CLEAR, IMAGE, Overlays, image_data, pixels_of
+from dashboard.views.plots import PlotGroup, source, toolbar, zoom_buttons
+
+# The maps take what the profiles, and 290 px of words and controls, leave of the window.
+_HEIGHT = f"clamp(260px, min(100vh - 290px - {profiles.HEIGHT}, 95cqw), 900px)"
+_LOW = "clamp(190px, 26vh, 400px)"
+_BADGE = {"position": "absolute", "top": "39px", "left": "64px", "z-index": "2", "pointer-events": "none"}
+_SIDES = ("left", "right")
+_TOP = np.iinfo(np.uint16).max
+
+
+class _Picture:
+    """One map's image."""
+
+    def __init__(self, side: str, group: PlotGroup, view: Any) -> None:
+        self._view, self._source = view, source(f"{side} image", *IMAGE, "low", "high")
+        self._colours = models.LinearColorMapper(
+            palette=[CLEAR], low=1, high=_TOP, low_color=CLEAR, name=f"{side} colours"
+        )
+        self.renderer = group.renderer(self._source, models.Image(**IMAGE, color_mapper=self._colours))
+        self.draw, self._choose_scale = when_changed(self._draw), when_changed(self._set_scale)
+
+    def _set_scale(self, data: xr.Dataset, layer: str, velocity: colours.Scale) -> None:
+        self.scale = layers.scale(data, layer, velocity)
+        with validate(False):  # to check every colour would take as long as to make the picture
+            self._colours.palette = list(self.scale.palette)
+
+    def _draw(
+        self, data: xr.Dataset, layer: str, velocity: colours.Scale, lookup: np.ndarray, frame: Frame
+    ) -> None:
+        """Send a picture as steps from 1 at the scale's low end, with 0 for no data.
+
+        That halves its size, and spares the browser colouring it again for each end of a new scale.
+        """
+        self._choose_scale(data, layer, velocity)
+        values, low, high = (
+            resample(layers.values(data, layer, self._view.current.stages), lookup),
+            self.scale.low,
+            self.scale.high,
+        )
+        steps = np.clip((values - low) * ((_TOP - 1) / (high - low)) + 1.5, 1, _TOP)
+        self._source.data = image_data(np.fmax(steps, 0).astype(np.uint16), frame) | {
+            "low": [low],
+            "high": [high],
+        }
+
+
+class Maps:
+    """Pixels take the value of their nearest gate, afresh for every zoom."""
+
+    def __init__(self, state: State) -> None:
+        self._state, self._view, self._editor = state, state.view, state.editor
+        self._pixels: Pixels = (470, 340)
+        self._group = group = PlotGroup((NARROWEST, WIDEST))
+        self._overlays = overlays = Overlays(group)
+        self._pictures = [_Picture(side, group, state.view) for side in _SIDES]
+        self._drags = {
+            "pan": models.PanTool(),
+            "box": models.BoxSelectTool(renderers=[]),
+            "lasso": models.LassoSelectTool(renderers=[], continuous=False),
+        }
+        self._tools = toolbar(*self._drags.values())
+        self._look_up, self._mark, self._dress, self._draw_ring = map(
+            when_changed, (self._find_gates, self._draw_marks, self._set_look, overlays.draw_ring)
+        )
+        self.part = self._arrange(
+            *(
+                group.add(side, [one.renderer, *overlays.renderers], self._tools)
+                for side, one in zip(_SIDES, self._pictures, strict=True)
+            )
+        )
+
+    def _arrange(self, left: Part, right: Part) -> Part:
+        view, editor = self._view, self._editor
+        gestures = {
+            "click": lambda _, x, y, shift: editor.click(x, y, shift),
+            "point": view.point_at,
+            "leave": partial(view.param.update, pointed=None),
+            **{name: getattr(editor, name) for name in ("box", "lasso", "undo", "redo", "escape")},
+        }
+        self._input = PlotInput.part(
+            self._look,
+            gestures,
+            plots=[plot.id for plot in self._group.plots],
+            reading=self._reading,
+            scrolls=lambda: not self._is_zoomed and editor.tool not in self._drags,
+            whole_page=served_document() is not None,
+            **HIDDEN,
+        )
+        menus = [
+            Menu.from_param(
+                view.param[side],
+                value=partial(self._layer, index),
+                options=lambda: view.offered,
+                look="inline strong",
+            )
+            for index, side in enumerate(_SIDES)
+        ]
+        zoom = zoom_buttons(("Zoom in", "Zoom out", "Fit"), view.zoom, partial(view.param.update, frame=None))
+        hint = "Go to the next strong shear or large doubtful echo: here, or in a later sweep or volume"
+        headers = (
+            row(
+                menus[0],
+                row(self._input, *zoom, gap=3, flex="0 0 96px"),
+                Button("Next place", hint, view.next_place, width=80),
+                gap=6,
+            ),
+            row(
+                menus[1],
+                Button(
+                    "Next stage", "Step this map through the stages of the method", view.next_stage, width=80
+                ),
+                Toggle.from_param(view.param.shows_colours, width=62),
+                gap=6,
+            ),
+        )
+        remark = text(
+            partial(map_remark, view),
+            look="info",
+            styles=_BADGE,
+            width=None,
+            visible=partial(map_remark, view),
+        )
+        side = partial(column, gap=2, flex="1 1 340px", container_type="inline-size", position="relative")
+        keys = [markup(partial(self._key, index), styles={"padding-left": "10px"}) for index in (0, 1)]
+        sides = side(headers[0], left, keys[0], remark), side(headers[1], right, keys[1])
+        return row(*sides, _colours(self._state), gap=0, column_gap="12px", flex_wrap="wrap", draw=self._draw)
+
+    @property
+    def _is_zoomed(self) -> bool:
+        frame, whole = self._view.frame, self._view.current.whole
+        return frame is not None and (frame.bottom > whole.bottom or frame.top < whole.top)
+
+    def _layer(self, index: int) -> str:
+        return self._view.layers[index]
+
+    def _look(self, pixels: Pixels, frame: Frame | None) -> None:
+        self._pixels = pixels
+        if frame:
+            self._view.frame = frame
+        else:
+            self._view.param.trigger("frame")
+
+    def _draw(self) -> None:
+        view, sweep = self._view, self._view.current
+        geometry, goal = sweep.geometry, view.frame or sweep.whole
+        self._input.refresh()
+        self._input.panel.show(goal, geometry.to_scale)
+        # This is what the browser makes of the goal, so the picture need not wait for it.
+        frame = goal.to_scale(self._pixels) if geometry.to_scale else goal
+        self._look_up(geometry, frame, self._pixels, sweep.bearings.position)
+        for picture, layer in zip(self._pictures, view.layers, strict=True):
+            picture.draw(view.data, layer, sweep.velocity_scale(view.colouring), self._lookup, frame)
+        self._mark(sweep, self._editor.selected, self._lookup, frame)
+        self._draw_ring(geometry, view.gate, view.stop_in_view)
+        self._overlays.draw_pointed(view.pointed and geometry.position(*view.pointed[:2]))
+        self._dress(geometry.axis_names, geometry.to_scale, view.dark, view.enlarged, self._editor.tool)
+
+    def _find_gates(self, geometry: Geometry, frame: Frame, pixels: Pixels, site: Any) -> None:
+        """Find the gate under each pixel, which both maps and their marks share."""
+        self._lookup = geometry.pixels(frame.x, frame.y, *pixels)
+        self._has_coast = self._overlays.draw_bearings(geometry, coastlines(geometry, site), frame, pixels)
+
+    def _draw_marks(
+        self, sweep: ShownSweep, selected: np.ndarray | None, lookup: np.ndarray, frame: Frame
+    ) -> None:
+        manual, chosen = (
+            pixels_of(gates, lookup, sweep.geometry, frame)
+            for gates in (flagged(sweep.data, Flag.MANUAL), selected)
+        )
+        self._overlays.draw_marks(manual, chosen, frame)
+
+    def _set_look(
+        self, axis_names: tuple[str, str], to_scale: bool, dark: bool, enlarged: bool, tool: str
+    ) -> None:
+        group, look = self._group, colours.DARK if dark else colours.LIGHT
+        group.dress(dark, _LOW if enlarged else _HEIGHT, look.no_data)
+        for axis, grid, name in zip(group.axes, group.grids, axis_names, strict=True):
+            axis.axis_label = f"{name} (km)"
+            grid.update(visible=not to_scale, grid_line_alpha=0.35)  # where range rings do not take its place
+        self._overlays.range_line.line_color = look.muted
+        self._tools.active_drag = self._drags.get(tool, self._drags["pan"])
+
+    def _key(self, index: int) -> str:
+        scale, no_data = (
+            self._pictures[index].scale,
+            (colours.DARK if self._view.dark else colours.LIGHT).no_data,
+        )
+        coast = [(colours.COAST, "coast (GSHHG)")] * (self._has_coast and index == 0)
+        return key(scale.title, [*scale.swatches, (no_data, "no data"), *coast], ramp(scale))
+
+    def _reading(self) -> str:
+        view, pointed = self._view, self._view.pointed
+        if not (pointed and pointed.plot in _SIDES and (gate := view.reading)):
+            return ""
+        own = layers.reading(
+            view.data, self._layer(_SIDES.index(pointed.plot)), view.current.stages, *pointed[:2]
+        )
+        return "\n".join(own + gate_lines(gate, view.current.geometry.is_rhi))
+
+
+def _colours(state: State) -> Part:
+    view = state.view
+    colour_map = Menu(
+        "Colour map",
+        "The colours of velocity, here and in the downloaded maps",
+        partial(state.session.enter, "", lambda name: view.recolour(map=name)),
+        lambda: view.colouring.map,
+        options={name: name.capitalize() for name in colours.VELOCITY_MAPS},
+    )
+
+    def limit(end: str, label: str) -> Part:
+        return entry(
+            state,
+            f"{label} (m/s)",
+            "The velocity at this end of the colours. An empty box follows the sweep.",
+            lambda words: view.recolour(**{end: entries.colour_limit(words)}),
+            lambda: number_text(getattr(view.colouring, end)),
+            placeholder="automatic",
+        )
+
+    limits = limit("low", "Lowest"), limit("high", "Highest")
+    return row(colour_map, *limits, padding="4px 0 8px", flex="1 0 100%", visible=lambda: view.shows_colours)
