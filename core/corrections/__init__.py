@@ -1,7 +1,24 @@
-"""Finishing a result by hand: select gates, move or remove them, save and replay the changes."""
+"""Correct a result by hand: move gates by whole folds, remove them, or leave out the doubtful ones.
 
-from core.corrections.replay import WITHHELD_ATTR, Corrections, apply_corrections, withhold_doubtful
+A correction records the fold count and dual-PRF shift that a gate should have, not the step that led
+there. So it gives the same velocity when it is replayed twice, or on the result of another method.
+"""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from core.corrections.editing import with_corrections, without_doubtful
+from core.corrections.file import MAX_BYTES, UNTOUCHED, SweepCorrection, Targets, dumps, loads
+from core.corrections.matching import SweepMatcher, result_sweeps
 from core.corrections.selection import echo_at, gate_at, in_box, in_lasso, region_at
+from core.errors import RadarDataError
+from core.io import atomic
+from core.names import DEALIASED, FLAGS, FOLDS, MOST_FOLDS, PRF_SHIFT, Flag
+from core.sweep.gates import gate_values
 
 __all__ = [
     "WITHHELD_ATTR",
@@ -14,3 +31,215 @@ __all__ = [
     "region_at",
     "withhold_doubtful",
 ]
+
+CORRECTIONS_ATTR, WITHHELD_ATTR = "ringfold_corrections", "ringfold_withheld"
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """Manual corrections to one radar volume. Immutable: to undo, go back to an earlier object.
+
+    Examples
+    --------
+    >>> import core
+    >>> result = core.dealias(core.example("figure2"))
+    >>> gates = core.corrections.gate_at(result["sweep_0"], x=0, y=20)
+    >>> corrections = core.Corrections().shifted(result, "sweep_0", gates, +1)
+    >>> corrected = core.apply_corrections(result, corrections)
+    >>> core.Corrections.from_result(corrected).gates
+    1
+    """
+
+    _entries: tuple[SweepCorrection, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self._entries)
+
+    def __repr__(self) -> str:
+        return f"<Corrections: {self.gates} gates in {len(self._entries)} sweeps>"
+
+    @property
+    def gates(self) -> int:
+        """The number of gates that are moved or removed."""
+        return sum(entry.corrected_gates for entry in self._entries)
+
+    def shifted(self, result: xr.DataTree, sweep: str, gates: np.ndarray, folds: int) -> "Corrections":
+        """Return these corrections and one more.
+
+        Parameters
+        ----------
+        result : xarray.DataTree
+            What `dealias` returned. A gate moved back to its fold there no longer counts as corrected.
+        sweep : str
+            The sweep's name, such as "sweep_0".
+        gates : numpy.ndarray of bool
+            (rays, gates), true at the gates to move. Gates with no value are passed over.
+        folds : int
+            How far to move the gates from where these corrections leave them: +1 adds 2 Vn.
+        """
+        if not isinstance(folds, int | float | np.number) or not abs(folds) <= MOST_FOLDS or folds % 1:
+            raise RadarDataError(f"Gates move by whole folds only, not by {folds!r}. Give +1 or -1.")
+        return self._edited(result, sweep, gates, int(folds))
+
+    def removed(self, result: xr.DataTree, sweep: str, gates: np.ndarray) -> "Corrections":
+        """Return these corrections, and the removal of gates that no fold makes right.
+
+        Removed gates are NaN in ``VRADDH``, and flagged as manual and withheld. The measured field
+        stays whole. A later move passes them over.
+
+        Parameters
+        ----------
+        result : xarray.DataTree
+            What `dealias` returned.
+        sweep : str
+            The sweep's name, such as "sweep_0".
+        gates : numpy.ndarray of bool
+            (rays, gates), true at the gates to remove.
+
+        Examples
+        --------
+        >>> import core
+        >>> result = core.dealias(core.example("figure2"))
+        >>> gates = core.corrections.gate_at(result["sweep_0"], x=0, y=20)
+        >>> corrected = apply_corrections(result, Corrections().removed(result, "sweep_0", gates))
+        >>> int(corrected["sweep_0"]["VRADDH"].isnull().sum())
+        1
+        """
+        return self._edited(result, sweep, gates, None)
+
+    def _edited(self, result: xr.DataTree, name: str, gates: np.ndarray, folds: int | None) -> "Corrections":
+        """Move the gates by these folds, or with None remove them."""
+        matcher = SweepMatcher(result)
+        if name not in matcher.names:
+            raise RadarDataError(f"{name!r} is not dealiased. Choose from {matcher.names}.")
+        sweep, gates = result.children[name], np.asarray(gates)
+        shape = gate_values(sweep, DEALIASED).shape
+        if gates.shape != shape or gates.dtype != bool:
+            raise RadarDataError(f"Select the gates of {name} with a boolean array of shape {shape}.")
+        entries, order = matcher.match(self._entries), matcher.identity(name)[1]
+
+        def saved(field: str) -> np.ndarray:
+            return gate_values(sweep, field).ravel()[order] if field in sweep else np.zeros(order.size)
+
+        wanted, shifts = np.full(order.size, UNTOUCHED), np.zeros(order.size, np.float32)
+        if name in entries:
+            wanted, shifts = entries.pop(name).unpack(order.size)
+        shifts = np.where(wanted == UNTOUCHED, np.nan_to_num(saved(PRF_SHIFT)), shifts)
+        chosen, automatic = gates.ravel()[order], saved(FOLDS).astype(int)
+        if folds is None:
+            wanted[chosen], shifts[chosen] = 0, np.nan
+        else:
+            chosen &= np.isfinite(saved(DEALIASED) + shifts) & (folds != 0)
+            wanted[chosen] = np.where(wanted == UNTOUCHED, automatic, wanted)[chosen] + folds
+            if np.abs(wanted[chosen]).max(initial=0) > MOST_FOLDS:
+                raise RadarDataError(f"A gate cannot move by more than {MOST_FOLDS} folds. Move it back.")
+            wanted[chosen & (wanted == automatic) & (saved(FLAGS) & Flag.MANUAL == 0)] = UNTOUCHED
+        if (wanted != UNTOUCHED).any():
+            entries[name] = matcher.entry(name, Targets(wanted, shifts))
+        return Corrections(tuple(entries[name] for name in matcher.names if name in entries))
+
+    def to_json(self) -> str:
+        """Return the text of a corrections file."""
+        return dumps(self._entries)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Corrections":
+        """Read the content of a corrections file."""
+        return cls(loads(text))
+
+    @classmethod
+    def from_result(cls, result: xr.DataTree) -> "Corrections":
+        """Return the corrections that a result holds, also after saving and reopening. They may be none."""
+        text = result.attrs.get(CORRECTIONS_ATTR)
+        return cls.from_json(text if isinstance(text, bytes) else str(text)) if text else cls()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a corrections file. It replaces an earlier corrections file, but no other kind."""
+        target = Path(path).expanduser()
+        try:
+            if target.is_file() and target.stat().st_size:
+                self.load(target)
+        except RadarDataError:
+            raise RadarDataError(
+                f"{path} is not a corrections file, and would be lost. Choose another name."
+            ) from None
+        atomic.write(target, self.to_json().encode("ascii"))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Corrections":
+        """Read a corrections file."""
+        try:
+            with Path(path).expanduser().open("rb") as file:
+                return cls.from_json(file.read(MAX_BYTES + 1))
+        except OSError as error:
+            raise RadarDataError(
+                f"Cannot read {path}: {error.strerror}. Check the name and folder."
+            ) from None
+
+
+def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataTree:
+    """Return a result with manual corrections, which it also keeps in its attributes.
+
+    Corrected gates are flagged as manual, and are no longer doubtful unless they are noise.
+    Gates that ``keep=`` left out, or that were removed before, stay out.
+    Other corrections that the result already holds stay, wherever the new ones do not overrule them.
+
+    Parameters
+    ----------
+    result : xarray.DataTree
+        What `dealias` returned, or a saved result.
+    corrections : Corrections
+        Made on the same radar data. `Corrections` has an example.
+
+    Raises
+    ------
+    RadarDataError
+        If the corrections were made on other radar data, or with another Nyquist velocity.
+    """
+    if not isinstance(corrections, Corrections):
+        raise RadarDataError("These are not corrections. Read the file with core.Corrections.load first.")
+    matcher, corrected = SweepMatcher(result), result.copy()
+    if not corrections:
+        return corrected
+    entries = matcher.match(Corrections.from_result(result)._entries)
+    for name, entry in matcher.match(corrections._entries).items():
+        order = matcher.identity(name)[1]
+        folds, shifts = entry.unpack(order.size)
+        if name in entries:
+            held = entries[name].unpack(order.size)
+            stays = (folds == UNTOUCHED) | np.isnan(held.shifts)
+            folds, shifts = np.where(stays, held.folds, folds), np.where(stays, held.shifts, shifts)
+            entry = matcher.entry(name, Targets(folds, shifts))
+        entries[name] = entry
+        touched = folds != UNTOUCHED
+        sweep = result.children[name].to_dataset(inherit=False)
+        corrected.children[name].dataset = with_corrections(
+            sweep, order[touched], folds[touched], shifts[touched]
+        )
+    corrected.attrs[CORRECTIONS_ATTR] = dumps(entries[name] for name in matcher.names if name in entries)
+    return withhold_doubtful(corrected) if result.attrs.get(WITHHELD_ATTR) else corrected
+
+
+def withhold_doubtful(result: xr.DataTree) -> xr.DataTree:
+    """Return a result whose doubtful gates have no dealiased value, and are flagged as withheld.
+
+    The measured field stays whole. The paper's method calls no gate doubtful, so it loses none.
+
+    Parameters
+    ----------
+    result : xarray.DataTree
+        What `dealias` returned, or a saved result.
+
+    Examples
+    --------
+    >>> import core
+    >>> sweep = withhold_doubtful(core.dealias(core.example("typhoon-once")))["sweep_0"]
+    >>> bool((sweep["VRADDH"].notnull() & (sweep["VRADDH_CONFIDENCE"] < 0.5)).any())
+    False
+    """
+    withheld = result.copy()
+    for name in result_sweeps(result):
+        sweep = result.children[name].to_dataset(inherit=False)
+        withheld.children[name].dataset = without_doubtful(sweep)
+    withheld.attrs[WITHHELD_ATTR] = 1
+    return withheld

@@ -1,19 +1,29 @@
-"""Find the sweeps of a result that corrections belong to, or say why there are none."""
+"""Identify a sweep and its gates, and find the sweeps of a result that corrections belong to.
 
+Saving may reorder rays, pad them with empty gates and renumber sweeps. It keeps the measured
+velocities and the rays' angles, so those alone identify a sweep and number its gates.
+Corrections files depend on `identify` and its constants: a change needs a new format version.
+"""
+
+import hashlib
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 
 from core.corrections.file import SweepCorrection, Targets, pack
-from core.corrections.fingerprint import identify
 from core.errors import RadarDataError
 from core.names import DEALIASED, FLAGS, FOLDS
+from core.sweep.angles import arc
 from core.sweep.gates import gate_values, measured_field, ray_nyquist
-from core.sweep.tree import SweepData, sweep_names
+from core.sweep.tree import SweepData, per_ray, sweep_names
 
 _SAME_NYQUIST = 0.01  # m/s
+# The odd offsets keep the round numbers that radars write far from the edges of the bins.
+_BINS_PER_UNIT, _BIN_OFFSET = 16.0, 0.3819
+_NORTH_OFFSET, _SAME_ANGLE = 0.0037, 0.0007  # degrees
 
 
 class SweepMatcher:
@@ -62,3 +72,32 @@ def _nyquist(sweep: SweepData) -> float:
     """Return the mean Nyquist velocity of the rays that hold data."""
     used = np.isfinite(gate_values(sweep, measured_field(sweep))).any(axis=1)
     return round(float(np.nanmean(ray_nyquist(sweep)[used])), 4)
+
+
+def identify(sweep: SweepData) -> tuple[str, np.ndarray]:
+    """Return a dealiased sweep's fingerprint, and the flat indices of its measured gates in saved order.
+
+    That order is ray by ray, by rising angle, and outward along each ray.
+    """
+    measured = gate_values(sweep, measured_field(sweep)).astype(np.float32, copy=False)
+    valid = np.isfinite(measured)
+    bins = np.floor(measured[valid].astype(float) * _BINS_PER_UNIT + _BIN_OFFSET).astype("<i4")
+    bounds = np.concatenate([[0], np.cumsum(valid.sum(axis=1))])
+    spans = [slice(start, stop) for start, stop in pairwise(bounds)]
+    contents = {ray: hashlib.sha256(bins[span].tobytes()).digest() for ray, span in enumerate(spans)}
+
+    rays = np.flatnonzero(valid.any(axis=1))
+    angles = np.nan_to_num((_angles(sweep, len(valid))[rays] + _NORTH_OFFSET) % 360, nan=999.0)
+    by_angle = np.argsort(angles, kind="stable")
+    ranks = np.cumsum(np.diff(angles[by_angle], prepend=-1.0) > _SAME_ANGLE)
+    ordered = sorted((rank, contents[ray], ray) for rank, ray in zip(ranks, rays[by_angle], strict=True))
+
+    flat = np.flatnonzero(valid)
+    fingerprint = hashlib.sha256(b"".join(content for _, content, _ in ordered)).hexdigest()[:32]
+    return fingerprint, np.concatenate([flat[:0], *(flat[spans[ray]] for *_, ray in ordered)])
+
+
+def _angles(sweep: SweepData, rays: int) -> np.ndarray:
+    """Return whichever of azimuth and elevation varies more. The format fixes this, even for a tail radar."""
+    azimuth, elevation = per_ray(sweep, "azimuth"), per_ray(sweep, "elevation")
+    return np.broadcast_to(elevation if arc(elevation) > arc(azimuth) else azimuth, rays)

@@ -13,8 +13,7 @@ from tqdm import tqdm
 from core.errors import RadarDataError
 from core.io.output_formats import FORMATS
 from dashboard.cli import values
-from dashboard.cli.batch import cluster, grouping, planning, processes, work
-from dashboard.cli.batch.jobs import Batch, JobOutcome, ResultOptions, Status, Task, Work
+from dashboard.cli.batch import Batch, JobOutcome, ResultOptions, Status, Task, Work, planning, runners, work
 from dashboard.cli.report import ReportWriter, short_path
 
 _MOST_COMPARED = 200  # results, to see whether they should have been joined
@@ -74,9 +73,9 @@ def run(typed: argparse.Namespace) -> int:
         logging.disable()  # Dask logs tracebacks for faults that the outcomes explain
         try:
             if typed.scheduler:
-                yield from cluster.run(step, tasks, typed.jobs, typed.scheduler, _remark)
+                yield from runners.run_on_cluster(step, tasks, typed.jobs, typed.scheduler, _remark)
             else:
-                yield from processes.run(step, tasks, typed.jobs)
+                yield from runners.run_locally(step, tasks, typed.jobs)
         finally:
             logging.disable(logging.NOTSET)
 
@@ -87,11 +86,11 @@ def run(typed: argparse.Namespace) -> int:
     if typed.join or typed.series:
         with closing(outcomes_of(work.survey, tasks)) as running:
             surveys = list(tqdm(running, "sorting", len(jobs), leave=False, unit="file", disable=None))
-        tasks, unread = grouping.regroup(jobs, surveys, typed.join)
+        tasks, unread = planning.regroup(jobs, surveys, typed.join)
     total = len(unread) + sum(not job.is_neighbour for task in tasks for job in task)
     with closing(outcomes_of(work.dealias, tasks)) as running:
         counts, first = _follow(chain(unread, running), total, writer)
-    if not typed.join and (apart := grouping.belong_together(first)):
+    if not typed.join and (apart := planning.belong_together(first)):
         _remark(
             f"{apart[0].name} and {apart[1].name} are parts of one volume. "
             "With --join they are dealiased together, which is more accurate."

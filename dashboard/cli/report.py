@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from core.errors import RadarDataError
 from core.io import atomic
 from core.names import FLAGS, NYQUIST
-from dashboard.cli.batch.jobs import JobOutcome, Status
+from dashboard.cli.batch import JobOutcome, Status
 
 if TYPE_CHECKING:
     import xarray as xr

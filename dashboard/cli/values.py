@@ -92,7 +92,7 @@ def memory(typed: str) -> int:
 
 
 @_explained
-def site(typed: str) -> tuple[float, float, float]:
+def site(typed: str) -> tuple[float, ...]:
     from core.io.site import parse_site
 
     return parse_site(_unquoted(typed))

@@ -13,8 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from core.errors import RadarDataError
-from dashboard.cli.batch import inputs
-from dashboard.cli.batch.jobs import Job, ResultOptions
+from dashboard.cli.batch import Job, ResultOptions
 
 ATTRIBUTE = "ringfold_batch"
 _ALWAYS_RECORDED = ("method", "nyquist", "field", "format")
@@ -32,7 +31,7 @@ class Receipt:
 
     @classmethod
     def of(cls, job: Job) -> "Receipt":
-        digests = sorted(set(inputs.digests(job)))
+        digests = sorted(set(job.digests()))
         content = _digest("".join(digests)) if job.parts else digests[0]
         options = _recorded(job.batch.options) | ({_JOINED: True} if job.parts else {})
         return cls(job.source.name, path_digest(job.source), content, options)
@@ -85,7 +84,7 @@ def target_of(job: Job, receipt: Receipt) -> tuple[Path, bool]:
                 raise RadarDataError(f"{path.name} is damaged. {remedy}")
             return path, True
     path = job.plain if job.may_take_plain and not found[job.plain] else job.tagged
-    if found[path] or inputs.is_one_of(job, path):
+    if found[path] or (path.exists() and any(path.samefile(part.path) for part in job.files)):
         raise RadarDataError(f"{path.name} belongs to another input. Choose another folder.")
     if os.path.lexists(path) and not overwrite:
         raise RadarDataError(f"{path.name} exists, but is not a whole result of this command. {remedy}")

@@ -22,8 +22,17 @@ from core.io import atomic
 from core.io.limits import GateBudget, Reserve
 from core.writers import encode
 from dashboard.cli import report
-from dashboard.cli.batch import inputs, receipts
-from dashboard.cli.batch.jobs import NEIGHBOURS, Job, JobOutcome, Status, Task, failures
+from dashboard.cli.batch import (
+    NEIGHBOURS,
+    Job,
+    JobOutcome,
+    Source,
+    Status,
+    Task,
+    failures,
+    open_input,
+    receipts,
+)
 from dashboard.cli.batch.receipts import Receipt
 
 if TYPE_CHECKING:
@@ -38,7 +47,7 @@ def survey(task: Task, reserve: Reserve | None = None) -> list[JobOutcome]:
     from core.io.join.survey import read_outlines
 
     source, outcomes = task[0].source, list[JobOutcome]()
-    with _failing(task, outcomes), inputs.checked(source):
+    with _failing(task, outcomes), open_input(source):
         found, left_out = read_outlines(source, reserve=reserve)
         warnings = tuple(f"{name} was left out. {reason}" for name, reason in left_out)
         outlines = tuple((file.name, outline) for file, outline in found)
@@ -124,7 +133,7 @@ def _load_method(method: str) -> None:
         threading.Thread(target=compile_ahead, daemon=True).start()
 
 
-def _opened(sources: list[inputs.Source], reserve: Reserve | None) -> xr.DataTree:
+def _opened(sources: list[Source], reserve: Reserve | None) -> xr.DataTree:
     from core.io.open import open_quietly
 
     return open_quietly(sources if len(sources) > 1 else sources[0], budget=GateBudget(reserve))
@@ -135,7 +144,7 @@ def _read(job: Job, reserve: Reserve | None) -> tuple[xr.DataTree, JobOutcome]:
     from core.io.join.group import outline_of
     from core.io.site import disagreement, with_site
 
-    tree, site = _opened(inputs.sources(job), reserve), job.batch.options.site
+    tree, site = _opened(job.sources(), reserve), job.batch.options.site
     warnings, outlines = disagreement(tree, site) if site else (), ((job.source.name, outline_of(tree)),)
     outcome = JobOutcome(job.source, Status.DONE, "", None, tuple(warnings), outlines)
     return with_site(tree, site) if site else tree, outcome

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import core
 from core import Corrections, apply_corrections
-from core.corrections.fingerprint import identify
+from core.corrections.matching import identify
 from core.sweep.geometry import Geometry
 from tests.core.dual_prf import EXTENDED, assert_adds_up, gusty, observed
 from tests.core.volumes import block

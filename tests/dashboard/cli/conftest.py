@@ -2,7 +2,7 @@ import pytest
 
 import core
 from dashboard.cli import main
-from dashboard.cli.batch import processes
+from dashboard.cli.batch import runners
 from tests.core.io.writers.volumes import sweep, volume
 
 
@@ -33,7 +33,7 @@ def speeds(tmp_path):
 def command(radar, monkeypatch, capsys):
     """Run `ringfold dealias` with its work in this process, and return all that it prints."""
     monkeypatch.setattr(
-        processes, "run", lambda work, tasks, _: (one for task in tasks for one in work(task))
+        runners, "run_locally", lambda work, tasks, _: (one for task in tasks for one in work(task))
     )
 
     def run(*words):

@@ -10,8 +10,7 @@ import pytest
 from core.methods import METHODS
 from dashboard import server
 from dashboard.cli import main
-from dashboard.cli.batch import processes
-from dashboard.cli.batch.jobs import JobOutcome, ResultOptions, Status
+from dashboard.cli.batch import JobOutcome, ResultOptions, Status, runners
 from tests.core.explore.test_real_examples import host  # noqa: F401
 
 
@@ -28,7 +27,7 @@ def asked(radar, monkeypatch):
         assert main(["dealias", "a.h5", "-o", "out", *arguments]) == 0
         return seen.pop().batch.options
 
-    monkeypatch.setattr(processes, "run", run)
+    monkeypatch.setattr(runners, "run_locally", run)
     return ask
 
 

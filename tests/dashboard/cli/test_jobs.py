@@ -10,8 +10,7 @@ import pytest
 
 import core
 from core.io.output_formats import FORMATS, format_of
-from dashboard.cli.batch import work
-from dashboard.cli.batch.jobs import Batch, ResultOptions
+from dashboard.cli.batch import Batch, ResultOptions, work
 from dashboard.cli.batch.planning import plan
 
 

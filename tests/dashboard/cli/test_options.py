@@ -11,8 +11,7 @@ import core
 from core.io import limits
 from core.io.site import site_of
 from dashboard.cli import main
-from dashboard.cli.batch import processes, receipts
-from dashboard.cli.batch.jobs import ResultOptions
+from dashboard.cli.batch import ResultOptions, receipts, runners
 from tests.core.io.made import nexrad
 
 pytestmark = pytest.mark.filterwarnings("ignore::core.errors.RadarDataWarning")
@@ -26,6 +25,7 @@ SOUNDING = "height (m ASL),speed (knots),direction\n100,40,270\n3000,80,270\n"
         (["--site=-33.5,151.25,20"], {"site": (-33.5, 151.25, 20)}),
         (["--site", "-33.5", "-70", "20"], {"site": (-33.5, -70, 20)}),
         (["--site", "33.5S,", "70W,", "20", "m"], {"site": (-33.5, -70, 20)}),
+        (["--site", "35.3,-97.25"], {"site": (35.3, -97.25)}),
         (["--wind", "SW 20"], {"wind": core.Wind(20, 225)}),
         (["--wind", "“SW", "20”"], {"wind": core.Wind(20, 225)}),
         (["--wind", "SW", "72", "km/h"], {"wind": core.Wind(20, 225)}),
@@ -47,7 +47,7 @@ def test_as_people_type_them_before_or_after_the_files(radar, monkeypatch, words
         jobs.extend(job for (job,) in tasks)
         yield from ()
 
-    monkeypatch.setattr(processes, "run", run)
+    monkeypatch.setattr(runners, "run_locally", run)
     Path("sounding.csv").write_text(SOUNDING)
     for arguments in ([*words, "a.h5"], ["a.h5", *words]):
         assert main(["dealias", *arguments, "-o", "out"]) == 0
@@ -57,7 +57,7 @@ def test_as_people_type_them_before_or_after_the_files(radar, monkeypatch, words
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["--site", "35.3,-97.3"], "altitude"),
+        (["--site", "35.3,-97.3,37000"], "altitude"),
         (["--site", "-97.3", "35.3", "370"], "before the longitude"),
         (["--wind", "missing.txt"], "no file missing.txt"),
         (["--wind", "20", "30"], "which number is the direction"),

@@ -11,8 +11,7 @@ from pathlib import Path
 import pytest
 
 from dashboard.cli import main
-from dashboard.cli.batch import cluster, processes, work
-from dashboard.cli.batch.jobs import Batch, ResultOptions
+from dashboard.cli.batch import Batch, ResultOptions, runners, work
 from dashboard.cli.batch.planning import plan
 
 pytestmark = pytest.mark.slow
@@ -43,7 +42,7 @@ def test_only_the_workers_import_the_libraries(radar):
 
 
 def test_a_worker_that_dies_costs_one_file(radar):
-    outcomes = processes.run(work.dealias, tasks_for("a", "b", "c"), 1)
+    outcomes = runners.run_locally(work.dealias, tasks_for("a", "b", "c"), 1)
     assert "no such file" in next(outcomes).message
     (worker,) = multiprocessing.active_children()
     worker.kill()
@@ -53,18 +52,18 @@ def test_a_worker_that_dies_costs_one_file(radar):
 
 
 def test_there_are_no_more_workers_than_the_system_can_wait_on(radar, monkeypatch):
-    monkeypatch.setattr(processes, "MOST_WORKERS", 2)
-    outcomes = processes.run(work.dealias, tasks_for(*"abcde"), 64)
+    monkeypatch.setattr(runners, "MOST_WORKERS", 2)
+    outcomes = runners.run_locally(work.dealias, tasks_for(*"abcde"), 64)
     next(outcomes)
     assert len(multiprocessing.active_children()) == 2
     assert len(list(outcomes)) == 4
 
 
 def test_a_worker_that_is_stuck_costs_one_file(radar, monkeypatch):
-    monkeypatch.setattr(processes, "TIME_LIMIT", 0)
-    outcomes = processes.run(work.dealias, tasks_for(radar("a.h5"), "b"), 1)
+    monkeypatch.setattr(runners, "TIME_LIMIT", 0)
+    outcomes = runners.run_locally(work.dealias, tasks_for(radar("a.h5"), "b"), 1)
     assert "did not end" in next(outcomes).message
-    monkeypatch.setattr(processes, "TIME_LIMIT", 900)
+    monkeypatch.setattr(runners, "TIME_LIMIT", 900)
     assert "no such file" in next(outcomes).message
     outcomes.close()
     assert not multiprocessing.active_children()
@@ -131,7 +130,7 @@ def test_a_scheduler_without_workers_that_then_goes(radar, distributed):
 
 
 def test_a_scheduler_that_does_not_answer(radar, capsys, monkeypatch, distributed):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(runners, "CONNECT_SECONDS", 1)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

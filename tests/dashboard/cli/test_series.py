@@ -8,8 +8,7 @@ import pytest
 
 import core
 from core.series import REACH
-from dashboard.cli.batch import grouping
-from dashboard.cli.batch.jobs import NEIGHBOURS
+from dashboard.cli.batch import NEIGHBOURS, planning
 from tests.core.io.join.parts import file_of, small, sweep_files, tar_of, written
 from tests.core.io.writers.volumes import sweep
 
@@ -41,7 +40,7 @@ def series(monkeypatch):
 @pytest.mark.parametrize("task", [1, 8])
 def test_a_sector_is_mended_by_the_volumes_around_it(command, monkeypatch, task):
     assert NEIGHBOURS == REACH
-    monkeypatch.setattr(grouping, "SERIES_TASK", task)
+    monkeypatch.setattr(planning, "SERIES_TASK", task)
     sweeps = [sweep(after=300 * i, speed=35) for i in range(3)]
     sweeps[1]["VRADH"].values[np.abs(sweeps[1]["azimuth"].values - 90) > 12] = np.nan
     written(Path("data"), {f"{i}.h5": file_of(one) for i, one in enumerate(sweeps)})
@@ -54,7 +53,7 @@ def test_a_sector_is_mended_by_the_volumes_around_it(command, monkeypatch, task)
 def test_each_radar_is_a_series_in_the_order_of_time_and_a_rerun_does_what_is_missing(
     command, series, monkeypatch
 ):
-    monkeypatch.setattr(grouping, "SERIES_TASK", 4)
+    monkeypatch.setattr(planning, "SERIES_TASK", 4)
     written(Path("data"), day(7) | day(2, "Beta"))
     assert "[9/9]" in command("data", "--series") and len(os.listdir("out")) == 9
     assert [" ".join(call) for call in series] == ["A0 A1 A2 A3 A4", "A1 A2 A3 A4 A5 A6", "B0 B1"]
@@ -83,7 +82,7 @@ def test_a_volume_that_cannot_be_dealiased_fails_alone(command, monkeypatch, bad
         return run(tree, options)
 
     monkeypatch.setattr(core.series, "run", failing)
-    monkeypatch.setattr(grouping, "SERIES_TASK", 2)
+    monkeypatch.setattr(planning, "SERIES_TASK", 2)
     written(Path("data"), day(4))
     printed = command("data", "--series")
     assert "3 done, 0 skipped, 1 failed" in printed and printed.count("on purpose") == 1

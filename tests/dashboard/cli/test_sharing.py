@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 
 from core.io import memory
-from dashboard.cli.batch import processes
-from dashboard.cli.batch.jobs import Batch, JobOutcome, ResultOptions, Status
+from dashboard.cli.batch import Batch, JobOutcome, ResultOptions, Status, runners
 from dashboard.cli.batch.planning import plan
 
 GB = 10**9
@@ -16,7 +15,7 @@ GB = 10**9
 @pytest.mark.parametrize(("cores", "free", "count"), [(8, 64 * GB, 8), (8, 2 * GB, 2), (8, GB // 2, 1)])
 def test_a_worker_for_each_core_as_far_as_memory_allows(monkeypatch, cores, free, count):
     monkeypatch.setattr(memory, "cores", lambda: cores)
-    assert processes.usual_count(free) == count
+    assert runners.usual_count(free) == count
 
 
 def meet(task, reserve):
@@ -46,4 +45,4 @@ def test_volumes_wait_until_they_fit_together(radar, monkeypatch, free, seconds,
     monkeypatch.setattr(memory, "shared_memory", lambda: free)
     monkeypatch.syspath_prepend(Path(__file__).parents[3])  # where the workers find `meet`
     jobs = plan(["a", "b"], Batch(Path("out").absolute(), ResultOptions(nyquist=seconds)))
-    assert [one.message for one in processes.run(meet, [[job] for job in jobs])] == [outcome] * 2
+    assert [one.message for one in runners.run_locally(meet, [[job] for job in jobs])] == [outcome] * 2

@@ -1,8 +1,8 @@
-"""Doing tasks in processes on this machine, as many at once as its cores and memory allow.
+"""Running tasks: in processes on this machine, or on a Dask cluster.
 
 Even one task at a time goes to a process of its own, so that a file which crashes or hangs the HDF5
 library, or exhausts the memory, costs that task alone. The standard pools give up all their work when a
-worker dies.
+worker dies. A cluster's workers read and write the files themselves.
 """
 
 import math
@@ -13,15 +13,16 @@ import sys
 import time
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from core.errors import RadarDataWarning
+from core.errors import RadarDataError, RadarDataWarning
 from core.io import memory
-from dashboard.cli.batch.jobs import NEIGHBOURS, JobOutcome, Task, Work, failures
+from dashboard.cli.batch import NEIGHBOURS, JobOutcome, Task, Work, failures
 
 TIME_LIMIT = 900.0  # seconds for one volume, where a large one takes a few
 WORKER_BYTES = 400 * 10**6  # of a process before it has a volume: the libraries and the compiler
@@ -32,6 +33,8 @@ _DIED = "The process that worked on it died: the file is damaged, or memory ran 
 _STUCK = "Work on it did not end, and was stopped. The file is probably damaged: fetch it again."
 # xarray imports these if they are installed, only to check the type of an array. That takes half a second.
 _UNUSED_LIBRARIES = ("dask.array", "pint")
+CONNECT_SECONDS = 10
+MOST_AT_ONCE = 1000  # enough to keep a large cluster busy, without flooding its scheduler
 
 
 class _Worker:
@@ -71,7 +74,7 @@ class _Worker:
         self._process.join()
 
 
-def run(work: Work, tasks: Iterable[Task], at_once: int | None = None) -> Generator[JobOutcome]:
+def run_locally(work: Work, tasks: Iterable[Task], at_once: int | None = None) -> Generator[JobOutcome]:
     """Yield the outcomes of each task as it ends. Closing the generator stops the workers.
 
     Once a worker has read a volume's headers, it waits until that volume fits beside those at work.
@@ -152,3 +155,54 @@ def _serve(pipe: Connection) -> None:
         while True:
             work, task = pipe.recv()
             pipe.send(work(task, reserve))
+
+
+def run_on_cluster(
+    work: Work, tasks: Iterable[Task], at_once: int | None, address: str, remark: Callable[[str], None]
+) -> Generator[JobOutcome]:
+    """Yield the outcomes of each task as it ends. `remark` is given news of the cluster."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise RadarDataError(
+            "A cluster needs Dask, which is not installed. Install Ringfold with its extra: "
+            'pip install ".[cluster]"'
+        ) from error
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise RadarDataError(
+            f"No Dask scheduler answers at {address!r} ({error}). "
+            "Give the address that `dask scheduler` printed, such as tcp://127.0.0.1:8786."
+        ) from error
+    with client:
+        if not client.nthreads():
+            remark("The cluster has no workers yet. Waiting for one to join.")
+        waiting, sent, ending = iter(tasks), {}, distributed.as_completed(loop=client.loop)
+
+        def send(count: int) -> None:
+            for task in islice(waiting, count):
+                future = client.submit(work, task, None, pure=False)
+                sent[future] = task
+                ending.add(future)
+
+        send(at_once or MOST_AT_ONCE)
+        for future in ending:
+            if future.cancelled() or client.status != "running":
+                raise RadarDataError(
+                    "The Dask scheduler has gone, or dropped the work. Check that it runs, with Ringfold "
+                    "installed, and run the same command again: finished files are skipped."
+                )
+            yield from _outcomes(future, sent.pop(future))
+            send(1)
+
+
+def _outcomes(future: Any, task: Task) -> list[JobOutcome]:
+    try:
+        return future.result()
+    except Exception as error:  # the work raises nothing, so this is the cluster's own trouble
+        return failures(
+            task,
+            f"The cluster could not do it ({type(error).__name__}: {str(error)[:160]}). "
+            "Check that its machines have this version of Ringfold, and enough memory.",
+        )
