@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from core.errors import RadarDataWarning as RadarDataWarning
     from core.errors import UnknownNyquistError as UnknownNyquistError
     from core.explore.examples import example as example
+    from core.explore.examples import uniform_wind as uniform_wind
     from core.explore.folding import recovery as recovery
     from core.explore.folding import refold as refold
-    from core.explore.synthetic import uniform_wind as uniform_wind
     from core.io.open import open_radar as open_radar
     from core.io.save import save as save
     from core.names import Flag as Flag
@@ -35,8 +35,7 @@ _MODULES = {
     "corrections": ("Corrections", "apply_corrections", "withhold_doubtful"),
     "errors": ("RadarDataError", "RadarDataWarning", "UnknownNyquistError"),
     "explore.folding": ("recovery", "refold"),
-    "explore.examples": ("example",),
-    "explore.synthetic": ("uniform_wind",),
+    "explore.examples": ("example", "uniform_wind"),
     "sweep.fields": ("velocity_field",),
     "io.open": ("open_radar",),
     "names": ("Flag",),

@@ -7,9 +7,8 @@ from pathlib import Path
 import xarray as xr
 
 from core.api import dealias
-from core.explore.examples import example
+from core.explore.examples import SYNTHETIC, example
 from core.explore.folding import recovery, refold
-from core.explore.synthetic import SYNTHETIC
 from core.io.open import open_radar
 from core.methods import METHODS
 from core.names import DEALIASED, TRUTH, Flag

@@ -8,8 +8,7 @@ import xarray as xr
 
 from core.api import saved_options
 from core.corrections import WITHHELD_ATTR, Corrections
-from core.explore.examples import example
-from core.explore.synthetic import SYNTHETIC, uniform_wind
+from core.explore.examples import SYNTHETIC, example, uniform_wind
 from core.inputs.gate_filter import Keep
 from core.io.site import with_site
 from core.paper import PaperSettings

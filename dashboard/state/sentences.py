@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from core.explore.examples import SYNTHETIC
 from core.explore.folding import Recovery
 from core.explore.summary import SweepSummary, percent
-from core.explore.synthetic import SYNTHETIC
 from core.io import site
 from core.io.examples import STORMS
 from core.io.standardize import WARNINGS

@@ -8,8 +8,7 @@ from typing import Any
 import param
 
 from core.errors import RadarDataError
-from core.explore.examples import example
-from core.explore.synthetic import SYNTHETIC
+from core.explore.examples import SYNTHETIC, example
 from core.io.examples import STORMS
 from core.io.limits import check_file_size
 from core.io.memory import needed

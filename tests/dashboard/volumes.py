@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 import core
-from core.explore.synthetic import uniform_wind
+from core.explore.examples import uniform_wind
 from core.writers import to_bytes
 
 NYQUIST = 15.0

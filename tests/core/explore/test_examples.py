@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import core
+from core.explore.examples import SYNTHETIC, uniform_wind
 from core.explore.folding import recovery
-from core.explore.synthetic import SYNTHETIC, uniform_wind
 from core.sweep.geometry import Geometry
 
 
