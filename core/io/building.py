@@ -12,10 +12,11 @@ import numpy as np
 import xarray as xr
 
 from core import names
-from core.io import instrument, refusals
+from core.io import refusals
 from core.io.instrument import Pulses, RadarParameters
 from core.io.limits import GateBudget
 from core.io.standardize import PACKING, WARNINGS
+from core.nyquist import nyquist_variable
 from core.sweep.angles import arc, vertical_angle
 from core.sweep.units import AWAY, METRES_PER_SECOND
 
@@ -143,7 +144,7 @@ def sweep(
         "follow_mode": "not_set",
         "sweep_fixed_angle": _fixed_angle(fixed_angle, held, mode),
     }
-    if (limit := instrument.nyquist_variable(nyquist_velocity, nyquist_source)) is not None:
+    if (limit := nyquist_variable(nyquist_velocity, nyquist_source)) is not None:
         variables[names.NYQUIST] = limit
     coords = {
         "azimuth": ("azimuth", azimuth, AZIMUTH_ATTRS),

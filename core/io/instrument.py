@@ -1,4 +1,4 @@
-"""The radar's frequency, beam width, PRFs and Nyquist velocity, under CfRadial's names.
+"""What a file states of the radar and its pulses, under CfRadial's names.
 
 Physically impossible values are left out.
 """
@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from core import names
 from core.errors import RadarDataError
-from core.nyquist import NYQUIST_RANGE
+from core.nyquist import LARGEST_FACTOR, nyquist_from_prf, nyquist_variable
 from core.sweep import units
 
 _PRF_RANGE = (50.0, 50_000.0)  # Hz
@@ -19,9 +18,7 @@ _FREQUENCY_RANGE = (3e7, 3e11)  # Hz
 _BEAM_WIDTH_RANGE = (0.05, 20.0)  # degrees
 
 LIGHT_SPEED = 299_792_458.0  # m/s
-LOWEST, HIGHEST = NYQUIST_RANGE  # what lies outside is a fill value, not a Nyquist velocity
-_LARGEST_FACTOR = 10  # of dual PRF; rates closer than 9:10 are one rate, rounded differently
-SMALLEST_RATIO = 1 + 1 / (_LARGEST_FACTOR + 0.5)  # of the higher rate to the lower
+SMALLEST_RATIO = 1 + 1 / LARGEST_FACTOR  # of the higher rate to the lower
 _SOURCES = ("prf", "measured", "unfolded", "user", "synthetic")  # other than the file
 
 
@@ -92,69 +89,6 @@ def frequency(wavelength: float) -> float:
 def wavelength(frequency: float) -> float:
     """Return the wavelength in metres of a frequency in Hz, or NaN for one that is not positive."""
     return LIGHT_SPEED / frequency if frequency > 0 else np.nan
-
-
-def nyquist_from_prf(wavelength: ArrayLike, prf: ArrayLike, other_prf: ArrayLike | None = None) -> np.ndarray:
-    """Return the Nyquist velocity in m/s, or NaN where the inputs give none.
-
-    It is wavelength x PRF / 4. With two PRFs it is that of the higher one, times low / (high - low).
-
-    Parameters
-    ----------
-    wavelength : array_like
-        In metres.
-    prf, other_prf : array_like
-        In Hz, in either order. `other_prf` is None, zero, NaN or equal to `prf` for a single PRF.
-
-    References
-    ----------
-    Doviak, R. J. and Zrnić, D. S. (1993). Doppler Radar and Weather Observations, section 7.4.3.
-
-    Examples
-    --------
-    >>> float(nyquist_from_prf(0.1, 1000)), float(nyquist_from_prf(0.1, 1000, 750))
-    (25.0, 75.0)
-    """
-    first = np.asarray(prf, dtype=float)
-    second = first if other_prf is None else np.asarray(other_prf, dtype=float)
-    second = np.where(second > 0, second, first)
-    high, low = np.maximum(first, second), np.minimum(first, second)
-    with np.errstate(all="ignore"):
-        factor = np.where(low > 0, low / (high - low), 1.0)
-        factor = np.where(factor < _LARGEST_FACTOR + 0.5, factor, 1.0)
-        return valid_nyquist(np.asarray(wavelength, dtype=float) * high / 4 * factor)
-
-
-def valid_nyquist(values: Any) -> np.ndarray:
-    """Return Nyquist velocities in m/s as floats, with NaN for impossible values."""
-    try:
-        speeds = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        return np.array(np.nan)
-    return np.where((speeds >= LOWEST) & (speeds <= HIGHEST), speeds, np.nan)
-
-
-def nyquist_variable(values: Any, source: str, ray_dim: str = "azimuth") -> xr.Variable | None:
-    """Make a sweep's ``nyquist_velocity``: a scalar if all rays agree, and None if no value is usable.
-
-    Parameters
-    ----------
-    values : float or array_like
-        In m/s, one for the sweep or one a ray. A ray without a usable value takes the sweep's if
-        all other rays agree on it, and otherwise stays NaN.
-    source : {"file", "prf", "measured", "unfolded", "user", "synthetic"}
-        Where the values came from.
-    ray_dim : str
-        The name of the sweep's ray dimension.
-    """
-    speeds = valid_nyquist(values)
-    known = speeds[np.isfinite(speeds)]
-    if not known.size:
-        return None
-    attrs = {"long_name": "Nyquist velocity", "units": units.METRES_PER_SECOND, "source": source}
-    if (known == known[0]).all():
-        return xr.Variable((), known[0], attrs)
-    return xr.Variable(ray_dim, speeds.ravel(), attrs)
 
 
 def sweep_nyquist(sweep: xr.Dataset, root: xr.Dataset, ray_dim: str) -> xr.Variable | None:

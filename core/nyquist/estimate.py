@@ -13,7 +13,7 @@ import xarray as xr
 
 from core.errors import UnknownNyquistError
 from core.names import NYQUIST
-from core.nyquist import NYQUIST_RANGE
+from core.nyquist import HIGHEST, LOWEST, nyquist_variable, valid_nyquist
 from core.nyquist.evidence import (
     NEAR_END,
     SAME_END,
@@ -24,7 +24,6 @@ from core.nyquist.evidence import (
     noise_fills_packing,
 )
 from core.sweep.tree import per_ray, scan_angle
-from core.sweep.units import METRES_PER_SECOND
 
 _AGREES = 0.04  # a stated value this close to the measured one is kept: packing rounds the data's ends
 _FAR_BEYOND = 1.5  # Nyquist velocities; some radars report speeds of up to 1.2
@@ -48,8 +47,7 @@ def with_nyquist(
     evidence = {name: _evidence(sweeps[name], field) for name, field in fields.items()}
     given = {name: value for name, value in given.items() if name in fields}
     notes += warnings_about_given(evidence, given)
-    attrs = {"units": METRES_PER_SECOND, "source": "user"}
-    new = {name: xr.Variable((), value, attrs) for name, value in given.items()}
+    new = {name: nyquist_variable(value, "user") for name, value in given.items()}
     if len(given) < len(fields):
         new |= _measured(sweeps, evidence, given, notes)
 
@@ -88,17 +86,16 @@ def _evidence(sweep: xr.Dataset, field: str) -> FoldEvidence:
 
 def _measured(
     sweeps: Mapping[str, xr.Dataset], evidence: Sweeps, given: Mapping[str, float], notes: list[str]
-) -> dict[str, xr.Variable]:
+) -> dict[str, xr.Variable | None]:
     """Return a new ``nyquist_velocity`` for each sweep that needs one and shows it."""
     stated = {name: one for name in evidence if (one := _stated(sweeps[name])) is not None}
     prts = {name: np.round(per_ray(sweeps[name], "prt")[:2], 5).tobytes() for name in stated}
-    attrs = {"long_name": "Nyquist velocity", "units": METRES_PER_SECOND, "source": "measured"}
     variables, changes = {}, defaultdict(list)
     for name, found in _contradictions(evidence, stated, prts).items():
         if name not in given:
             said = f"a Nyquist velocity of {stated[name]:.4g} m/s" if stated[name] else "no Nyquist velocity"
             comment = f"The file states {said}, and {_shown([found])}."
-            variables[name] = xr.Variable((), found.value, attrs | {"comment": comment})
+            variables[name] = nyquist_variable(found.value, "measured", comment=comment)
             changes[said].append(found)
     notes += [
         f"For {'one sweep' if len(all_found) == 1 else f'{len(all_found)} sweeps'} the file states {said}, "
@@ -112,8 +109,8 @@ def _stated(sweep: xr.Dataset) -> float | None:
     """Return the sweep's one Nyquist velocity, 0 if it has none, and None if it is not to be checked."""
     if NYQUIST in sweep and sweep[NYQUIST].attrs.get("source") in ("user", "synthetic", "unfolded"):
         return None
-    values = per_ray(sweep, NYQUIST)
-    known = values[(values >= NYQUIST_RANGE[0]) & (values <= NYQUIST_RANGE[1])]
+    values = valid_nyquist(per_ray(sweep, NYQUIST))
+    known = values[np.isfinite(values)]
     if not known.size:
         return 0.0
     return float(known.max()) if known.max() <= (1 + _AGREES) * known.min() else None
@@ -150,7 +147,7 @@ def _contradictions(
     return {
         name: one
         for name, one in (_by_own_packing(evidence, stated, found) | found).items()
-        if NYQUIST_RANGE[0] <= one.value <= NYQUIST_RANGE[1] and not _agree(one.value, stated[name])
+        if LOWEST <= one.value <= HIGHEST and not _agree(one.value, stated[name])
     }
 
 
@@ -212,7 +209,7 @@ def _unknown_nyquist(names: list[str], evidence: Sweeps, for_some_rays: bool) ->
         name: round(packing.end, 2)
         for name in names
         if (packing := evidence[name].packing)
-        and NYQUIST_RANGE[0] <= packing.end <= NYQUIST_RANGE[1]
+        and LOWEST <= packing.end <= HIGHEST
         and not (packing.is_standard or is_packed_to_extremes(evidence.values()))
     }
     hint = f"It is at least {least:g} m/s, the fastest speed measured. " if least else ""

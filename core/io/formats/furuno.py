@@ -14,6 +14,7 @@ from xradar.io.backends.furuno import FurunoFile
 
 from core.io import building, instrument, refusals
 from core.io.limits import GateBudget
+from core.nyquist import nyquist_from_prf, valid_nyquist
 
 _SCNX = 10
 _MOMENT_BITS = 0x1FF
@@ -93,9 +94,7 @@ def _nyquist(header: dict[str, Any]) -> tuple[np.ndarray | None, str]:
     """Only SCNX states it, in tenths of m/s, and only SCNX gives the frequency, in kHz."""
     if header["format_version"] != _SCNX:
         return None, "file"
-    stated = instrument.valid_nyquist(header["nyquist_velocity"] / 10)
-    derived = instrument.nyquist_from_prf(
-        instrument.wavelength(header["tx_frequency"] * 1e3), *_rates(header)
-    )
+    stated = valid_nyquist(header["nyquist_velocity"] / 10)
+    derived = nyquist_from_prf(instrument.wavelength(header["tx_frequency"] * 1e3), *_rates(header))
     in_other_unit = any(abs(stated * factor / derived - 1) < 0.05 for factor in (0.1, 10))
     return (derived, "prf") if np.isnan(stated) or in_other_unit else (stated, "file")

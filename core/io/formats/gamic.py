@@ -15,6 +15,7 @@ from core.io import building, hdf5, instrument, refusals
 from core.io.building import number
 from core.io.formats.common import binary
 from core.io.limits import GateBudget
+from core.nyquist import nyquist_from_prf, valid_nyquist
 
 _NAMES = gamic_mapping | {
     "z": "DBZH",
@@ -59,10 +60,10 @@ def _sweep(scan: h5py.Group, how: ChainMap[str, Any]) -> xr.Dataset:
         name = binary.label(_attrs(stored)["moment"])
         moments[_NAMES.get(name.lower(), name.upper())] = values = _values(stored)
     spacing = number(how, "range_step") * number(how, "range_samples")
-    limit, source = instrument.valid_nyquist(number(how, "nyquist_velocity")), "file"
+    limit, source = valid_nyquist(number(how, "nyquist_velocity")), "file"
     factor = 1 + np.nan_to_num(number(how, "unfolding"))  # 1 to 3 stand for PRFs of 2:3, 3:4 and 4:5
     if np.isnan(limit):
-        single = instrument.nyquist_from_prf(number(how, "radar_wave_length"), number(how, "PRF"))
+        single = nyquist_from_prf(number(how, "radar_wave_length"), number(how, "PRF"))
         limit, source = single * (factor if factor <= 4 else np.nan), "prf"
     return building.sweep(
         moments,

@@ -15,6 +15,7 @@ from core.io import building, instrument, refusals
 from core.io.building import number
 from core.io.formats.common import binary
 from core.io.limits import GateBudget
+from core.nyquist import nyquist_from_prf, valid_nyquist
 
 _END_OF_HEADER = b"<!-- END XML -->"
 _MAX_HEADER = 1 << 22
@@ -110,10 +111,10 @@ def _nyquist(settings: ChainMap[str, Any]) -> tuple[np.ndarray, str]:
     changed = any(
         key in own and own[key] != settings.parents.get(key) for key in ("highprf", "lowprf", "stagger")
     )
-    stated = instrument.valid_nyquist(number((own if changed else settings).get("dynv") or {}, "@max"))
+    stated = valid_nyquist(number((own if changed else settings).get("dynv") or {}, "@max"))
     if np.isfinite(stated):
         return stated, "file"
-    return instrument.nyquist_from_prf(number(settings, "wavelen"), *_rates(settings)), "prf"
+    return nyquist_from_prf(number(settings, "wavelen"), *_rates(settings)), "prf"
 
 
 def _rates(settings: ChainMap[str, Any]) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from core.io import building, instrument, limits, refusals
 from core.io.formats.common import binary, radials
 from core.io.limits import GateBudget
 from core.io.moving_platform import TRACK, is_moving
+from core.nyquist import nyquist_from_prf
 from core.sweep.angles import arc
 
 _ID = re.compile(rb"[UP]F")
@@ -65,7 +66,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
             longer = after < gate_starts[chosen]
             scaled = binary.records(data, after[longer], f"{order}i2")
             stated[ray[chosen][longer]] = scaled / own["ScaleFactor"][longer]
-            from_prf[ray[chosen]] = instrument.nyquist_from_prf(own["WaveLength"] / 6400, 1e6 / own["PRT"])
+            from_prf[ray[chosen]] = nyquist_from_prf(own["WaveLength"] / 6400, 1e6 / own["PRT"])
         if name == "VRADH" or radar is None:
             prf[ray[chosen]] = 1e6 / own["PRT"]
             length, *widths = (own[key][0] / 64 for key in ("WaveLength", "BeamWidthH", "BeamWidthV"))

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from core.arrays import PulseRates, SweepArrays
-from core.robust.grid import Grid, grids_of
+from core.names import NYQUIST
+from core.robust.dual_prf.shifts import STILL
+from core.robust.grid import Grid
 from core.sweep.tree import per_ray, prt_mode
 
 USUAL_RATIOS = (3 / 2, 4 / 3, 5 / 4, 6 / 5)
@@ -15,8 +17,14 @@ SCATTERS = (0.04, 0.12)  # shifts by which an error's jump misses a whole number
 BY_CHANCE = 0.6  # the share of jumps that are taken to be no error, but clutter's edge or the like
 REPEATS = (0.002, 0.1, 0.5, 0.998)  # chances that a ray has the PRF of the one before. The first is usual.
 UNUSUAL = 3.0  # the log-likelihood that an unusual order of PRFs must gain, and a ratio that is not stated
-SIGNIFICANT, LIKELY = 5.0, 3.0  # of `_alternation`: to be sure of a volume, and then of its other sweeps
+SIGNIFICANT, LIKELY = 5.0, 3.0  # standard deviations: to be sure of a volume, and then of its other sweeps
 LEAST_FIT = 0.1  # the mean log-likelihood that the outliers must gain by being dual-PRF errors
+CLEAR_FIT = 25.0  # the total log-likelihood at which their sizes alone are worth a warning
+_NOT_REPAIRED = (
+    "Many outliers have the sizes of the unfolding errors of a radar with several PRFs. They were not "
+    "repaired, since the file does not say whether it is dual PRF or staggered PRT. If it is dual PRF, set "
+    'prt_mode to "dual" in each such sweep, in the file or in Python.'
+)
 
 
 def pulse_rates(
@@ -28,19 +36,24 @@ def pulse_rates(
     """Return the PRFs of the sweeps in ``arrays`` that are dual PRF. Warn of those that do not say so."""
     rates, pools = {}, defaultdict[tuple[float, int], dict[str, SweepArrays]](dict)
     for name, one in arrays.items():
+        is_unfolded = sweeps[name].variables[NYQUIST].attrs.get("source") == "unfolded"  # it has no real Vn
         if (mode := prt_mode(sweeps[name])).startswith("dual"):
             rates[name] = stated_rates(sweeps[name])
-        elif one.velocity.size and not mode.startswith(("stag", "trip")):
+        elif one.velocity.size and not (is_unfolded or mode.startswith(("stag", "trip"))):
             pools[round(float(one.nyquist.max()), 1), _prf_multiple(sweeps[name], root, one)][name] = one
-    scores = {key: _alternation(list(pool.values())) for key, pool in pools.items()}
-    least = LIKELY if max(scores.values(), default=0) > SIGNIFICANT else SIGNIFICANT
+    signs = {key: _outlier_signs(list(pool.values())) for key, pool in pools.items()}
+    least = LIKELY if any(alternation > SIGNIFICANT for _, alternation in signs.values()) else SIGNIFICANT
     found: dict[str, str] = {}
-    for (nyquist, multiple), pool in pools.items():
-        grids = (grid for one in pool.values() for grid in grids_of(one))
-        if multiple and any(ray_factors(grid, PulseRates()) is not None for grid in grids):
-            found |= dict.fromkeys(pool, f"the Nyquist velocity is {multiple} times wavelength x PRF / 4")
-        elif scores[nyquist, multiple] > least:
-            found |= dict.fromkeys(pool, "the size of the outliers alternates from ray to ray")
+    for (nyquist, multiple), (fit, alternation) in signs.items():
+        if multiple and fit > UNUSUAL:
+            reason = f"the Nyquist velocity is {multiple} times wavelength x PRF / 4"
+            found |= dict.fromkeys(pools[nyquist, multiple], reason)
+        elif alternation > least:
+            found |= dict.fromkeys(
+                pools[nyquist, multiple], "the size of the outliers alternates from ray to ray"
+            )
+        elif fit > CLEAR_FIT:
+            notes.append(_NOT_REPAIRED)
     if found:
         notes.append(
             f"{'One sweep was' if len(found) == 1 else f'{len(found)} sweeps were'} repaired as dual PRF, "
@@ -86,23 +99,25 @@ def _prf_multiple(sweep: xr.Dataset, root: xr.DataTree | xr.Dataset, arrays: Swe
     return next((multiple for multiple in range(2, 7) if abs(ratio - multiple) < 0.03 * multiple), 0)
 
 
-def _alternation(sweeps: list[SweepArrays]) -> float:
-    """Return by how many standard deviations even and odd rays differ in the size of their lone outliers.
+def _outlier_signs(sweeps: list[SweepArrays]) -> tuple[float, float]:
+    """Return how well the lone outliers fit dual-PRF errors, and how clearly their sizes alternate.
 
-    The errors of staggered and triple PRT have the same sizes on every ray, and so has noise. Each pair
-    of rays is compared only with the few pairs before it, since a lost ray swaps even and odd.
-    It is 0 unless the sizes are also those of dual-PRF errors.
+    The fit is a log-likelihood, for any order of the PRFs. Errors of staggered and triple PRT may fit too,
+    but have the same sizes on every ray. The alternation is the difference between even and odd rays, in
+    standard deviations, or 0 if the sizes do not fit. Each pair of rays is compared only with the few pairs
+    before it, since a lost ray swaps even and odd.
     """
     outliers = [_lone_outliers(one) for one in sweeps]
-    best, count = 0.0, sum(row.size for row, _, _ in outliers)
+    fit, alternation, count = 0.0, 0.0, sum(row.size for row, _, _ in outliers)
     for pair in map(_factors, USUAL_RATIOS):
         odds = np.hstack([_log_odds(row, size, pair, rows) for row, size, rows in outliers])
+        fit = max(fit, float(np.sum(np.logaddexp(*odds) - np.log(2))))
         contrast = np.tanh(np.diff(odds[0] - odds[1])[::2] / 2)
         agreement = contrast * np.convolve(np.append(contrast, 0), [0, *[1] * 12])[: contrast.size]
         score = float(agreement.sum() / (np.linalg.norm(agreement) or 1))
-        if score > max(best, LIKELY) and _likeliest_order(odds)[0] > LEAST_FIT * count:
-            best = score
-    return best
+        if score > max(alternation, LIKELY) and _likeliest_order(odds)[0] > LEAST_FIT * count:
+            alternation = score
+    return fit, alternation
 
 
 def _lone_outliers(arrays: SweepArrays) -> tuple[np.ndarray, np.ndarray, int]:
@@ -116,6 +131,9 @@ def _lone_outliers(arrays: SweepArrays) -> tuple[np.ndarray, np.ndarray, int]:
     steps = np.vstack([steps, steps[1] + steps[2]])
     before, into, out_of, after, across = np.abs(steps - np.rint(steps))
     lone = (out_of > 0.12) & (across < 0.05) & ~(np.fmax(before, after) > 0.1)
+    # Clutter in a steady wind also stands out by a steady amount. So do folds, if Vn is given too high.
+    fastest = np.fmax.reduce(np.abs(values), initial=0)
+    lone &= (np.abs(values[at]) > STILL) & (np.abs(values[at] - values[at + 1]) < 1.6 * fastest)
     row_of_ray = np.argsort(np.argsort(arrays.angle % 360, kind="stable"))
     return row_of_ray[at[lone] // gates], (into + out_of)[lone] / 2, rays
 

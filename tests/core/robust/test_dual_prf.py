@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -157,7 +159,23 @@ def test_errors_of_the_same_sizes_on_every_ray_are_not_taken_for_dual_prf(seed):
     ]
     errors = rng.choice(sizes, truth.shape) * rng.choice([-1, 1], truth.shape) * 2 * EXTENDED
     measured = sweep(truth + errors * (rng.random(truth.shape) < rng.uniform(0.002, 0.1)), EXTENDED)
-    assert SHIFT not in core.dealias(measured)
+    with warnings.catch_warnings(action="ignore"):
+        result = core.dealias(measured)
+    assert SHIFT not in result
+    is_told = "staggered PRT" in result.attrs.get("ringfold_dealias_warnings", "")
+    assert is_told == (len(sizes) < 999)
+
+
+def test_clutter_in_a_steady_wind_is_no_sign_of_dual_prf():
+    truth = gusty(24)
+    truth[np.random.default_rng(0).random(truth.shape) < 0.05] = 0
+    assert "ringfold_dealias_warnings" not in core.dealias(called_fixed(sweep(truth, EXTENDED), 3)).attrs
+
+
+def test_fold_lines_are_no_sign_of_dual_prf_when_the_nyquist_velocity_is_too_high():
+    tree = called_fixed(sweep(gusty(20), EXTENDED / 3), 3)
+    with pytest.warns(core.RadarDataWarning, match="you gave, 36 m/s"):
+        assert SHIFT not in core.dealias(tree, nyquist=EXTENDED)["sweep_0"]
 
 
 def test_only_the_dual_prf_sweeps_of_a_volume_are_repaired():

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from core.io import building, instrument
+from core.io import building
 from core.io.building import UNDETECT
 from core.io.formats.common import binary
 from core.io.instrument import Pulses
 from core.io.limits import GateBudget
 from core.io.refusals import damaged, truncated
+from core.nyquist import valid_nyquist
 from core.sweep.angles import arc
 from core.threads import in_parallel
 
@@ -136,7 +137,7 @@ def _sweep(
     order = np.argsort(azimuth % 360, kind="stable")  # sorting here saves a copy of every moment later
     rows = np.argsort(order)
     limit, source = radials.nyquist[rays], "file"
-    if radials.nyquist_from_prf is not None and np.isnan(instrument.valid_nyquist(limit)).all():
+    if radials.nyquist_from_prf is not None and np.isnan(valid_nyquist(limit)).all():
         limit, source = radials.nyquist_from_prf[rays], "prf"
     arrays = np.empty((len(moments), rows.size, ranges.size), np.float32)  # one large allocation is faster
     sweep = building.sweep(

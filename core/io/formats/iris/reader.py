@@ -18,6 +18,7 @@ from core.io.formats.common import binary
 from core.io.formats.iris.codes import NAMES, decode_moment
 from core.io.limits import GateBudget
 from core.kernels import kernel
+from core.nyquist import valid_nyquist
 from core.threads import in_parallel
 
 _RAW = 15
@@ -120,7 +121,7 @@ def _sweep(file: IrisRawFile, headers: dict[str, Any], words: np.ndarray) -> xr.
     if task["task_misc_info"]["polarization_type"] == _ALTERNATING:
         single /= 2
     dual = task["task_dsp_info"]["multi_prf_mode_flag"]  # 0 to 3 for 1:1, 2:3, 3:4 and 4:5
-    limit = float(instrument.valid_nyquist(single * (dual + 1) if dual <= 3 else np.nan))
+    limit = float(valid_nyquist(single * (dual + 1) if dual <= 3 else np.nan))
 
     def decoded(place: tuple[int, str]) -> xr.Variable:
         index, kind = place

@@ -28,6 +28,7 @@ from core.io.formats.nexrad.messages import (
 )
 from core.io.limits import GateBudget
 from core.io.standardize import PACKING
+from core.nyquist import HIGHEST, LOWEST, nyquist_variable
 from core.threads import CORES, in_parallel
 
 _VOLUME_HEADER = 24
@@ -74,7 +75,7 @@ def _lacks_nyquist(sweep: xr.Dataset) -> bool:
 def _as_unfolded(sweep: xr.Dataset) -> xr.Dataset:
     """Use the span of the codes as the Nyquist velocity. No two gates differ by more, so none is moved."""
     span = 254 * abs(sweep.variables["VRADH"].encoding[PACKING][1])
-    limit = instrument.nyquist_variable(np.clip(span, instrument.LOWEST, instrument.HIGHEST), "unfolded")
+    limit = nyquist_variable(np.clip(span, LOWEST, HIGHEST), "unfolded")
     return sweep.assign({names.NYQUIST: xr.DataArray(limit).assign_attrs(comment=_UNFOLDED)})
 
 

@@ -19,6 +19,7 @@ import numpy as np
 from core.io import hdf5, instrument
 from core.io.building import midway, number, signed_elevation
 from core.io.layout import RAY
+from core.nyquist import nyquist_from_prf, valid_nyquist
 
 KINDS = ("what", "where", "how")
 HOW = "odim_how_"
@@ -237,15 +238,15 @@ def pulses(how: Attrs, rays: int) -> instrument.Pulses:
 
 def nyquist_velocity(how: Attrs, rays: int) -> tuple[np.ndarray, str]:
     """Return it in m/s, for the scan or for each ray, and where it came from. NaN is unknown."""
-    if np.isfinite(stated := instrument.valid_nyquist(number(how, "NI"))):
+    if np.isfinite(stated := valid_nyquist(number(how, "NI"))):
         return stated, "file"
     rates, each = _rates(how, rays)
     if len(rates) > 2:  # the two closest intervals set the limit of triple PRT
         step = np.abs(np.diff(1 / np.array(rates))).min()
-        return instrument.valid_nyquist(wavelength(how) / (4 * step)), "prf"
+        return valid_nyquist(wavelength(how) / (4 * step)), "prf"
     if rates:
-        return instrument.nyquist_from_prf(wavelength(how), rates[-1], rates[0]), "prf"
-    return instrument.nyquist_from_prf(wavelength(how), np.nan if each is None else each), "prf"
+        return nyquist_from_prf(wavelength(how), rates[-1], rates[0]), "prf"
+    return nyquist_from_prf(wavelength(how), np.nan if each is None else each), "prf"
 
 
 def _rates(how: Attrs, rays: int) -> tuple[list[float], np.ndarray | None]:

@@ -13,13 +13,14 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io import building, hdf5, instrument
+from core.io import building, hdf5
 from core.io.building import number
 from core.io.formats.common.binary import look_up
 from core.io.formats.odim import metadata
 from core.io.formats.odim.metadata import HOW, OVERLAP, PACKING_KEYS, SOURCE, VELOCITY, Attrs
 from core.io.layout import LAYOUT, RAY, VERSION, contents, loads, restored_volume
 from core.io.limits import GateBudget
+from core.nyquist import nyquist_from_prf
 
 _POLAR = ("PVOL", "SCAN", "AZIM", "ELEV")
 _STATED = (HOW, "odim_what_")
@@ -97,7 +98,7 @@ class Field:
                 "Add it to the file as /how/NI, in m/s."
             )
         if _WIDTH.fullmatch(name):  # which dual PRF does not extend
-            single = instrument.nyquist_from_prf(metadata.wavelength(how), number(how, "highprf", "prf"))
+            single = nyquist_from_prf(metadata.wavelength(how), number(how, "highprf", "prf"))
             whole = float(np.fmin(single, whole))
         return gain * whole, offset * whole
 

@@ -18,6 +18,7 @@ from core.io.formats.common.prepared import PreparedSweep
 from core.io.formats.odim import metadata
 from core.io.formats.odim.metadata import HOW, SOURCE
 from core.io.formats.odim.ordering import Rows
+from core.nyquist import valid_nyquist
 
 Groups = dict[str, dict[str, Any]]  # the attributes of a what, a where and a how
 
@@ -238,7 +239,7 @@ def pulse_attrs(
 
 def nyquist_attrs(sweep: PreparedSweep, warnings: list[str]) -> dict[str, float]:
     """Return ``NI``, if it is known."""
-    limits = instrument.valid_nyquist(sweep.per_ray("nyquist_velocity"))
+    limits = valid_nyquist(sweep.per_ray("nyquist_velocity"))
     if not (limits := limits[np.isfinite(limits)]).size:
         return {}
     if np.ptp(limits) > 0.01:
