@@ -8,8 +8,9 @@ import xarray as xr
 
 from core.arrays import SweepArrays
 
-STAGE_NAMES = ("measured", "denoised", "continuous", "offset_corrected", "final")
+_STAGES = ("measured", "denoised", "continuous", "offset_corrected", "final")
 _WITHOUT_UNIT = ("folds", "flags", "confidence")
+ARRAY_NAMES = (*_STAGES, *_WITHOUT_UNIT, "prf_shift", "nyquist")
 
 
 def labelled(source: object, names: Iterable[str], dims: tuple[str, ...]) -> dict[str, xr.Variable]:
@@ -76,7 +77,7 @@ class Stages:
             "elevation": (ray, self.arrays.elevation, {"units": "degrees"}),
             "range": ("range", self.arrays.ranges, {"units": "m"}),
         }
-        variables = labelled(self, (*STAGE_NAMES, *_WITHOUT_UNIT, "prf_shift", "nyquist"), (ray, "range"))
+        variables = labelled(self, ARRAY_NAMES, (ray, "range"))
         return xr.Dataset(variables, coords, {"level_known": int(self.level_known)})
 
 

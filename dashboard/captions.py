@@ -5,9 +5,9 @@ import json
 import numpy as np
 import xarray as xr
 
-import core
 from core.api import saved_options
 from core.corrections import WITHHELD_ATTR, Corrections
+from core.errors import RadarDataError
 from core.explore.bearings import GateReading, latitude_longitude
 from core.explore.ring import Ring
 from core.names import Flag
@@ -77,15 +77,17 @@ def _reference(ring: Ring) -> str:
     if ring.wind:
         wind = f"{ring.wind[0]:.1f} m/s from {round(ring.wind[1]) % 360}°"
         return f"No truth is known. This sine wave, fitted to 2d, is a wind of {wind}."
-    why = "A wind needs echo all round." if ring.angle_name == "azimuth" else "A wind needs a PPI."
-    return f"No truth is known. This sine wave, fitted to 2d, runs {_span(ring.reference)}. {why}"
+    return (
+        f"No truth is known. This sine wave, fitted to 2d, runs {_span(ring.reference)}. "
+        "To give a wind, it needs echo all round a low PPI."
+    )
 
 
 def _measured(ring: Ring) -> str:
     jumps = count(ring.jumps, "jump") if ring.jumps else "no jump"
     seen = f"With Vn = {ring.typical_nyquist:.3g} m/s the radar sees it {_span(ring.measured)}, with {jumps}."
     repairs = int(ring.repaired.sum())
-    return f"{seen} ×: {count(repairs, 'dual-PRF error')}, repaired in 2c." if repairs else seen
+    return f"{seen} Crosses: {count(repairs, 'dual-PRF error')}, repaired in 2c." if repairs else seen
 
 
 def _continuous(ring: Ring) -> str:
@@ -108,11 +110,10 @@ def _final(ring: Ring) -> str:
     else:
         shift = f"shifts by {signed(ring.shift)}" if ring.n else "needs no shift"
         result = f"With {n} it {shift} and runs {_span(ring.final)}."
-    shown = np.isfinite(ring.final)
     later = {
         "The edges step moved {}.": ring.edge_moved,
-        "You moved {}.": np.count_nonzero(shown & (ring.flags & Flag.MANUAL > 0)),
-        "Left out: {}.": np.count_nonzero(~shown & np.isfinite(np.fmax(ring.continuous, ring.automatic))),
+        "You moved {}.": ring.manual,
+        "Left out: {}.": np.isnan(ring.final[np.isfinite(np.fmax(ring.continuous, ring.automatic))]).sum(),
     }
     return " ".join([result, *(words.format(count(int(n), "gate")) for words, n in later.items() if n)])
 
@@ -139,20 +140,39 @@ def gate_lines(gate: GateReading, is_rhi: bool = False) -> list[str]:
 
 
 def citation(result: xr.DataTree) -> str:
-    """Return a sentence for a methods section, with the version and the settings, and then the reference."""
-    options = saved_options(result)
-    paper = "Liu et al. (2003)"
+    """Return a sentence for a methods section, with the version and the settings, and then the reference.
+
+    Parameters
+    ----------
+    result : xarray.DataTree
+        A result of `core.dealias`, or a saved one. The version is the one that made it.
+
+    Examples
+    --------
+    >>> import core
+    >>> print(citation(core.dealias(core.example("figure2"), nyquist=15)))
+    Doppler velocities were dealiased with Ringfold ..., using its robust method, which builds on
+    Liu et al. (2003), with nyquist=15.0.
+    <BLANKLINE>
+    Liu Shuyuan, ...
+    """
+    if not (options := saved_options(result)):
+        raise RadarDataError("This volume was not dealiased by Ringfold. Pass a result of core.dealias.")
     robust = options.pop("method") == "robust"
-    method = f"its robust method, which builds on {paper}" if robust else f"the method of {paper}"
     if not robust or options["dual_prf"]:
         del options["dual_prf"]  # the default
+    if options["wind"] and np.size(options["wind"].speed) > 1:
+        options["wind"] = f"a profile at {np.size(options['wind'].speed)} heights"
+    method = "its robust method, which builds on" if robust else "the method of"
     settings = ", ".join(f"{key}={value}" for key, value in options.items() if value is not None)
-    parts = [f"Doppler velocities were dealiased with Ringfold {core.__version__}, using {method}"]
-    parts.append(f", with {settings}." if settings else ", with default settings.")
-    if json.loads(result.attrs["ringfold_settings"]).get("previous"):
-        parts.append(" A neighbouring volume in time guided the fold offsets.")
-    if gates := Corrections.from_result(result).gates:
-        parts.append(f" Corrected by hand: {count(gates, 'gate')}.")
-    if result.attrs.get(WITHHELD_ATTR):
-        parts.append(" Doubtful gates were left out.")
-    return f"{''.join(parts)}\n\n{PAPER}"
+    version = result.attrs.get("ringfold_version", "0.1.0")  # the one version that did not record itself
+    was_guided = json.loads(result.attrs["ringfold_settings"]).get("previous")
+    corrected = Corrections.from_result(result).gates
+    sentences = {
+        f"Doppler velocities were dealiased with Ringfold {version}, "
+        f"using {method} Liu et al. (2003), with {settings or 'default settings'}.": True,
+        "A neighbouring volume in time guided the fold offsets.": was_guided,
+        f"Corrected by hand: {count(corrected, 'gate')}.": corrected,
+        "Doubtful gates were left out.": result.attrs.get(WITHHELD_ATTR),
+    }
+    return " ".join(sentence for sentence, applies in sentences.items() if applies) + f"\n\n{PAPER}"

@@ -105,9 +105,6 @@ class Scale:
         return classes or {tick: f"{tick:z.3g}".replace("-", "−", tick < 0) for tick in self.ticks}
 
 
-VelocityScale = Scale
-
-
 def gradient(stops: Sequence[str], places: ArrayLike | None = None) -> tuple[str, ...]:
     """Return a palette that blends colours. They lie at ``places``, from 0 to 1, or at even steps."""
     places = np.linspace(0, 1, len(stops)) if places is None else np.asarray(places)

@@ -64,7 +64,7 @@ def layer_of(sweep: SweepData, name: str, stages: Stages | None = None) -> str:
     layer = (aliases | {names.DEALIASED: "final", measured_field(sweep): "measured"}).get(name, name)
     if layer not in (known := offered(sweep, stages)):
         remedy = "Pass stages= for it" if name in _MIDDLE_STAGES else f"Choose from {', '.join(known)}"
-        raise RadarDataError(f"This sweep has no field {name!r}. {remedy}.")
+        raise RadarDataError(f"A map of this sweep cannot show {name!r}. {remedy}.")
     return layer
 
 
@@ -156,9 +156,8 @@ def echo_extent(sweep: SweepData, geometry: Geometry, with_noise: bool = False) 
     Noise can fill an RHI far above any cloud, so its top follows the echo that is neither noisy nor doubtful.
     """
     echo = np.isfinite(values(sweep, "measured")) & np.isfinite(geometry.angles)[:, None]
-    if not echo.any():
-        return geometry.extent
     x, y = geometry.positions
+    echo = echo if echo.any() else np.isfinite(x)
     top = y.max(initial=0, where=echo)
     if (
         not (geometry.to_scale or with_noise)
@@ -174,15 +173,8 @@ def ring_extent(ring: Ring) -> Extent:
     """Return the axes that show a ring, in degrees and m/s. They are rounded, so that they seldom jump."""
     first, last = float(np.nanmin(ring.angles)), float(np.nanmax(ring.angles))
     whole = ring.angle_name != "elevation" and first >= 0 and last - first > 270
-    shown = [
-        ring.reference,
-        ring.measured,
-        ring.continuous,
-        ring.set_aside,
-        ring.final,
-        ring.nyquist,
-        -ring.nyquist,
-    ]
+    profiles = ring.reference, ring.measured, ring.continuous, ring.set_aside, ring.final
+    shown = np.array([*profiles, ring.nyquist, -ring.nyquist])
     step = 20 if ring.typical_nyquist > 12 else 10
     low, high = step * np.floor(np.nanmin(shown) / step), step * np.ceil(np.nanmax(shown) / step)
     left, right = (0.0, 360.0) if whole else (first - 1, last + 1)

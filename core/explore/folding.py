@@ -15,6 +15,7 @@ from core.sweep.no_data import ensure_decoded
 from core.sweep.tree import SweepData, sweep_names
 
 _RESULT_ATTRS = (
+    "ringfold_version",
     "ringfold_format_version",
     "ringfold_method",
     "ringfold_settings",
@@ -32,6 +33,11 @@ def fold(velocity: ArrayLike, nyquist: ArrayLike) -> np.ndarray:
         True radial velocity in m/s. NaN stays NaN.
     nyquist : array_like
         Nyquist velocity Vn in m/s, broadcast against ``velocity``.
+
+    Examples
+    --------
+    >>> fold([10, 16, 28], nyquist=15).tolist()
+    [10.0, -14.0, -2.0]
     """
     true, limit = np.asarray(velocity, dtype=float), np.asarray(nyquist, dtype=float)
     return (true - 2 * limit * np.floor((true + limit) / (2 * limit))).astype(np.float32)
@@ -70,6 +76,13 @@ def refold(tree: xr.DataTree, nyquist: float) -> xr.DataTree:
         A new volume to pass to `dealias`, with the truth in ``VRAD_TRUE``. The earlier result and any
         second velocity field are left out, since they belong to the old Nyquist velocity. Gates
         flagged as noise are folded with the rest but have no truth: noise has no fold to recover.
+
+    Examples
+    --------
+    >>> import core
+    >>> folded = refold(core.example("figure2"), nyquist=10)["sweep_0"]
+    >>> float(folded["VRAD_TRUE"][0, 0]), float(folded["VRADH"][0, 0])
+    (28.0, 8.0)
     """
     nyquist = checked_nyquist(nyquist)
     if not isinstance(tree, xr.DataTree):
@@ -138,7 +151,24 @@ class Recovery:
 
 
 def recovery(sweep: SweepData) -> Recovery:
-    """Compare one dealiased sweep of an example, or of a refolded volume, with its truth."""
+    """Compare a dealiased sweep with its truth.
+
+    Parameters
+    ----------
+    sweep : xarray.Dataset or xarray.DataTree
+        One dealiased sweep of an example, or of a refolded volume.
+
+    Returns
+    -------
+    Recovery
+        With the ``share`` of gates recovered, the number that are ``wrong``, and a map of the ``misses``.
+
+    Examples
+    --------
+    >>> import core
+    >>> recovery(core.dealias(core.example("figure2"))["sweep_0"]).share
+    1.0
+    """
     check_dealiased(sweep)
     if TRUTH not in sweep.variables:
         raise RadarDataError("This sweep has no known truth. Use an example, or refold a result first.")

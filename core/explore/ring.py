@@ -8,13 +8,14 @@ import xarray as xr
 
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, PRF_SHIFT, TRUTH, Flag
 from core.paper.offset import can_judge_offset
-from core.stages import STAGE_NAMES, Stages, labelled
+from core.stages import ARRAY_NAMES, Stages, labelled
 from core.sweep.angles import arc
 from core.sweep.gates import check_dealiased, flagged, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
 
 _FIT_GATES, _FIT_ARC = 6, 20.0  # a harmonic fit needs this many gates, over this many degrees
+_LEAST_HORIZONTAL = 0.17  # the cosine of 80 degrees: a steeper beam sees too little of the wind
 _MOST_TRIED = 400  # rings, in the search for a good example
 _NEAR = 0.15  # of the echo's range: nearer rings may be clutter
 _ROUGH = 0.2  # Nyquist velocities: a ring whose steps from ray to ray average this is not smooth
@@ -33,7 +34,7 @@ class Ring:
     rays : numpy.ndarray
         Each entry's ray in the sweep, or -1 where rays are missing.
     reference : numpy.ndarray
-        Figure 2a: the truth if ``is_truth``, else a harmonic fit to the final ring.
+        Figure 2a: the truth if ``is_truth``, else a harmonic fit to the final ring, less its noise.
     wind : (speed, direction) or None
         The horizontal wind of that fit, and the degrees that it blows from. It needs echo all round a PPI.
     measured, denoised, offset_corrected, final : numpy.ndarray
@@ -78,16 +79,7 @@ class Ring:
         >>> float(profiles["final"].sel(azimuth=0)), profiles["final"].units
         (28.0, 'm s-1')
         """
-        names = (
-            "reference",
-            *STAGE_NAMES,
-            "set_aside",
-            "folds",
-            "flags",
-            "confidence",
-            "prf_shift",
-            "nyquist",
-        )
+        names = ("reference", *ARRAY_NAMES, "set_aside")
         angle = self.angle_name
         coords = {
             angle: (angle, self.angles, {"units": "degrees"}),
@@ -177,8 +169,8 @@ class Ring:
 
     @property
     def manual(self) -> int:
-        """The number of gates corrected by hand."""
-        return int(np.count_nonzero(self.flags & Flag.MANUAL))
+        """The number of gates that were moved by hand, and still have a value."""
+        return int(np.count_nonzero((self.flags & Flag.MANUAL > 0) & np.isfinite(self.final)))
 
     @property
     def edge_moved(self) -> int:
@@ -238,8 +230,10 @@ def ring_profiles(
 
     angles, final, is_truth = by_angle(geometry.angles), cut(DEALIASED), TRUTH in sweep.variables
     corrected = by_angle(stages.offset_corrected[:, gate])
-    fit, wind = harmonic_fit(angles, final)
-    has_wind = not geometry.is_rhi and can_judge_offset(fit[:, None], angles)[0]
+    flags = np.nan_to_num(cut(FLAGS)).astype(np.uint8)
+    fit, wind = harmonic_fit(angles, np.where(flags & Flag.NOISY, np.nan, final))
+    horizontal = 0.0 if geometry.is_rhi else np.cos(np.radians(geometry.fixed_angle))
+    has_wind = abs(horizontal) > _LEAST_HORIZONTAL and can_judge_offset(fit[:, None], angles)[0]
     ring = Ring(
         range_km=float(geometry.ranges_km[gate]),
         angle_name=geometry.angle_name,
@@ -254,12 +248,12 @@ def ring_profiles(
         automatic=by_angle(stages.final[:, gate]),
         final=final,
         nyquist=by_angle(ray_nyquist(sweep)[:, 0]),
-        flags=np.nan_to_num(cut(FLAGS)).astype(np.uint8),
+        flags=flags,
         confidence=cut(CONFIDENCE) if CONFIDENCE in sweep.variables else None,
         prf_shift=np.nan_to_num(cut(PRF_SHIFT)) if PRF_SHIFT in sweep.variables else None,
         start=None,
         method=sweep[DEALIASED].attrs.get("ringfold_method", "robust"),
-        wind=_speed_and_direction(*wind / np.cos(np.radians(geometry.fixed_angle))) if has_wind else None,
+        wind=_speed_and_direction(*wind / horizontal) if has_wind else None,
     )
     if start is None and ring.method == "paper":
         unmoved = np.abs(by_angle(stages.continuous[:, gate]) - ring.measured) < ring.nyquist

@@ -38,7 +38,7 @@ STORMS = {
 
 
 def is_cached(name: str) -> bool:
-    """Tell whether one of `STORMS` can be opened with no network."""
+    """Tell whether `core.example` can open "khanun" or "katrina" with no network."""
     from pooch import file_hash
 
     path = _cache().abspath / STORMS[name].file

@@ -127,12 +127,6 @@ class Geometry:
         """Return the height of every gate above the radar in m, as (rays, gates)."""
         return beam_position(1000 * np.maximum(self.ranges_km, 0), self.elevations[:, None])[1]
 
-    @cached_property
-    def extent(self) -> tuple[float, float, float, float]:
-        """The smallest and largest x, then y, of the radar and its gates, in km."""
-        x, y = self._place(np.concatenate([self._starts, self._ends]), self._gate_edges[-1])
-        return x.min(initial=0.0), x.max(initial=0.0), y.min(initial=0.0), y.max(initial=0.0)
-
     def pixels(
         self, x_range: tuple[float, float], y_range: tuple[float, float], width: int, height: int
     ) -> np.ndarray:

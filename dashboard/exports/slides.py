@@ -23,7 +23,7 @@ from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
 from dashboard import captions, colours
 from dashboard.exports.names import one_line
-from dashboard.layers import fold_label, layer_of
+from dashboard.layers import fold_label, layer_of, scale
 
 DRAWING = threading.Lock()  # the options of HoloViews and Matplotlib belong to the whole process
 _INCHES, _DPI, _PIXELS = (12.8, 7.2), 150, 900
@@ -78,7 +78,6 @@ def plan_figure(
     >>> plan_figure(core.dealias(core.example("figure2"))["sweep_0"], "A wind", "png")[1:4]
     b'PNG'
     """
-    from dashboard import layers as known
     from dashboard import plots
 
     bearings, view = bearings or sweep_bearings(sweep), {"x_range": x_range, "y_range": y_range}
@@ -103,16 +102,16 @@ def plan_figure(
                 aspect="equal" if geometry.to_scale else "auto",
             )
             axes.label_outer()
-            keys.setdefault(known.scale(sweep, layer, velocity), []).append(axes)
-        for scale, panels in keys.items():
+            keys.setdefault(scale(sweep, layer, velocity), []).append(axes)
+        for shades, panels in keys.items():
             size = {"shrink": 0.7, "aspect": 22 * len(panels), "pad": 0.02}
             label = (
                 "Radial velocity (m/s), positive away from the radar"
-                if scale == velocity
-                else one_line(scale.title)
+                if shades == velocity
+                else one_line(shades.title)
             )
             key = figure.colorbar(panels[0].images[0], ax=panels, location="bottom", label=label, **size)
-            key.set_ticks(list(scale.labels), labels=scale.labels.values(), size=11)
+            key.set_ticks(list(shades.labels), labels=shades.labels.values(), size=11)
         notes = [
             "Grey: no data.",
             *(words for group, words in _LINES.items() if any(e.group == group for e in lines)),
@@ -171,6 +170,7 @@ def profiles_figure(
                 in_layout=False,
             )
             axes.set_aspect("auto")
+            axes.grid()
             axes.label_outer()
         handles = axes.plot([], [], "--", color="grey", label="±Vn.  Folds added:")
         for folds in np.unique(np.clip(np.nan_to_num([ring.continuous_folds, ring.folds]), -3, 3)).astype(

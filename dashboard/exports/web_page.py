@@ -81,7 +81,8 @@ def handout(
             version=core.__version__,
             paper=captions.PAPER,
             folds=[(layers.fold_label(folds), colour) for folds, colour in colours.FOLDS.items()],
-            library=Resources(mode="inline", components=["bokeh", "bokeh-widgets"]).render_js(),
+            # Not render_js, which would also link the scripts of every widget that Panel has loaded.
+            library=Resources(mode="inline", components=["bokeh", "bokeh-widgets"]).js_raw,
             script=script,
             maps=parts[:2],
             profiles=zip(parts[2:6], parts[6:10], strict=True),

@@ -8,7 +8,7 @@ from core.explore.ring import ring_profiles
 from core.names import Flag
 from core.sweep.geometry import Geometry
 from dashboard.captions import citation, ring_sentences, sweep_angle
-from tests.core.volumes import AZIMUTH, block, first_ring, sweep_of, tail_sweep, volume_of, wind
+from tests.core.volumes import AZIMUTH, block, first_ring, flag, sweep_of, tail_sweep, volume_of, wind
 
 
 def test_the_sentences_give_the_numbers_of_figure_2():
@@ -26,7 +26,7 @@ def test_the_captions_say_what_overrules_the_rule():
     robust, paper = (
         ring_sentences(first_ring(volume_of(sweep_of(final)), method=m)) for m in ("robust", "paper")
     )
-    assert robust[0].endswith("A wind needs echo all round.")
+    assert robust[0].endswith("it needs echo all round a low PPI.")
     assert robust[2].endswith("the rule gives n = 0. But it needs echo all round.")
     assert robust[3] == "Robust overrules the rule: with n = −1 it runs from +21.4 to +28 m/s."
     assert paper[3] == robust[3].replace("Robust overrules", "The rings beside it overrule")
@@ -35,6 +35,19 @@ def test_the_captions_say_what_overrules_the_rule():
 def test_2a_states_the_horizontal_wind_that_it_fitted():
     steep = sweep_of(np.roll(wind(28), 70, axis=0) * np.cos(np.radians(30)), elevation=30.0)
     assert ring_sentences(first_ring(volume_of(steep)))[0].endswith("a wind of 28.0 m/s from 250°.")
+
+
+def test_noise_does_not_weaken_the_fitted_wind():
+    result, stages = core.dealias_with_stages(volume_of(sweep_of(wind(12))))
+    sweep, noise = result["sweep_0"].to_dataset().copy(deep=True), block(slice(0, 360, 3), ...)
+    sweep["VRADDH"].values[noise] = 0
+    flag(sweep, noise, Flag.NOISY)
+    assert ring_profiles(sweep, stages["sweep_0"], 40).wind == pytest.approx((12, 180), abs=0.01)
+
+
+def test_a_steep_beam_gives_no_wind():
+    ring = first_ring(volume_of(sweep_of(wind(0.2) - 4, elevation=83.0)))
+    assert ring.wind is None and "To give a wind" in ring_sentences(ring)[0]
 
 
 @pytest.mark.parametrize("method", ["robust", "paper"])
@@ -86,3 +99,12 @@ def test_the_citation_gives_the_version_the_settings_and_the_paper():
         core.dealias(tree, method="paper")
     )
     assert "neighbouring volume" in citation(core.dealias(tree, previous=result))
+
+
+def test_the_citation_is_true_of_a_saved_result_and_short_for_a_sounding():
+    tree = volume_of(sweep_of(wind()))
+    result = core.dealias(tree, wind=core.Wind([28] * 50, [180] * 50, list(range(0, 5000, 100))))
+    del result.attrs["ringfold_version"]
+    assert "Ringfold 0.1.0," in citation(result) and "wind=a profile at 50 heights." in citation(result)
+    with pytest.raises(core.RadarDataError, match="not dealiased"):
+        citation(tree)

@@ -27,7 +27,8 @@ def test_the_handout_works_with_no_network_and_names_stay_text(chromium, tmp_pat
     page, complaints = chromium.new_page(offline=True), []
     page.on("pageerror", lambda error: complaints.append(error))
     page.on(
-        "request", lambda request: request.url.startswith(("file:", "data:")) or complaints.append(request)
+        "request",
+        lambda request: request.url.startswith((path.as_uri(), "data:")) or complaints.append(request),
     )
     page.route("http*://**", lambda route: route.abort())
     page.goto(path.as_uri())
