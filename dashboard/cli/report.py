@@ -28,9 +28,9 @@ _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <style>
 body { font: 15px/1.4 system-ui, sans-serif; margin: 1rem; overflow-wrap: anywhere }
-main { display: grid; gap: 1rem; grid-template-columns: repeat(auto-fill, minmax(min(27rem, 100%), 1fr)) }
-article { border: 1px solid #bbb; border-radius: 6px; padding: 0.6rem; display: flow-root }
-img { float: left; margin-right: 0.8rem }
+main { display: grid; gap: 1rem; grid-template-columns: repeat(auto-fill, minmax(min(30rem, 100%), 1fr)) }
+article { border: 1px solid #bbb; border-radius: 6px; padding: 0.6rem; display: flex; gap: 0.8rem }
+img { align-self: start }
 h2 { font-size: 1rem; margin: 0 }
 p { margin: 0.3rem 0 }
 strong { color: #9a3412 }
@@ -192,9 +192,9 @@ def _card(outcome: JobOutcome, sweep: SweepRow, png: bytes | None) -> str:
     title = f"{sweep.time.replace('T', ' ').replace('Z', ' UTC, ')}{sweep.angle_deg:.1f}°"
     picture = png and f'<img alt="{title}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
     return (
-        f"<article>{picture or ''}<h2>{title}</h2>"
+        f"<article>{picture or ''}<div><h2>{title}</h2>"
         + (f"<p><strong>⚠ Check it: {escape(sweep.reason)}.</strong></p>" if sweep.reason else "")
         + f"<p>{escape(short_path(outcome.target))}, {escape(sweep.sweep)}</p>"
         + f"<p>Vn {sweep.nyquist_m_s:.1f} m/s ({escape(sweep.nyquist_source)}), {_figures([sweep])}</p>"
-        + "</article>"
+        + "</div></article>"
     )

@@ -20,8 +20,10 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_MOST_WORDS = 12
-_BETWEEN_RULES = re.compile(r"(?:(?<=\d)|(?<=\dm)|(?<=\d m)|(?<=\dkm)|(?<=\d km))\s+(?=[A-Za-z]\w*\s*[<>])")
+# A rule that ends in a number or its unit, and the space before the next one.
+_BEFORE_RULE = re.compile(r"([<>]=?\s*-?[\d.,]+(?:\s*k?m)?)\s+(?=[A-Za-z]\w*\s*[<>])")
+_FILE_NAME = re.compile(r"[*?]|\.[A-Za-z]\w*$")
+_LONG_DASH = re.compile(r"-?[–—−][-–]?([a-z].*)")
 _OPTION = re.compile(r"-[^\d.]")
 
 
@@ -114,7 +116,7 @@ def gate_filter(rules: Sequence[str]) -> Keep | None:
 @_explained
 def rule(typed: str) -> str:
     """Check a rule of the gate filter. The rules of all ``--keep`` options are then read together."""
-    rules = _BETWEEN_RULES.sub(";", _unquoted(typed))
+    rules = _BEFORE_RULE.sub(r"\1;", _unquoted(typed))
     if not gate_filter([rules]):
         raise RadarDataError('It holds no threshold. Give one such as "DBZH>5".')
     return rules
@@ -126,27 +128,26 @@ _OF_WORDS: dict[str, Callable[[str], object]] = {
     "--wind": wind,
     "--memory": memory,
     "--keep": rule,
+    "--nyquist": nyquist,
 }
 
 
 def in_one_word(arguments: Sequence[str]) -> list[str]:
     """Turn ``--wind SW 20`` into ``--wind=SW 20``, and keep ``--site -33,151,64`` from looking like options.
 
-    An option takes as many words as make sense together, but no file's name that it can do without.
+    A value runs up to the next option or file, so that its unit is never mistaken for a missing file.
     """
-    left, done = list(arguments), []
+    left, done = [_with_plain_dashes(typed) for typed in arguments], list[str]()
     while left and left[0] != "--":
         option = left.pop(0)
-        if option not in _OF_WORDS or not left or _OPTION.match(left[0]):
+        is_list = option == "--nyquist" and arguments[0] == "benchmark"
+        if is_list or option not in _OF_WORDS or not left or _OPTION.match(left[0]):
             done.append(option)
             continue
-        parse = _OF_WORDS[option]
-        ends = (i for i, one in enumerate(left) if i and (_OPTION.match(one) or _is_file(one)))
-        taken = most = min(next(ends, len(left)), _MOST_WORDS)  # all, if none will do: the refusal shows them
-        before_files = [length for length in range(1, most) if os.path.exists(left[length])]
-        for length in (*before_files, *range(most, 0, -1)):
+        taken = next((i for i in range(1, len(left)) if _ends_value(left[i])), len(left))
+        for length in (i for i in range(1, taken) if os.path.exists(left[i])):  # a day's folder, such as 20
             with suppress(argparse.ArgumentTypeError):
-                parse(" ".join(left[:length]))
+                _OF_WORDS[option](" ".join(left[:length]))
                 taken = length
                 break
         done.append(f"{option}={' '.join(left[:taken])}")
@@ -154,6 +155,13 @@ def in_one_word(arguments: Sequence[str]) -> list[str]:
     return done + left
 
 
-def _is_file(typed: str) -> bool:
-    """A day's folder may be called 20, and must not spoil ``--wind SW 20``."""
-    return os.path.exists(typed) and not typed.isdecimal()
+def _ends_value(typed: str) -> bool:
+    return bool(_OPTION.match(typed) or _FILE_NAME.search(typed)) or (
+        os.path.exists(typed) and not typed.isdecimal()
+    )
+
+
+def _with_plain_dashes(typed: str) -> str:
+    """Restore an option that was copied from a word processor or a slide, where ``--join`` is ``–join``."""
+    found = not os.path.exists(typed) and _LONG_DASH.fullmatch(typed)
+    return "-" * min(len(found[1]), 2) + found[1] if found else typed

@@ -37,6 +37,9 @@ SOUNDING = "height (m ASL),speed (knots),direction\n100,40,270\n3000,80,270\n"
         (["--keep", "range < 146 km"], {"keep": {"range": (None, 146000)}}),
         (["--keep", "range", "<", "146", "km"], {"keep": {"range": (None, 146000)}}),
         (["--keep", "range<146km", "DBZH>5"], {"keep": {"range": (None, 146000), "DBZH": (5, None)}}),
+        (["--keep", "10 km < range < 146 km"], {"keep": {"range": (10000, 146000)}}),
+        (["--nyquist", "72", "km/h"], {"nyquist": 20}),
+        (["–nyquist", "20", "—no-dual-prf", "–j", "2"], {"nyquist": 20, "dual_prf": False}),
         (["--no-dual-prf"], {"dual_prf": False}),
     ],
 )
@@ -59,6 +62,8 @@ def test_as_people_type_them_before_or_after_the_files(radar, monkeypatch, words
     [
         (["--site", "35.3,-97.3,37000"], "altitude"),
         (["--site", "-97.3", "35.3", "370"], "before the longitude"),
+        (["--nyquist", "50", "nots"], "50 nots"),
+        (["--wind", "SW", "20", "nots"], "SW 20 nots"),
         (["--wind", "missing.txt"], "no file missing.txt"),
         (["--wind", "20", "30"], "which number is the direction"),
         (["--wind", "SW 20", "--method", "paper"], "only the robust method"),
@@ -68,9 +73,10 @@ def test_as_people_type_them_before_or_after_the_files(radar, monkeypatch, words
         (["--keep", "DBZH>50", "--keep", "DBZH<5"], "Swap"),
     ],
 )
-def test_a_bad_value_stops_before_any_work(radar, capsys, words, cause):
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_bad_value_stops_before_any_work(radar, capsys, words, cause, place):
     try:
-        status = main(["dealias", "a.h5", "-o", "out", *words])
+        status = main(["dealias", "-o", "out", *["a.h5"] * place, *words, *["a.h5"] * (1 - place)])
     except SystemExit as stop:
         status = stop.code
     assert status == 2 and cause in capsys.readouterr().err and not Path("out").exists()
