@@ -28,15 +28,15 @@ def flown(speed, track, **moving):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_another_field_shows_which_one_holds_the_motion(seed):
+def test_another_field_shows_which_one_includes_the_motion(seed):
     speed, track = np.random.default_rng(seed).uniform([30, 0], [220, 360])
     (warning,) = moving_platform.motion_warnings([flown(speed, track, VEL=True, COPY=True, VG=False)])
-    assert "VEL holds that motion" in warning
+    assert "VEL includes that motion" in warning
     assert warning.endswith("has been removed: VG.")
     assert not moving_platform.motion_warnings([flown(speed, track, VEL=False, RAW=True)])
 
 
 def test_a_lone_field_is_doubted_on_an_aircraft_but_not_on_a_ship():
     (warning,) = moving_platform.motion_warnings([flown(120, 2.5, VEL=False)])
-    assert "113 m/s along its beams. If VEL still holds" in warning
+    assert "113 m/s along its beams. If VEL still includes" in warning
     assert not moving_platform.motion_warnings([flown(6, 0, VEL=True)])

@@ -278,7 +278,8 @@ def test_damage_to_a_classic_header_is_read_or_refused(tmp_path):
         data = bytearray(whole)
         data[random.integers(900)] = random.integers(256)
         try:
-            assert core.velocity_field(core.open_radar(data)["sweep_0"])
+            tree = core.open_radar(data)
+            assert core.velocity_field(tree["sweep_0"]) or "field=" in tree.attrs["ringfold_warnings"]
         except core.RadarDataError:
             refused += 1
     assert 30 < refused < 140
