@@ -14,8 +14,8 @@ import xarray as xr
 from core import names
 from core.io import refusals
 from core.io.instrument import Pulses, RadarParameters
-from core.io.limits import GateBudget
-from core.io.standardize import PACKING, WARNINGS
+from core.io.layout import assembled
+from core.io.standardize import PACKING, add_warnings
 from core.nyquist import nyquist_variable
 from core.sweep.angles import arc, vertical_angle
 from core.sweep.units import AWAY, METRES_PER_SECOND
@@ -96,13 +96,6 @@ _SAME_ATTRS_AS = {
 _SAME_ATTRS_AS |= {f"U{name}": name for name in ("WRADH", "ZDR", "PHIDP", "RHOHV")}
 
 
-def reserve(budget: GateBudget, shapes: Iterable[tuple[int, ...]]) -> None:
-    """Count a file's sweeps as (rays, gates, moments), before any array is made. This may wait or refuse."""
-    for shape in shapes:
-        budget.add_sweep(*shape)
-    budget.settle()
-
-
 def number(attrs: Mapping[str, Any], *keys: str) -> float:
     """Return the first of these attributes that is a number, even one written as text, or else NaN."""
     for key in keys:
@@ -122,10 +115,13 @@ def sweep(
     nyquist_velocity: Any = None,
     nyquist_source: str = "file",
     pulses: Pulses | None = None,
+    others: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Make one sweep from (ray, gate) arrays with FM301 names. Angles are in degrees and ranges in m.
 
     The angles decide the sweep mode. `fixed_angle` is kept only if it is within 0.5 degrees of them.
+    Without a usable `nyquist_velocity`, `core.io.standardize` derives one from `pulses` and the frequency.
+    `others` are further variables.
     """
     if not (azimuth.size and ranges.size):
         raise refusals.damaged("a sweep has no rays or no gates")
@@ -152,7 +148,7 @@ def sweep(
         "time": ("azimuth", _possible_times(time), {"standard_name": "time"}),
         "range": ("range", ranges, range_attrs(ranges)),
     }
-    return xr.Dataset(variables, coords)
+    return xr.Dataset({**variables, **(others or {})}, coords)
 
 
 def volume(
@@ -165,9 +161,6 @@ def volume(
     """Make a volume. An unknown site becomes 0, 0, 0 as in xradar, with a comment that says so."""
     if not sweeps:
         raise refusals.no_whole_sweep()
-    groups = {f"sweep_{index}": xr.DataTree(one) for index, one in enumerate(sweeps)}
-    for index, node in enumerate(groups.values()):
-        node.variables["sweep_number"].data = np.array(index)
     times = np.concatenate([one.variables["time"].values for one in sweeps])
     start, end = np.datetime_as_string([times.min(), times.max()], "s")
     if site:  # a position without a usable altitude is at sea level
@@ -182,18 +175,13 @@ def volume(
             "instrument_type": "radar",
             "time_coverage_start": f"{start}Z",
             "time_coverage_end": f"{end}Z",
-            "sweep_group_name": ("sweep", list(groups)),
-            "sweep_fixed_angle": ("sweep", [float(one.variables["sweep_fixed_angle"]) for one in sweeps]),
             **(radar or RadarParameters()).variables(),
         },
         {name: ((), float(value), known | unknown) for (name, known), value in position},
         {key: value for key, value in attrs.items() if value not in (None, "")},
     )
-    if text := "\n".join(warnings):
-        root.attrs[WARNINGS] = text
-    tree = xr.DataTree(root)
-    tree.children = groups  # which copies less than from_dict
-    return tree
+    add_warnings(root, list(warnings))
+    return assembled(root, sweeps)
 
 
 def _scan_mode(azimuth: np.ndarray, elevation: np.ndarray) -> tuple[str, np.ndarray]:
@@ -221,16 +209,27 @@ def times_after(start: Any, seconds: np.ndarray) -> np.ndarray:
     return np.datetime64(start, "us") + np.rint(seconds * 1e6).astype("timedelta64[us]")
 
 
-def decoded(codes: np.ndarray, scale: float, offset: float) -> xr.Variable:
-    """Return offset + scale x code as float32. Code 0 becomes `UNDETECT`."""
-    values = (codes * float(scale) + float(offset)).astype(np.float32)
-    values[codes == 0] = UNDETECT
-    return packed(values, codes.dtype, scale, offset)
+def unpacked(
+    codes: np.ndarray, scale: float, offset: float, nodata: float, undetect: float, dtype: str = "f4"
+) -> np.ndarray:
+    """Return offset + scale x code. The code `nodata` becomes NaN, and `undetect` the NaN `UNDETECT`."""
+    values = (codes if (scale, offset) == (1, 0) else codes * float(scale) + float(offset)).astype(dtype)
+    values[codes == undetect] = UNDETECT
+    values[codes == nodata] = np.nan
+    return values
+
+
+def decoded(
+    codes: np.ndarray, scale: float, offset: float, nodata: float = np.nan, undetect: float = 0
+) -> xr.Variable:
+    """Make a moment from its codes, as `unpacked` reads them."""
+    return packed(unpacked(codes, scale, offset, nodata, undetect), codes.dtype, scale, offset)
 
 
 def packed(values: np.ndarray, dtype: np.dtype, scale: float, offset: float) -> xr.Variable:
     """Make a moment whose encoding records its packing (offset + scale x code), for the writers."""
-    return xr.Variable(GATES, values, encoding={PACKING: (dtype.name, float(scale), float(offset))})
+    encoding = {PACKING: (dtype.name, float(scale), float(offset))} if dtype.kind in "iu" else {}
+    return xr.Variable(GATES, values, encoding=encoding)
 
 
 def _fixed_angle(planned: float | None, held: np.ndarray, mode: str) -> float:

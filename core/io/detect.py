@@ -34,7 +34,7 @@ _SIGNATURES = {
     rb"CDF[\x01\x02\x05]": _CFRADIAL1,
     rb"AR2V|ARCHIVE2": InputFormat("NEXRAD Level II", "nexrad.reader:read"),
     rb"RSTM": InputFormat("CINRAD FMT", "cinrad:read_standard"),
-    rb"\x1b\0(.{10}\x1a\0|.{0,10}\Z)": InputFormat("IRIS/Sigmet", "iris.reader:read"),
+    rb"\x1b\0(.{10}\x1a\0|.{0,10}\Z)": InputFormat("IRIS/Sigmet", "iris:read"),
     rb"\s*(<\?xml[^>]*>\s*)?<(volume|product)[\s>]": InputFormat("Rainbow", "rainbow:read"),
     rb"(SSWB|COMM|VOLD)(\0\0|..\0\0)": InputFormat("DORADE", "dorade:read"),  # a block's name and length
     # After a length mark of 0, 2 or 4 bytes: the signature, a size, and a position in either byte order.

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 HDF5_LOCK = threading.RLock()
 """Held around every HDF5 and netCDF call, reading or writing, from opening a file to closing it."""
 
-
+_NOT_SELF_CONTAINED = (
+    "This HDF5 file keeps part of its data in other files, which are never opened. "
+    "Copy everything into one file (h5repack --merge), and open that."
+)
 _FILTER_NAMES = {
     4: "szip", 307: "bzip2", 32001: "blosc", 32004: "lz4", 32008: "bitshuffle", 32013: "zfp", 32015: "zstd",
     32026: "blosc2",
@@ -68,6 +71,14 @@ def attributes(owner: "h5py.HLObject", without: Container[str] = ()) -> dict[str
     return found
 
 
+def text(item: object) -> str:
+    """Decode text up to its first null. What is not UTF-8 is taken for Latin-1."""
+    raw = (item if isinstance(item, bytes) else str(item).encode(errors="surrogateescape")).split(b"\0")[0]
+    with suppress(UnicodeDecodeError):
+        return raw.decode()
+    return raw.decode("latin-1")
+
+
 def numbered(group: "h5py.Group", prefix: str) -> list[str]:
     """Return the members named like "dataset1", "dataset2" and so on, in numerical order."""
     names = [name for name in group if re.fullmatch(rf"{prefix}[0-9]+", units.text(name))]
@@ -82,14 +93,14 @@ def check_contents(file: "h5py.File", budget: limits.GateBudget) -> None:
     root = file.id
     root.links.visit(lambda name, link: links.append((name, link.type)), info=True)
     if any(kind not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT) for _, kind in links):
-        raise _not_self_contained()
+        raise RadarDataError(_NOT_SELF_CONTAINED)
     values = size = largest = 0
     for name in (name for name, kind in links if kind == h5py.h5l.TYPE_HARD):
         if h5py.h5g.get_objinfo(root, name).type == h5py.h5g.DATASET:
             item = h5py.h5d.open(root, name)
             storage, stored = item.get_create_plist(), item.get_type()
             if storage.get_layout() == h5py.h5d.VIRTUAL or storage.get_external_count():
-                raise _not_self_contained()
+                raise RadarDataError(_NOT_SELF_CONTAINED)
             if stored.get_class() == h5py.h5t.COMPOUND and _overlaps(item.dtype):
                 raise refusals.damaged("the columns of a table overlap")  # h5py would write out of bounds
             count = item.get_space().get_simple_extent_npoints()
@@ -106,10 +117,3 @@ def check_contents(file: "h5py.File", budget: limits.GateBudget) -> None:
 def _overlaps(table: np.dtype) -> bool:
     spans = sorted((start, start + dtype.itemsize) for dtype, start, *_ in (table.fields or {}).values())
     return any(end > start for (_, end), (start, _) in pairwise([*spans, (table.itemsize, 0)]))
-
-
-def _not_self_contained() -> RadarDataError:
-    return RadarDataError(
-        "This HDF5 file keeps part of its data in other files, which are never opened. "
-        "Copy everything into one file (h5repack --merge), and open that."
-    )

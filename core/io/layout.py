@@ -113,15 +113,20 @@ def contents(text: str | None) -> tuple[tuple[int, int], dict[str, dict[str, Any
 def restored_volume(root: xr.Dataset, sweeps: Sequence[tuple[xr.Dataset, str | None]]) -> xr.DataTree:
     """Build a volume from its sweeps as stored, each with its layout note or None."""
     check_version(root.attrs)
-    nodes = {}
-    for number, (stored, note) in enumerate(sweeps):
+    found = []
+    for stored, note in sweeps:
         sweep = _restored(stored, note) if note else None
-        sweep = _sorted_rays(stored) if sweep is None else sweep
-        sweep = sweep.assign(sweep_number=number).set_coords([*DIRECTION, "time"])
-        nodes[f"sweep_{number}"] = sweep.swap_dims({RAY: "elevation" if is_rhi(sweep) else "azimuth"})
-    angles = [float(sweep["sweep_fixed_angle"]) for sweep in nodes.values()]
+        sweep = (_sorted_rays(stored) if sweep is None else sweep).set_coords([*DIRECTION, "time"])
+        found.append(sweep.swap_dims({RAY: "elevation" if is_rhi(sweep) else "azimuth"}))
+    return assembled(root.set_coords([key for key in SITE if key in root]), found)
+
+
+def assembled(root: xr.Dataset, sweeps: Sequence[xr.Dataset], **others: xr.Dataset) -> xr.DataTree:
+    """Number the sweeps, list them in the root, and make one tree of them and any other groups."""
+    nodes = {f"sweep_{number}": sweep.assign(sweep_number=number) for number, sweep in enumerate(sweeps)}
+    angles = [float(sweep.variables["sweep_fixed_angle"]) for sweep in sweeps]
     root = root.assign(sweep_group_name=("sweep", list(nodes)), sweep_fixed_angle=("sweep", angles))
-    return xr.DataTree.from_dict({"/": root.set_coords([key for key in SITE if key in root]), **nodes})
+    return xr.DataTree(root, {name: xr.DataTree(data) for name, data in (nodes | others).items()})
 
 
 def _sorted_rays(sweep: xr.Dataset) -> xr.Dataset:
@@ -149,7 +154,10 @@ def _restored(sweep: xr.Dataset, text: str) -> xr.Dataset | None:
         if note["shape"] != [rays, gates]:
             return None
         picks = {RAY: _indices(note["rays"], rays), "range": _indices(note["gates"], gates)}
-        stored, variables = {name: _selected(one, picks) for name, one in sweep.variables.items()}, {}
+        stored, variables = (
+            {name: one.isel(picks, missing_dims="ignore") for name, one in sweep.variables.items()},
+            {},
+        )
         for name, entry in note["variables"].items():
             found = stored.pop(entry.get("stored_as", name), None)
             if "values" in entry:
@@ -160,17 +168,6 @@ def _restored(sweep: xr.Dataset, text: str) -> xr.Dataset | None:
         return xr.Dataset(added | variables, attrs=_attrs(sweep.attrs if "without" in note else {}, note))
     except _DAMAGED_NOTE:
         return None
-
-
-def _selected(stored: xr.Variable, picks: Mapping[str, np.ndarray]) -> xr.Variable:
-    values = stored.values
-    for axis, dim in reversed(list(enumerate(stored.dims))):
-        chosen = picks[str(dim)]
-        if axis and np.array_equal(chosen, np.arange(chosen.size)):
-            values = values[:, : chosen.size]  # picking the rays will copy it
-        else:
-            values = values.take(chosen, axis)
-    return xr.Variable(stored.dims, values, stored.attrs, stored.encoding)
 
 
 def _variable(stored: xr.Variable, entry: Mapping[str, Any]) -> xr.Variable:

@@ -107,8 +107,10 @@ class GateBudget:
         self._gates += rays * gates * moments
         check_volume_gates(self._gates)
 
-    def settle(self) -> None:
-        """Wait for the memory, or refuse the volume. Call this after a file's last `add_sweep`."""
+    def reserve_sweeps(self, shapes: Iterable[tuple[int, ...]] = ()) -> None:
+        """Count the rest of a file's sweeps as (rays, gates, moments). Then wait for memory, or refuse."""
+        for shape in shapes:
+            self.add_sweep(*shape)
         self.require(complete=not self.more_files)
 
     def add_stored(self, values: int, largest: int) -> None:

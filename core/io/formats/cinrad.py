@@ -16,7 +16,6 @@ from core.io import building, instrument, limits, refusals
 from core.io.formats.common import binary, radials
 from core.io.formats.nexrad.messages import HEADER_BYTES, estimated_frequency, parse_message1
 from core.io.limits import GateBudget
-from core.nyquist import nyquist_from_prf, valid_nyquist
 
 _SIGNATURE = 12  # bytes: "RSTM", the version and the kind
 _BASE_DATA, _PHASED_ARRAY = 1, 16
@@ -88,7 +87,6 @@ def read_standard(data: bytes, budget: GateBudget) -> xr.DataTree:
     status = np.where(header["status"] == _END_OF_RHI, radials.END_OF_CUT, header["status"])
     if status.size and status[-1] == radials.END_OF_CUT and header["cut"][-1] == cuts.size:
         status[-1] = radials.END_OF_VOLUME
-    stated = valid_nyquist(cut["nyquist"])
     high, low = _rates(cut)
     radar = instrument.RadarParameters(
         float(start["megahertz"]) * 1e6, *(round(float(start[f"beam_width_{plane}"]), 4) for plane in "hv")
@@ -101,8 +99,7 @@ def read_standard(data: bytes, budget: GateBudget) -> xr.DataTree:
         azimuth=header["azimuth"].astype(float),
         elevation=header["elevation"].astype(float),
         time=(header["seconds"].astype(np.int64) * 10**6 + header["microseconds"]).astype("datetime64[us]"),
-        nyquist=stated,
-        nyquist_from_prf=nyquist_from_prf(instrument.wavelength(radar.frequency), high, low),
+        nyquist=cut["nyquist"],
         prf=high,
         prf_ratio=high / low,
         staggered=cut["wave_form"] == _STAGGERED_PRT,

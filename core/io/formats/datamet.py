@@ -5,10 +5,8 @@ are xradar's. Its reader would give wrong velocities: it lets a moment's calibra
 misreads a calibration that is given by its two ends.
 """
 
-import io
 import posixpath
 import re
-import tarfile
 from collections import ChainMap
 from collections.abc import Iterable
 from datetime import datetime
@@ -22,10 +20,10 @@ from core.errors import RadarDataError
 from core.io import building, refusals
 from core.io.formats.common import binary
 from core.io.limits import GateBudget
+from core.io.sources.unpack import tar_files
 
 _VOLUME_SETTINGS = "archiviation.txt"
 _SCAN = re.compile(r"(\w+)/([0-9]{1,4})/scan\.dat", re.I)
-_MAX_MEMBERS = 100_000
 _MAX_TEXT = 1 << 18
 _SETTINGS_FILES = ("calibration.txt", "generic.txt", "navigation.txt")
 
@@ -59,7 +57,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         for _, paths in sorted(scans.items())
         if not cut_short or (_has_settings(files, paths.values()) and ("V" in paths) == has_velocity)
     ]
-    building.reserve(budget, ((*_leading(one).shape, len(one)) for one in whole))
+    budget.reserve_sweeps((*_leading(one).shape, len(one)) for one in whole)
     sweeps = [_sweep(files, described, top, start) for described in whole]
     cut_short |= len(sweeps) < float(top.get("elevation_number", 0))
     latitude, longitude, altitude = (float(top.get(f"orig_{key}", "nan")) for key in ("lat", "lon", "alt"))
@@ -73,19 +71,8 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
 
 def _members(data: bytes) -> tuple[Files, bool]:
     """Return the complete files by their path within the volume, and whether the archive is truncated."""
-    files, end = {}, 0
-    try:
-        with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
-            for count, member in enumerate(archive):
-                end = member.offset_data + member.size
-                if count > _MAX_MEMBERS or end > len(data):
-                    break
-                if member.isfile():
-                    files[posixpath.normpath(member.name)] = memoryview(data)[member.offset_data : end]
-    except tarfile.TarError:
-        end = len(data)
-    # A complete archive ends in empty blocks.
-    cut_short = len(data) < end + -end % tarfile.BLOCKSIZE + tarfile.BLOCKSIZE
+    members, cut_short = tar_files(data)
+    files = {posixpath.normpath(name): content for name, content in members}
     notes = [path for path in files if posixpath.basename(path) == _VOLUME_SETTINGS]
     if not notes:
         raise RadarDataError(

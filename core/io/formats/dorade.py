@@ -8,6 +8,7 @@ import re
 import struct
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -82,14 +83,17 @@ def _decoded(data: bytes) -> xr.DataTree:
 
 def _sweep(stored: xr.Dataset, platform: str, axis: str, corrections: xr.Dataset) -> xr.Dataset:
     azimuth, elevation = per_ray(stored, "azimuth"), per_ray(stored, "elevation")
-    further = {} if platform == "fixed" else _georeference(stored, corrections)
+    further: dict[str, Any] = {} if platform == "fixed" else _georeference(stored, corrections)
     if platform.startswith("aircraft"):  # its rays give their angles on the aircraft
         further |= {name: _interpolated(further.get(name), name) for name in ATTITUDE}
         azimuth, elevation = earth_relative(**{name: further[name].values for name in ATTITUDE}, axis=axis)
         further["georefs_applied"] = xr.Variable("azimuth", np.ones(azimuth.size, np.int8))
     if (moving := per_ray(stored, "antenna_transition") == 1).any():
         further["antenna_transition"] = xr.Variable("azimuth", moving.astype(np.int8))
-    sweep = building.sweep(
+    if axis != "axis_z" and "tilt" in further:
+        tilt = round(float(np.median(further["tilt"].values)), 2)
+        further |= {"sweep_mode": "elevation_surveillance", "sweep_fixed_angle": tilt}
+    return building.sweep(
         {name: _moment(name, stored.variables[name]) for name in fields.moment_fields(stored)},
         azimuth=azimuth,
         elevation=elevation,
@@ -99,11 +103,8 @@ def _sweep(stored: xr.Dataset, platform: str, axis: str, corrections: xr.Dataset
         nyquist_velocity=per_ray(stored, "nyquist_velocity"),
         nyquist_source="file" if stored.attrs.get("dorade_radd_eff_unamb_vel_mps", 1) > 0 else "prf",
         pulses=_pulses(stored),
-    ).assign(further)
-    if axis != "axis_z" and "tilt" in further:
-        tilt = round(float(np.median(further["tilt"].values)), 2)
-        return sweep.assign(sweep_mode="elevation_surveillance", sweep_fixed_angle=tilt)
-    return sweep
+        others=further,
+    )
 
 
 def _georeference(stored: xr.Dataset, corrections: xr.Dataset) -> dict[str, xr.Variable]:
@@ -142,12 +143,7 @@ def _pulses(stored: xr.Dataset) -> instrument.Pulses:
 def _moment(name: str, stored: xr.Variable) -> xr.Variable:
     codes, given = stored.values, stored.attrs
     scale, offset = float(given.get("scale_factor", 1)), float(given.get("add_offset", 0))
-    values = (codes * scale + offset).astype(np.float32)
-    values[codes == given.get("_FillValue", np.nan)] = np.nan
-    plain = codes.dtype.kind == "f"
-    made = (
-        xr.Variable(building.GATES, values) if plain else building.packed(values, codes.dtype, scale, offset)
-    )
+    made = building.decoded(codes, scale, offset, given.get("_FillValue", np.nan), undetect=np.nan)
     attrs = {key: binary.label(given.get(key, "")) for key in ("long_name", "units")}
     if attrs["units"].lower() in _CUT_OFF_UNITS:
         attrs["units"] = units.METRES_PER_SECOND
@@ -178,7 +174,7 @@ def _check_blocks(data: bytes, budget: GateBudget) -> None:
     all_there = rays >= stated_rays and seen[b"RDAT"] + seen[b"QDAT"] >= rays * moments
     if not (rays and (seen[b"NULL"] or all_there)):
         raise refusals.no_whole_sweep()
-    building.reserve(budget, [(max(rays, stated_rays), gates, moments)])
+    budget.reserve_sweeps([(max(rays, stated_rays), gates, moments)])
 
 
 def _with_rdat_blocks(data: bytes) -> bytes:

@@ -14,7 +14,7 @@ from xradar.io.backends.furuno import FurunoFile
 
 from core.io import building, instrument, refusals
 from core.io.limits import GateBudget
-from core.nyquist import nyquist_from_prf, valid_nyquist
+from core.nyquist import nyquist_from_prf
 
 _SCNX = 10
 _MOMENT_BITS = 0x1FF
@@ -42,7 +42,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         raise refusals.no_whole_sweep()
     if data[size:].strip(b"\0"):
         raise refusals.damaged("it is longer than its header states")
-    budget.settle()
+    budget.reserve_sweeps()
     file = FurunoFile(io.BytesIO(data[:size]))
     stored, (longitude, latitude, altitude) = dict(file.data), file.site_coords
     azimuth, elevation = stored.pop("azimuth") / 100, stored.pop("elevation") / 100
@@ -53,15 +53,13 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         for name, codes in stored.items()
     }
     spacing = header["resolution_range_direction"] / (1 if header["format_version"] == _SCNX else 100)
-    limit, source = _nyquist(header)
     sweep = building.sweep(
         moments,
         azimuth=azimuth,
         elevation=elevation,
         time=building.times_after(header["scan_start_time"], _seconds(header, azimuth, elevation)),
         ranges=spacing * (np.arange(gates) + 0.5),
-        nyquist_velocity=limit,
-        nyquist_source=source,
+        nyquist_velocity=_nyquist(header),
         pulses=_pulses(header),
     )
     widths = (header.get(f"half_power_beam_width_{plane}", 0) / 100 for plane in "hv")
@@ -90,11 +88,9 @@ def _pulses(header: dict[str, Any]) -> instrument.Pulses:
     return instrument.Pulses.of_rates(*_rates(header), "triple" if three else "dual")
 
 
-def _nyquist(header: dict[str, Any]) -> tuple[np.ndarray | None, str]:
-    """Only SCNX states it, in tenths of m/s, and only SCNX gives the frequency, in kHz."""
-    if header["format_version"] != _SCNX:
-        return None, "file"
-    stated = valid_nyquist(header["nyquist_velocity"] / 10)
-    derived = nyquist_from_prf(instrument.wavelength(header["tx_frequency"] * 1e3), *_rates(header))
-    in_other_unit = any(abs(stated * factor / derived - 1) < 0.05 for factor in (0.1, 10))
-    return (derived, "prf") if np.isnan(stated) or in_other_unit else (stated, "file")
+def _nyquist(header: dict[str, Any]) -> float | None:
+    """Only SCNX states it, in tenths of m/s. It is ignored if the PRFs show that it is in another unit."""
+    stated = header.get("nyquist_velocity", 0) / 10
+    wavelength = instrument.wavelength(header.get("tx_frequency", 0) * 1e3)
+    derived = nyquist_from_prf(wavelength, *_rates(header))
+    return None if any(abs(stated * factor / derived - 1) < 0.05 for factor in (0.1, 10)) else stated

@@ -15,7 +15,6 @@ from core.io import building, hdf5, instrument, refusals
 from core.io.building import number
 from core.io.formats.common import binary
 from core.io.limits import GateBudget
-from core.nyquist import nyquist_from_prf, valid_nyquist
 
 _NAMES = gamic_mapping | {
     "z": "DBZH",
@@ -35,7 +34,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
             raise refusals.not_polar("a GAMIC product")
         whole = [scan for scan in scans if "ray_header" in scan and hdf5.numbered(scan, "moment_")]
         moments = [[scan[name] for name in hdf5.numbered(scan, "moment_")] for scan in whole]
-        building.reserve(budget, ((*one[0].shape, len(one)) for one in moments))
+        budget.reserve_sweeps((*one[0].shape, len(one)) for one in moments)
         hows = [_settings(file, f"{scan.name}/how", "how") for scan in whole]
         sweeps = [_sweep(scan, how) for scan, how in zip(whole, hows, strict=True)]
         top = _settings(file, "where", "how", "what")
@@ -60,11 +59,7 @@ def _sweep(scan: h5py.Group, how: ChainMap[str, Any]) -> xr.Dataset:
         name = binary.label(_attrs(stored)["moment"])
         moments[_NAMES.get(name.lower(), name.upper())] = values = _values(stored)
     spacing = number(how, "range_step") * number(how, "range_samples")
-    limit, source = valid_nyquist(number(how, "nyquist_velocity")), "file"
     factor = 1 + np.nan_to_num(number(how, "unfolding"))  # 1 to 3 stand for PRFs of 2:3, 3:4 and 4:5
-    if np.isnan(limit):
-        single = nyquist_from_prf(number(how, "radar_wave_length"), number(how, "PRF"))
-        limit, source = single * (factor if factor <= 4 else np.nan), "prf"
     return building.sweep(
         moments,
         azimuth=building.midway(rays["azimuth_start"], rays["azimuth_stop"]),
@@ -72,8 +67,7 @@ def _sweep(scan: h5py.Group, how: ChainMap[str, Any]) -> xr.Dataset:
         time=rays["timestamp"].astype(np.int64).astype("datetime64[us]"),
         ranges=np.nan_to_num(number(how, "range_start")) + spacing * (np.arange(values.shape[1]) + 0.5),
         fixed_angle=round(number(how, "elevation" if "elevation" in how else "azimuth"), 2),
-        nyquist_velocity=limit,
-        nyquist_source=source,
+        nyquist_velocity=number(how, "nyquist_velocity"),
         pulses=instrument.Pulses.of_factor(number(how, "PRF"), factor),
     )
 

@@ -29,7 +29,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         if not stored:
             raise refusals.damaged("it holds no moments")
         rays, gates = next(iter(stored.values())).shape
-        building.reserve(budget, [(rays, gates, len(stored))])
+        budget.reserve_sweeps([(rays, gates, len(stored))])
         moments = {_NAMES.get(name, name): _moment(name, one) for name, one in stored.items()}
         azimuth, elevation, seconds = (
             file.variables[f"radial{name}"].decoded().values.astype(float)

@@ -15,7 +15,6 @@ from core.io import building, instrument, refusals
 from core.io.building import number
 from core.io.formats.common import binary
 from core.io.limits import GateBudget
-from core.nyquist import nyquist_from_prf, valid_nyquist
 
 _END_OF_HEADER = b"<!-- END XML -->"
 _MAX_HEADER = 1 << 22
@@ -46,7 +45,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         aim = ChainMap(slices[0], volume["scan"].get("pargroup") or {})
         raise refusals.staring(number(aim, "posazi"), number(aim, "posele"), rays=0)
     shapes = [[_shape(raw) for raw in _listed(one["slicedata"]["rawdata"])] for one in slices]
-    building.reserve(budget, ((*np.max(one, axis=0), len(one)) for one in shapes))
+    budget.reserve_sweeps((*np.max(one, axis=0), len(one)) for one in shapes)
 
     second = data.find(_END_OF_HEADER, end + 1)
     blobs, sweeps = _blobs(data if second < 0 else data[:second], end), []
@@ -88,7 +87,6 @@ def _sweep(settings: ChainMap[str, Any], blobs: Blobs, rhi: bool) -> xr.Dataset:
     fixed = float(settings["posangle"])
     held = np.full(rays, fixed)
     start = np.nan_to_num(number(settings, "start_range", "startrange"))
-    limit, source = _nyquist(settings)
     return building.sweep(
         moments,
         azimuth=held if rhi else moving,
@@ -99,34 +97,25 @@ def _sweep(settings: ChainMap[str, Any], blobs: Blobs, rhi: bool) -> xr.Dataset:
         ),
         ranges=1000 * (start + number(settings, "rangestep") * (np.arange(gates) + 0.5)),
         fixed_angle=fixed,
-        nyquist_velocity=limit,
-        nyquist_source=source,
+        nyquist_velocity=_nyquist(settings),
         pulses=_pulses(settings),
     )
 
 
-def _nyquist(settings: ChainMap[str, Any]) -> tuple[np.ndarray, str]:
+def _nyquist(settings: ChainMap[str, Any]) -> float:
     """``dynv`` is the range of velocity. One inherited from a slice of another PRF does not count."""
     own = settings.maps[0]
     changed = any(
         key in own and own[key] != settings.parents.get(key) for key in ("highprf", "lowprf", "stagger")
     )
-    stated = valid_nyquist(number((own if changed else settings).get("dynv") or {}, "@max"))
-    if np.isfinite(stated):
-        return stated, "file"
-    return nyquist_from_prf(number(settings, "wavelen"), *_rates(settings)), "prf"
-
-
-def _rates(settings: ChainMap[str, Any]) -> tuple[float, float]:
-    """``lowprf`` keeps its last value when ``stagger`` is turned off."""
-    single = str(settings.get("stagger")).lower() in ("none", "off")
-    return number(settings, "highprf"), 0 if single else number(settings, "lowprf")
+    return number((own if changed else settings).get("dynv") or {}, "@max")
 
 
 def _pulses(settings: ChainMap[str, Any]) -> instrument.Pulses:
     """Rainbow calls dual PRF ``stagger``, and rates that change from pulse to pulse ``prtstaggering``."""
     mode = "staggered" if number(settings, "prtstaggering") > 0 else "dual"
-    high, low = _rates(settings)
+    single = str(settings.get("stagger")).lower() in ("none", "off")  # ``lowprf`` then keeps its last value
+    high, low = number(settings, "highprf"), 0 if single else number(settings, "lowprf")
     return instrument.Pulses.of_rates(
         high, low, "triple" if low < number(settings, "midprf") < high else mode
     )

@@ -89,7 +89,6 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         track=track,
         warnings=zone_warnings,
         nyquist=stated,
-        nyquist_from_prf=from_prf,
         prf=prf,
         prf_ratio=np.where(stated > _EXTENDED * from_prf, np.nan, 1.0),  # UF has no word for a second rate
     )
@@ -203,7 +202,7 @@ def _time_zone(ray: np.void, longitude: float) -> tuple[int, list[str]]:
     return 0, [f"The time zone '{zone}' is not known, so the file's local times are treated as UTC."]
 
 
-def _position(rays: np.ndarray) -> tuple[building.Site, dict[str, xr.Variable] | None]:
+def _position(rays: np.ndarray) -> tuple[building.Site, dict[str, xr.Variable]]:
     """Return the first ray's position, and every ray's if the radar is moving."""
     latitude, longitude = (
         rays[f"{key}Degrees"] + rays[f"{key}Minutes"] / 60 + rays[f"{key}Seconds"] / 64 / 3600
@@ -215,5 +214,5 @@ def _position(rays: np.ndarray) -> tuple[building.Site, dict[str, xr.Variable] |
     each = {
         name: xr.Variable("azimuth", values, {"units": attrs["units"]}) for (name, attrs), values in stated
     }
-    track = {TRACK[name]: one for name, one in each.items()} if is_moving([each], {}) else None
+    track = {TRACK[name]: one for name, one in each.items()} if is_moving([each], {}) else {}
     return (float(latitude[0]), float(longitude[0]), float(rays["Altitude"][0])), track

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from core.io.join.group import Cut, Outline
+from core.io.layout import assembled
 from core.io.limits import GateBudget
 from core.io.memory import PER_VALUE
 from core.io.site import site_of
@@ -51,14 +52,13 @@ def merge(parts: Sequence[tuple[xr.DataTree, Outline]], budget: GateBudget) -> x
                 found.append(_Sweep(data, cut, [number]))
     if any(one.parts[0] for one in found):  # else one file has them all, and its order stays
         found.sort(key=lambda one: (round(one.cut.angle, 1), one.cut.start))
-    sweeps = {f"sweep_{number}": one.data.assign(sweep_number=number) for number, one in enumerate(found)}
     others = {
         name: node.to_dataset(inherit=False)
         for tree, _ in reversed(parts)
         for name, node in tree.children.items()
         if name not in sweep_names(tree)
     }
-    return xr.DataTree.from_dict({"/": _root(roots, sweeps, [one.cut for one in found]), **sweeps, **others})
+    return assembled(_root(roots, [one.cut for one in found]), [one.data for one in found], **others)
 
 
 def _precedence(one: Outline, best: str) -> tuple[Any, ...]:
@@ -146,7 +146,7 @@ def _resample(values: np.ndarray, rays: np.ndarray, gates: np.ndarray) -> np.nda
     return picked
 
 
-def _root(roots: Sequence[xr.Dataset], sweeps: Mapping[str, xr.Dataset], cuts: Sequence[Cut]) -> xr.Dataset:
+def _root(roots: Sequence[xr.Dataset], cuts: Sequence[Cut]) -> xr.Dataset:
     """Take the first file's root, with what only the others state."""
     leading = next((one for one in roots if site_of(one)), roots[0])
     root = leading.drop_dims("sweep", errors="ignore")
@@ -161,7 +161,6 @@ def _root(roots: Sequence[xr.Dataset], sweeps: Mapping[str, xr.Dataset], cuts: S
         root[key] = ((), f"{time}Z", root[key].attrs if key in root else {})
         if key in root.attrs:
             root.attrs[key] = f"{time}Z"
-    if len(sweeps) > 1 and root.attrs.get("odim_what_object") == "SCAN":
+    if len(cuts) > 1 and root.attrs.get("odim_what_object") == "SCAN":
         root.attrs["odim_what_object"] = "PVOL"
-    angles = [float(sweep["sweep_fixed_angle"]) for sweep in sweeps.values()]
-    return root.assign(sweep_group_name=("sweep", list(sweeps)), sweep_fixed_angle=("sweep", angles))
+    return root

@@ -3,19 +3,15 @@
 Laid end to end in the right order, they are the archived file. The order is found from the radials.
 """
 
-import bz2
 import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from core.errors import RadarDataError
-from core.io import limits
 from core.io.join import LONGEST_PAUSE, LONGEST_VOLUME, Radar
 
 _HEADER = struct.Struct(">12xII4s")  # day, millisecond, radar
-_RECORD = 2432
-_MAX_RECORD_BYTES = 1 << 25
 _FIRST_OF_VOLUME, _LAST_OF_VOLUME = 3, 4
 _FIRST_OF_CUT, _LAST_OF_CUT = (0, 3, 5), (2, 4)
 # By message: radar, millisecond, day, number in the cut, status, cut.
@@ -57,17 +53,18 @@ def is_chunk(data: bytes) -> bool:
 
 def describe(data: bytes) -> Chunk:
     """Unpack a chunk to see where it belongs."""
+    from core.io.formats.nexrad import reader  # the command line groups chunks without loading NumPy
+
     has_header = not is_later_chunk(data)
-    first, last, peak = None, None, 0
-    for record in _records(data, _HEADER.size * has_header):
-        peak += _PEAK_PER_BYTE * len(record)
-        for last in _radials(record):
-            first = first or last
+    messages = reader.whole_chunks(memoryview(data)[_HEADER.size * has_header :])
+    starts, peak = reader.message_starts(messages), _PEAK_PER_BYTE * len(messages)
+    kind = 31 if starts[31] else 1
+    first, last = (_radial(messages, kind, starts[kind][end]) if starts[kind] else None for end in (0, -1))
     if has_header:
         day, millisecond, radar = _HEADER.unpack_from(data)
         return Chunk(Radar(_text(radar)), _seconds(day, millisecond), True, first, last, peak)
     if first is None:
-        raise _damaged("holds no rays")
+        raise RadarDataError("This NEXRAD chunk holds no rays. Fetch it again.")
     return Chunk(Radar(first.radar), first.time, False, first, last, peak)
 
 
@@ -141,34 +138,9 @@ def _follows(before: _Radial | None, radial: _Radial) -> bool:
     return (radial.cut, radial.number) == (before.cut, before.number + 1)
 
 
-def _records(data: bytes, position: int) -> Iterator[bytes]:
-    size = 0
-    while position < len(data):
-        unpacker = bz2.BZ2Decompressor()
-        try:
-            end = position + 4 + abs(struct.unpack_from(">i", data, position)[0])  # the last is negative
-            record = unpacker.decompress(data[position + 4 : end], _MAX_RECORD_BYTES)
-        except (OSError, struct.error) as error:
-            raise _damaged("cannot be unpacked") from error
-        if not unpacker.eof or end > len(data):
-            raise _damaged("is cut short")
-        limits.check_unpacked_size(size := size + len(record))
-        yield record
-        position = end
-
-
-def _radials(record: bytes) -> Iterator[_Radial]:
-    position = 0
-    while position + _RADIALS[31].size <= len(record):
-        halfwords, _, kind = struct.unpack_from(">HBB", record, position + 12)
-        if kind in _RADIALS:
-            radar, millisecond, day, number, status, cut = _RADIALS[kind].unpack_from(record, position)
-            yield _Radial(_text(radar), _seconds(day, millisecond), cut, number, status & 0x0F)
-        position += max(12 + 2 * halfwords, _RADIALS[31].size) if kind == 31 else _RECORD
-
-
-def _damaged(how: str) -> RadarDataError:
-    return RadarDataError(f"This NEXRAD chunk is damaged: it {how}. Fetch it again.")
+def _radial(messages: bytes, kind: int, start: int) -> _Radial:
+    radar, millisecond, day, number, status, cut = _RADIALS[kind].unpack_from(messages, start)
+    return _Radial(_text(radar), _seconds(day, millisecond), cut, number, status & 0x0F)
 
 
 def _seconds(day: int, millisecond: int) -> float:

@@ -1,5 +1,6 @@
 """Sort many files into volumes, which `open_radar` or `open_upload` then opens one at a time."""
 
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -138,12 +139,8 @@ def _time(seconds: float) -> np.datetime64 | None:
 
 def _without_hdf5_lock(reserve: Reserve, size: int, complete: bool) -> None:
     """Wait for memory without the HDF5 lock: the threads that will free memory may need that lock."""
-    try:
-        HDF5_LOCK.release()
-    except RuntimeError:  # this thread does not hold it
+    with ExitStack() as afterward:
+        with suppress(RuntimeError):  # this thread does not hold it
+            HDF5_LOCK.release()
+            afterward.callback(HDF5_LOCK.acquire)
         reserve(size, complete)
-        return
-    try:
-        reserve(size, complete)
-    finally:
-        HDF5_LOCK.acquire()

@@ -4,24 +4,21 @@ A damaged header can make the HDF5 library crash or loop for ever, which no exce
 catch. This file is also the script of that process, so at its top it imports nothing of Ringfold's.
 """
 
+import faulthandler
 import hashlib
 import io
 import subprocess
 import sys
-import threading
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from subprocess import DEVNULL, PIPE
 
 TIME_LIMIT = 30.0  # seconds
-_CLOCK_STEP = 0.1  # seconds by which a timer may be early
 _LARGEST_TRIED = 10**6  # values in one array
 _MOST_TRIED = 10**7  # values in all
-_PYTHON_FAILED = 1  # the exit status when the trial could not be made, which says nothing of the file
 _REMEMBERED = 10_000  # files
 _MOST_FATAL = 3  # files; after so many, the others that came with them are refused untried
-_PASSED = b"\x06"
+_READY = b"\x06"  # the process prints it when it has started, and after each file
 _sound: set[bytes] = set()
 
 
@@ -32,39 +29,26 @@ def survivors(files: Sequence[bytes]) -> list[bool]:
     """
     digests = [hashlib.sha256(data).digest() for data in files]
     waiting = {digest: data for digest, data in zip(digests, files, strict=True) if digest not in _sound}
-    fatal: set[bytes] = set()
-    while waiting:
-        passed = _passed(list(waiting.values()))
-        if len(_sound) > _REMEMBERED:
-            _sound.clear()
-        for number, digest in enumerate(list(waiting)[: passed + 1]):
-            (_sound if number < passed else fatal).add(digest)
-            del waiting[digest]
-        if len(fatal) == _MOST_FATAL:
-            fatal.update(waiting)
-            break
-    return [digest not in fatal for digest in digests]
+    fatal: list[bytes] = []
+    if len(_sound) > _REMEMBERED:
+        _sound.clear()
+    while waiting and len(fatal) < _MOST_FATAL:
+        order, passed = list(waiting), _passed(list(waiting.values()))
+        _sound.update(order[:passed])
+        fatal += order[passed : passed + 1]
+        waiting = {digest: waiting[digest] for digest in order[passed + 1 :]}
+    return [digest not in fatal and digest not in waiting for digest in digests]
 
 
 def _passed(files: Sequence[bytes]) -> int:
     """Return how many files were got through before the process died or its time was up."""
     sent = b"".join(piece for data in files for piece in (len(data).to_bytes(8), data))
-    command = [sys.executable, "-P", __file__]
-    try:
-        process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
-    except OSError:
-        return len(files)
-    # The timeout of `communicate` does not cover sending the input on Windows.
-    deadline = time.monotonic() + (seconds := TIME_LIMIT + len(files) - 1)
-    timer = threading.Timer(seconds, process.kill)
-    timer.start()
-    try:
-        output, _ = process.communicate(sent)
-    finally:
-        timer.cancel()
-        process.kill()
-    in_time = time.monotonic() < deadline - _CLOCK_STEP  # on Windows a killed process also has the status 1
-    return len(files) if in_time and process.returncode in (0, _PYTHON_FAILED) else output.count(_PASSED)
+    # The process keeps its own time limit: on Windows, that of `run` does not cover sending the input.
+    command = [sys.executable, "-P", __file__, str(TIME_LIMIT + len(files) - 1)]
+    with suppress(OSError):
+        if marks := subprocess.run(command, input=sent, stdout=PIPE, stderr=DEVNULL).stdout.count(_READY):
+            return marks - 1
+    return len(files)  # the process did not start, which says nothing of the files
 
 
 def _try(data: bytes) -> None:
@@ -86,7 +70,9 @@ def _try(data: bytes) -> None:
 
 
 if __name__ == "__main__":
+    faulthandler.dump_traceback_later(float(sys.argv[1]), exit=True)  # this works while C code hangs
+    print(_READY.decode(), flush=True)
     while length := sys.stdin.buffer.read(8):
         with suppress(Exception):
             _try(sys.stdin.buffer.read(int.from_bytes(length)))
-        print(_PASSED.decode(), flush=True)
+        print(_READY.decode(), flush=True)

@@ -114,7 +114,8 @@ def _zip_members(data: bytes, budget: GateBudget) -> Members:
         raise RadarDataError(f"The zip archive is truncated or damaged ({error}). Fetch it again.") from error
 
 
-def _tar_members(data: bytes, budget: GateBudget) -> tuple[Members, bool] | None:
+def tar_files(data: bytes) -> tuple[list[tuple[str, memoryview]], bool]:
+    """Return a tar archive's whole files by name, without copying them, and whether it is truncated."""
     entries: list[tarfile.TarInfo] = []
     try:
         with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
@@ -122,18 +123,22 @@ def _tar_members(data: bytes, budget: GateBudget) -> tuple[Members, bool] | None
             truncated = not data.startswith(bytes(tarfile.BLOCKSIZE), archive.offset)  # the end mark
     except Exception:  # a damaged header can raise anything
         truncated = True
-    if any(_DATAMET.fullmatch(one.name) for one in entries):
-        return None
     limits.check_files(len(entries), _MAX_ENTRIES)
-    names = _wanted(one.name for one in entries if one.isfile())
-    files = [one for one in entries if one.isfile() and one.name in names]
-    if any(one.issparse() for one in files):
+    if any(one.issparse() for one in entries):
         raise RadarDataError("The tar archive holds sparse files. Unpack it first.")
-    whole = [one for one in files if 0 <= one.size <= len(data) - one.offset_data]
+    whole = [one for one in entries if one.isfile() and 0 <= one.size <= len(data) - one.offset_data]
     if truncated and not whole:
         raise RadarDataError("The tar archive is truncated or damaged. Fetch it again.")
-    _count([one.size for one in whole], budget)
-    return [(one.name, data[one.offset_data : one.offset_data + one.size]) for one in whole], truncated
+    return [(one.name, memoryview(data)[one.offset_data :][: one.size]) for one in whole], truncated
+
+
+def _tar_members(data: bytes, budget: GateBudget) -> tuple[Members, bool] | None:
+    files, truncated = tar_files(data)
+    if any(_DATAMET.fullmatch(name) for name, _ in files):
+        return None
+    names = _wanted(name for name, _ in files)
+    _count([len(content) for name, content in files if name in names], budget)
+    return [(name, bytes(content)) for name, content in files if name in names], truncated
 
 
 def _wanted(names: Iterable[str]) -> set[str]:

@@ -85,7 +85,7 @@ class Stored:
             rows = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
             values, dims = np.array([row.tobytes() for row in rows]).reshape(values.shape[:-1]), dims[:-1]
         if values.dtype.kind in "SUO":
-            values = np.array([_text(item).strip() for item in values.flat], str).reshape(values.shape)
+            values = np.array([hdf5.text(item).strip() for item in values.flat], str).reshape(values.shape)
         elif values.dtype.kind in "iuf":
             raw = values.astype(values.dtype.newbyteorder("="), copy=False)
             values = _unpacked(raw, attrs, flags, scale, offset)
@@ -216,20 +216,17 @@ def _first_records(data: bytes, records: int) -> Group | None:
 
 def _attrs(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Return the attributes that have a value."""
-    found = {key: _text(value) if isinstance(value, bytes | str) else value for key, value in stored.items()}
+    found = {
+        key: hdf5.text(value) if isinstance(value, bytes | str) else value for key, value in stored.items()
+    }
     for key, value in found.items():
         if isinstance(value, np.ndarray) and value.dtype.kind in "SO":
-            found[key] = [_text(item) for item in value]
+            found[key] = [hdf5.text(item) for item in value]
     return {
         key: value
         for key, value in found.items()
         if key not in _HIDDEN and (value if isinstance(value, str) else np.size(value))
     }
-
-
-def _text(item: object) -> str:
-    raw = item if isinstance(item, bytes) else str(item).encode(errors="surrogateescape")
-    return raw.split(b"\0")[0].decode(errors="replace")
 
 
 def numbers(attrs: Mapping[Any, Any], key: str) -> list[Any]:

@@ -48,7 +48,7 @@ def read_cfradial1(data: bytes, budget: GateBudget) -> xr.DataTree:
         spans = _spans(file)
         gate, gates = file.variables["range"].dims[-1], file.variables["range"].shape[-1]
         moments = sum(v.dims[1:] == (gate,) or v.dims == (_POINTS,) for v in file.variables.values())
-        building.reserve(budget, ((span.stop - span.start, gates, moments) for span in spans.values()))
+        budget.reserve_sweeps((span.stop - span.start, gates, moments) for span in spans.values())
         table = file.decoded()
     table |= _values_by_sweep(table)
     root = _root(file.attrs, table)
@@ -161,7 +161,7 @@ def read_cfradial2(data: bytes, budget: GateBudget) -> xr.DataTree:
         shapes: list[Any] = [
             [v.shape for v in group.variables.values() if v.ndim == 2] for group in groups.values()
         ]
-        building.reserve(budget, ((*max(one, key=np.prod, default=(0, 0)), len(one)) for one in shapes))
+        budget.reserve_sweeps((*max(one, key=np.prod, default=(0, 0)), len(one)) for one in shapes)
         found = {name: _variables(group, _OF_SWEEP) for name, group in groups.items()}
     for name, angle in zip(listed, np.ravel(top.get("sweep_fixed_angle", [])), strict=False):
         if name in found and "fixed_angle" not in found[name]:

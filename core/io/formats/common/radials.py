@@ -19,8 +19,8 @@ from core.io.formats.common import binary
 from core.io.instrument import Pulses
 from core.io.limits import GateBudget
 from core.io.refusals import damaged, truncated
-from core.nyquist import valid_nyquist
 from core.sweep.angles import arc
+from core.sweep.tree import regridded
 from core.threads import in_parallel
 
 STARTS = (0, 3, 5)  # radial status: first of a cut, of the volume, of the last cut
@@ -65,11 +65,10 @@ class Radials:
     elevation: np.ndarray
     time: np.ndarray
     nyquist: np.ndarray  # m/s, as stated
-    nyquist_from_prf: np.ndarray | None = None  # for a sweep that states none
-    prf: np.ndarray | None = None  # Hz; the higher one of two
+    prf: np.ndarray  # Hz; the higher one of two
     prf_ratio: np.ndarray | None = None  # as in `Pulses`, and 1 if not given
     staggered: np.ndarray | None = None  # where the two PRFs alternate from pulse to pulse
-    track: Mapping[str, xr.Variable] | None = None  # a moving platform's position at each ray
+    track: Mapping[str, xr.Variable] = field(default_factory=dict)  # a moving platform's position at each ray
     warnings: Sequence[str] = ()
 
 
@@ -89,7 +88,7 @@ def to_sweeps(
             first, spacing, gates = _range_axis(moments)
             budget.add_sweep(rays.stop - rays.start, gates, len(moments))
             planned.append((rays, moments, first + spacing * np.arange(gates)))
-    budget.settle()
+    budget.reserve_sweeps()
     sweeps = in_parallel(lambda plan: _sweep(radials, *plan, fixed_angles), planned)
     warnings = [*radials.warnings] if finished else [*radials.warnings, truncated(len(sweeps))]
     return _with_split_cut_reflectivity(sweeps), warnings
@@ -136,11 +135,8 @@ def _sweep(
     azimuth, elevation = radials.azimuth[rays], radials.elevation[rays]
     order = np.argsort(azimuth % 360, kind="stable")  # sorting here saves a copy of every moment later
     rows = np.argsort(order)
-    limit, source = radials.nyquist[rays], "file"
-    if radials.nyquist_from_prf is not None and np.isnan(valid_nyquist(limit)).all():
-        limit, source = radials.nyquist_from_prf[rays], "prf"
     arrays = np.empty((len(moments), rows.size, ranges.size), np.float32)  # one large allocation is faster
-    sweep = building.sweep(
+    return building.sweep(
         {
             name: _decode_moment(radials.store, name, found, rows[found["ray"] - rays.start], ranges, out)
             for (name, found), out in zip(moments.items(), arrays, strict=True)
@@ -150,18 +146,13 @@ def _sweep(
         time=radials.time[rays][order],
         ranges=ranges,
         fixed_angle=fixed_angles.get(int(radials.cut[rays.start])),
-        nyquist_velocity=limit[order],
-        nyquist_source=source,
+        nyquist_velocity=radials.nyquist[rays][order],
         pulses=Pulses(
-            np.nan if radials.prf is None else radials.prf[rays][order],
+            radials.prf[rays][order],
             1.0 if radials.prf_ratio is None else radials.prf_ratio[rays.start],
             "staggered" if radials.staggered is not None and radials.staggered[rays.start] else "dual",
         ),
-    )
-    return (
-        sweep.assign({name: one[rays][order] for name, one in radials.track.items()})
-        if radials.track
-        else sweep
+        others={name: one[rays][order] for name, one in radials.track.items()},
     )
 
 
@@ -170,10 +161,7 @@ def _with_split_cut_reflectivity(sweeps: Sequence[xr.Dataset]) -> list[xr.Datase
     joined = list(sweeps)
     for number, (before, doppler) in enumerate(pairwise(sweeps), start=1):
         if _is_split_cut(before, doppler):
-            rays = _nearest(before["azimuth"].values, doppler["azimuth"].values, period=360)
-            gates = _nearest(before["range"].values, doppler["range"].values)
-            values = before["DBZH"].values[rays][:, gates]
-            values[rays < 0] = values[:, gates < 0] = np.nan
+            values = regridded(before, "DBZH", doppler)
             attrs = before["DBZH"].attrs | {"comment": "From the surveillance cut before, by nearest gate."}
             joined[number] = doppler.assign(DBZH=(building.GATES, values, attrs, before["DBZH"].encoding))
     return joined
@@ -184,18 +172,6 @@ def _is_split_cut(before: xr.Dataset, doppler: xr.Dataset) -> bool:
         return False
     apart = abs(float(before["sweep_fixed_angle"]) - float(doppler["sweep_fixed_angle"]))
     return apart < _SAME_ELEVATION and doppler["sweep_mode"].item() != building.RHI
-
-
-def _nearest(have: np.ndarray, wanted: np.ndarray, period: float | None = None) -> np.ndarray:
-    """Return the index of the nearest of the sorted `have`, or -1 where it is more than one step away."""
-    step = np.median(np.diff(have)) if have.size > 1 else 0.0
-    after = np.searchsorted(have, wanted)
-    candidates = np.stack([after - 1, after]) % have.size
-    distance = abs(have[candidates] - wanted)
-    if period:
-        distance = np.minimum(distance, period - distance)
-    best = np.where(distance[0] <= distance[1], candidates[0], candidates[1])
-    return np.where(distance.min(axis=0) <= step, best, -1)
 
 
 def gate_blocks(**columns: Any) -> np.ndarray:

@@ -92,7 +92,7 @@ def _prf(unambiguous_range: np.ndarray) -> np.ndarray:
 
 def estimated_frequency(found: radials.Radials) -> float:
     """Return the frequency in Hz from Vn = wavelength x PRF / 4, to the headers' rounding of 0.5 %."""
-    lengths = 4 * found.nyquist / (np.nan if found.prf is None else found.prf)
+    lengths = 4 * found.nyquist / found.prf
     lengths = lengths[lengths > 0]
     return instrument.frequency(round(float(np.median(lengths)), 4)) if lengths.size else np.nan
 

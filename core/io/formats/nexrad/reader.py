@@ -54,7 +54,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         memoryview(data)[_VOLUME_HEADER : None if second < 0 else second], budget
     )
     warnings += [] if second < 0 else [refusals.JOINED]
-    starts = _message_starts(messages)
+    starts = message_starts(messages)
     site = None
     if 31 in starts:
         found, site, pattern = parse_message31(messages, np.array(starts[31]))
@@ -87,7 +87,7 @@ def _radar(messages: bytes, starts: list[int], found: radials.Radials) -> instru
     return instrument.RadarParameters(megahertz * 1e6 if stated else estimated_frequency(found), width, width)
 
 
-def _message_starts(messages: bytes) -> dict[int, list[int]]:
+def message_starts(messages: bytes) -> dict[int, list[int]]:
     """Return where each whole message starts, by type. All but message 31 fill a record."""
     starts = defaultdict(list)
     position = 0
@@ -137,6 +137,14 @@ def _decompress(data: memoryview, budget: GateBudget) -> tuple[bytes, list[str]]
     messages = budget.unpack(chunks)
     warning = f"The file is damaged: {len(lost)} of its chunks cannot be unpacked, so some rays are missing."
     return messages, [warning] if lost else []
+
+
+def whole_chunks(data: memoryview) -> bytes:
+    """Return the messages in a real-time file, which must consist of undamaged chunks."""
+    messages, lost = _decompress(data, GateBudget())
+    if lost or max(span.stop for span in _chunk_spans(data)) != len(data):
+        raise refusals.damaged("it is a NEXRAD chunk that is cut short or cannot be unpacked")
+    return messages
 
 
 def _chunk_spans(data: memoryview) -> Iterator[slice]:

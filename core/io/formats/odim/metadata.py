@@ -61,15 +61,8 @@ def _attributes(group: h5py.HLObject, seen: list[h5py.HLObject] | None) -> dict[
 
 def plain(stored: Any) -> Any:
     """Return an attribute as text, a number or an array of numbers, or None if it is none of these."""
-    if isinstance(stored, np.integer | np.floating):
-        return stored.item()
-    if isinstance(stored, str):
-        stored = stored.encode(errors="surrogateescape")
-    if isinstance(stored, bytes):
-        try:
-            return stored.split(b"\0")[0].decode()
-        except UnicodeDecodeError:
-            return stored.split(b"\0")[0].decode("latin-1")
+    if isinstance(stored, str | bytes):
+        return hdf5.text(stored)
     values = np.asarray(stored)
     if values.dtype.kind in "iuf":
         return values if values.ndim else values.item()

@@ -71,10 +71,10 @@ class Field:
             is_whole = raw.dtype.kind in "iu" and (gain, offset) == (1, 0)  # such as 32 flags
             if is_whole and not np.isin(raw, [nodata, undetect]).any():
                 return xr.Variable(building.GATES, raw, self.attrs)
-            values = _values(raw, gain, offset, nodata, undetect, "f8" if is_whole else "f4")
+            values = building.unpacked(raw, gain, offset, nodata, undetect, "f8" if is_whole else "f4")
             return xr.Variable(building.GATES, values, self.attrs)
         every = np.arange(256**raw.itemsize, dtype=f"u{raw.itemsize}")
-        table = _values(every.view(raw.dtype), gain, offset, nodata, undetect)
+        table = building.unpacked(every.view(raw.dtype), gain, offset, nodata, undetect)
         made = building.packed(look_up(table, raw.view(every.dtype)), raw.dtype, gain, offset)
         made.attrs = self.attrs
         made.encoding[building.NO_DATA_CODES] = tuple(
@@ -112,7 +112,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         scans = [(scan, fields) for scan in top.numbered("dataset") if (fields := _scan_fields(scan))]
         for scan, fields in scans:
             _check_geometry(_velocity_level(scan, fields), fields)
-        building.reserve(budget, ((*_shape(fields), len(fields)) for _, fields in scans))
+        budget.reserve_sweeps(((*_shape(fields), len(fields)) for _, fields in scans))
         overlaps = file.get(OVERLAP, {})
         sweeps = [_sweep(scan, fields, str(conventions), overlaps.get(scan.name)) for scan, fields in scans]
     tree = _volume(top, sweeps, [_velocity_level(*one) for one in scans])
@@ -259,15 +259,6 @@ def _saved_root(tree: xr.DataTree, top: Level) -> xr.Dataset:
         for key, attrs in note["site"].items():
             root.variables[key].attrs |= attrs
     return root
-
-
-def _values(
-    codes: np.ndarray, gain: float, offset: float, nodata: float, undetect: float, dtype: str = "f4"
-) -> np.ndarray:
-    values = (codes if (gain, offset) == (1, 0) else codes * gain + offset).astype(dtype)
-    values[codes == undetect] = building.UNDETECT
-    values[codes == nodata] = np.nan
-    return values
 
 
 def _scan_fields(scan: Level) -> dict[str, Field]:

@@ -5,7 +5,7 @@ import pytest
 
 import core
 from core.io.building import UNDETECT_BITS
-from core.io.formats.iris.codes import decode_moment
+from core.io.formats.iris import decode_moment
 from core.io.formats.nexrad import reader as nexrad_reader
 from tests.core.io.made import cinrad, datamet, furuno, gamic, iris, nexrad, rainbow, scene, uf
 

@@ -1,21 +1,22 @@
 """Reading IRIS/Sigmet RAW products (IRIS Programming Guide, chapter 4).
 
-xradar parses the headers. The run-length encoded rays are expanded here, and `codes` turns them into values.
+xradar parses the headers. The run-length encoded rays are expanded and decoded here, because xradar 0.12
+reads "no data" as a value and scales several types wrongly.
 """
 
 import io
+import re
 import struct
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xradar.io.backends.iris import PRODUCT_DATA_TYPE_CODES, IrisRawFile
+from xradar.io.backends.iris import PRODUCT_DATA_TYPE_CODES, IrisRawFile, iris_mapping
 
 from core.errors import RadarDataError
 from core.io import building, instrument, refusals
 from core.io.formats.common import binary
-from core.io.formats.iris.codes import NAMES, decode_moment
 from core.io.limits import GateBudget
 from core.kernels import kernel
 from core.nyquist import valid_nyquist
@@ -36,6 +37,32 @@ _RECORD_WORDS = _RECORD_BYTES // 2
 _RECORD_HEADER = 6  # words
 _DATA_FOLLOW = 0x8000
 _END_OF_RAY = 1
+
+_NAMES = iris_mapping | {
+    "DB_SNR8": "SNRH",
+    "DB_VELC": "VRADDH",  # unfolded by IRIS
+    "DB_VELC2": "VRADDH",
+    "DB_DBZC": "DBZHC",
+    "DB_DBZC2": "DBZHC",
+}
+_DECIBELS = {"DBT", "DBZ", "DBZC", "DBTV", "DBZV", "DBTE", "DBZE", "SNR", "LOG", "CSP", "AH", "AV", "AZDR"}
+_CORRELATIONS = {"SQI", "RHOHV", "RHOH", "RHOV", "PMI", "CCOR"}
+_PHASES = {"PHIDP", "PHIH", "PHIV"}
+# By type: the step from one code to the next, and the code of zero.
+_ONE_BYTE = (
+    dict.fromkeys(_DECIBELS, (1 / 2, 64))
+    | dict.fromkeys(_PHASES, (180 / 254, 1))
+    | dict.fromkeys(("ZDR", "ZDRC"), (1 / 16, 128))
+    | dict.fromkeys(("LDRH", "LDRV"), (1 / 5, 226))
+    | {"VELC": (75 / 127, 128)}
+)
+_TWO_BYTES = (
+    dict.fromkeys((*_DECIBELS, "VEL", "VELC", "ZDR", "ZDRC", "KDP", "LDRH", "LDRV"), (1 / 100, 32768))
+    | dict.fromkeys(_CORRELATIONS, (1 / 65533, 1))
+    | dict.fromkeys(_PHASES, (360 / 65534, 1))
+    | {"WIDTH": (1 / 100, 0)}
+)
+_USE_EVERY_CODE = {"VEL", "VELC", "WIDTH"}  # in 8 bits; in the others the top code means "not scanned"
 
 
 def read(data: bytes, budget: GateBudget) -> xr.DataTree:
@@ -58,7 +85,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         raise refusals.damaged(f"it states {kinds} moments and {gates} gates")
 
     by_sweep = [one["ingest_data_hdrs"] for one in file.data.values()]  # a header for each kind of data
-    building.reserve(budget, ((_ray_count(one), gates + _MAX_EXTENDED_HEADER, kinds) for one in by_sweep))
+    budget.reserve_sweeps((_ray_count(one), gates + _MAX_EXTENDED_HEADER, kinds) for one in by_sweep)
     records = pairwise(
         [*(int(one["record_number"]) for one in file.data.values()), len(data) // _RECORD_BYTES]
     )
@@ -141,7 +168,7 @@ def _sweep(file: IrisRawFile, headers: dict[str, Any], words: np.ndarray) -> xr.
             places.append((index, kind))
     moments: dict[str, xr.Variable] = {}
     for (_, kind), values in zip(places, in_parallel(decoded, places), strict=True):
-        name = NAMES.get(kind, kind)
+        name = _NAMES.get(kind, kind)
         moments[kind if name in moments else name] = values
 
     first = next(iter(headers.values()))
@@ -158,6 +185,33 @@ def _sweep(file: IrisRawFile, headers: dict[str, Any], words: np.ndarray) -> xr.
         nyquist_source="prf",
         pulses=instrument.Pulses.of_factor(task["task_dsp_info"]["prf"], dual + 1),
     )
+
+
+def decode_moment(
+    kind: str, codes: np.ndarray, nyquist: float, single: float, wavelength: float
+) -> xr.Variable:
+    """Decode one moment (section 4.4). A type with no formula here, such as a class, keeps its codes.
+
+    `nyquist` includes the dual-PRF factor and `single` does not. `wavelength` is in metres.
+    """
+    family = re.sub(r"^DB_|(2|8|16)$", "", kind)
+    every = np.arange(256.0**codes.itemsize)
+    if codes.itemsize == 1 and family in _CORRELATIONS:
+        table, line = np.sqrt(abs(every - 1) / 253), None
+    elif codes.itemsize == 1 and family == "KDP":
+        table = np.sign(every - 128) * 0.25 * 600 ** ((abs(every - 128) - 1) / 126) / (100 * wavelength)
+        line = None
+    else:
+        one_byte = _ONE_BYTE | {"VEL": (nyquist / 127, 128), "WIDTH": (single / 256, 0)}
+        step, zero = (one_byte if codes.itemsize == 1 else _TWO_BYTES).get(family, (1, 0))
+        line = step, -zero * step
+        table = every * line[0] + line[1]
+    if codes.itemsize == 2 or family not in _USE_EVERY_CODE:
+        table[-1] = np.nan
+    table = table.astype(np.float32)
+    table[0] = building.UNDETECT
+    values = binary.look_up(table, codes)
+    return building.packed(values, codes.dtype, *line) if line else xr.Variable(building.GATES, values)
 
 
 def _start_time(file: IrisRawFile, header: dict[str, Any]) -> np.datetime64:

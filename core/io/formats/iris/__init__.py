@@ -1,1 +1,0 @@
-"""IRIS/Sigmet RAW products."""
