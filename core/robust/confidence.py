@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from core.kernels import kernel
 from core.names import DOUBTFUL_BELOW, MOST_FOLDS, Flag
+from core.robust.continuity import Echoes
 from core.robust.couplets import Cores
-from core.robust.edges import BLOCK, GATES, NOISE, Settled
+from core.robust.edges import BLOCK, CERTAINTY, FEW_SPECKS, GATES, NOISE, SPECKS, Settled
 from core.robust.grid import MARGIN, Grid
 from core.robust.noise import NOISY
 from core.robust.offset import CLUTTER
@@ -16,6 +18,9 @@ from core.sweep.angles import BLANK
 GRADES = np.float32(64)  # of confidence: finer ones would say nothing, and make files larger
 DOUBTFUL_STEP = 0.4  # turns between neighbours: nearly Vn, so the other fold would do as well
 DOUBTFUL_NOISE = 0.5  # share of noisy gates round about, behind which a fold can hide
+WIDE = 21  # blocks across the area around a gate
+WIDE_INTERVAL = 32.0  # m/s: a wider Nyquist interval leaves less room for doubt
+LARGE_SHARE = 0.5  # of the sweep's gates: an echo of this size leans half as much on the area around it
 _UNFOLDED, _DOUBTFUL, _NOISY = int(Flag.UNFOLDED), int(Flag.DOUBTFUL), int(Flag.NOISY)
 
 
@@ -31,25 +36,27 @@ class GateResults(NamedTuple):
         return cls(velocity, np.empty(shape, np.int8), np.empty(shape, np.uint8), confidence)
 
 
-def write_results(grid: Grid, labels: np.ndarray, settled: Settled, results: GateResults) -> None:
+def write_results(
+    grid: Grid, labels: np.ndarray, echoes: Echoes, settled: Settled, results: GateResults
+) -> None:
     """Fill in the grid's rays.
 
-    A gate's confidence is the least of three: in its level, in its steps to its neighbours,
-    and in how free of noise its surroundings are.
+    A gate's confidence is the least of four: in its fold offset, in its steps to its neighbours, in how
+    free of noise the nearest gates are, and in the wide area around it. An echo gets its fold offset from
+    that area, so it is no surer than the area, unless it is a large part of the sweep itself.
     """
-    noise = settled.around[..., NOISE]
-    share = noise / (noise + settled.around[..., GATES] + np.float32(2 * BLOCK))
-    quiet = 1 / (1 + np.square(share / np.float32(DOUBTFUL_NOISE)))
-    gates = grid.turns, labels, settled.turns, settled.certainty
-    _write(
-        grid.arrays.velocity,
-        grid.rays,
-        grid.folds,
-        *gates,
-        quiet,
-        np.empty((2, labels.shape[1]), np.float32),
-        *results,
+    gates, noise, specks = (settled.around[..., kind] for kind in (GATES, NOISE, SPECKS))
+    quiet = 1 / (1 + np.square(noise / (noise + gates + np.float32(2 * BLOCK)) / np.float32(DOUBTFUL_NOISE)))
+    echo = (gates + noise + specks) * ((gates > 0) | (specks > FEW_SPECKS * noise))  # pure noise is no echo
+    doubt, echo = uniform_filter(
+        [echo - settled.around[..., CERTAINTY], echo], WIDE, mode=("wrap", "constant"), axes=(1, 2)
     )
+    doubt *= np.float32(min(WIDE_INTERVAL / grid.fold, 1)) / (echo + 1)
+    leaning = 1 / (1 + (echoes.sizes / (LARGE_SHARE * echoes.sizes.sum())) ** 2)
+    leaning = np.append(leaning[echoes.of_patch], [1, 1]).astype(np.float32)  # for NOISY and MISSING
+    by_gate = grid.turns, labels, settled.turns, settled.certainty
+    room = np.empty((4, labels.shape[1]), np.float32)
+    _write(grid.arrays.velocity, grid.rays, grid.folds, *by_gate, quiet, doubt, leaning, room, *results)
 
 
 def rate_cores(grid: Grid, cores: Cores, settled: Settled, results: GateResults) -> None:
@@ -71,6 +78,8 @@ def _write(
     settled: np.ndarray,
     certainty: np.ndarray,
     quiet: np.ndarray,
+    doubt: np.ndarray,
+    leaning: np.ndarray,
     room: np.ndarray,
     final: np.ndarray,
     folds: np.ndarray,
@@ -80,12 +89,13 @@ def _write(
     """Work ray by ray in short loops without branches, which the compiler does several gates at a time."""
     rows, gates = rays.size, measured.shape[1]
     zero, one, most = np.float32(0), np.float32(1), np.float32(MOST_FOLDS)
-    steepest, calm = room[0], room[1]
+    steepest, calm, unsure, area = room[0], room[1], room[2], room[3]
     for row in range(rows):
         ray, here, before = rays[row], settled[row, MARGIN:], turns[row, MARGIN:]
         if row % BLOCK == 0:
             for gate in range(gates):
                 calm[gate] = quiet[row // BLOCK, (gate + MARGIN) // BLOCK]
+                unsure[gate] = doubt[row // BLOCK, (gate + MARGIN) // BLOCK]
         if ray == BLANK:
             continue
         values, speed, velocity, count = measured[ray], fold_speeds[row], final[ray], folds[ray]
@@ -95,16 +105,20 @@ def _write(
             velocity[gate], count[gate] = values[gate] + fold * speed, np.int32(fold)
         for gate in range(gates):  # a gate that took its window's mean may be far from it
             steepest[gate] = abs(before[gate] - values[gate] / speed)
+        level, sure, kinds, bits = certainty[row, MARGIN:], confidence[ray], labels[row, MARGIN:], flags[ray]
         for side in range(4):
-            there = settled[(row + (side == 2) - (side == 3)) % rows, MARGIN + (side == 0) - (side == 1) :]
+            i, j = (row + (side == 2) - (side == 3)) % rows, MARGIN + (side == 0) - (side == 1)
+            there, beside = settled[i, j:], labels[i, j:]
             for gate in range(gates):
                 step = abs(there[gate] - here[gate])
-                steepest[gate] = step if step > steepest[gate] else steepest[gate]
-        level, sure, kinds, bits = certainty[row, MARGIN:], confidence[ray], labels[row, MARGIN:], flags[ray]
+                counts = (step > steepest[gate]) & ((beside[gate] != NOISY) | (kinds[gate] == NOISY))
+                steepest[gate] = step if counts else steepest[gate]
+        for gate in range(gates):
+            area[gate] = min(one - unsure[gate] * leaning[kinds[gate]], calm[gate])
         for gate in range(gates):
             step = steepest[gate] * np.float32(1 / DOUBTFUL_STEP)
             smooth = one / (one + step * step * step * step)  # NaN where there is no gate
-            other = min(max(level[gate], zero), calm[gate])
+            other = min(max(level[gate], zero), area[gate])
             sure[gate] = np.floor((other if other < smooth else smooth) * GRADES) / GRADES
         for gate in range(gates):
             doubtful, noisy = sure[gate] < DOUBTFUL_BELOW, kinds[gate] == NOISY

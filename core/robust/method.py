@@ -60,7 +60,7 @@ def _finish(parts: Sequence[tuple[_Continuous, Levels]]) -> Outcome:
         settled = settle(part.grid, part.patches, part.evidence, levels)
         cores = resolve_couplets(part.grid, part.patches.labels, settled)
         keep_clutter_still(part.grid, settled)
-        write_results(part.grid, part.patches.labels, settled, results)
+        write_results(part.grid, part.patches.labels, part.evidence.echoes, settled, results)
         rate_cores(part.grid, cores, settled, results)
         sizes = part.evidence.echoes.sizes[part.evidence.sampled]
         gates, known = gates + sizes.sum(), known + sizes[levels.certainty >= DOUBTFUL_BELOW].sum()
