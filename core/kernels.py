@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,11 +31,6 @@ def kernel(function: F) -> F:
 def allocating_kernel(function: F) -> F:
     """Do as `kernel`, for a loop that makes arrays."""
     return _compiled(function, _nrt=True)
-
-
-def checked_kernel(function: F) -> F:
-    """Do as `kernel` with every index checked, for a loop that is steered by a stranger's file."""
-    return _compiled(function, _nrt=True, boundscheck=True)
 
 
 def _compiled(function: F, **options: bool) -> F:
@@ -62,7 +58,8 @@ class _Cache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)  # the base class would import all of Numba's compiler
+            return self._load_overload(sig, target_context)
         except Exception:  # a damaged pickle can raise anything
             with suppress(OSError):
                 self.flush()

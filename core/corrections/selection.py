@@ -11,10 +11,7 @@ from scipy import ndimage, sparse
 from core.arrays import SweepArrays
 from core.errors import RadarDataError
 from core.names import DEALIASED, FOLDS
-from core.robust.continuity import merge_patches
-from core.robust.grid import MARGIN, grids_of
-from core.robust.noise import sort_gates
-from core.robust.patches import find_patches
+from core.robust import continuous_echoes
 from core.sweep.gates import check_dealiased, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
@@ -135,18 +132,6 @@ def _patches(sweep: SweepData, geometry: Geometry) -> np.ndarray:
     parts[rays] = np.where(echoes < 0, -1, 256 * echoes + (folds[rays] - continuous) % 256)
     _, numbers, sizes = np.unique(parts.ravel(), return_inverse=True, return_counts=True)
     return np.where((parts.ravel() >= 0) & (sizes[numbers] > _SPECK), numbers + 1, 0).reshape(parts.shape)
-
-
-def continuous_echoes(arrays: SweepArrays) -> tuple[np.ndarray, np.ndarray]:
-    """Return each gate's echo (-1 for noise and no data), and the folds that make that echo continuous."""
-    numbers, folds = np.full(arrays.velocity.shape, -1), np.zeros(arrays.velocity.shape, int)
-    for grid in grids_of(arrays):
-        patches = find_patches(grid, *sort_gates(grid.turns))
-        echoes, real = merge_patches(patches, grid), np.s_[grid.rays >= 0, MARGIN:-MARGIN]
-        rays, labels = grid.rays[real[0]], patches.labels[real]
-        numbers[rays] = np.append(echoes.of_patch + numbers.max() + 1, [-1, -1])[labels]
-        folds[rays] = patches.folds[real] + np.append(echoes.shifts, [0, 0])[labels]
-    return numbers, folds
 
 
 def _window_sum(values: np.ndarray, geometry: Geometry) -> np.ndarray:

@@ -5,7 +5,6 @@ are kept apart from the wind from the start. Small ones show only against the un
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from core.kernels import kernel
 from core.robust.edges import Settled
@@ -30,7 +29,9 @@ def keep_clutter_still(grid: Grid, settled: Settled) -> None:
     """
     seen = np.zeros(grid.ranges.size, np.float32)
     _put_back(grid.turns, settled.turns, settled.certainty, np.float32(1 / grid.fold), seen)
-    rings = np.flatnonzero(uniform_filter1d(seen, BAND) > CLUTTERED * grid.rays.size)
+    rings = np.flatnonzero(
+        np.convolve(seen, np.ones(BAND))[BAND // 2 :][: seen.size] > BAND * CLUTTERED * grid.rays.size
+    )
     measured, certainty = grid.turns[:, rings], settled.certainty[:, rings]
     hidden = (np.abs(measured) < ZERO / grid.fold) & (np.abs(settled.turns[:, rings]) > 0.5)
     settled.certainty[:, rings] = np.where(hidden, 0, certainty)

@@ -3,23 +3,22 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from core.kernels import kernel
 from core.names import DOUBTFUL_BELOW, MOST_FOLDS, Flag
 from core.robust.continuity import Echoes
 from core.robust.couplets import Cores
 from core.robust.edges import BLOCK, CERTAINTY, FEW_SPECKS, GATES, NOISE, SPECKS, Settled
-from core.robust.grid import MARGIN, Grid
+from core.robust.grid import MARGIN, Grid, window_sum
 from core.robust.noise import NOISY
 from core.robust.offset import CLUTTER
 from core.sweep.angles import BLANK
 
 GRADES = np.float32(64)  # of confidence: finer ones would say nothing, and make files larger
-DOUBTFUL_STEP = 0.4  # turns between neighbours: nearly Vn, so the other fold would do as well
-DOUBTFUL_NOISE = 0.5  # share of noisy gates round about, behind which a fold can hide
-WIDE = 21  # blocks across the area around a gate
-WIDE_INTERVAL = 32.0  # m/s: a wider Nyquist interval leaves less room for doubt
+DOUBTFUL_STEP = 0.47  # turns between neighbours: nearly Vn, so the other fold would do as well
+DOUBTFUL_NOISE = 0.6  # share of noisy gates round about, behind which a fold can hide
+AREAS = (11, 31)  # blocks across the areas around a gate. The more doubtful one counts.
+WIDE_INTERVAL = 30.0  # m/s: a wider Nyquist interval leaves less room for doubt
 LARGE_SHARE = 0.5  # of the sweep's gates: an echo of this size leans half as much on the area around it
 _UNFOLDED, _DOUBTFUL, _NOISY = int(Flag.UNFOLDED), int(Flag.DOUBTFUL), int(Flag.NOISY)
 
@@ -48,10 +47,9 @@ def write_results(
     gates, noise, specks = (settled.around[..., kind] for kind in (GATES, NOISE, SPECKS))
     quiet = 1 / (1 + np.square(noise / (noise + gates + np.float32(2 * BLOCK)) / np.float32(DOUBTFUL_NOISE)))
     echo = (gates + noise + specks) * ((gates > 0) | (specks > FEW_SPECKS * noise))  # pure noise is no echo
-    doubt, echo = uniform_filter(
-        [echo - settled.around[..., CERTAINTY], echo], WIDE, mode=("wrap", "constant"), axes=(1, 2)
-    )
-    doubt *= np.float32(min(WIDE_INTERVAL / grid.fold, 1)) / (echo + 1)
+    sums = echo - settled.around[..., CERTAINTY], echo + np.float32(1e-3)
+    doubt = np.maximum(*(window_sum(sums[0], width) / window_sum(sums[1], width) for width in AREAS))
+    doubt *= np.float32(min(WIDE_INTERVAL / grid.fold, 1))
     leaning = 1 / (1 + (echoes.sizes / (LARGE_SHARE * echoes.sizes.sum())) ** 2)
     leaning = np.append(leaning[echoes.of_patch], [1, 1]).astype(np.float32)  # for NOISY and MISSING
     by_gate = grid.turns, labels, settled.turns, settled.certainty

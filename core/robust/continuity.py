@@ -17,7 +17,7 @@ FROZEN, FROZEN_GATES = 0.4, 24  # one this still and large meets the wind only o
 CLUTTER_STEP = 2.0  # m/s: a still region is clutter if it stands out from its surroundings by more than this
 CLUTTER_GATES = 6  # ... and has more gates than this, and than its border: a thin one is a contour
 LARGE, CLEAR = 100, 0.6  # regions of this many gates need this mean vote, or are left to the next step
-DOUBTFUL_VOTE, DOUBTFUL_NECK = 0.4, 0.14  # what hangs on a border with less is doubtful
+DOUBTFUL_VOTE, DOUBTFUL_NECK = 0.33, 0.11  # what hangs on a border with less is doubtful
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ BLOCK = 4  # rays and gates that are added up together, to see farther than a wi
 BACKGROUND_WEIGHT = 2.0  # in gates
 CLUTTER_JUMP = 4.0  # m/s: a still gate stays still, unless a fold brings it this near to its guide
 ONLY_NOISE, FEW_SPECKS = 40, 0.1  # a place with more noisy gates and a smaller share of specks has no wind
+DOUBTFUL_PEAK = 0.25  # turns: a loose gate that is unfolded to so far past its guide is doubtful
 SPIKE = 0.7  # turns: a spike's least mean step to its neighbours. A wind beside clutter may have less.
 
 GATES, VELOCITY, CERTAINTY, NOISE, SPECKS = range(5)
@@ -26,6 +27,7 @@ class Settled:
     turns: np.ndarray  # each gate's unfolded velocity
     certainty: np.ndarray  # of each gate's level
     around: np.ndarray  # over each block and its eight neighbours: sums of GATES, VELOCITY and so on
+    loose: np.ndarray  # flat indices of the gates that followed their neighbours
 
 
 def settle(grid: Grid, patches: Patches, evidence: Evidence, levels: Levels) -> Settled:
@@ -50,14 +52,18 @@ def settle(grid: Grid, patches: Patches, evidence: Evidence, levels: Levels) -> 
     cells = evidence.cells.of_row, evidence.cells.of_column, evidence.speckle
     _guide(loose, turns, sure, around, *cells, background, guides)
     turns.ravel()[loose], sure.ravel()[loose] = _follow_guides(grid, patches, evidence, loose, *guides)
-    while _remove_spikes(loose, grid.turns, turns, sure):
+    return Settled(turns, sure, around, loose)
+
+
+def remove_spikes(grid: Grid, settled: Settled, gates: np.ndarray) -> None:
+    """Take a fold back from each of these gates that it has pushed away from all its neighbours."""
+    while _remove_spikes(gates, grid.turns, settled.turns, settled.certainty):
         pass
-    return Settled(turns, sure, around)
 
 
 @kernel
 def _remove_spikes(loose: np.ndarray, measured: np.ndarray, turns: np.ndarray, sure: np.ndarray) -> bool:
-    """Take a fold back where the guide pushed a gate away from all its neighbours. Tell whether any was."""
+    """Make one pass, and tell whether it found any."""
     found = False
     for gate in loose:
         row, column = divmod(gate, turns.shape[1])
@@ -95,7 +101,10 @@ def _follow_guides(
     folds += np.rint(gap)
     stays = np.isnan(gap) | (still & (miss > CLUTTER_JUMP / grid.fold) & (folds != 0))
     margin = np.maximum(0.5 - miss, 0) / spread**2
-    return measured + np.where(stays, 0, folds), np.where(stays, 0, np.minimum(trust, margin / (margin + 6)))
+    sure = np.minimum(trust, margin / (margin + 6))
+    beyond = np.maximum((measured + folds - guide) * np.sign(folds), 0)  # so the fold would make a peak
+    sure = np.minimum(sure, 1 / (1 + np.square(np.square(beyond / DOUBTFUL_PEAK))))
+    return measured + np.where(stays, 0, folds), np.where(stays, 0, sure)
 
 
 @kernel

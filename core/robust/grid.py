@@ -57,6 +57,17 @@ def grids_of(arrays: SweepArrays) -> list[Grid]:
     return grids
 
 
+def window_sum(values: np.ndarray, width: int) -> np.ndarray:
+    """Sum over a square window of odd width. The last row is next to the first."""
+    reach = width // 2
+    sums = np.pad(
+        values[np.arange(-reach - 1, len(values) + reach) % len(values)], ((0, 0), (reach + 1, reach))
+    )
+    sums = sums.cumsum(axis=0, dtype=float)
+    sums = (sums[width:] - sums[:-width]).cumsum(axis=1)
+    return (sums[:, width:] - sums[:, :-width]).astype(np.float32)
+
+
 @kernel
 def _to_turns(velocity: np.ndarray, rays: np.ndarray, folds: np.ndarray, turns: np.ndarray) -> None:
     for row in range(rays.size):

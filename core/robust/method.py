@@ -13,7 +13,7 @@ from core.robust.confidence import GateResults, rate_cores, write_results
 from core.robust.continuity import merge_patches
 from core.robust.couplets import resolve_couplets
 from core.robust.earlier import earlier_levels
-from core.robust.edges import settle
+from core.robust.edges import remove_spikes, settle
 from core.robust.grid import MARGIN, Grid, grids_of
 from core.robust.noise import sort_gates
 from core.robust.patches import Patches, find_patches
@@ -41,6 +41,18 @@ def unfold(volume: Sequence[SweepArrays], wind: Wind | None) -> list[Outcome]:
     return in_parallel(_finish, [[(part, next(levels)) for part in sweep] for sweep in sweeps])
 
 
+def continuous_echoes(arrays: SweepArrays) -> tuple[np.ndarray, np.ndarray]:
+    """Return each gate's echo (-1 for noise and no data), and the folds that make that echo continuous."""
+    numbers, folds = np.full(arrays.velocity.shape, -1), np.zeros(arrays.velocity.shape, int)
+    for grid in grids_of(arrays):
+        patches = find_patches(grid, *sort_gates(grid.turns))
+        echoes, real = merge_patches(patches, grid), np.s_[grid.rays >= 0, MARGIN:-MARGIN]
+        rays, labels = grid.rays[real[0]], patches.labels[real]
+        numbers[rays] = np.append(echoes.of_patch + numbers.max() + 1, [-1, -1])[labels]
+        folds[rays] = patches.folds[real] + np.append(echoes.shifts, [0, 0])[labels]
+    return numbers, folds
+
+
 def _make_continuous(grid: Grid) -> _Continuous:
     patches = find_patches(grid, *sort_gates(grid.turns))
     echoes = merge_patches(patches, grid)
@@ -58,8 +70,13 @@ def _finish(parts: Sequence[tuple[_Continuous, Levels]]) -> Outcome:
     gates = known = 0.0
     for part, levels in parts:
         settled = settle(part.grid, part.patches, part.evidence, levels)
+        remove_spikes(part.grid, settled, settled.loose)
         cores = resolve_couplets(part.grid, part.patches.labels, settled)
         keep_clutter_still(part.grid, settled)
+        beside_clutter = settled.loose[
+            ~np.isin(settled.loose, cores.rows * settled.turns.shape[1] + cores.columns, kind="table")
+        ]
+        remove_spikes(part.grid, settled, beside_clutter)
         write_results(part.grid, part.patches.labels, part.evidence.echoes, settled, results)
         rate_cores(part.grid, cores, settled, results)
         sizes = part.evidence.echoes.sizes[part.evidence.sampled]

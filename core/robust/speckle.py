@@ -1,10 +1,9 @@
 """Tell speckle, whose specks have nothing to do with each other, from a wind that is thinly sampled."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from core.robust.cells import Cells
-from core.robust.grid import Grid
+from core.robust.grid import Grid, window_sum
 from core.robust.patches import LONGEST_BRIDGE
 
 LONGEST_SPECKS = 4.5  # gates along the ray, on average
@@ -31,7 +30,7 @@ def find_speckle(grid: Grid, cells: Cells) -> np.ndarray:
 
     def around(cell: np.ndarray, weights: np.ndarray) -> np.ndarray:
         sums = np.bincount(cell, weights, cells.count).reshape(-1, cells.of_column[-1] + 1)
-        return 9 * uniform_filter(sums.astype(float), 3, mode=("wrap", "constant")).ravel()
+        return window_sum(sums, 3).ravel()
 
     random = around(cell[paired], agreement - needed) + SWEEP_PAIRS * (overall - needed) < 0
     return random & (around(cell, np.minimum(last - before, LONGEST_BRIDGE) - LONGEST_SPECKS) < -0.1)

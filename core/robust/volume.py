@@ -20,7 +20,7 @@ from core.wind import Wind
 FEWEST_GATES = 3  # in a sample that counts
 MOST_SWEEPS = 24  # levelled together: the search for neighbours grows as the square of their number
 CHANGE = 2.0  # m/s: how much an echo's velocity usually differs from that in the volume before
-BORDER = 4.5  # the misfit of one turn across a border of one pair of gates, for each unit of its vote
+BORDER = 3.0  # the misfit of one turn across a border of one pair of gates, for each unit of its vote
 LENGTH = 0.85  # the power of its length with which that grows
 IDLE_VOTE = 0.2  # a mean vote that says nothing
 GUSTS = 2.0  # m/s: how far one gate strays from even the best background

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import core
-from core.robust import compile_ahead, method
+from core.robust import compile_ahead, couplets, method
 from tests.core.winds import doubtful, fold, radial, unfold, uniform, wrong, xy
 
 PROFILES = {
@@ -72,6 +72,41 @@ def test_noise_is_not_taken_for_a_vortex(nyquist, found):
     assert doubtful(stages)[105:155, 70:].mean() > 0.99
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("beside", ["noise", "clutter", "shear line"])
+def test_no_peak_is_invented_where_there_is_no_vortex(beside, seed):
+    rng, truth = np.random.default_rng(seed), uniform(26, toward=100)
+    box = truth[94:100, 100:200]
+    if beside == "noise":
+        box[3:] = rng.uniform(-26, 26, box[3:].shape) / 2 - 13
+        box[:3] += rng.normal(0, 12, box[:3].shape)
+    elif beside == "clutter":
+        box[:] = np.where(rng.random(box.shape) < 0.6, rng.normal(0, 1, box.shape), box + 8)
+    else:
+        truth[97:200] -= 24 * np.linspace(1, 0, 103)[:, None]
+        box[2:4] += rng.normal(0, 10, box[2:4].shape)
+    stages = unfold(truth, 26)
+    assert np.abs(stages.final[~doubtful(stages)]).max() <= np.abs(truth).max() + 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_gate_is_not_pushed_a_fold_away_from_all_its_neighbours(seed):
+    rng, truth = np.random.default_rng(seed), uniform(22, toward=90)
+    noise = (np.arange(360) % 12 < 6)[:, None] & np.ones(truth.shape, bool)
+    truth[noise] = np.where(rng.random(noise.sum()) < 0.4, rng.uniform(-26, 26, noise.sum()), np.nan)
+    stages = unfold(truth, 26)
+    around = [np.roll(stages.final, (i, j), (0, 1)) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]
+    steps = (stages.final - np.array(around)) * np.sign(stages.folds)
+    spikes = (np.isfinite(steps).sum(axis=0) > 1) & ~(steps < 1.5 * 26).any(axis=0)
+    assert stages.folds.any()
+    assert not spikes[:, 1:-1].any()
+
+
+def test_real_files_hold_no_invented_peak(real_file):
+    result = core.dealias(core.open_radar(real_file("2014-08-10--182000.ppi")))
+    assert abs(core.withhold_doubtful(result)["sweep_0"]["VRADDH"]).max() < 60
+
+
 def test_the_tornado_of_3_may_1999_outlasts_leaving_out_doubtful_gates(real_file):
     result = core.withhold_doubtful(core.dealias(core.open_radar(real_file("KTLX19990503_235621.gz"))))
     core_ = (
@@ -82,6 +117,8 @@ def test_the_tornado_of_3_may_1999_outlasts_leaving_out_doubtful_gates(real_file
     assert core_["VRADDH"].isnull().mean() < 0.1
 
 
-def test_compiling_ahead_reaches_this_step(found):
+def test_compiling_ahead_reaches_this_step(monkeypatch):
+    calls, solve = [], couplets.likeliest_folds
+    monkeypatch.setattr(couplets, "likeliest_folds", lambda *chain: calls.append(solve(*chain)))
     compile_ahead()
-    assert found[0].rows.size
+    assert calls
