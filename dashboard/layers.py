@@ -150,23 +150,26 @@ def reading(sweep: SweepData, layer: str, stages: Stages | None, ray: int, gate:
     return [f"{offered(sweep, stages)[layer]} {number}".strip()]
 
 
+def extent(gates: np.ndarray, geometry: Geometry) -> Extent:
+    """Return the part of the map, in km, that holds the radar and these gates. With none, all count."""
+    x, y = geometry.positions
+    placed = np.isfinite(x) & (gates if gates.any() else True)
+    left, right, bottom, top = (
+        float(end(axis, initial=0, where=placed)) for axis in (x, y) for end in (np.min, np.max)
+    )
+    return left, right, bottom, top
+
+
 def echo_extent(sweep: SweepData, geometry: Geometry, with_noise: bool = False) -> Extent:
     """Return the part of the map, in km, that holds the radar and the echo.
 
     Noise can fill an RHI far above any cloud, so its top follows the echo that is neither noisy nor doubtful.
     """
-    echo = np.isfinite(values(sweep, "measured")) & np.isfinite(geometry.angles)[:, None]
-    x, y = geometry.positions
-    echo = echo if echo.any() else np.isfinite(x)
-    top = y.max(initial=0, where=echo)
-    if (
-        not (geometry.to_scale or with_noise)
-        and (sure := echo & ~flagged(sweep, Flag.NOISY | Flag.DOUBTFUL | Flag.REMOVED)).any()
-    ):
-        top = min(top, max(_HEADROOM * np.quantile(y[sure], _MOST_ECHO), 1))
-        echo &= y <= top
-    left, bottom = (float(axis.min(initial=0, where=echo)) for axis in (x, y))
-    return left, float(x.max(initial=0, where=echo)), bottom, float(top)
+    echo, height = np.isfinite(values(sweep, "measured")), geometry.positions[1]
+    if not (geometry.to_scale or with_noise):
+        sure = echo & np.isfinite(height) & ~flagged(sweep, Flag.NOISY | Flag.DOUBTFUL | Flag.REMOVED)
+        echo &= height <= max(_HEADROOM * np.quantile(height[sure], _MOST_ECHO), 1) if sure.any() else True
+    return extent(echo, geometry)
 
 
 def ring_extent(ring: Ring) -> Extent:

@@ -144,6 +144,12 @@ def test_a_thumbnail_has_north_up_and_red_for_away():
     assert picture[8, 32, 0] > picture[8, 32, 2] + 0.2 and picture[56, 32, 2] > picture[56, 32, 0] + 0.2
 
 
+def test_specks_far_out_do_not_shrink_a_thumbnail():
+    near = np.where(block(..., slice(24)), wind(14), np.nan)
+    with_specks = np.where(block(slice(0, 360, 45), 55), wind(14), near)
+    assert thumbnail(sweep_of(with_specks)) == thumbnail(sweep_of(near))
+
+
 @pytest.mark.slow
 def test_a_thumbnail_loads_no_plotting_library():
     sweep = "core.dealias(core.example('figure2'), method='paper')['sweep_0']"
