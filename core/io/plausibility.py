@@ -135,7 +135,9 @@ def sweeps_with_velocity(found: list[xr.Dataset], possible: list[str], notes: li
         return usable
     listed = ", ".join(dict.fromkeys(name for sweep in found for name in fields.moment_fields(sweep)))
     cause = "'s velocity field is empty: no gate has a value" if any(named) else " has no radial velocity"
-    remedy = "Choose a file that holds Doppler velocity."
+    remedy = (
+        "Choose a file that holds Doppler velocity, or join it with this one (--join on the command line)."
+    )
     raise RadarDataError(" ".join([f"The file{cause}. Its fields are: {listed or 'none'}.", *notes, remedy]))
 
 

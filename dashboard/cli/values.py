@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from core.errors import RadarDataError
-from core.io.output_formats import format_named
+from core.io.save import format_named
 
 if TYPE_CHECKING:
     from core.inputs.gate_filter import Keep

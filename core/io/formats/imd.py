@@ -21,7 +21,7 @@ _KEPT_ATTRS = ("units", "long_name")  # of a moment that has no FM301 name
 
 def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     """Read a sweep."""
-    with netcdf_reader.opened(data) as file:
+    with netcdf_reader.opened(data, rename=False) as file:
         if file.cut_short:
             raise refusals.no_whole_sweep()
         (ray,) = file.variables["radialAzim"].dims

@@ -16,7 +16,7 @@ from pathlib import Path
 from core.errors import RadarDataError
 from core.io.file_names import is_clutter, is_zarr_marker, stem_of
 from core.io.join.group import AnyOutline, Outline, group_inputs, group_radars
-from core.io.output_formats import FORMATS
+from core.io.save import FORMATS
 from dashboard.cli.batch import NEIGHBOURS, Batch, InputFile, Job, JobOutcome, Status, Task
 from dashboard.cli.batch.receipts import path_digest, receipt_in
 

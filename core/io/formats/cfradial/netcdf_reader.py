@@ -8,7 +8,7 @@ import io
 import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -148,8 +148,7 @@ class _Netcdf4:
                 dims[name], shape, _attrs(attrs), dataset, self._ours
             )
         below = {n: self.group(g, depth - 1) for n, g in items.items() if depth and isinstance(g, h5py.Group)}
-        made = Group(_attrs(hdf5.attributes(group, _HIDDEN)), variables, below)
-        return made if self._ours else _with_usual_names(made)
+        return Group(_attrs(hdf5.attributes(group, _HIDDEN)), variables, below)
 
     def _dims(self, name: str, dataset: h5py.Dataset, attrs: dict[str, Any]) -> tuple[str, ...]:
         shape = dataset.shape
@@ -165,15 +164,13 @@ class _Netcdf4:
 
 
 @contextmanager
-def opened(data: bytes) -> Iterator[Group]:
-    """Open a netCDF-4 or classic file, with its groups and theirs."""
+def opened(data: bytes, *, rename: bool = True) -> Iterator[Group]:
+    """Open a netCDF-4 or classic file, with its groups and theirs. To `rename` is to use CfRadial's names."""
     if data.startswith(b"CDF\x05"):
         raise RadarDataError("This netCDF file is of the kind CDF-5. Convert it with: nccopy -k nc4 IN OUT")
-    if data.startswith(b"CDF"):
-        yield _with_usual_names(_classic(data))
-        return
-    with hdf5.opened(data) as file:
-        yield _Netcdf4(ours=VERSION in file.attrs).group(file, depth=2)
+    with nullcontext() if data.startswith(b"CDF") else hdf5.opened(data) as file:
+        root = _classic(data) if file is None else _Netcdf4(VERSION in file.attrs).group(file, depth=2)
+        yield _with_usual_names(root) if rename and VERSION not in root.attrs else root
 
 
 def _with_usual_names(group: Group) -> Group:
@@ -186,7 +183,8 @@ def _with_usual_names(group: Group) -> Group:
         usual.get(name, name): replace(one, dims=tuple(usual.get(dim, dim) for dim in one.dims))
         for name, one in group.variables.items()
     }
-    return replace(group, variables=variables)
+    groups = {name: _with_usual_names(below) for name, below in group.groups.items()}
+    return replace(group, variables=variables, groups=groups)
 
 
 def _classic(data: bytes) -> Group:

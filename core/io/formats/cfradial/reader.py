@@ -199,9 +199,10 @@ def _root(attrs: Mapping[str, Any], variables: Mapping[str, xr.Variable]) -> xr.
         if variable.size == 1 and variable.dtype.kind in "iufU" and not {"sweep", "time"} & {*variable.dims}
         if name not in ("time", "range", "sweep", "sweep_group_name", "sweep_fixed_angle", "grid_mapping")
     }
+    as_attributes = xr.Dataset({key: value[0] for key in attrs if (value := numbers(attrs, key))})
+    position = as_attributes.rename(fields.usual_names(as_attributes)).variables
     for name in SITE:
-        as_attribute = numbers({key.lower(): value for key, value in attrs.items()}, name)
-        stated = variables.get(name, xr.Variable("values", as_attribute))
+        stated = variables.get(name, position.get(name, xr.Variable((), np.nan)))
         single[name] = xr.Variable((), site.median(stated.values), stated.attrs)
     for name, stated in variables.items():
         if value := numbers(stated.attrs, ROOT_VALUE):

@@ -118,10 +118,11 @@ def test_other_spellings_of_the_angles_and_the_position(tmp_path, kind, spelling
     xr.testing.assert_equal(core.open_radar(tmp_path / "other.nc"), core.open_radar(usual))
 
 
-def test_a_position_in_the_global_attributes(tmp_path):
+@pytest.mark.parametrize("names", [("Latitude", "Longitude"), ("lat", "LON")])
+def test_a_position_in_the_global_attributes(tmp_path, names):
     path = cfradial1(tmp_path / "in.nc", {"latitude": None, "longitude": None})
     with netCDF4.Dataset(path, "a") as file:
-        file.setncatts({"Latitude": 61.9, "Longitude": "29.8"})
+        file.setncatts({names[0]: 61.9, names[1]: "29.8"})
     tree = core.open_radar(path)
     assert (tree["latitude"], tree["longitude"]) == (61.9, 29.8)
 
