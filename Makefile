@@ -1,6 +1,6 @@
 # make run       set up, and open the app
 # make test      set up, and run the quick tests
-# make test-all  the same, with the browser, notebook, fuzz and subprocess tests
+# make test-all  the same, with the browser, notebook, fuzz, subprocess and real-file tests
 # make lint      check the code
 PYTHON ?= python3
 VENV ?= .venv

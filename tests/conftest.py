@@ -21,6 +21,6 @@ def real_file():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        is_heavy = "chromium" in getattr(item, "fixturenames", ()) or item.get_closest_marker("notebook")
-        if is_heavy and not item.get_closest_marker("quick"):
+        is_heavy = {"chromium", "real_file"} & set(getattr(item, "fixturenames", ()))
+        if (is_heavy or item.get_closest_marker("notebook")) and not item.get_closest_marker("quick"):
             item.add_marker("slow")
