@@ -98,6 +98,8 @@ def _dealias_until_failure(
             if receipt := due.pop(job.source, None):
                 with _failing([job], outcomes):
                     outcomes.append(_save(job, receipt, result, outcome))
+            if not due:  # the rest are only neighbours
+                break
     except Exception as error:
         if due.pop(latest.source, None):
             outcomes += failures([latest], _explanation(error))
