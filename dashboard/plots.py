@@ -27,7 +27,8 @@ from dashboard import captions, colours, layers
 
 __all__ = ["map_lines", "profiles", "rings", "sweep_map"]
 
-Style = dict[str, tuple[dict[str, Any], dict[str, Any], dict[str, Any]]]  # for both, Bokeh and Matplotlib
+Options = dict[str, Any]
+Style = dict[str, tuple[Options, Options, Options]]  # for both backends, for Bokeh, and for Matplotlib
 
 _GREY, _INK = "#8793a1", colours.LIGHT.ink
 _VELOCITY, _FOLDS = (
@@ -68,11 +69,11 @@ _PROFILE_STYLE: Style = {
 _LAYOUT_STYLE: Style = {"Layout": ({}, {}, {"sublabel_format": "", "hspace": 0.25, "vspace": 0.1})}
 
 
-def _line(colour: str, width: float, alpha: float = 1.0) -> tuple[dict[str, Any], ...]:
+def _line(colour: str, width: float, alpha: float = 1.0) -> tuple[Options, Options, Options]:
     return {"color": colour, "alpha": alpha}, {"line_width": width}, {"linewidth": width}
 
 
-_MAP_STYLE: dict[str, Any] = {
+_MAP_STYLE: Style = {
     "Path.RangeRings": _line(_INK, 0.7, 0.4),
     "Path.CoastEdge": _line("white", 2, 0.6),  # a pale edge keeps a dark line visible on dark gates
     "Path.Coast": _line(colours.COAST, 0.8),
@@ -137,7 +138,7 @@ def sweep_map(
         image = np.ma.masked_array(np.zeros_like(image), True)  # HoloViews warns of an image that is all NaN
     value = hv.Dimension(field, label=layers.offered(sweep, stages)[layer], range=(scale.low, scale.high))
     aspect = (x[1] - x[0]) / (y[1] - y[0]) if geometry.to_scale else 2.0
-    ticks, width = list(scale.labels.items()), round(360 * min(aspect, 1.5))
+    ticks, width = list(scale.labels.items()), round(300 * min(aspect, 1.5))
     both = {"cmap": list(scale.palette), "clim": (scale.low, scale.high), "clabel": scale.title}
     both |= {"colorbar": True, "bgcolor": colours.LIGHT.no_data, "title": ""}
     bokeh = {"cticks": ticks, "frame_width": width, "frame_height": round(width / aspect), "tools": ["hover"]}
@@ -186,8 +187,7 @@ def map_lines(
     elements = [hv.Path(paths, axes, group=group) for group, paths in lines.items() if paths]
     elements += [hv.Labels(circles.labels, axes, "text", group="RangeRings")] * bool(circles.labels)
     overlay = hv.Overlay([*elements, hv.Points([(0.0, 0.0)], axes, group="Radar")])
-    fixed = {"apply_ranges": False, "show_legend": False}
-    return _styled(overlay, {name: (both | fixed, *own) for name, (both, *own) in _MAP_STYLE.items()})
+    return _styled(overlay, _for_all(_MAP_STYLE, apply_ranges=False, show_legend=False))
 
 
 def profiles(ring: Ring, *, x_range: Span | None = None, y_range: Span | None = None) -> hv.Layout:
@@ -220,13 +220,13 @@ def profiles(ring: Ring, *, x_range: Span | None = None, y_range: Span | None = 
     round_angles = MaxNLocator(5, steps=steps).tick_values(*x).tolist()
     wraps = ring.angle_name != "elevation" and x[0] < 0  # a sector across north
     ticks = {"xticks": [(at, f"{at % 360 if wraps else at:zg}") for at in round_angles if x[0] <= at <= x[1]]}
-    both = {"xlim": tuple(x), "ylim": tuple(y), "show_grid": True, "show_legend": False, "framewise": True}
-    bokeh = {"frame_width": 340, "frame_height": 200} | (ticks if wraps or tuple(x) == (0, 360) else {})
+    both = {"xlim": tuple(x), "ylim": tuple(y), "show_grid": True, "show_legend": False}
+    bokeh = {"frame_width": 360, "frame_height": 180} | (ticks if wraps or tuple(x) == (0, 360) else {})
     titled = [
         _styled(hv.Overlay(panel), {"Overlay": (both | {"title": title}, bokeh, ticks | {"aspect": 1.6})})
         for panel, title in zip(profile_elements(ring, x, y), captions.ring_titles(ring), strict=True)
     ]
-    return _styled(hv.Layout(titled).cols(2), _PROFILE_STYLE | _LAYOUT_STYLE)
+    return _styled(hv.Layout(titled).cols(2), _for_all(_PROFILE_STYLE, framewise=True) | _LAYOUT_STYLE)
 
 
 def rings(sweep: SweepData, stages: Stages, start: float | Literal["folded"] | None = None) -> hv.Layout:
@@ -316,6 +316,11 @@ def _styled(plot: Any, style: dict[str, Any]) -> Any:
     for backend, own in (("bokeh", 1), ("matplotlib", 2)):
         plot.opts({name: options[0] | options[own] for name, options in style.items()}, backend=backend)
     return plot
+
+
+def _for_all(style: Style, **options: Any) -> Style:
+    """Add options to every element of a style."""
+    return {name: (both | options, bokeh, matplotlib) for name, (both, bokeh, matplotlib) in style.items()}
 
 
 def _put_on_plates(texts: Sequence[Any]) -> None:

@@ -13,7 +13,7 @@ from core.sweep.geometry import Geometry
 from dashboard import layers
 from dashboard.colours import velocity_scale
 from dashboard.plots import map_lines, profiles, rings, sweep_map
-from tests.core.volumes import AZIMUTH, flag, sweep_of, wind
+from tests.core.volumes import AZIMUTH, flag, sweep_of, volume_of, wind
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -58,6 +58,18 @@ def test_the_slider_opens_on_a_good_ring_and_moves_all_four_profiles():
     for stage in (ring.reference, ring.measured, ring.continuous, ring.final):
         assert any(np.allclose(stage, velocity, atol=1e-4, equal_nan=True) for velocity in shown)
     assert len(hv.render(figure, "matplotlib").axes) == 4
+
+
+def test_the_axes_follow_the_slider_so_that_no_ring_is_cut_off():
+    result, stages = core.dealias_with_stages(volume_of(sweep_of(wind(1) * np.linspace(5, 70, 60))))
+    sweep, stages = result["sweep_0"], stages["sweep_0"]
+    pane = pn.pane.HoloViews(rings(sweep, stages), backend="bokeh")
+    drawn, (slider,) = pane.get_root(), pane.widget_box
+    for gate in (2, 59):
+        slider.value = gate + 0.5
+        wanted = pytest.approx(layers.ring_extent(ring_profiles(sweep, stages, gate))[2:])
+        plots = drawn.select({"type": models.Plot})
+        assert [(plot.y_range.start, plot.y_range.end) for plot in plots] == [wanted] * 4
 
 
 @pytest.mark.parametrize(("field", "remedy"), [("ZDR", "Choose from measured"), ("denoised", "Pass stages=")])
