@@ -10,10 +10,10 @@ from typing import Any
 import panel as pn
 import param
 import xarray as xr
-from panel.io.resources import LOCAL_DIST
 
 from core.errors import RadarDataError
 from dashboard.controls.components import Kernel
+from dashboard.controls.parts import Column
 from dashboard.server.visits import Registry, Visit
 from dashboard.state.answering import opening_answer
 from dashboard.state.choices import Choices
@@ -78,9 +78,6 @@ class App(pn.viewable.Viewer):
         self._state = state = visit.state if visit else State()
         jobs = state.session.jobs
         if document and visit:
-            # Panel sets this only as it sends the HTML. A session that starts later, in another process or
-            # after a slow load, would take its style sheets from the internet.
-            document.template_variables.setdefault("dist_url", LOCAL_DIST)
             document.template = _TEMPLATE  # type: ignore[assignment]  # Bokeh compiles text itself
             document.on_session_destroyed(lambda _context: visit.leave())
             visit.is_connected = partial(is_connected, document)
@@ -139,7 +136,7 @@ class App(pn.viewable.Viewer):
             output[1:] = [page]
 
         # The page is sent when the browser asks, so that a saved output never shows an old state.
-        output = pn.Column(
+        output = Column(
             Kernel(draw_anew, margin=0, sizing_mode="stretch_width"), margin=0, sizing_mode="stretch_width"
         )
         return output

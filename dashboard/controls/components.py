@@ -28,7 +28,7 @@ class Control(Component):
     answered = param.Integer(doc="Counts the messages dealt with.")
 
     def __init__(self, action: Callable[..., object], **params: Any) -> None:
-        super().__init__(**{"kind": type(self).__name__, **params})
+        super().__init__(**{"kind": type(self).__name__, "stylesheets": [asset("controls.css")], **params})
         self._action = action
 
     @classmethod

@@ -1,27 +1,43 @@
 """Every use of a private name of Panel. `internals.js` has those of BokehJS.
 
-They keep requests in order, which tests/dashboard/test_slow_network.py checks, and they are why
-pyproject.toml gives Panel and Bokeh an upper bound. Try these first when a bound is raised.
+They keep requests in order and the page off the internet, which test_slow_network.py and test_jupyterlab.py
+check. They are why pyproject.toml gives Panel and Bokeh an upper bound: try these first when it is raised.
 A component's ``_esm`` is not among them: it is how Panel's manual says to give one its script.
 """
 
 import time
+import warnings
 from functools import partial
-from pathlib import Path
 from typing import Any, ClassVar
 
 import panel as pn
 import param
 from bokeh.document import Document
 from panel.custom import JSComponent
+from panel.models.esm import ESMEvent
 
 from dashboard.updates import update_page
 
 _DRAG_PAUSE = 0.12  # s: changes that come faster than this belong to one drag
 _GATHERING = 0.05  # s that a drag's changes are gathered for, against a backlog
 
+# BokehJS repeats the whole definition of a widget that came after the page, with its first change.
+warnings.filterwarnings("ignore", "reference already known")
 
-class _Prompt(pn.widgets.Widget):
+
+class _Offline(pn.reactive.Reactive):
+    """Has only the style sheets that it is given. Panel's own are links, in a notebook to its CDN."""
+
+    priority = False  # so that `pn.panel` never chooses such a pane for a user's object
+
+    def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
+        properties = super()._process_param_change(params)
+        if "stylesheets" in properties:
+            properties["stylesheets"] = list(self.stylesheets)
+        return properties
+
+
+class _Prompt(_Offline, pn.widgets.Widget):
     """Takes what the browser sends in its order, with the messages of our own components.
 
     Panel would keep each change for 20 to 50 ms. Meanwhile it drops it for a later one, or for one from the
@@ -73,15 +89,19 @@ class _PromptBox(_Prompt):
                 model.document.callbacks.notify_change(model, "value", None, model.value)  # type: ignore[attr-defined]
 
 
+def offline(kind: type) -> Any:
+    """Return a stock pane's or layout's class, without Panel's style sheets."""
+    return type(f"Offline{kind.__name__}", (_Offline, kind), {})
+
+
 def prompt(widget: type[pn.widgets.Widget]) -> Any:
     """Return a stock widget's class, made to answer at once and in order, and to take HTML attributes."""
-    return type(widget.__name__, (_PromptBox if "value_input" in widget.param else _Prompt, widget), {})
+    mixin = _PromptBox if "value_input" in widget.param else _Prompt
+    return type(f"Prompt{widget.__name__}", (mixin, widget), {})
 
 
-class Component(JSComponent):
+class Component(_Offline, JSComponent):
     """A component of our own. The browser can only send it messages, and never sets a parameter."""
-
-    _stylesheets: ClassVar[list[str]] = [Path(__file__).with_name("controls.css").read_text(encoding="utf-8")]  # type: ignore[assignment]
 
     @property
     def _linked_properties(self) -> tuple[str, ...]:
@@ -97,5 +117,8 @@ class Component(JSComponent):
         """Take what the script gave to ``model.send_msg``."""
 
     def send(self, data: Any) -> None:
-        """Send the script a ``msg:custom`` event."""
-        self._send_msg(data)
+        """Send the script a ``msg:custom`` event. As an ipywidget, Panel would use the wrong document."""
+        for model, _ in self._models.values():
+            if model.document:
+                model.document.callbacks.send_event(ESMEvent(model=model, data=data))
+        pn.io.push_notebook(self)

@@ -14,8 +14,12 @@ from typing import Any, TypeVar
 
 import panel as pn
 
+from dashboard.controls.internals import offline
+
 T = TypeVar("T")
 Live = T | Callable[[], T]  # a value, or a function that returns the present one
+
+Column, Row, Html, Plot = map(offline, (pn.Column, pn.Row, pn.pane.HTML, pn.pane.Bokeh))
 
 _PLAIN = str, int, float, tuple, type(None)
 _ROLES = {"error": "alert", "question": "alert", "warning": "status", "info": "status"}
@@ -101,12 +105,12 @@ def box(
     return Box(kind, parts, draw, visible=visible, styles=css, **classes)
 
 
-column, row = partial(box, pn.Column), partial(box, pn.Row)
+column, row = partial(box, Column), partial(box, Row)
 
 
 def markup(html: Live[str], **parameters: Any) -> Part:
     """Show HTML in the page's look. Escape whatever goes into it."""
-    return Part(pn.pane.HTML, object=html, disable_math=True, stylesheets=[asset("text.css")], **parameters)
+    return Part(Html, object=html, disable_math=True, stylesheets=[asset("text.css")], **parameters)
 
 
 def paragraph(words: str = "", heading: str = "", look: str = "plain") -> str:

@@ -86,7 +86,7 @@ class Viewpoint(param.Parameterized):
         doc="Look at one ring, at every ring of this sweep, or at every sweep",
     )
     nyquist_scope: param.Selector[str] = param.Selector(
-        objects=["All sweeps", "This sweep"], label="Vn for", doc="Where the next Vn that you type applies"
+        objects=["Every sweep", "This sweep"], label="Vn for", doc="Where the next Vn that you type applies"
     )
     volume_format: param.Selector[str] = param.Selector(
         objects={f"{format.label} ({format.suffix})": key for key, format in FORMATS.items()},

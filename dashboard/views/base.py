@@ -52,7 +52,7 @@ def key(title: str, swatches: Swatches, ramp: str = "") -> str:
     chips = (
         f'<span><i style="background: {colour}"></i>{escape(words)}</span>' for colour, words in swatches
     )
-    return f'<div class="key"><span>{escape(title)}</span>{ramp}{"".join(chips)}</div>'
+    return f'<div class="key"><span>{escape(title)}</span>{"".join(chips)}{ramp}</div>'
 
 
 @lru_cache(32)

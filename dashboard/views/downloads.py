@@ -35,7 +35,9 @@ def downloads(state: State, visible: Live[object]) -> Part:
         row(
             download(state, "Maps", "The two maps, with these layers and at this zoom", files.maps),
             download(state, "Profiles", "Figures 2a to 2d of this ring, at this zoom", files.profiles),
-            download(state, "Ring (CSV)", "Every stage of this ring, as a table", files.ring_table),
+            download(
+                state, "Ring (CSV)", "Every stage of this ring, as a table", files.ring_table, width=100
+            ),
             gap=6,
         ),
         download(
@@ -45,7 +47,7 @@ def downloads(state: State, visible: Live[object]) -> Part:
             files.web_page,
         ),
         row(
-            Toggle.from_param(view.param.shows_code, look="link"),
+            Toggle.from_param(view.param.shows_code, look="link", width=160),
             Toggle.from_param(view.param.shows_citation, look="link"),
         ),
         copyable(

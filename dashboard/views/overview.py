@@ -4,11 +4,10 @@ from base64 import b64encode
 from typing import Any
 
 import numpy as np
-import panel as pn
 
 from dashboard import colours
 from dashboard.controls.components import Gallery
-from dashboard.controls.parts import Live, Part, column, markup, row, text, when_changed
+from dashboard.controls.parts import Live, Part, Plot, column, markup, row, text, when_changed
 from dashboard.state.answer import ShownSweep
 from dashboard.state.sentences import sweep_facts
 from dashboard.state.whole import State
@@ -33,7 +32,7 @@ def all_rings(state: State, visible: Live[object]) -> Part:
     draw = when_changed(lambda sweep, dark: charts.update(_charts(sweep, dark)))
 
     def panel(stage: str, title: str, words: str) -> Part:
-        chart = Part(pn.pane.HoloViews, object=lambda: charts[stage], backend="bokeh", linked_axes=False)
+        chart = Part(Plot, object=lambda: charts[stage])
         return column(
             text(heading=title, look="caption"), chart, text(words, look="caption"), gap=1, flex="1 1 220px"
         )
@@ -67,14 +66,9 @@ def all_sweeps(state: State, visible: Live[object]) -> Part:
 
 
 def _charts(sweep: ShownSweep, dark: bool) -> dict[str, Any]:
+    """Return a Bokeh plot for each stage."""
     import holoviews as hv  # it takes a second, which the first page need not wait for
     import holoviews.plotting.bokeh
-
-    def styled(plot: Any, _element: object) -> None:
-        dress(plot.state, dark, HEIGHT)
-        plot.state.update(context_menu=None, syncable=False, min_border_right=12)
-        for axis in plot.state.axis:
-            axis.update(**AXIS)
 
     fields = sweep.stages.measured, sweep.stages.continuous, sweep.final
     extremes = np.array(
@@ -82,21 +76,19 @@ def _charts(sweep: ShownSweep, dark: bool) -> dict[str, Any]:
     )
     limit = 1.1 * np.nan_to_num(np.abs(extremes)).max(initial=sweep.typical_nyquist)
     axes = hv.Dimension("range", label="Range", unit="km"), hv.Dimension("v", label="Velocity", unit="m/s")
-    look: dict[str, Any] = {
-        "responsive": True,
-        "height": 200,
-        "show_grid": True,
-        "toolbar": None,
-        "default_tools": [],
-    }
-    return {
-        stage: hv.Overlay(
-            [
-                hv.Curve((sweep.ranges, values), *axes).opts(color=colour, line_width=1.5, backend="bokeh")
-                for values, colour in zip(
-                    (largest, (largest + smallest) / 2, smallest), _LINES.values(), strict=True
-                )
-            ]
-        ).opts(ylim=(-limit, limit), hooks=[styled], backend="bokeh", **look)
-        for stage, (largest, smallest) in zip(_STAGES, extremes, strict=True)
-    }
+    look: dict[str, Any] = {"responsive": True, "height": 200, "show_grid": True, "default_tools": []}
+    charts = {}
+    for stage, (largest, smallest) in zip(_STAGES, extremes, strict=True):
+        curves = [
+            hv.Curve((sweep.ranges, values), *axes).opts(color=colour, line_width=1.5, backend="bokeh")
+            for values, colour in zip(
+                (largest, (largest + smallest) / 2, smallest), _LINES.values(), strict=True
+            )
+        ]
+        overlay = hv.Overlay(curves).opts(ylim=(-limit, limit), toolbar=None, backend="bokeh", **look)
+        charts[stage] = chart = hv.render(overlay, backend="bokeh")
+        dress(chart, dark, HEIGHT)
+        chart.update(context_menu=None, syncable=False, min_border_right=12)
+        for axis in chart.axis:
+            axis.update(**AXIS)
+    return charts

@@ -9,12 +9,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import panel as pn
 from bokeh import models
 
 from dashboard import colours
 from dashboard.controls.inputs import Button
-from dashboard.controls.parts import Part
+from dashboard.controls.parts import Part, Plot
 
 TOP = "overlay"  # the level with a canvas of its own: redrawing it leaves the axes and images alone
 AXIS: dict[str, Any] = {
@@ -65,7 +64,7 @@ class PlotGroup:
         self.plots.append(
             models.Plot(name=name, renderers=renderers, toolbar=tools, **plain, **_BORDERS, **self._shared)
         )
-        return Part(partial(pn.pane.Bokeh, self.plots[-1]))
+        return Part(partial(Plot, self.plots[-1]))
 
     def renderer(self, source: models.ColumnDataSource, glyph: Any, **more: Any) -> Any:
         view = models.CDSView(filter=self._all_rows)

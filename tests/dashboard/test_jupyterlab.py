@@ -20,7 +20,7 @@ from tests.dashboard.server.uploads import save_large_volume, upload
 pytestmark = pytest.mark.notebook
 
 NOTEBOOK = Path(__file__).parents[2] / "examples" / "app.ipynb"
-PROFILE = 'Array.from(Bokeh.documents.at(-1).get_model_by_name("ring").data.final)'
+PROFILE = 'Array.from(Bokeh.documents.map(doc => doc.get_model_by_name("ring")).findLast(Boolean).data.final)'
 
 
 @pytest.fixture
@@ -134,6 +134,7 @@ def test_as_an_ipywidget_which_is_how_vs_code_shows_it(chromium, notebook_url, t
     content = visitor.download("Download the volume")[1]
     assert core.open_radar(content).attrs["ringfold_method"] == "paper"
     assert not volumes.error(content, "sweep_0", 25).any()
+    assert visitor.complaints == []
 
 
 def test_a_notebook_says_what_it_is_waiting_for():

@@ -202,7 +202,7 @@ def test_a_typed_nyquist_velocity_applies_to_this_sweep_or_to_all(page, session)
     assert in_use() == [20, 15] and "for this sweep" in page.words
     page.enter("Sweep", "1.5°")
     assert page[NYQUIST].value == "15" and "typed in" not in page.words
-    page.enter("Vn for", "All sweeps")
+    page.enter("Vn for", "Every sweep")
     page.enter(NYQUIST, "18")
     assert in_use() == [18, 18]
     page.enter("Vn for", "This sweep")
