@@ -6,7 +6,6 @@ from core.explore.examples import SYNTHETIC
 from core.explore.folding import Recovery
 from core.explore.summary import SweepSummary, percent
 from core.io import site
-from core.io.examples import STORMS
 from core.io.standardize import WARNINGS
 from core.names import NYQUIST, Flag
 from core.pipeline import WARNINGS as DEALIAS_WARNINGS
@@ -42,13 +41,10 @@ def headline(view: Viewpoint) -> str:
 
 def bearings_sentence(view: Viewpoint) -> str:
     """Say where and when a sweep was measured, and by whom if it is an example."""
-    key = view.answer.request.source.key
-    if key in (*SYNTHETIC, PLAYGROUND):
+    if view.answer.request.source.key in (*SYNTHETIC, PLAYGROUND):
         return ""
-    where = view.current.bearings.caption.replace(
-        "position unknown", "position unknown (type it under “Settings”)"
-    )
-    return f"{where} · {STORMS[key].credit}" if key in STORMS else where
+    unknown = "position unknown"
+    return view.current.bearings.caption.replace(unknown, f"{unknown} (type it under “Settings”)")
 
 
 def sweep_facts(summary: SweepSummary) -> list[str]:
