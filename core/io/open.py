@@ -15,7 +15,7 @@ from core.io.join import group, nexrad_chunks
 from core.io.join.merge import merge
 from core.io.limits import GateBudget, TooLargeError
 from core.io.site import UNKNOWN, checked_site, site_of, with_site
-from core.io.sources import File, Gathered, Sources, gather, hdf5_probe
+from core.io.sources import Gathered, InputFile, Sources, gather, hdf5_probe
 from core.io.standardize import SOURCE_FORMAT, WARNINGS, add_warnings, checked, standard_part
 from core.sweep.fields import moment_fields
 from core.threads import in_parallel
@@ -122,7 +122,7 @@ def open_gathered(gathered: Gathered, site: Sequence[float] | None = None) -> xr
     return tree
 
 
-def read_file(file: File, budget: GateBudget) -> xr.DataTree:
+def read_file(file: InputFile, budget: GateBudget) -> xr.DataTree:
     """Read one file into the standard layout. It may be a part of a volume, and hold no velocity."""
     found = detect(file.data, budget)
     with guarded(found.label):
@@ -178,7 +178,7 @@ def _read_and_merge(gathered: Gathered) -> xr.DataTree:
 def _join_chunks(gathered: Gathered) -> None:
     """Put one file in the place of NEXRAD's real-time chunks. A damaged chunk costs only its own rays."""
 
-    def describe(file: File) -> nexrad_chunks.Chunk | RadarDataError:
+    def describe(file: InputFile) -> nexrad_chunks.Chunk | RadarDataError:
         try:
             return nexrad_chunks.describe(file.data)
         except RadarDataError as error:

@@ -31,7 +31,7 @@ Files = dict[str, memoryview]
 Settings = ChainMap[str, str]
 
 
-class _Scan(NamedTuple):
+class _StoredMoment(NamedTuple):
     """One moment of one sweep."""
 
     path: str
@@ -53,7 +53,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
     has_velocity = any("V" in paths for paths in scans.values())
     start = datetime.strptime(top["dt_acq"], "%Y-%m-%d-%H%M")
     whole = [
-        {moment: _Scan(path, _scan_settings(files, path)) for moment, path in paths.items()}
+        {moment: _StoredMoment(path, _scan_settings(files, path)) for moment, path in paths.items()}
         for _, paths in sorted(scans.items())
         if not cut_short or (_has_settings(files, paths.values()) and ("V" in paths) == has_velocity)
     ]
@@ -101,11 +101,11 @@ def _has_settings(files: Files, paths: Iterable[str]) -> bool:
     return all(_inherited(path, name)[0] in files for path in paths for name in _SETTINGS_FILES)
 
 
-def _leading(scans: dict[str, _Scan]) -> _Scan:
+def _leading(scans: dict[str, _StoredMoment]) -> _StoredMoment:
     return scans.get("V") or next(iter(scans.values()))
 
 
-def _sweep(files: Files, scans: dict[str, _Scan], top: Settings, start: datetime) -> xr.Dataset:
+def _sweep(files: Files, scans: dict[str, _StoredMoment], top: Settings, start: datetime) -> xr.Dataset:
     path, leading = _leading(scans)
     rays, gates = _leading(scans).shape
     moments = {}
@@ -150,7 +150,7 @@ def _listed_angles(files: Files, path: str, name: str | None, rays: int) -> np.n
     return None
 
 
-def _values(content: memoryview, scan: _Scan) -> xr.Variable:
+def _values(content: memoryview, scan: _StoredMoment) -> xr.Variable:
     """Codes from `bottom` to `top` rise from `offset`, by `slope` or else evenly to `maxval`."""
     shape, settings = scan.shape, scan.settings
     width, rest = divmod(len(content), max(shape[0] * shape[1], 1))

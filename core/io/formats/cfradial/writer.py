@@ -11,7 +11,7 @@ from core.io import limits
 from core.io.formats.cfradial import netcdf_writer
 from core.io.formats.cfradial.netcdf_writer import OutputGroup
 from core.io.formats.common import packing
-from core.io.formats.common.packing import Compressed, Part, compress
+from core.io.formats.common.packing import Compressed, TablePart, compress
 from core.io.formats.common.prepared import NO_TIME, PreparedSweep, PreparedVolume, free_name
 from core.io.formats.common.range_axis import Placement, is_even, own_range, shared_range
 from core.io.layout import LAYOUT, describe, missing_attrs
@@ -182,7 +182,7 @@ def _add_fields(
                 "sweeps. Convert it, or save as CfRadial 2."
             )
         parts = [
-            Part(sweep.moments[name].values, sweep.as_scanned, place, int(row.min()))
+            TablePart(sweep.moments[name].values, sweep.as_scanned, place, int(row.min()))
             for sweep, row, place in zip(sweeps, rows, places, strict=True)
             if name in sweep.moments
         ]
@@ -242,7 +242,7 @@ def write_cfradial2(volume: PreparedVolume) -> bytes:
 
 def _table(sweep: PreparedSweep, name: str) -> Compressed:
     field = sweep.variables[name]
-    part = Part(field.values, sweep.as_scanned, own_range(sweep)[1])
+    part = TablePart(field.values, sweep.as_scanned, own_range(sweep)[1])
     return compress([part], part.values.shape, packing.for_cfradial(name, [field]), sparse=True)
 
 

@@ -167,7 +167,7 @@ def _measured(name: str, field: xr.Variable) -> Packing | None:
 
 
 @dataclass(frozen=True)
-class Part:
+class TablePart:
     """One sweep's part of a (ray, gate) table."""
 
     values: np.ndarray
@@ -192,7 +192,7 @@ class Compressed:
 
 
 def compress(
-    parts: Sequence[Part], shape: tuple[int, int], choices: Iterable[Packing], *, sparse: bool
+    parts: Sequence[TablePart], shape: tuple[int, int], choices: Iterable[Packing], *, sparse: bool
 ) -> Compressed:
     """Compress a table in the first packing that holds it. If `sparse`, empty chunks are left out."""
     chunk_shape = (
@@ -221,7 +221,7 @@ def _chunk_length(size: int, most: int) -> int:
 
 
 def _chunks(
-    parts: Sequence[Part], shape: tuple[int, int], chunk_shape: tuple[int, int], packing: Packing
+    parts: Sequence[TablePart], shape: tuple[int, int], chunk_shape: tuple[int, int], packing: Packing
 ) -> Iterator[tuple[tuple[int, int], np.ndarray | None]]:
     """Yield each chunk that overlaps a part, or None for one that the packing cannot hold."""
     height, width = chunk_shape

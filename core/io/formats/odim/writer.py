@@ -11,7 +11,7 @@ import numpy as np
 from core.errors import RadarDataError
 from core.io import building, limits
 from core.io.formats.common import hdf5_writer, packing
-from core.io.formats.common.packing import Compressed, Part, compress
+from core.io.formats.common.packing import Compressed, TablePart, compress
 from core.io.formats.common.prepared import PreparedSweep, PreparedVolume
 from core.io.formats.common.range_axis import Placement, is_even, own_range, shared_range
 from core.io.formats.odim import metadata
@@ -226,7 +226,7 @@ def _field_node(scan: Scan, slot: Slot, place: Placement) -> Node:
         if slot.field in _NEVER_UNDETECT:
             values = np.where(np.isnan(values), np.float32("nan"), values)
         choices = packing.for_odim(slot.field, moment)
-        table = compress([Part(values, scan.rows.rays, place)], shape, choices, sparse=False)
+        table = compress([TablePart(values, scan.rows.rays, place)], shape, choices, sparse=False)
         node.groups = scan.of_fields[slot.field]
         if (legend := metadata.legend_table(moment.attrs.get(LEGEND, ""))) is not None:
             node.arrays["legend"] = legend
