@@ -1,15 +1,20 @@
-"""Detecting a file's format from its content."""
+"""Detecting a file's format from its content, and reading it with that format's reader."""
 
 import re
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pkgutil import resolve_name
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
 from core.io import hdf5, refusals
-from core.io.limits import GateBudget
+from core.io.limits import GateBudget, TooLargeError
+from core.io.sources import InputFile
+from core.io.standardize import WARNINGS, standard_part
 from core.sweep import units
 
 
@@ -18,10 +23,6 @@ class InputFormat(NamedTuple):
 
     label: str
     reader: str
-
-    def read(self, data: bytes, budget: GateBudget) -> xr.DataTree:
-        """Read an uncompressed file of this format. The reader is imported on first use."""
-        return resolve_name(f"core.io.formats.{self.reader}")(data, budget)
 
 
 _CFRADIAL1 = InputFormat("CfRadial 1", "cfradial.reader:read_cfradial1")
@@ -65,6 +66,35 @@ _SUPPORTED = (
     "Ringfold reads CfRadial, ODIM_H5, NEXRAD Level II, IRIS/Sigmet RAW, Rainbow, GAMIC, UF, DORADE, Furuno, "
     "DataMet, CINRAD and IMD's netCDF."
 )
+
+
+def read_file(file: InputFile, budget: GateBudget) -> xr.DataTree:
+    """Read one file into the standard layout. It may be a part of a volume, and hold no velocity."""
+    found = detect(file.data, budget)
+    with guarded(found.label):
+        tree = resolve_name(f"core.io.formats.{found.reader}")(file.data, budget)  # imported on first use
+        unsaid = file.truncated and WARNINGS not in tree.attrs
+        notes = ["The compressed file is truncated, so its last sweeps may be missing."] if unsaid else []
+        return standard_part(tree, found.label, notes, file.path)
+
+
+@contextmanager
+def guarded(label: str) -> Iterator[None]:
+    """Turn whatever goes wrong with a file of the format `label` into a refusal."""
+    try:
+        with np.errstate(all="ignore"):  # a damaged header gives NaN or infinity, which is then refused
+            yield
+    except RadarDataError:
+        raise
+    except MemoryError as error:
+        raise TooLargeError(
+            f"There is not enough memory to read this {label} file. Close other programs and try again."
+        ) from error
+    except Exception as error:  # parsers fail in every way on damaged input; the cause stays chained
+        raise RadarDataError(
+            f"This {label} file cannot be read: it is truncated, damaged or of an unusual kind "
+            f"({type(error).__name__}: {str(error)[:120]}). Fetch it again, or convert it to CfRadial."
+        ) from error
 
 
 def detect(data: bytes, budget: GateBudget) -> InputFormat:

@@ -2,21 +2,26 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from core.errors import RadarDataError
+from core.io.detect import guarded, read_file
+from core.io.join import group, nexrad_chunks
 from core.io.join.group import Cut, Outline
 from core.io.layout import assembled
 from core.io.limits import GateBudget
 from core.io.memory import PER_VALUE
-from core.io.site import site_of
-from core.io.standardize import WARNINGS
+from core.io.site import UNKNOWN, site_of
+from core.io.sources import Gathered, InputFile
+from core.io.standardize import WARNINGS, add_warnings
 from core.names import NYQUIST
 from core.sweep import fields
 from core.sweep.tree import scan_angle, sweep_names
+from core.threads import in_parallel
 
 _OF_ONE_FILE = ("ringfold_batch", "ringfold_corrections", "field_names", WARNINGS)
 _ODIM_HOW = "odim_how_"
@@ -30,7 +35,74 @@ class _Sweep:
     parts: list[int]  # that gave it moments
 
 
-def merge(parts: Sequence[tuple[xr.DataTree, Outline]], budget: GateBudget) -> xr.DataTree:
+def read_and_merge(gathered: Gathered) -> xr.DataTree:
+    """Read the files of one volume, and join them. Files of several volumes are refused."""
+    if len(gathered.files) > 1 and any(nexrad_chunks.is_later_chunk(file.data) for file in gathered.files):
+        _join_chunks(gathered)
+    names, parts, notes, budget = [], [], [], gathered.budget
+    budget.more_files = True
+    for file in gathered.files:
+        try:
+            with guarded("radar"):
+                parts.append((tree := read_file(file, budget), group.outline_of(tree)))
+        except RadarDataError as error:
+            gathered.leave_out(file, error)
+        else:
+            names.append(file.name)
+            notes += [f"{file.name}: {line}" for line in str(tree.attrs.get(WARNINGS, "")).splitlines()]
+    if not parts:
+        raise gathered.none_readable()
+    _refuse_several_volumes(names, [outline for _, outline in parts])
+    tree = parts[0][0]
+    if len(parts) > 1:
+        with guarded(parts[0][1].format):
+            tree = _merge(parts, budget)
+        add_warnings(tree, sorted(note for note in notes if not note.endswith(UNKNOWN)))
+    budget.require(complete=True)
+    return tree
+
+
+def _join_chunks(gathered: Gathered) -> None:
+    """Put one file in the place of NEXRAD's real-time chunks. A damaged chunk costs only its own rays."""
+
+    def describe(file: InputFile) -> nexrad_chunks.Chunk | RadarDataError:
+        try:
+            return nexrad_chunks.describe(file.data)
+        except RadarDataError as error:
+            return error
+
+    files = [file for file in gathered.files if nexrad_chunks.is_chunk(file.data)]
+    gathered.files = [file for file in gathered.files if not nexrad_chunks.is_chunk(file.data)]
+    sound = []
+    for file, chunk in zip(files, in_parallel(describe, files), strict=True):
+        if isinstance(chunk, RadarDataError):
+            gathered.leave_out(replace(file, optional=True), chunk)
+        else:
+            sound.append((chunk, file))
+    for order in _refuse_several_volumes([file.name for _, file in sound], [chunk for chunk, _ in sound]):
+        data, notes = nexrad_chunks.join({sound[i][0]: sound[i][1].data for i in order})
+        gathered.files.append(replace(sound[order[0]][1], data=data))
+        gathered.notes += notes
+
+
+def _refuse_several_volumes(names: list[str], outlines: Sequence[group.AnyOutline]) -> list[list[int]]:
+    """Return what `group_volumes` does, unless that is more than one volume."""
+    if len(volumes := group.group_volumes(outlines)) < 2:
+        return volumes
+    first, second = (_listed([names[i] for i in volume]) for volume in volumes[:2])
+    difference = group.difference(*([outlines[i] for i in volume] for volume in volumes[:2]))
+    raise RadarDataError(
+        f"These files make {len(volumes)} volumes, not one: {first} and {second} {difference}. "
+        "Open the files of one volume at a time, or let 'ringfold dealias --join' sort them."
+    )
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - 4} more" if len(names) > 4 else ""
+    return f"({', '.join(names[:4])}{more})" if len(names) > 1 else names[0]
+
+
+def _merge(parts: Sequence[tuple[xr.DataTree, Outline]], budget: GateBudget) -> xr.DataTree:
     """Join the parts of one volume. The order in which they are given does not matter."""
     velocities = {cut.velocity for _, one in parts for cut in one.cuts if cut.velocity}
     best = fields.velocity_field(xr.Dataset({name: (("ray", "range"), [[0]]) for name in velocities})) or ""

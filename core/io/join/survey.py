@@ -11,12 +11,12 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.io import limits
-from core.io.detect import is_hdf5
+from core.io.detect import guarded, is_hdf5, read_file
 from core.io.hdf5 import HDF5_LOCK
 from core.io.join import Radar, nexrad_chunks
 from core.io.join.group import AnyOutline, Outline, group_inputs, outline_of
 from core.io.limits import GateBudget, Reserve
-from core.io.open import guarded, open_gathered, open_quietly, read_file, unpack_files
+from core.io.open import open_gathered, open_quietly, unpack_files
 from core.io.sources import Gathered, InputFile, Sources, hdf5_probe, list_files
 
 LeftOut = list[tuple[str, str]]  # the name of a file, and why it is not used

@@ -18,6 +18,7 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.io import hdf5, limits
+from core.io.formats.cfradial import NOT_A_VARIABLE, RENAMED
 from core.io.formats.common.binary import look_up
 from core.io.layout import UNSIGNED_OFFSET, VERSION
 from core.io.standardize import PACKING
@@ -44,8 +45,6 @@ _DEFAULT_FILL = {
     "f8": 9.969209968386869e36,
 }
 
-NOT_A_VARIABLE = "This is a netCDF dimension but not a netCDF variable."
-RENAMED = "_nc4_non_coord_"  # starts a variable that has a dimension's name, and is not its coordinate
 _HIDDEN = frozenset(
     {"CLASS", "NAME", "REFERENCE_LIST", "DIMENSION_LIST", "DIMENSION_LABELS"}
     | {"_Netcdf4Dimid", "_Netcdf4Coordinates", "_NCProperties", "_nc3_strict"}

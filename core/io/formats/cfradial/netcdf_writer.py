@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from core.io.formats.cfradial.netcdf_reader import NOT_A_VARIABLE, RENAMED
+from core.io.formats.cfradial import NOT_A_VARIABLE, RENAMED
 from core.io.formats.common import hdf5_writer
 from core.io.formats.common.packing import FILL, Compressed
 from core.io.layout import UNSIGNED_OFFSET
