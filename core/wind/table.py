@@ -29,6 +29,19 @@ _LENGTHS = {
     r"\b(m|gpm|met(er|re)s?)\b": 1.0,
 }
 _ABOVE_RADAR = r"\b(m?agl|arl|ground|radar|antenna)\b"
+_ABOVE_SEA = r"\b(m?asl|a\.s\.l|a?msl|sea|hght|gph|gpm|geopotential|alt|altitude)\b"
+_NO_UNIT = (
+    r"\b(wind|horizontal|mean|average|avg|component|in|above|the|level|layer|beam|gps|geometric"
+    r"|from|true|north|met|meteorological|compass)\b"
+)
+_SCALED = r"\d|\b(tens|tenths|hundreds?|thousands?)\b"
+_UNREAD_UNITS = (
+    r"\b(tens|tenths|hundreds|thousands) of\b|\bin [01][.,\d]+ ?(m|ft|kt|deg)|\bblow\w* to(wards?)?\b"
+    r"|\b(beaufort|flight.levels|de[ck]amet\w+|[cd]m/s|miles?/h\w*|knoten|n(oe|œ)uds|nudos|fuß|pieds)\b"
+)
+_LAUNCH = (
+    r"\b((date|valid)?time|timestamp|date|day|hour|valid|(valid)?utc|launch|run|sounding|station|site|id)\b"
+)
 _MISSING = r"|nan|n/?a|null|none|#n/a|m|mm|vrb|-+|/+|\*+|-?9{3,}([.,][09]*)?|-32768"
 
 
@@ -51,6 +64,11 @@ def read_table(text: str) -> tuple[list[float], list[float], list[float], bool]:
     places = _places(titles)
     named = {name: titles[place] for name, place in places.items()}
     factors = {name: _factor(name, title) for name, title in named.items()}
+    if factors.get("u") != factors.get("v") or any(titles.count(title) > 1 for title in named.values()):
+        raise RadarDataError(
+            "The wind profile's header has a column twice, or u and v in different units. "
+            "Keep one launch, and give each column its unit."
+        )
     values = {
         name: np.array([_value(cells[place], name, factors[name], number) for number, cells in rows.items()])
         for name, place in places.items()
@@ -60,16 +78,15 @@ def read_table(text: str) -> tuple[list[float], list[float], list[float], bool]:
         values["direction"] = np.degrees(np.arctan2(-values["u"], -values["v"])) % 360
     table = np.array([values["speed"], values["direction"], values["height"], list(rows)])
     table = table[:, np.isfinite(table).all(axis=0)]
-    _check_one_launch(table, titles, rows)
-    speed, direction, height, _ = table[
-        :, np.unique(table[2], return_index=True)[1]
-    ]  # soundings repeat levels
-    above_sea_level = not re.search(_ABOVE_RADAR, named["height"]) and bool(
-        re.search(r"\b(m?asl|a?msl|sea|hght|gph|gpm|geopotential|alt|altitude)\b", named["height"])
-    )
-    _check_remarks(remarks, named, above_sea_level)
-    if height.size > 1 and height.max() < 50 and not _length_unit(named["height"]):
+    if table[2].size > 1 and table[2].max() < 50 and not _length_unit(named["height"]):
         raise RadarDataError("The heights of the wind profile look like km. Give them in m, such as 1500.")
+    _check_one_launch(table, titles, rows)
+    _, first = np.unique(table[2], return_index=True)  # soundings repeat levels
+    speed, direction, height, _ = table[:, first]
+    above_sea_level = bool(
+        re.search(_ABOVE_SEA, named["height"]) and not re.search(_ABOVE_RADAR, named["height"])
+    )
+    _check_remarks([*remarks, *((n, " ".join(row)) for n, row in rows.items())], named, above_sea_level)
     return speed.tolist(), direction.tolist(), height.tolist(), above_sea_level
 
 
@@ -177,22 +194,20 @@ def _places(titles: Sequence[str]) -> dict[str, int]:
 
 
 def _factor(name: str, title: str) -> float:
-    """Return what turns a column's numbers into m, m/s or degrees."""
-    scaled = r"\d|\b(tens|tenths|hundreds?|thousands?)\b"
+    """Return what turns a column's numbers into m, m/s or degrees. A word that is not known may be a unit."""
+    unit = _unit(name, title)
     factor: float | None
     if name == "height":
         multiple = re.search(r"(?:\bx ?|\b)(10+)(?: ?s)?(?: of)? ?(?=(ft|feet|m|meters|metres)\b)", title)
         rest = title.replace(multiple[0], " ") if multiple else title
-        is_known = not re.search(rf"{scaled}|\b(hpa|mb|mbar|pa|dam|dm|hm|hft|fl|mi|miles?|yd)\b", rest)
-        factor = (_length_unit(rest) or 1.0) * (float(multiple[1]) if multiple else 1.0) if is_known else None
+        factor = None if re.search(_SCALED, rest) else _length_unit(rest) or (None if unit else 1.0)
+        factor = factor and factor * (float(multiple[1]) if multiple else 1.0)
     elif name == "direction":
-        factor = (
-            None
-            if re.search(rf"{scaled}|\b(rad(ians?)?|to|towards?)\b", re.sub("0\\D+3(60|59)", "", title))
-            else 1.0
-        )
+        unit = re.sub(r"0\D+3(60|59)", "", unit).strip()
+        is_degrees = not unit or re.search(r"°|\bdeg", unit)
+        factor = 1.0 if is_degrees and not re.search(rf"{_SCALED}|\bto(wards?)?\b", unit) else None
     else:
-        factor = speed_factor(_speed_unit(name, title))
+        factor = speed_factor(unit)
     if factor is None:
         known = {"height": "m, km or ft", "direction": "the degrees that the wind blows from"}
         raise RadarDataError(
@@ -207,10 +222,9 @@ def _length_unit(title: str) -> float | None:
     return next((factor for pattern, factor in _LENGTHS.items() if re.search(pattern, title)), None)
 
 
-def _speed_unit(name: str, title: str) -> str:
-    unit = re.sub(rf"{_TITLES[name]}|\b(wind|horizontal|mean|average|avg|component|in)\b", "", title).strip(
-        " ,/"
-    )
+def _unit(name: str, title: str) -> str:
+    """Return what is left of a column's title without the words that are no unit."""
+    unit = re.sub(f"{_TITLES[name]}|{_ABOVE_RADAR}|{_ABOVE_SEA}|{_NO_UNIT}", "", title).strip(" ,./-")
     return {"ms": "m/s", "m s": "m/s", "km h": "km/h", "": "knots" if "sknt" in title else ""}.get(unit, unit)
 
 
@@ -229,15 +243,11 @@ def _check_one_launch(table: np.ndarray, titles: Sequence[str], rows: Rows) -> N
     speed, direction, height, numbers = table
     onward = height * (1 if np.diff(height).sum() >= 0 else -1)
     starts = np.maximum.accumulate(onward) - onward > 50  # m: a balloon may sink a little
-    starts[1:] |= (np.diff(height) == 0) & (abs(np.diff(speed * np.exp(1j * np.radians(direction)))) > 5)
-    for place, title in enumerate(titles):
-        if re.search(
-            r"\b((date|valid)?time|timestamp|date|day|hour|utc|launch|sounding|station|site|id)\b", title
-        ):
-            _, first, label = np.unique(
-                [rows[n][place] for n in numbers], return_index=True, return_inverse=True
-            )
-            starts[1:] |= np.diff(first[label]) < 0
+    change, rise = abs(np.diff(speed * np.exp(1j * np.radians(direction)))), abs(np.diff(height))
+    starts[1:] |= (rise < 50) & (change > np.where(rise, 25, 5))  # m/s: more than any real shear gives
+    for place in (place for place, title in enumerate(titles) if re.search(_LAUNCH, title)):
+        _, first, label = np.unique([rows[n][place] for n in numbers], return_index=True, return_inverse=True)
+        starts[1:] |= np.diff(first[label]) < 0
     if starts.any():
         raise _several_profiles(int(numbers[starts.argmax()]))
 
@@ -250,13 +260,14 @@ def _several_profiles(line: int) -> RadarDataError:
 
 
 def _check_remarks(remarks: Lines, titles: Mapping[str, str], above_sea_level: bool) -> None:
-    """Refuse a remark that names a unit or a reference level which the columns do not have."""
+    """Refuse a remark or a cell that names a unit or a reference level which the columns do not have."""
     speed = "speed" if "speed" in titles else "u"
     stated = {
         r"\b(k?ft|feet)\b|\dft\b|(?<!\d)(?<!\d )\b(km(?!\W?h)|kilomet\w+)\b": _length_unit(titles["height"]),
-        r"(\b|\d)(knots?|kts?|kn|km\W?h\w*|kph|mph|per hour)\b": _speed_unit(speed, titles[speed]),
+        r"(\b|\d)(knots?|kts?|kn|km\W?h\w*|kph|mph|per hour)\b": _unit(speed, titles[speed]),
         r"\b(m?asl|a?msl|sea.level)\b": above_sea_level or re.search(_ABOVE_RADAR, titles["height"]),
         r"\b(m?agl|above (the )?(ground|radar))\b": not above_sea_level,
+        _UNREAD_UNITS: re.search(r"\b10", titles["height"]),
     }
     for (number, line), (pattern, is_stated) in product(remarks, stated.items()):
         if not is_stated and (found := re.search(pattern, line)):

@@ -108,6 +108,11 @@ def test_wyomings_csv():
         ("Direction;Speed (km/h);Height (km)\n180;36,0;0,5\n270;72,0;1,5", False),
         ("My sounding\n\nheight_m_asl\tdir\twspd\n1500\t270\t20\n500\tS\t10\n", True),
         ("altitude speed direction\nm m/s deg\n500 10 180\n1500 20 270", True),
+        (
+            "Height above ground,Mean wind speed,Direction (from true north)\n500,10,180\n1500,20,270",
+            False,
+        ),
+        ("height a.s.l.,speed,wind direction [°]\n500,10,180\n1500,20,270", True),
         (HEADER + "500 10 180\ninversion\n# 900 50 90\ncloud base at 1200\n1500 20 270\nmade by hand", False),
         ("# height speed direction\n# launch 1\n500 10 180\n500 11 180\n1500 20 270", False),
         (
@@ -170,6 +175,15 @@ def test_a_file_as_windows_saves_it(tmp_path, encoding):
         (HEADER + "500 10 180 inversion", "Line 2 .*4 values"),
         ("height (hundreds of feet),speed,direction\n50,5,180", "unit"),
         ("height (ft/100),speed,direction\n50,5,180", "unit"),
+        ("height (Fuß),speed,direction\n500,5,180", "unit"),
+        ("height,speed,direction (mils)\n500,5,180", "unit"),
+        ("height,u,v (kt)\n500,5,8", "different units"),
+        ("height,speed,direction,speed,direction\n500,5,180,9,200", "a column twice"),
+        ("height,speed,direction,unit\n500,5,180,kt", "Line 2 .*“kt”"),
+        ("Heights in 100 m\n" + HEADER + "80 20 200", "Line 1 .*“in 100 m”"),
+        ("Direction in tens of degrees\n" + HEADER + "800 20 20", "Line 1 .*“tens of”"),
+        ("Wind in Knoten\n" + HEADER + "800 20 20", "Line 1 .*“knoten”"),
+        (HEADER + "500 12 200\n520 30 20\n3000 25 250\n3020 40 50", "several wind profiles.*line 3"),
         ("height,speed,direction (10 deg)\n500,5,18", "unit"),
     ],
 )
