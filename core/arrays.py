@@ -8,6 +8,7 @@ import numpy as np
 from core.errors import RadarDataError
 from core.nyquist import checked_nyquist
 from core.sweep.angles import vertical_angle
+from core.sweep.units import as_floats
 
 MOST_ACCEPTED = 500.0  # m/s: a measurement beyond this is a code, not a wind
 
@@ -47,7 +48,7 @@ class SweepArrays:
         cls, velocity: object, nyquist: object, azimuth: object, elevation: object, ranges: object
     ) -> "SweepArrays":
         """Check and convert a caller's arrays. The velocity is shared if possible, and never written to."""
-        values = numbers(velocity, "velocity", np.float32)
+        values = as_floats(velocity, "velocity", np.float32)
         if values.ndim != 2:
             raise RadarDataError(f"The velocity has shape {values.shape}. Give one sweep, as (rays, gates).")
         rays, gates = values.shape
@@ -85,17 +86,8 @@ class SweepArrays:
         return vertical_angle(self.azimuth, self.elevation, self.rotation)
 
 
-def numbers(values: object, what: str, dtype: type) -> np.ndarray:
-    try:
-        if isinstance(values, np.ma.MaskedArray):
-            return np.ma.filled(values.astype(dtype), np.nan)
-        return np.asarray(values, dtype=dtype)
-    except (TypeError, ValueError) as error:
-        raise RadarDataError(f"The {what} is not made of numbers. Give a numeric array.") from error
-
-
 def _along(values: object, what: str, length: int) -> np.ndarray:
-    array = numbers(values, what, np.float64)
+    array = as_floats(values, what, np.float64)
     if array.ndim > 1 or array.size not in (1, length):
         raise RadarDataError(
             f"The {what} has shape {array.shape}. Give {length} values, to match the velocity."

@@ -86,7 +86,7 @@ def _dealias_stack(
 ) -> tuple[dict[str, xr.Dataset], dict[str, Outcome]]:
     """Dealias each time of a stack as a volume of its own. Outcomes are named as ``sweep_0[2]``."""
     stacks = {name: sweep for name, sweep in sweeps_of(tree).items() if dimension in sweep.dims}
-    layers, outcomes = [], {}
+    layers, outcomes = [], dict[str, Outcome]()
     for index in range(max(stack.sizes[dimension] for stack in stacks.values())):
         result, found, warnings = run(tree.isel({dimension: index}), options)
         notes += warnings

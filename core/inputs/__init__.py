@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from core import names
-from core.arrays import SweepArrays, numbers
+from core.arrays import SweepArrays
 from core.errors import RadarDataError
 from core.inputs import gate_filter, xarray_data
 from core.inputs.options import Options
@@ -20,6 +20,7 @@ from core.sweep import no_data
 from core.sweep.angles import VERTICAL_ABOVE
 from core.sweep.fields import moment_fields, velocity_field
 from core.sweep.tree import in_transition, per_ray, range_in_metres, rotation_of, sweeps_of
+from core.sweep.units import as_floats
 
 
 def prepare(
@@ -39,8 +40,12 @@ def prepare(
     sweeps = {name: xarray_data.without_broadcast(sweep) for name, sweep in sweeps_of(tree).items()}
     fields, given = _measured_fields(sweeps, options.field), options.nyquist_by_sweep(sweeps)
     for name, field in fields.items():
-        if "ringfold_source_format" not in tree.attrs:
-            sweeps[name] = xarray_data.completed_from_file(sweeps[name], field)
+        if "ringfold_source_format" not in tree.attrs and no_data.is_from_xradar(
+            sweeps[name].variables[field]
+        ):
+            from core.io.xradar_source import completed_from_file  # other data must not load the readers
+
+            sweeps[name] = completed_from_file(sweeps[name], field)
         sweeps[name] = no_data.decoded(sweeps[name], field, given.get(name), notes)
     fields = {
         name: field for name, field in fields.items() if not sweeps[name].variables[field].isnull().all()
@@ -82,7 +87,7 @@ def prepare_arrays(
     notes: list[str],
 ) -> SweepArrays:
     """Check one sweep's plain arrays, and mask their fill values. Warnings are appended to ``notes``."""
-    values, limits = numbers(velocity, "velocity", np.float32), numbers(nyquist, "Nyquist velocity", float)
+    values, limits = as_floats(velocity, "velocity"), as_floats(nyquist, "Nyquist velocity", float)
     highest = float(np.fmax.reduce(limits, None, initial=0))
     values = no_data.masked(values, no_data.outlying_codes(values, highest), "The velocity", notes)
     if ranges is None:

@@ -97,8 +97,11 @@ def failing_gates(
                 failing[name] = ~((values >= low) & (values <= high)) | failing.get(name, False)
         if unfiltered := [name for name, values in found.items() if values is None]:
             notes.append(f"There is no {field} in {', '.join(unfiltered)}, so it filtered nothing there.")
-    if failing and all((gates | np.isnan(velocities[name])).all() for name, gates in failing.items()):
-        notes.append(f"No gate with a velocity passes “{as_text(keep)}”. Check the thresholds.")
+    measured = {name: np.isfinite(velocities[name]) for name in failing}
+    kept = sum(np.count_nonzero(measured[name] & ~gates) for name, gates in failing.items())
+    if failing and kept <= 0.01 * sum(map(np.count_nonzero, measured.values())):
+        gates = "Under 1 % of the gates with a velocity pass" if kept else "No gate with a velocity passes"
+        notes.append(f"{gates} “{as_text(keep)}”. Check the thresholds.")
     return failing
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from core import names
 from core.errors import RadarDataError
 from core.sweep.fields import velocity_field
+from core.sweep.units import as_floats
 
 TUNING = (
     "centered", "check_nyquist_uniform", "corr_vel_field", "interval_limits", "interval_splits",
@@ -23,7 +24,9 @@ def as_tree(radar: Any, gatefilter: Any, field: str | None) -> tuple[xr.DataTree
         raise RadarDataError(f"{type(radar).__name__} is not a Py-ART radar. Give one, or use core.dealias.")
     described = ("units", "standard_name", "long_name")
     moments = {
-        name: xr.Variable(("ray", "range"), _filled(one["data"]), {k: one[k] for k in described if k in one})
+        name: xr.Variable(
+            ("ray", "range"), as_floats(one["data"], name), {k: one[k] for k in described if k in one}
+        )
         for name, one in radar.fields.items()
     }
     field = field or ("velocity" if "velocity" in moments else velocity_field(xr.Dataset(moments)))
@@ -42,23 +45,23 @@ def as_tree(radar: Any, gatefilter: Any, field: str | None) -> tuple[xr.DataTree
     parameters = getattr(radar, "instrument_parameters", None) or {}
     stated = {name: parameters.get(name) for name in (names.NYQUIST, "prt", "prt_ratio")}
     stated |= {name: getattr(radar, name, None) for name in ("rotation", "roll", "antenna_transition")}
-    by_ray = {name: _filled(one["data"]) for name, one in stated.items() if one}
+    by_ray = {name: as_floats(one["data"], name) for name, one in stated.items() if one}
     whole = xr.Dataset(
         moments | {name: ("ray", values) for name, values in by_ray.items() if values.size == radar.nrays},
-        {name: ("ray", _filled(getattr(radar, name)["data"])) for name in ("azimuth", "elevation")}
-        | {"range": _filled(radar.range["data"])},
+        {name: ("ray", as_floats(getattr(radar, name)["data"], name)) for name in ("azimuth", "elevation")}
+        | {"range": as_floats(radar.range["data"], "range")},
     )
     sweeps = {}
     for number, rays in enumerate(radar.iter_slice()):
         sweep = whole.isel(ray=rays).assign(
-            sweep_fixed_angle=float(_filled(radar.fixed_angle["data"])[number])
+            sweep_fixed_angle=float(as_floats(radar.fixed_angle["data"], "fixed angle")[number])
         )
         if "prt_mode" in parameters and number < len(modes := parameters["prt_mode"]["data"]):
             letters = np.ravel(np.ma.filled(modes[number], b""))
             sweep["prt_mode"] = b"".join(letters.astype(bytes)).decode(errors="replace")
         sweeps[f"sweep_{number}"] = sweep
     site = {
-        name: float(_filled(getattr(radar, name)["data"]).flat[0])
+        name: float(as_floats(getattr(radar, name)["data"], name).flat[0])
         for name in ("latitude", "longitude", "altitude")
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(coords=site), **sweeps}), field
@@ -92,7 +95,7 @@ def as_field(radar: Any, result: xr.DataTree, instead: np.ndarray | None, set_li
             velocity[rays] = sweep[names.DEALIASED].values
             nyquist = max(nyquist, float(sweep[names.NYQUIST].max()))
     if instead is not None:
-        velocity = np.where(np.isnan(velocity), _filled(instead), velocity)
+        velocity = np.where(np.isnan(velocity), as_floats(instead, "velocity"), velocity)
     # As in Py-ART, the limits are the ends of the outermost Nyquist interval that the result reaches.
     fastest = float(np.nanmax(abs(velocity), initial=0))
     limit = nyquist + 2 * nyquist * math.ceil((fastest - nyquist) / (2 * nyquist))
@@ -105,7 +108,3 @@ def as_field(radar: Any, result: xr.DataTree, instead: np.ndarray | None, set_li
         "_FillValue": _FILL,
         **({"valid_min": -limit, "valid_max": limit} if set_limits else {}),
     }
-
-
-def _filled(values: Any) -> np.ndarray:
-    return np.ma.filled(np.ma.asarray(values, dtype=np.float32), np.nan)

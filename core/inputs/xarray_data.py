@@ -1,22 +1,16 @@
 """Sweeps that come from xarray or xradar, and not from `core.open_radar`."""
 
-import os
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from core import names, results
-from core.errors import RadarDataError
-from core.sweep import no_data
-from core.sweep.fields import moment_fields, usual_names, velocity_field
-from core.sweep.tree import per_ray, prt_mode, regridded, same_cuts, sweeps_of
+from core.sweep.fields import moment_fields, usual_names
 
 Radar = TypeVar("Radar", xr.DataTree, xr.Dataset)
 
-_SAME_SWEEP = 0.5  # the correlation above which two readings are of the same sweep
 _NOT_BY_GATE = (
     names.NYQUIST, "sweep_mode", "sweep_number", "sweep_fixed_angle", "follow_mode", "polarization_mode",
     "prt_mode", "prt", "prt_ratio", "pulse_width", "n_samples", "scan_rate", "unambiguous_range",
@@ -73,58 +67,3 @@ def restacked(stack: xr.Dataset, dimension: str, layers: Sequence[xr.Dataset]) -
             joined = xr.Variable.concat(xr.core.variable.broadcast_variables(*filled), dimension)
             stacked[name] = joined.transpose(*order, missing_dims="ignore")
     return stack.assign(stacked)
-
-
-def completed_from_file(sweep: xr.Dataset, field: str) -> xr.Dataset:
-    """Add the Nyquist velocity and the PRF mode that xradar left in the sweep's file.
-
-    Only xarray's ``encoding`` names that file, and nothing that a visitor uploads can set it.
-    """
-    variable = sweep.variables[field]
-    lacking = [] if (per_ray(sweep, names.NYQUIST) > 0).any() else [names.NYQUIST]
-    lacking += ["prt_mode", "prt_ratio"] if prt_mode(sweep) == "not_set" else []
-    path = str(variable.encoding.get("source", ""))
-    if not (lacking and no_data.is_from_xradar(variable) and os.path.isfile(path)):
-        return sweep
-    sweep, status = no_data.with_true_ranges(sweep), os.stat(path)
-    others = same_cuts(sweep, _sweeps_in_file(path, (status.st_ino, status.st_size, status.st_mtime_ns)))
-    scores = [_correlation(other, sweep, field) for other in others]
-    if max(scores, default=0) <= _SAME_SWEEP:
-        return sweep
-    same = others[np.argmax(scores)]
-    return sweep.assign({key: _for_rays(same, key, sweep, field) for key in lacking if key in same.variables})
-
-
-@lru_cache(maxsize=1)
-def _sweeps_in_file(path: str, version: tuple[int, ...]) -> list[xr.Dataset]:
-    """Read a file's velocities once for a loop over its sweeps. ``version`` changes when the file does."""
-    from core.io.open import open_quietly  # a tree in memory must not load the readers
-
-    try:
-        sweeps = sweeps_of(open_quietly(path)).values()
-    except RadarDataError:
-        return []
-    return [
-        sweep.drop_vars({*moment_fields(sweep)} - {field})
-        for sweep in sweeps
-        if (field := velocity_field(sweep))
-    ]
-
-
-def _correlation(other: xr.Dataset, sweep: xr.Dataset, field: str) -> float:
-    """A volume may scan one angle at several Nyquist velocities, and the file may have been replaced."""
-    ours = regridded(other, str(velocity_field(other)), sweep)
-    theirs = sweep.variables[field].transpose(..., "range").values
-    both = np.isfinite(ours) & np.isfinite(theirs)
-    ours, theirs = ours[both].astype(float), theirs[both]
-    scale = np.sqrt((ours @ ours) * (theirs @ theirs))
-    return float(ours @ theirs / scale) if scale else 1.0
-
-
-def _for_rays(source: xr.Dataset, name: str, sweep: xr.Dataset, field: str) -> xr.Variable:
-    variable = source.variables[name]
-    if not variable.ndim:
-        return variable.copy()
-    spread = source.assign({name: variable.set_dims(source.variables[str(velocity_field(source))].sizes)})
-    rays = sweep.variables[field].transpose(..., "range").dims[:1]
-    return xr.Variable(rays, np.fmax.reduce(regridded(spread, name, sweep), axis=1), variable.attrs)

@@ -24,6 +24,7 @@ from core.nyquist.evidence import (
     noise_fills_packing,
 )
 from core.sweep.tree import per_ray, scan_angle
+from core.sweep.units import speed_factor
 
 _AGREES = 0.04  # a stated value this close to the measured one is kept: packing rounds the data's ends
 _FAR_BEYOND = 1.5  # Nyquist velocities; some radars report speeds of up to 1.2
@@ -51,15 +52,19 @@ def with_nyquist(
     if len(given) < len(fields):
         new |= _measured(sweeps, evidence, given, notes)
 
-    stated = {name: per_ray(sweeps[name], NYQUIST) for name in fields if name not in new}
-    incomplete = {name: values for name, values in stated.items() if not (values > 0).all()}
-    if unknown := [name for name, values in incomplete.items() if not _can_fill(values, evidence[name])]:
+    stated = {name: _stated_by_ray(sweeps[name]) for name in fields if name not in new}
+    if unknown := [name for name, values in stated.items() if not _is_complete(values, evidence[name])]:
         raise _unknown_nyquist(unknown, evidence, any((stated[name] > 0).any() for name in unknown))
-    for name, values in incomplete.items():
-        rays = sweeps[name].variables[fields[name]].transpose(..., "range").dims[0]
-        filled = np.where(values > 0, values, np.median(values[values > 0]))
-        new[name] = xr.Variable(rays, filled, sweeps[name].variables[NYQUIST].attrs)
-    notes += _far_beyond(evidence, {name: np.nanmax(values, initial=0) for name, values in stated.items()})
+    new |= {
+        name: nyquist_variable(
+            np.nan_to_num(values, nan=np.nanmedian(values)),
+            sweeps[name].variables[NYQUIST].attrs.get("source", "file"),
+            str(sweeps[name].variables[fields[name]].transpose(..., "range").dims[0]),
+        )
+        for name, values in stated.items()
+        if not np.array_equal(values, per_ray(sweeps[name], NYQUIST))
+    }
+    notes += _far_beyond(evidence, {name: np.nanmax(values) for name, values in stated.items()})
     return {
         name: sweeps[name].assign({NYQUIST: new[name]}) if name in new else sweeps[name] for name in fields
     }
@@ -90,37 +95,49 @@ def _measured(
     """Return a new ``nyquist_velocity`` for each sweep that needs one and shows it."""
     stated = {name: one for name in evidence if (one := _stated(sweeps[name])) is not None}
     prts = {name: np.round(per_ray(sweeps[name], "prt")[:2], 5).tobytes() for name in stated}
-    variables, changes = {}, defaultdict(list)
-    for name, found in _contradictions(evidence, stated, prts).items():
-        if name not in given:
-            said = f"a Nyquist velocity of {stated[name]:.4g} m/s" if stated[name] else "no Nyquist velocity"
-            comment = f"The file states {said}, and {_shown([found])}."
-            variables[name] = nyquist_variable(found.value, "measured", comment=comment)
-            changes[said].append(found)
-    notes += [
-        f"For {'one sweep' if len(all_found) == 1 else f'{len(all_found)} sweeps'} the file states {said}, "
-        f"and {_shown(all_found)}. The measured value is used, unless you give another."
-        for said, all_found in changes.items()
-    ]
-    return variables
+    found = {name: one for name, one in _contradictions(evidence, stated, prts).items() if name not in given}
+    said = {
+        name: f"a Nyquist velocity of {stated[name]:.4g} m/s" if stated[name] else "no Nyquist velocity"
+        for name in found
+    }
+    for statement in dict.fromkeys(said.values()):
+        alike = [one for name, one in found.items() if said[name] == statement]
+        notes.append(
+            f"For {'one sweep' if len(alike) == 1 else f'{len(alike)} sweeps'} the file states {statement}, "
+            f"and {_shown(alike)}. The measured value is used, unless you give another."
+        )
+    return {
+        name: nyquist_variable(
+            one.value, "measured", comment=f"The file states {said[name]}, and {_shown([one])}."
+        )
+        for name, one in found.items()
+    }
 
 
 def _stated(sweep: xr.Dataset) -> float | None:
     """Return the sweep's one Nyquist velocity, 0 if it has none, and None if it is not to be checked."""
     if NYQUIST in sweep and sweep[NYQUIST].attrs.get("source") in ("user", "synthetic", "unfolded"):
         return None
-    values = valid_nyquist(per_ray(sweep, NYQUIST))
+    values = _stated_by_ray(sweep)
     known = values[np.isfinite(values)]
     if not known.size:
         return 0.0
     return float(known.max()) if known.max() <= (1 + _AGREES) * known.min() else None
 
 
-def _can_fill(stated: np.ndarray, sweep: FoldEvidence) -> bool:
+def _stated_by_ray(sweep: xr.Dataset) -> np.ndarray:
+    """Return the stated values in m/s, with NaN for impossible ones."""
+    unit = sweep.variables[NYQUIST].attrs.get("units") if NYQUIST in sweep.variables else None
+    return valid_nyquist(per_ray(sweep, NYQUIST) * (speed_factor(unit) or 1.0))
+
+
+def _is_complete(stated: np.ndarray, sweep: FoldEvidence) -> bool:
     """A ray may lack a Nyquist velocity if it is empty, or if all other rays agree."""
     known = stated > 0
     by_ray = known.any() and stated.size == len(sweep.velocity)
-    return bool(by_ray and (np.ptp(stated[known]) == 0 or np.isnan(sweep.velocity[~known]).all()))
+    return bool(
+        known.all() or (by_ray and (np.ptp(stated[known]) == 0 or np.isnan(sweep.velocity[~known]).all()))
+    )
 
 
 def _contradictions(

@@ -24,21 +24,18 @@ _REFLECTIVITY = (
     "DBTH", "TH", "DBTV", "TV", "TOTAL_POWER",
 )  # fmt: skip
 
-_SPELLINGS = {
-    "azimuth": ("azimut", "azim", "azi", "az", "azimuths", "azimuth_angle"),
-    "elevation": ("elev", "ele", "el", "elevations", "elevation_angle"),
-    "range": ("ranges", "rng", "slant_range"),
-    "latitude": ("lat", "radar_latitude", "site_latitude"),
-    "longitude": ("lon", "long", "lng", "radar_longitude", "site_longitude"),
-    "altitude": ("alt", "radar_altitude", "site_altitude"),
-}
-_USUAL_NAME = {spelling: usual for usual, others in _SPELLINGS.items() for spelling in (usual, *others)}
+_SPELLINGS = re.compile(  # in lower case, and without "_" or spaces
+    "(radar|site|station|instrument|sensor|radial|ray|beam|slant|projection)?"
+    "((?P<azimuth>azi?|azim|azimuth?s?)|(?P<elevation>ele?|elev|elevations?)|(?P<range>rng|ranges?)"
+    "|(?P<latitude>lat|latitude)|(?P<longitude>long?|lng|longitude)|(?P<altitude>alt|altitude))"
+    "(angle|coordinate)?(deg|degrees)?"
+)
 
 # Lower ranks are chosen first. A long_name comes last, as it may also describe a field that is derived.
 _BY_STANDARD_NAME, _LAST_RESORT, _BY_LONG_NAME = 100, 200, 400
 _VELOCITY_RANK = dict(zip(_VELOCITY, count())) | dict(zip(_DEALIASED_ELSEWHERE, count(_LAST_RESORT)))
 _NEVER = frozenset({names.FOLDS, names.FLAGS, names.CONFIDENCE, names.PRF_SHIFT, names.TRUTH})
-_DESCRIBED = re.compile("(radial|doppler)[_ ]velocity|radial[_ ]wind")
+_DESCRIBED = re.compile(r"(radial|doppler|line.of.sight)[_ -](mean[_ ])?(velocity|speed)|radial[_ ]wind")
 _NOT_WIND = re.compile(
     "texture|simulated|width|flag|mask|error|difference|fold_count|deviation|variance|nyquist|shear|quality"
 )
@@ -97,16 +94,27 @@ def moment_fields(sweep: xr.Dataset | xr.DataTree) -> list[str]:
 
 
 def usual_names(data: xr.Dataset | xr.DataTree) -> dict[str, str]:
-    """Map other spellings of the angles, the range and the position to the usual names, where those lack."""
+    """Map other spellings of the angles, the range and the position to the usual names, where those lack.
+
+    A variable's name counts before its ``standard_name``. A height above the ground is no altitude.
+    """
+    spelled = [(name, name) for name in data.variables]
+    spelled += [(n, v.attrs.get("standard_name")) for n, v in data.variables.items() if "agl" not in str(n)]
     found = {
         usual: str(name)
-        for name, variable in reversed(list(data.variables.items()))
-        if (usual := _USUAL_NAME.get(str(name).lower()))
+        for name, spelling in reversed(spelled)
+        if (usual := _usual_name(spelling))
         and usual not in data.variables
-        and (usual == "range" or not any(_USUAL_NAME.get(str(d).lower()) == "range" for d in variable.dims))
-        and (variable.ndim or usual != "elevation")  # a lone "elev" may be the station's height
+        and _usual_name(name) in (usual, None)
+        and (usual == "range" or "range" not in map(_usual_name, data.variables[name].dims))
+        and (data.variables[name].ndim or usual != "elevation")  # a lone "elev" may be the station's height
     }
     return {name: usual for usual, name in found.items()}
+
+
+def _usual_name(spelling: object) -> str | None:
+    found = _SPELLINGS.fullmatch(re.sub("[_ -]", "", str(spelling).lower()))
+    return next(usual for usual, text in found.groupdict().items() if text) if found else None
 
 
 def _velocity_rank(name: str, attrs: Mapping[Any, Any]) -> int | None:

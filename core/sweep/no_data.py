@@ -25,20 +25,16 @@ _DECLARATIONS = ("_FillValue", "missing_value")
 def decoded(sweep: xr.Dataset, field: str, given_nyquist: float | None, notes: list[str]) -> xr.Dataset:
     """Return the sweep with ``field`` in m/s and NaN for no data, or raise.
 
-    Another velocity field changes only if it holds its format's codes, with which it could not be saved.
+    Another velocity field changes only if it holds its format's codes, which would be saved as wind.
     """
     stated, changed = float(np.fmax.reduce(per_ray(sweep, NYQUIST), initial=0)), {}
     for name in dict.fromkeys([field, *velocity_fields(sweep)]):
         variable = sweep.variables[name]
         is_fraction = _is_fraction(variable)
         nyquist = (given_nyquist or stated) if is_fraction else max(stated, given_nyquist or 0)
-        if (
-            variable.dtype.kind not in "fiu"
-            or "scale_factor" in variable.attrs
-            or (is_fraction and not nyquist)
-        ):
-            continue
-        if name == field or is_fraction or _holds_codes(variable):
+        is_readable = variable.dtype.kind in "fiu" and "scale_factor" not in variable.attrs
+        is_wanted = name == field or (_has_format_codes(variable) and _holds_codes(variable))
+        if is_readable and (nyquist if is_fraction else is_wanted):
             changed[name] = _decoded_variable(name, variable, nyquist, name == field, notes)
     changed = {name: one for name, one in changed.items() if one is not sweep.variables[name]}
     sweep = with_true_ranges(sweep.assign(changed) if changed else sweep)
@@ -165,10 +161,14 @@ def _decoded_variable(
     return xr.Variable(variable.dims, values, attrs, encoding)
 
 
+def _has_format_codes(variable: xr.Variable) -> bool:
+    """Tell whether a field's attributes or its format name codes that nobody has masked yet."""
+    return is_from_xradar(variable) or any(variable.attrs.get(key) is not None for key in _DECLARATIONS)
+
+
 def _holds_codes(variable: xr.Variable) -> bool:
     attrs, encoding = variable.attrs, variable.encoding
-    declares = any(attrs.get(key) is not None for key in _DECLARATIONS)
-    if not (is_from_xradar(variable) or declares or "dtype" in encoding) or variable.dtype.kind not in "fiu":
+    if not (_has_format_codes(variable) or "dtype" in encoding) or variable.dtype.kind not in "fiu":
         return False
     values = variable.values
     return bool(

@@ -1,8 +1,12 @@
-"""The units and the sign in which files state velocity."""
+"""Numbers and text as files give them, and the units and the sign in which they state velocity."""
 
 import re
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
+
+from core.errors import RadarDataError
 
 METRES_PER_SECOND = "m s-1"
 AWAY = "radial_velocity_of_scatterers_away_from_instrument"
@@ -24,6 +28,16 @@ _INWARD, _OUTWARD = "towards?|inbound|approaching", "away|outbound|receding"
 def text(value: Any) -> str:
     """Return an attribute as text, whether the file gave it as bytes or as a string."""
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def as_floats(values: Any, what: str, dtype: type = np.float32) -> np.ndarray:
+    """Return an array of floats, with NaN where a value is masked. It is copied only if it has to be."""
+    try:
+        return np.asarray(np.ma.filled(np.ma.asarray(values, dtype), np.nan))
+    except (TypeError, ValueError) as error:
+        raise RadarDataError(
+            f"The {what} is not made of numbers. Give a number, or an array of them."
+        ) from error
 
 
 def speed_factor(units: Any) -> float | None:

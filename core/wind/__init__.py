@@ -17,6 +17,7 @@ from core.sweep.typed_numbers import (
     typed_direction,
     typed_speed,
 )
+from core.sweep.units import as_floats
 from core.wind.table import is_table, read_table
 
 _LARGEST_TEXT = 5 * 10**6  # a sounding with a level for each second has under 1 MB
@@ -60,10 +61,7 @@ class Wind:
     above_sea_level: bool = False
 
     def __post_init__(self) -> None:
-        try:
-            speed, direction, height = self._levels()
-        except (TypeError, ValueError) as error:
-            raise RadarDataError("The wind is not made of numbers. Give m/s, degrees and metres.") from error
+        speed, direction, height = self._levels()
         if speed.ndim != 1 or not speed.shape == direction.shape == height.shape:
             raise RadarDataError(
                 "The wind's levels do not match. Give a speed, direction and height for each."
@@ -143,12 +141,13 @@ class Wind:
 
     def above_radar(self, altitude: float) -> "Wind":
         """Return the same wind with its heights above a radar at this altitude, in m."""
-        height = None if self.height is None else np.subtract(self.height, altitude * self.above_sea_level)
+        drop = altitude * self.above_sea_level
+        height = None if self.height is None else np.subtract(self.height, drop).tolist()
         return Wind(self.speed, self.direction, height)
 
     def _levels(self) -> list[np.ndarray]:
         given = (self.speed, self.direction, 0.0 if self.height is None else self.height)
-        return [np.atleast_1d(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)) for values in given]
+        return [np.atleast_1d(as_floats(values, "wind", float)) for values in given]
 
 
 def components(wind: Wind, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -113,6 +113,14 @@ def test_data_that_is_already_unfolded_is_not_folded_at_its_extremes():
     np.testing.assert_allclose(result["VRADDH"], truth, atol=0.01)
 
 
+def test_a_value_in_knots_is_converted_and_an_impossible_one_is_not_stated():
+    sweep = winds.sweep(noisy(winds.uniform(9)), 16.0)
+    in_knots = xr.Variable((), 16 * 3600 / 1852, {"units": "knots"})
+    assert nyquist_of(core.dealias(stating(sweep, in_knots))) == pytest.approx(16)
+    with pytest.raises(core.UnknownNyquistError):
+        core.dealias(stating(sweep, 9999.0))
+
+
 def test_the_users_value_wins_with_a_warning():
     sweep = winds.sweep(noisy(winds.uniform(30)), 16.0)
     with pytest.warns(core.RadarDataWarning, match="you gave, 20 m/s, was used, but the data shows 16"):

@@ -115,6 +115,11 @@ def test_thresholds_that_leave_no_gate_are_named_in_a_warning(rule):
         assert core.dealias(with_noise_where_weak(), keep=parse([rule]))["VRADDH"].isnull().all()
 
 
+def test_a_range_in_km_that_leaves_only_the_first_gate_is_named_in_a_warning():
+    with pytest.warns(core.RadarDataWarning, match="Under 1 % .*range < 0.146 km"):
+        core.dealias(with_noise_where_weak(), keep={"range": (None, 146)})
+
+
 @pytest.mark.parametrize(
     ("rule", "cause"),
     [

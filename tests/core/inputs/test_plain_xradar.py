@@ -67,7 +67,7 @@ def test_a_file_that_was_replaced_lends_nothing(tmp_path):
 def test_the_file_is_read_once_and_no_thread_changes_the_warning_filters(tmp_path, monkeypatch):
     (path := tmp_path / "volume").write_bytes(MAKERS["nexrad"]())
     sweep, read, paths = with_xradar("nexradlevel2", path), core.io.open.open_quietly, []
-    monkeypatch.setattr("core.io.open.open_quietly", lambda path: paths.append(path) or read(path))
+    monkeypatch.setattr("core.io.xradar_source.open_quietly", lambda path: paths.append(path) or read(path))
     core.dealias(sweep)
     filters = list(warnings.filters)
     with ThreadPoolExecutor(4) as pool:
@@ -82,7 +82,7 @@ def test_an_upload_cannot_make_us_read_a_file_of_the_servers(tmp_path, monkeypat
     calm = core.uniform_wind(speed=5, direction=0, nyquist=40)
     calm["sweep_0"]["VRADH"].attrs |= {"source": str(path), "group": "sweep_0", "units": "meters per seconds"}
     tree = core.io.open.open_upload(core.writers.to_bytes(calm, "cfradial1"))
-    monkeypatch.setattr("core.io.open.open_quietly", lambda *_: pytest.fail("a file was read"))
+    monkeypatch.setattr("core.io.xradar_source.open_quietly", lambda *_: pytest.fail("a file was read"))
     tree.attrs.clear()
     assert "VRADDH" in core.dealias(tree)["sweep_0"]
 
@@ -123,11 +123,11 @@ def test_codes_are_masked_and_fractions_scaled(sweep):
     np.testing.assert_allclose(core.dealias(sweep, nyquist=25)["VRADDH"], scene.TRUE_WIND, atol=1e-4)
 
 
-@pytest.mark.parametrize("fastest", [[66.0, 71.5, 68.5], [-128.0] * 30])
+@pytest.mark.parametrize("fastest", [[66.0, 71.5, 68.5], [-128.0] * 30, [90.0] * 600])
 def test_a_field_that_is_not_dealiased_stays_whole(fastest):
     other = np.round(2 * scene.TRUE_WIND) / 2
     other.flat[: len(fastest)] = fastest
-    sweep = hand_made().assign(corrected_velocity=(("azimuth", "range"), other))
+    sweep = hand_made().assign(corrected_velocity=(("azimuth", "range"), other, {}, {"dtype": "f4"}))
     with warnings.catch_warnings(action="error", category=core.RadarDataWarning):
         result = core.dealias(sweep, nyquist=25)
     xr.testing.assert_identical(result["corrected_velocity"], sweep["corrected_velocity"])

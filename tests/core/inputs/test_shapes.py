@@ -91,6 +91,7 @@ def test_a_tail_radar_is_walked_in_the_order_of_its_rotation(states_rotation):
         {"azimuth": "azimut", "elevation": "elev", "latitude": "lat", "longitude": "lon", "altitude": "alt"},
         {"azimuth": "AZIMUTH", "elevation": "Elevation", "range": "Range", "altitude": "Altitude"},
         {"azimuth": "az", "elevation": "el", "range": "ranges", "altitude": "radar_altitude"},
+        {"azimuth": "radialAzim", "elevation": "radialElev", "latitude": "site_lat", "altitude": "siteAlt"},
     ],
 )
 @pytest.mark.parametrize("as_tree", [False, True])
@@ -114,6 +115,12 @@ def test_other_spellings_of_the_angles_and_the_position(spelled, as_tree):
     )
 
 
+def test_an_angle_is_known_by_its_standard_name():
+    sweep = winds.sweep(TRUTH, 15.0).rename(azimuth="phi")
+    sweep["phi"].attrs["standard_name"] = "ray_azimuth_angle"
+    np.testing.assert_allclose(core.dealias(sweep)["VRADDH"], TRUTH, atol=0.01)
+
+
 def test_a_stations_elevation_is_not_an_angle():
     sweep = winds.sweep(TRUTH, 15.0).drop_vars("elevation").assign(elev=90.0)
     np.testing.assert_allclose(core.dealias(sweep)["VRADDH"], TRUTH, atol=0.01)
@@ -123,6 +130,7 @@ def test_a_stations_elevation_is_not_an_angle():
     ("long_name", "units", "is_velocity"),
     [
         ("radial velocity of scatterers away from instrument", "m s-1", True),
+        ("line-of-sight velocity", "m/s", True),
         ("Mean Doppler Velocity", "m/s", True),
         ("Doppler velocity spectrum width", "m/s", False),
         ("standard deviation of radial velocity", "m/s", False),
