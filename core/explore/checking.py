@@ -15,7 +15,7 @@ from core.wind import components
 SEAM = "a correction makes a seam with the gates beside it"
 AGAINST_GIVEN_WIND = "a correction contradicts the wind that you gave"
 AGAINST_OWN_WIND = "a correction contradicts the wind around its rings"
-UNCONFIRMED = "its level was set by hand, and nothing confirms it"
+UNCONFIRMED = "its fold offset was set by hand, and nothing confirms it"
 
 _LONG_SEAM, _LONG_SEAM_SHARE = 20, 0.2  # pairs of gates, and of a patch's border: more than a couplet has
 _WIDE = 100  # gates: a smaller patch may be a vortex, which owes the wind nothing
@@ -26,7 +26,7 @@ _FIT_MISFIT = 0.5  # Nyquist velocities, root mean square
 
 def correction_faults(sweep: SweepData, level_known: bool = True) -> tuple[str, ...]:
     """Say what speaks against a sweep's corrections. Each patch of corrected gates is judged alone."""
-    manual = flagged(sweep, Flag.MANUAL)
+    manual = flagged(sweep, Flag.MANUAL) & ~flagged(sweep, Flag.WITHHELD)  # moved, and not removed
     if not manual.any():
         return ()
     geometry, nyquist = Geometry(sweep), ray_nyquist(sweep)

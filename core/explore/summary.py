@@ -10,7 +10,8 @@ from core.sweep.gates import check_dealiased, flagged, gate_values, measured_fie
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
 
-_MANY_DOUBTFUL = 0.10  # share of the gates that are not noise
+_MUCH_SUSPECT = 0.05  # share of the gates that are not noise
+_STILL = 1.0  # m/s: a slower gate may be ground clutter, which calls for no look
 _MOSTLY = 0.9  # share of the gates that are not noise
 _MANY_SEAMS = 0.002  # share of the pairs of neighbouring gates that are not noise
 _BLOCK, _SOLID = (5, 12), 20  # rays and gates
@@ -31,7 +32,8 @@ class SweepSummary:
     fastest_before, fastest_after : float
         The largest speed as measured, and the largest dealiased speed that is not doubtful (0 if all are).
     suspect : float
-        The share of solid echo that may be a fold off, 0 to 1. Sort by it to see the worst sweeps first.
+        The share of the echo that may be a fold off, 0 to 1: doubtful gates that lie close together, without
+        noise and ground clutter. Sort by it to see the worst sweeps first.
     reasons : tuple of str
         Why the sweep needs a look, if it does.
     correction_faults : tuple of str
@@ -80,12 +82,13 @@ def sweep_summary(sweep: SweepData, level_known: bool = True) -> SweepSummary:
         return int(np.count_nonzero(flagged(sweep, flag) & of)) / max(int(np.count_nonzero(of)), 1)
 
     doubtful = share(Flag.DOUBTFUL, valid)
-    levelled_by_hand = share(Flag.MANUAL, signal) > _MOSTLY
+    suspects = solid(signal & ~sure & (np.abs(final) > _STILL), signal, sweep)
+    suspect = int(np.count_nonzero(suspects)) / max(int(np.count_nonzero(signal)), 1)
+    offset_by_hand = share(Flag.MANUAL, signal) > _MOSTLY
     faults = correction_faults(sweep, level_known)
     checks = {
-        "its absolute level is a guess": not level_known and valid.any() and not levelled_by_hand,
-        # Noise alone calls for no look, but it counts in the figure, as it does wherever that is given.
-        f"{percent(doubtful)} of its echo is doubtful": share(Flag.DOUBTFUL, signal) > _MANY_DOUBTFUL,
+        "its fold offset is a guess": not level_known and valid.any() and not offset_by_hand,
+        f"{percent(suspect)} of its echo may be a fold off": suspect > _MUCH_SUSPECT,
         "jumps remain inside its echoes": SEAM not in faults and _seam_share(sweep) > _MANY_SEAMS,
     }
     return SweepSummary(
@@ -99,7 +102,7 @@ def sweep_summary(sweep: SweepData, level_known: bool = True) -> SweepSummary:
         left_out=int(np.count_nonzero(left_out)),
         prf_repaired=int(np.count_nonzero(flagged(sweep, Flag.PRF_REPAIRED) & valid)),
         correction_faults=faults,
-        suspect=share(Flag.DOUBTFUL, signal),
+        suspect=suspect,
     )
 
 
@@ -135,11 +138,13 @@ def fold_difference(first: SweepData, second: SweepData) -> np.ndarray:
 
 
 def _seam_share(sweep: SweepData) -> float:
-    """Return the share of neighbouring gates, noise apart, that differ by more than Vn."""
+    """Return the share of neighbouring gates that differ by more than Vn, with no flag to say so."""
     geometry = Geometry(sweep)
-    ordered = np.where(flagged(sweep, Flag.NOISY), np.nan, gate_values(sweep, DEALIASED))[geometry.order]
+    flags = flagged(sweep, Flag.NOISY | Flag.DOUBTFUL)
+    ordered = np.where(flags, np.nan, gate_values(sweep, DEALIASED))[geometry.order]
     nyquist = ray_nyquist(sweep)[geometry.order].astype(np.float32)
     along = np.abs(np.diff(ordered, axis=1)) / nyquist
     across = (np.abs(np.roll(ordered, -1, axis=0) - ordered) / nyquist)[geometry.joined]
     pairs = sum(np.count_nonzero(steps >= 0) for steps in (along, across))
-    return sum(np.count_nonzero(steps > 1) for steps in (along, across)) / max(pairs, 1)
+    lines = (along.T > 1, across > 1)  # a seam is a line of jumps, where noise gives single ones
+    return sum(np.count_nonzero(j[:, :-2] & j[:, 1:-1] & j[:, 2:]) for j in lines) / max(pairs, 1)

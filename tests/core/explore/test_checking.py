@@ -53,10 +53,10 @@ def test_a_given_wind_is_the_judge():
     assert lone_echo(-1, wind=core.Wind(35, 240)) == (checking.AGAINST_GIVEN_WIND,)
 
 
-def test_a_sweep_has_one_doubtful_figure():
+def test_noise_counts_as_doubtful_but_not_as_a_fold_off():
     sweep = flag(sweep_of(wind()), block(slice(0, 180), ...), Flag.DOUBTFUL)
     summary = sweep_summary(flag(sweep, block(slice(0, 90), ...), Flag.NOISY))
-    assert (summary.doubtful, summary.reasons) == (0.5, ("50 % of its echo is doubtful",))
+    assert (summary.doubtful, summary.reasons) == (0.5, ("31.5 % of its echo may be a fold off",))
 
 
 def test_gates_that_a_threshold_left_out_are_in_no_share():

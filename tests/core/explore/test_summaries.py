@@ -70,10 +70,10 @@ def test_a_clean_sweep_in_numbers():
 
 
 def test_each_reason_for_a_look():
-    assert sweep_summary(sweep_of(wind()), level_known=False).reasons == ("its absolute level is a guess",)
+    assert sweep_summary(sweep_of(wind()), level_known=False).reasons == ("its fold offset is a guess",)
     assert sweep_summary(sweep_of(wind() + 30 * QUARTER)).reasons == ("jumps remain inside its echoes",)
     doubtful = flag(sweep_of(wind()), QUARTER, Flag.DOUBTFUL)
-    assert sweep_summary(doubtful).reasons == ("25 % of its echo is doubtful",)
+    assert sweep_summary(doubtful).reasons == ("24.4 % of its echo may be a fold off",)
 
 
 def test_a_level_that_was_set_by_hand_is_no_guess():
@@ -100,3 +100,16 @@ def test_two_results_differ_by_whole_folds():
     np.testing.assert_array_equal(
         fold_difference(sweep_of(wind() - 60 * QUARTER), sweep_of(wind())), -2 * QUARTER
     )
+
+
+def test_scattered_doubt_and_clutter_need_no_look():
+    scattered = np.random.default_rng(0).random(wind().shape) < 0.25
+    assert not sweep_summary(flag(sweep_of(wind()), scattered, Flag.DOUBTFUL)).needs_look
+    assert not sweep_summary(flag(sweep_of(wind() * ~QUARTER), QUARTER, Flag.DOUBTFUL)).needs_look
+
+
+def test_the_sweep_with_the_wrong_arc_ranks_first(real_file):
+    result = core.dealias(
+        core.open_radar(real_file("../odd/behel_1315/20200207131500.rad.behel.pvol.vrad.scanz.hdf"))
+    )
+    assert max(result.children, key=lambda name: sweep_summary(result[name]).suspect) == "sweep_4"
