@@ -31,10 +31,8 @@ class _Offline(pn.reactive.Reactive):
     priority = False  # so that `pn.panel` never chooses such a pane for a user's object
 
     def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
-        properties = super()._process_param_change(params)
-        if "stylesheets" in properties:
-            properties["stylesheets"] = list(self.stylesheets)
-        return properties
+        own = {"stylesheets": list(self.stylesheets)} if "stylesheets" in params else {}
+        return super()._process_param_change({name: params[name] for name in params if name not in own}) | own
 
 
 class _Prompt(_Offline, pn.widgets.Widget):
