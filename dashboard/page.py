@@ -2,7 +2,7 @@
 
 import asyncio
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
@@ -15,10 +15,10 @@ from core.errors import RadarDataError
 from dashboard.controls.components import Kernel
 from dashboard.controls.parts import Column
 from dashboard.server.visits import Registry, Visit
-from dashboard.state.answering import opening_answer
+from dashboard.state.app_state import LINK_KEYS, State
 from dashboard.state.choices import Choices
+from dashboard.state.dealiaser import opening_result
 from dashboard.state.jobs import Deliver, Jobs
-from dashboard.state.whole import LINK_KEYS, State
 from dashboard.updates import is_connected, served_document, update_page
 from dashboard.views.layout import layout
 
@@ -56,9 +56,7 @@ class App(pn.viewable.Viewer):
     'paper'
     """
 
-    sweep: param.Selector[str | None] = param.Selector(
-        objects=[None], check_on_set=True, doc="The sweep in view."
-    )
+    sweep: param.Selector[str | None] = param.Selector(objects=[None], doc="The sweep in view.")
     ring = param.Number(None, allow_None=True, softbounds=(0, 100), doc="The range of the profiles, in km.")
     method: param.Selector[str] = param.Selector(objects=list(Choices.param.method.objects))
 
@@ -86,7 +84,7 @@ class App(pn.viewable.Viewer):
                 name: address[name][-1].decode(errors="replace") for name in LINK_KEYS if name in address
             }
             # Once the opening example is ready, it is there at once, and comes with the page itself.
-            if source is not None or link or not opening_answer.cache_info().currsize:
+            if source is not None or link or not opening_result.cache_info().currsize:
                 jobs.find_loop = lambda: partial(update_page, document)
             state.follow_link(link, source=source, reveal_path=False)
             jobs.find_loop = lambda: partial(update_page, document)
@@ -122,43 +120,16 @@ class App(pn.viewable.Viewer):
         raise RadarDataError(session.error or "There is no result yet. Open a radar file in the app first.")
 
     def __panel__(self) -> pn.viewable.Viewable:
-        if served_document() is not None or not _in_notebook():
-            return self._page()[0]
-        # At every display: a cell that is run again loses the scripts that its last output held.
-        pn.extension(inline=True)
-        closers = []
-
-        def draw_anew() -> None:
-            if closers:
-                closers.pop()()
-            page, close = self._page()
-            closers.append(close)
-            output[1:] = [page]
-
-        # The page is sent when the browser asks, so that a saved output never shows an old state.
-        output = Column(
-            Kernel(draw_anew, margin=0, sizing_mode="stretch_width"), margin=0, sizing_mode="stretch_width"
-        )
-        return output
-
-    def _page(self) -> tuple[pn.Column, Any]:
-        """Return a new page that follows the state, and the function that stops it."""
+        if self._visit is None and _in_notebook():
+            return _NotebookOutput(self._state).panel
         page = layout(self._state, self._visit)
-
-        def refresh() -> None:
-            if self._visit:
-                page.refresh()
-                return
-            with pn.io.block_comm():
-                page.refresh()
-            pn.io.push_notebook(page.panel)
-
         page.refresh()
-        return page.panel, self._state.watch(refresh)
+        self._state.watch(page.refresh)
+        return page.panel
 
     def _read_state(self) -> None:
         session, view = self._state.session, self._state.view
-        if session.shown and (names := list(view.answer.sweeps)) != self.param.sweep.objects:
+        if session.shown and (names := list(view.volume.sweeps)) != self.param.sweep.objects:
             self.param.sweep.objects = names
         if session.shown and (ends := (0, float(view.current.ranges[-1]))) != self.param.ring.softbounds:
             self.param.ring.softbounds = ends
@@ -168,9 +139,33 @@ class App(pn.viewable.Viewer):
 
     def _write_state(self, *events: Any) -> None:
         for event in events:
-            setattr(
-                self._state.session if event.name == "method" else self._state.view, event.name, event.new
-            )
+            owner = self._state.session if event.name == "method" else self._state.view
+            setattr(owner, event.name, event.new)
+
+
+class _NotebookOutput:
+    """One output of a cell. It gets the page when the browser asks, so a saved output shows no old state."""
+
+    def __init__(self, state: State) -> None:
+        pn.extension(inline=True)  # every time: a cell that is run again loses its last output's scripts
+        self._state = state
+        self._unwatch: Callable[[], object] = object
+        look: dict[str, Any] = {"margin": 0, "sizing_mode": "stretch_width"}
+        self._kernel = Kernel(self._draw, **look)
+        self.panel = Column(self._kernel, **look)
+
+    def _draw(self) -> None:
+        self._unwatch()
+        self._page = layout(self._state)
+        self._page.refresh()
+        self.panel[1:] = [self._page.panel]
+        self._unwatch = self._state.watch(self._refresh)
+
+    def _refresh(self) -> None:
+        if self._kernel.is_displayed:
+            with pn.io.block_comm():  # so that all changes go in one message
+                self._page.refresh()
+            pn.io.push_notebook(self.panel)
 
 
 def _in_notebook() -> bool:

@@ -16,9 +16,9 @@ _waiting: WeakValueDictionary[int, deque[tuple[object, Callable[[], object]]]] =
 _queueing = threading.Lock()
 
 
-def served_document() -> Document | None:
-    """Return the document of the visitor who is being served, or None in a notebook or script."""
-    document = pn.state.curdoc
+def served_document(document: Document | None = None) -> Document | None:
+    """Return this or the current document if a server is behind it, or None in a notebook or script."""
+    document = document or pn.state.curdoc
     return document if document is not None and document.session_context is not None else None
 
 
@@ -37,9 +37,9 @@ def update_page(
     drops what changes before then. A change takes the place of the last, if that still waits and has the
     same ``drag``. It may wait ``delay`` seconds for that to happen, but holds up no other.
 
-    A notebook has no server behind it, and calls in order on its own thread. There the change runs at once.
+    With no ``document``, as in a notebook, which calls in order on its own thread, the change runs at once.
     """
-    if document is None or (document.session_context is None and document.roots):
+    if document is None:
         change()
         return
     with _queueing:

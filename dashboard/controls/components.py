@@ -85,11 +85,11 @@ class Kernel(Control):
     """
 
     _esm = Browser._esm
-    _drawing = None
+    _drawings: tuple[object, ...] = ()
 
     def receive(self, data: Any) -> None:
-        if data != self._drawing:
-            self._drawing = data
+        if data not in self._drawings:
+            self._drawings += (data,)
             self._action()
 
 

@@ -49,7 +49,7 @@ class Input(Part):
             own["options"] = {key: label for label, key in parameter.get_range().items()}
         if isinstance(parameter, param.Number):
             own |= {"ends": parameter.get_soft_bounds(), "step": parameter.step or 1}
-        return cls(parameter.label, parameter.doc or "", **own | parameters)
+        return cls(parameter.label or name, parameter.doc or "", **own | parameters)
 
     def values(self) -> dict[str, Any]:
         return super().values() | {"html_attributes": {"title": now(self._hint)}} | self._shown()

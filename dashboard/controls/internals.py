@@ -16,7 +16,7 @@ from bokeh.document import Document
 from panel.custom import JSComponent
 from panel.models.esm import ESMEvent
 
-from dashboard.updates import update_page
+from dashboard.updates import served_document, update_page
 
 _DRAG_PAUSE = 0.12  # s: changes that come faster than this belong to one drag
 _GATHERING = 0.05  # s that a drag's changes are gathered for, against a backlog
@@ -48,7 +48,7 @@ class _Prompt(_Offline, pn.widgets.Widget):
     _newest: dict[str, Any] | None = None
 
     def _server_event(self, doc: Document, event: Any) -> None:
-        update_page(doc, partial(self._process_bokeh_event, doc, event))
+        update_page(served_document(doc), partial(self._process_bokeh_event, doc, event))
 
     def _server_change(
         self, doc: Document, ref: str, subpath: str | None, attr: str, old: Any, new: Any
@@ -60,9 +60,9 @@ class _Prompt(_Offline, pn.widgets.Widget):
         if isinstance(self, pn.widgets.FloatSlider):
             before, self._changed = self._changed, time.monotonic()
             dragged = self._changed - before < _DRAG_PAUSE
-            update_page(doc, take, drag=(ref, attr), delay=_GATHERING if dragged else 0)
+            update_page(served_document(doc), take, drag=(ref, attr), delay=_GATHERING if dragged else 0)
         else:
-            update_page(doc, take)
+            update_page(served_document(doc), take)
 
     def _take(self, change: dict[str, Any]) -> None:
         self._process_events(change)
@@ -100,6 +100,10 @@ def prompt(widget: type[pn.widgets.Widget]) -> Any:
 
 class Component(_Offline, JSComponent):
     """A component of our own. The browser can only send it messages, and never sets a parameter."""
+
+    @property
+    def is_displayed(self) -> bool:
+        return bool(self._models)
 
     @property
     def _linked_properties(self) -> tuple[str, ...]:

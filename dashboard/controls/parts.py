@@ -10,14 +10,14 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 from html import escape
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import panel as pn
 
 from dashboard.controls.internals import offline
 
 T = TypeVar("T")
-Live = T | Callable[[], T]  # a value, or a function that returns the present one
+Live: TypeAlias = T | Callable[[], T]  # a value, or a function that returns the present one
 
 Column, Row, Html, Plot = map(offline, (pn.Column, pn.Row, pn.pane.HTML, pn.pane.Bokeh))
 
@@ -133,7 +133,7 @@ def copyable(lines: Callable[[], str], look: str = "", **parameters: Any) -> Par
     return markup(lambda: f'<pre class="{look}" tabindex="0">{escape(lines())}</pre>{button}', **parameters)
 
 
-def when_changed(draw: Callable[..., object]) -> Callable[..., None]:
+def when_changed(draw: Any) -> Callable[..., None]:
     """Return a function that calls ``draw``, unless its arguments are those of the last call.
 
     Numbers, text and tuples are compared by value. Data is compared by identity, and is not kept alive.

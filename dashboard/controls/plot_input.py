@@ -46,7 +46,7 @@ class PlotInput(Control):
         self._gestures = gestures
         self._in_view: Sequence[float] = ()
 
-    def show(self, frame: Frame, to_scale: bool = False) -> None:
+    def move_to(self, frame: Frame, to_scale: bool = False) -> None:
         """Take the plots to a frame, unless that is where the user has just moved them."""
         if frame != self._in_view:
             self._in_view, move = frame, self.goal["move"] + 1 if self.goal else 0

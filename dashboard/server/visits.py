@@ -14,9 +14,9 @@ import psutil
 from tornado.process import task_id
 
 from core.io.memory import total_memory
+from dashboard.state.app_state import State
 from dashboard.state.budget import Budget, Share
-from dashboard.state.session import Work
-from dashboard.state.whole import State
+from dashboard.state.session import KeptWork
 
 KEEP_SECONDS = 30 * 60
 _TICK_SECONDS = 2.0
@@ -57,7 +57,7 @@ class Registry:
         self.budget = Budget((memory or total_memory() // 2) // processes)
         self._processes = processes
         self._present: dict[str, Visit] = {}
-        self._absent: dict[str, tuple[Work, Share]] = {}
+        self._absent: dict[str, tuple[KeptWork, Share]] = {}
         self._lock = threading.RLock()
         self._departures = 0
         # With a heap for each thread, glibc could not give freed memory back.

@@ -1,4 +1,5 @@
-"""What the page knows, with no page attached. Each choice is one parameter, and all else follows from them.
+"""The state of the app, with no page attached. Each choice is one parameter, and all else follows from them.
 
-Choices -> Session (works them out) -> Answer -> Viewpoint (where the user looks) -> Editor
+`Choices` decide the result. `Dealiaser` computes it as a `ShownVolume`, and `Session` opens files for it.
+`Viewpoint` is where the user looks, and `Editor` what they select. `State` holds them all.
 """

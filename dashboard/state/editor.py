@@ -169,8 +169,8 @@ class Editor(param.Parameterized):
     def _changed(self, change: Callable[..., Corrections], *folds: int) -> Corrections:
         if self.selected is None:
             raise RadarDataError("Nothing is selected. Click an echo, or draw around some gates, first.")
-        answer = self._view.answer
-        return change(answer.request.corrections, answer.automatic, self._view.sweep, self.selected, *folds)
+        shown = self._view.volume
+        return change(shown.request.corrections, shown.automatic, self._view.sweep, self.selected, *folds)
 
     def _in_turn(self, change: Callable[[], object]) -> None:
         self._session.jobs.in_turn(change, self._session.report)

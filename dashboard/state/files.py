@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from core.errors import RadarDataError
 from core.writers import FORMATS, encode
 from dashboard import exports
-from dashboard.state.answer import Answer, series_of, work_out
 from dashboard.state.sentences import headline
+from dashboard.state.shown import ShownVolume, compute, series_of
 from dashboard.state.viewpoint import Viewpoint
 
 
@@ -37,28 +37,25 @@ def send(view: Viewpoint, make: Callable[[Viewpoint], File], deliver: Callable[[
 
 
 def volume(view: Viewpoint) -> File:
-    view.session.make_room(view.answer.request.source)
-    return _volume(view.answer, view.volume_format)
+    view.session.reserve_memory(view.volume.request.source)
+    return _volume(view.volume, view.volume_format)
 
 
 def corrections(view: Viewpoint) -> File:
-    return _corrections(view.answer)
+    return _corrections(view.volume)
 
 
 def all_volumes(view: Viewpoint) -> File:
     """Pack every volume with its corrections. One that fails is left out and named."""
-    session, shown, format = view.session, view.answer, view.volume_format
+    session, shown, format = view.session, view.volume, view.volume_format
     volumes, packed, notes = shown.request.drop.volumes, io.BytesIO(), []
     with zipfile.ZipFile(packed, "w") as archive:
         for number, source in enumerate(volumes, 1):
-            session.make_room(shown.request.source, *series_of(shown.request.switched_unread(source)))
+            session.reserve_memory(shown.request.source, *series_of(shown.request.switched_unread(source)))
             session.jobs.say(f"Making the download: volume {number} of {len(volumes)}")
             try:
-                answer = shown if source is shown.request.source else work_out(shown.request.switched(source))
-                made = [
-                    _volume(answer, format),
-                    *([_corrections(answer)] if answer.request.corrections else []),
-                ]
+                each = shown if source is shown.request.source else compute(shown.request.switched(source))
+                made = [_volume(each, format), *([_corrections(each)] if each.request.corrections else [])]
             except RadarDataError as error:
                 made = []
                 notes.append(f"{source.name} was left out. {error}")
@@ -72,7 +69,7 @@ def all_volumes(view: Viewpoint) -> File:
 
 
 def ring_table(view: Viewpoint) -> File:
-    return File(_ring_name(view, ".csv"), exports.ring_csv(view.profiles, view.answer.request.source.name))
+    return File(_ring_name(view, ".csv"), exports.ring_csv(view.profiles, view.volume.request.source.name))
 
 
 def maps(view: Viewpoint) -> File:
@@ -81,7 +78,7 @@ def maps(view: Viewpoint) -> File:
     content = exports.plan_figure(
         view.data, headline(view), format, view.gate, frame.x, frame.y, bearings=sweep.bearings, **shown
     )
-    return File(_name(view.answer, f"{sweep.name}_maps", format), content)
+    return File(_name(view.volume, f"{sweep.name}_maps", format), content)
 
 
 def profiles(view: Viewpoint) -> File:
@@ -102,35 +99,35 @@ def web_page(view: Viewpoint) -> File:
         colouring=view.colouring,
         gate=view.gate,
     )
-    return File(_name(view.answer, sweep.name, ".html"), content)
+    return File(_name(view.volume, sweep.name, ".html"), content)
 
 
-def snippet(answer: Answer, format: str) -> str:
+def snippet(shown: ShownVolume, format: str) -> str:
     """Return the lines of Python that give the same result."""
-    request, series = answer.request, series_of(answer.request)
+    request, series = shown.request, series_of(shown.request)
     return exports.python_snippet(
-        answer.result,
+        shown.result,
         **{"playground": request.playground} if request.playground else request.source.origin,
         site=request.site,
-        refolds=[(answer.unfolded, request.refold)] if request.refold else [],
+        refolds=[(shown.unfolded, request.refold)] if request.refold else [],
         format=format,
-        corrections_name=_name(answer, "corrections", ".json"),
+        corrections_name=_name(shown, "corrections", ".json"),
         series=[volume.origin["file_name"] for volume in series] if series[1:] else None,
-        as_saved=answer.is_as_saved,
+        as_saved=shown.is_as_saved,
     )
 
 
-def _volume(answer: Answer, format: str) -> File:
-    return File(_name(answer, "dealiased", FORMATS[format].suffix), *encode(answer.result, format))
+def _volume(shown: ShownVolume, format: str) -> File:
+    return File(_name(shown, "dealiased", FORMATS[format].suffix), *encode(shown.result, format))
 
 
-def _corrections(answer: Answer) -> File:
-    return File(_name(answer, "corrections", ".json"), answer.request.corrections.to_json().encode())
+def _corrections(shown: ShownVolume) -> File:
+    return File(_name(shown, "corrections", ".json"), shown.request.corrections.to_json().encode())
 
 
 def _ring_name(view: Viewpoint, suffix: str) -> str:
-    return _name(view.answer, f"{view.sweep}_ring_{round(view.profiles.range_km, 2):g}km", suffix)
+    return _name(view.volume, f"{view.sweep}_ring_{round(view.profiles.range_km, 2):g}km", suffix)
 
 
-def _name(answer: Answer, label: str, suffix: str) -> str:
-    return exports.download_name(answer.request.source.file_name, label, suffix)
+def _name(shown: ShownVolume, label: str, suffix: str) -> str:
+    return exports.download_name(shown.request.source.file_name, label, suffix)

@@ -99,7 +99,7 @@ class Jobs(param.Parameterized):
         job = self._running
         self.soon(lambda: setattr(self, "task", task if job and job is self._running else self.task))
 
-    def make_room(self, need: Need) -> None:
+    def reserve_memory(self, need: Need) -> None:
         """Call from a job's work, before it takes much memory. That is held until the queue is empty."""
         if job := self._running:  # otherwise no visitor is there yet
             self.budget.reserve(

@@ -29,11 +29,11 @@ _AS_SAVED = "This result is shown as it was saved. If you change a setting, it i
 
 
 def headline(view: Viewpoint) -> str:
-    request, label = view.answer.request, view.answer.labels[view.current.name]
+    request, label = view.volume.request, view.volume.labels[view.current.name]
     refolded = f", refolded at {request.refold:g} m/s" if request.refold else ""
     how = (
         ", as saved"
-        if view.answer.is_as_saved
+        if view.volume.is_as_saved
         else ", in series" * (request.series and request.can_be_series)
     )
     return f"{request.source.name}{refolded} · {label} · {request.method} method{how}"
@@ -41,7 +41,7 @@ def headline(view: Viewpoint) -> str:
 
 def bearings_sentence(view: Viewpoint) -> str:
     """Say where and when a sweep was measured, and by whom if it is an example."""
-    if view.answer.request.source.key in (*SYNTHETIC, PLAYGROUND):
+    if view.volume.request.source.key in (*SYNTHETIC, PLAYGROUND):
         return ""
     unknown = "position unknown"
     return view.current.bearings.caption.replace(unknown, f"{unknown} (type it under “Settings”)")
@@ -100,11 +100,11 @@ def nyquist_note(view: Viewpoint) -> str:
         return f"{least}Type it, then press Enter."
     if view.session.shown is None:
         return ""
-    request, sweep = view.answer.request, view.current
+    request, sweep = view.volume.request, view.current
     if request.refold:
         return "Vn is set under “Fold it”."
     if typed := request.nyquist:
-        by_sweep = typed if isinstance(typed, dict) else view.answer.sweeps
+        by_sweep = typed if isinstance(typed, dict) else view.volume.sweeps
         if sweep.name in by_sweep:
             where = "all sweeps" if by_sweep is not typed else "this sweep"
             return f"Vn was typed in, for {where}. Clear the box to undo."
@@ -140,7 +140,7 @@ def warning_lines(session: Session) -> list[str]:
 
 def sweep_notice(view: Viewpoint) -> str:
     """Say why this sweep needs a look, or else which others do."""
-    request, sweep, summary = view.answer.request, view.current, view.current.summary
+    request, sweep, summary = view.volume.request, view.current, view.current.summary
     if request.nyquist and summary.fastest_before > _BEYOND * sweep.typical_nyquist:
         return f"⚠ Check the typed Vn: it is below the measured {summary.fastest_before:.1f} m/s."
     if summary.needs_look:
@@ -148,7 +148,7 @@ def sweep_notice(view: Viewpoint) -> str:
         return (
             f"⚠ Check this sweep: {', '.join([*firsts, f'and {last}' if firsts else last])}.{_remedy(view)}"
         )
-    labels = [label for name, label in view.answer.labels.items() if needs_look(view.session, name)]
+    labels = [label for name, label in view.volume.labels.items() if needs_look(view.session, name)]
     more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
     return f"⚠ Other sweeps need a look: {', '.join(labels[:_MOST_NAMED])}{more}." if labels else ""
 
@@ -159,7 +159,7 @@ def needs_look(session: Session, sweep: str) -> bool:
 
 def _remedy(view: Viewpoint) -> str:
     """Offer the first thing that has not been tried."""
-    request, sweep = view.answer.request, view.current
+    request, sweep = view.volume.request, view.current
     if request.method != "robust":
         return ""
     if not request.keep and flagged(sweep.data, Flag.NOISY).sum() > _MUCH_NOISE * sweep.summary.gates:

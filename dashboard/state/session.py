@@ -12,9 +12,9 @@ from core.explore.examples import SYNTHETIC, example
 from core.io.examples import STORMS
 from core.io.limits import check_file_size
 from core.io.memory import needed
-from dashboard.state.answering import Answering
 from dashboard.state.budget import Budget, Need
 from dashboard.state.choices import OPENING, PLAYGROUND, Choices, corrected_gates
+from dashboard.state.dealiaser import Dealiaser
 from dashboard.state.volumes import FILE, Drop, Source, Upload, name_of, sort_files, sort_source
 
 EXAMPLES = {
@@ -28,7 +28,7 @@ _PEAK_PER_BYTE = 8  # a first guess, until an upload has arrived and its headers
 
 
 @dataclass
-class Work:
+class KeptWork:
     """What a closed page leaves for its tab's return: files and choices, but no result."""
 
     asked: Choices
@@ -38,7 +38,7 @@ class Work:
     uploaded_bytes: int
     cut_off: bool
     drops: set[Drop]
-    looks: dict[str, Any]  # where the user looked
+    view: dict[str, Any]  # where the user looked
 
     def release(self) -> None:
         for volume in (self.asked.source, *(volume for drop in self.drops for volume in drop.volumes)):
@@ -50,7 +50,7 @@ class Work:
             drop.forget()
 
 
-class Session(Answering):
+class Session(Dealiaser):
     """One visitor's data and choices."""
 
     def __init__(self, budget: Budget | None = None) -> None:
@@ -105,7 +105,7 @@ class Session(Answering):
             if not positions:
                 raise Drop(left_out=self._too_large).refusal
             spare = max(self.jobs.budget.limit - self.jobs.share.files - sum(sizes), 0)
-            self.jobs.make_room(Need(int(min(_PEAK_PER_BYTE * max(sizes), spare)), upload=sum(sizes)))
+            self.jobs.reserve_memory(Need(int(min(_PEAK_PER_BYTE * max(sizes), spare)), upload=sum(sizes)))
 
         def done(_: None) -> None:
             self._incoming = sum(sizes)
@@ -153,7 +153,7 @@ class Session(Answering):
         """Show a volume, with the choices made for its radar and with its own corrections."""
 
         def read() -> None:
-            self.make_room(source)
+            self.reserve_memory(source)
             if source.key in STORMS:
                 source.peak = needed(source.tree)
             self.switched(source)
@@ -181,15 +181,15 @@ class Session(Answering):
         self._clear()
         self._start_again()
 
-    def close(self, looks: dict[str, Any]) -> Work:
+    def close(self, view: dict[str, Any]) -> KeptWork:
         """Free the result, without waking a page that is gone, and return what is worth keeping."""
-        work = self._work(looks)
+        work = self._work(view)
         self.jobs.close(work.release)
         with param.discard_events(self):
             self._clear()
         return work
 
-    def resume(self, work: Work) -> None:
+    def resume(self, work: KeptWork) -> None:
         """Go on with the work of a session that was closed."""
         self.jobs.cancel()
         self._examples |= {source.key: source for source in (*work.asked.edits, work.asked.source)}
@@ -204,10 +204,12 @@ class Session(Answering):
         self.param.update(needs_consent=work.needs_consent, error=_CUT_OFF if work.cut_off else "")
         self._settle()
 
-    def _work(self, looks: dict[str, Any]) -> Work:
+    def _work(self, view: dict[str, Any]) -> KeptWork:
         cut_off = 0 if self._unsorted else self._incoming
         requests = self.copy(), self.good, self.needs_consent
-        return Work(*requests, self._unsorted, self.uploaded_bytes - cut_off, cut_off > 0, self.drops, looks)
+        return KeptWork(
+            *requests, self._unsorted, self.uploaded_bytes - cut_off, cut_off > 0, self.drops, view
+        )
 
     def _clear(self) -> None:
         self.good, self._held, self._examples = None, Choices(), {OPENING.key: OPENING}

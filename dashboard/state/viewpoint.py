@@ -18,9 +18,9 @@ from core.series import change
 from core.writers import FORMATS
 from dashboard import layers
 from dashboard.colours import Colouring
-from dashboard.state.answer import Answer, ShownSweep, series_of, work_out
 from dashboard.state.frames import Frame
 from dashboard.state.session import Session
+from dashboard.state.shown import ShownSweep, ShownVolume, compute, series_of
 from dashboard.state.volumes import FILE, Source
 
 NARROWEST, WIDEST = 0.5, 20_000  # km across a map
@@ -129,14 +129,14 @@ class Viewpoint(param.Parameterized):
         self.follow()
 
     @property
-    def answer(self) -> Answer:
+    def volume(self) -> ShownVolume:
         """The result in view. This and the next few are for when there is one."""
         assert self.session.shown
         return self.session.shown
 
     @property
     def current(self) -> ShownSweep:
-        return self.answer.sweeps.get(self.sweep or "") or next(iter(self.answer.sweeps.values()))
+        return self.volume.sweeps.get(self.sweep or "") or next(iter(self.volume.sweeps.values()))
 
     @property
     def gate(self) -> int:
@@ -229,19 +229,19 @@ class Viewpoint(param.Parameterized):
         def find() -> Stop | None:
             if not session.shown:
                 return None
-            stop, names = self._stop_here(), list(self.answer.sweeps)
+            stop, names = self._stop_here(), list(self.volume.sweeps)
             first, passed = (
                 (0, 0) if from_start else (names.index(self.current.name), stop.number if stop else 0)
             )
             is_last = from_start or len(session.volumes) < 2
             for name in names[first:] + (names if is_last and not from_start else []):
-                if (found := places(self.answer.sweeps[name].data))[passed:]:
-                    return Stop(self.answer.request.source, name, found[passed], passed + 1, len(found))
+                if (found := places(self.volume.sweeps[name].data))[passed:]:
+                    return Stop(self.volume.request.source, name, found[passed], passed + 1, len(found))
                 passed = 0
-            return Stop(self.answer.request.source, self.current.name) if is_last else None
+            return Stop(self.volume.request.source, self.current.name) if is_last else None
 
         def go(stop: Stop | None) -> None:
-            if stop and session.shown and stop.source is self.answer.request.source:
+            if stop and session.shown and stop.source is self.volume.request.source:
                 self._go_to(stop)
             elif not stop and session.volumes:
                 session.choose_source(
@@ -263,7 +263,7 @@ class Viewpoint(param.Parameterized):
             self.pointed = Pointed(int(ring.rays[np.nanargmin(np.abs(ring.angles - angle))]), self.gate, plot)
 
     def _stop_here(self) -> Stop | None:
-        return self.stop if self.stop and self.stop[:2] == (self.answer.request.source, self.sweep) else None
+        return self.stop if self.stop and self.stop[:2] == (self.volume.request.source, self.sweep) else None
 
     def _go_to(self, stop: Stop) -> None:
         self.param.update(sweep=stop.sweep, stop=stop)
@@ -284,20 +284,20 @@ class Viewpoint(param.Parameterized):
     @param.depends("sweep", watch=True)
     def follow(self) -> None:
         """Keep sweep, ring and zoom wherever they still make sense."""
-        answer, seen = self.session.shown, self._seen
-        if answer is None:
+        shown, seen = self.session.shown, self._seen
+        if shown is None:
             self._with_layers.cache_clear()
             self.param.update(pointed=None, references={})
             return
-        source, sweep = answer.request.source, self.current
-        scene = (answer.request.drop, source.radar) if source.key == FILE else source.key
+        source, sweep = shown.request.source, self.current
+        scene = (shown.request.drop, source.radar) if source.key == FILE else source.key
         if seen and seen.scene != scene:
-            sweep = next(iter(answer.sweeps.values()))
+            sweep = next(iter(shown.sweeps.values()))
         elif seen and seen.source is not source:
-            sweep = min(answer.sweeps.values(), key=partial(_distance, seen, self.sweep))
+            sweep = min(shown.sweeps.values(), key=partial(_distance, seen, self.sweep))
         elif not seen and self.sweep not in (None, sweep.name):
             self.session.report(
-                f"There is no sweep {self.sweep!r:.40}. Choose from {', '.join(answer.sweeps)}."
+                f"There is no sweep {self.sweep!r:.40}. Choose from {', '.join(shown.sweeps)}."
             )
         self._seen = _Seen(scene, source, sweep.geometry.fixed_angle, sweep.geometry.is_rhi)
         changes = _AFRESH if seen and (seen.scene, seen.is_rhi) != (scene, sweep.geometry.is_rhi) else {}
@@ -308,20 +308,20 @@ class Viewpoint(param.Parameterized):
 
     @param.depends("left", "right", watch=True)
     def _compare(self) -> None:
-        """Work out the second result that a layer in view needs."""
+        """Compute the second result that a layer in view needs."""
         session = self.session
 
         def work() -> dict[str, tuple[object, xr.DataTree]]:
-            found = {}
+            found: dict[str, tuple[object, xr.DataTree]] = {}
             for layer in set(_COMPARISONS) & set(self.layers) if session.shown else ():
-                request = self.answer.request
+                request = self.volume.request
                 if layer == "difference":
                     other = request.copy(method="paper" if request.method == "robust" else "robust", saved={})
                     other = other.copy(edits={}, withhold=False)
                 else:
                     other = request.switched(request.drop.neighbours(request.source, 1, 0)[0])
-                session.make_room(request.source, *series_of(other))
-                found[layer] = request.basis, work_out(other).result
+                session.reserve_memory(request.source, *series_of(other))
+                found[layer] = request.basis, compute(other).result
             return found
 
         def done(references: dict[str, tuple[object, xr.DataTree]]) -> None:
@@ -340,10 +340,10 @@ class Viewpoint(param.Parameterized):
 
     def _reference(self, layer: str) -> xr.DataTree | None:
         basis, result = self.references.get(layer, (None, None))
-        return result if basis == self.answer.request.basis else None
+        return result if basis == self.volume.request.basis else None
 
     def _add_comparisons(self, sweep: ShownSweep) -> tuple[xr.Dataset, dict[str, str]]:
-        request, data = self.answer.request, sweep.data
+        request, data = self.volume.request, sweep.data
         has_earlier = len(request.drop.neighbours(request.source, 1, 0)) > 1
         fields = dict.fromkeys(
             _COMPARISONS[: 1 + has_earlier], np.broadcast_to(np.float32("nan"), sweep.final.shape)

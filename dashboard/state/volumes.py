@@ -143,7 +143,7 @@ def sort_files(files: Sequence[File], jobs: Jobs, reveal_path: bool = False) -> 
     """Sort files and folders into volumes. A file that is bad, or can never fit in memory, is left out."""
 
     def reserve(size: int, complete: bool) -> None:
-        jobs.make_room(Need(size, beside=True, growing=not complete))
+        jobs.reserve_memory(Need(size, beside=True, growing=not complete))
 
     def typed(file: File) -> str:
         return str(file) if reveal_path and isinstance(file, Path) else _file_name(file)

@@ -5,11 +5,11 @@ from functools import partial
 
 import param
 
-from dashboard.state.answer import series_of, work_out
 from dashboard.state.budget import Need
 from dashboard.state.choices import Choices
 from dashboard.state.jobs import Jobs
 from dashboard.state.session import Session
+from dashboard.state.shown import compute, series_of
 from dashboard.state.volumes import Source
 
 _ONE_AT_A_TIME = threading.Lock()  # for all visitors together, since nobody is waiting for it
@@ -59,11 +59,9 @@ class Worklist(param.Parameterized):
             if budget.used + 2 * peak > budget.limit:  # it must never make a visitor wait
                 return known
             try:
-                self.jobs.make_room(Need(peak))
-                answer = work_out(request.switched(volume))
-                return answer.request.outcome, any(
-                    sweep.summary.needs_look for sweep in answer.sweeps.values()
-                )
+                self.jobs.reserve_memory(Need(peak))
+                shown = compute(request.switched(volume))
+                return shown.request.outcome, any(sweep.summary.needs_look for sweep in shown.sweeps.values())
             finally:
                 volume.unpacked = volume.unpacked if volume is self._session.source else None
                 budget.settle(self.jobs.share, files=0, data=0, working=False)

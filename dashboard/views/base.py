@@ -13,7 +13,7 @@ from dashboard.controls.inputs import Entry
 from dashboard.controls.parts import Live, Part
 from dashboard.controls.transfer import Download
 from dashboard.state import files
-from dashboard.state.whole import State
+from dashboard.state.app_state import State
 
 Swatches = Sequence[tuple[str, str]]  # a colour, and what it means
 

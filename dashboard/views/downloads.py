@@ -4,7 +4,7 @@ from dashboard.captions import citation
 from dashboard.controls.inputs import Check, Choice, Menu, Toggle
 from dashboard.controls.parts import Live, Part, column, copyable, row
 from dashboard.state import files
-from dashboard.state.whole import State
+from dashboard.state.app_state import State
 from dashboard.views.base import download
 
 
@@ -51,11 +51,11 @@ def downloads(state: State, visible: Live[object]) -> Part:
             Toggle.from_param(view.param.shows_citation, look="link"),
         ),
         copyable(
-            lambda: files.snippet(view.answer, view.volume_format),
+            lambda: files.snippet(view.volume, view.volume_format),
             visible=lambda: view.shows_code and session.shown,
         ),
         copyable(
-            lambda: citation(view.answer.result),
+            lambda: citation(view.volume.result),
             "prose",
             visible=lambda: view.shows_citation and session.shown,
         ),

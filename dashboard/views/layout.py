@@ -9,17 +9,17 @@ from dashboard.controls.components import HIDDEN, Browser
 from dashboard.controls.inputs import Choice
 from dashboard.controls.parts import Box, Part, column, row, text
 from dashboard.server.visits import Visit
-from dashboard.state.whole import State
+from dashboard.state.app_state import State
 from dashboard.views import notices, overview
-from dashboard.views.correcting import correcting
+from dashboard.views.corrections import corrections
 from dashboard.views.downloads import downloads
-from dashboard.views.folding import folding
 from dashboard.views.maps import Maps
 from dashboard.views.picker import picker
 from dashboard.views.profiles import profiles, ring_slider
+from dashboard.views.refolding import refolding
 from dashboard.views.settings import settings
 
-_TOOLS = {"Download": downloads, "Correct": correcting, "Fold it": folding, "Settings": settings}
+_TOOLS = {"Download": downloads, "Correct": corrections, "Fold it": refolding, "Settings": settings}
 _SCOPES = {"This ring": profiles, "All rings": overview.all_rings, "All sweeps": overview.all_sweeps}
 
 

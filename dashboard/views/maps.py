@@ -19,11 +19,11 @@ from dashboard.controls.inputs import Button, Menu, Toggle
 from dashboard.controls.parts import Part, column, markup, row, text, when_changed
 from dashboard.controls.plot_input import PlotInput
 from dashboard.state import entries
-from dashboard.state.answer import ShownSweep
+from dashboard.state.app_state import State
 from dashboard.state.frames import Frame, Pixels
 from dashboard.state.sentences import map_remark
+from dashboard.state.shown import ShownSweep
 from dashboard.state.viewpoint import NARROWEST, WIDEST
-from dashboard.state.whole import State
 from dashboard.updates import served_document
 from dashboard.views import profiles
 from dashboard.views.base import entry, key, number_text, ramp
@@ -174,7 +174,7 @@ class Maps:
         view, sweep = self._view, self._view.current
         geometry, goal = sweep.geometry, view.frame or sweep.whole
         self._input.refresh()
-        self._input.panel.show(goal, geometry.to_scale)
+        self._input.panel.move_to(goal, geometry.to_scale)
         # This is what the browser makes of the goal, so the picture need not wait for it.
         frame = goal.to_scale(self._pixels) if geometry.to_scale else goal
         self._look_up(geometry, frame, self._pixels, sweep.bearings.position)

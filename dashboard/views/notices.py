@@ -10,9 +10,9 @@ from dashboard.controls.inputs import Button
 from dashboard.controls.parts import Live, Part, column, markup, paragraph, row, text
 from dashboard.server.visits import KEEP_SECONDS, Visit
 from dashboard.state import sentences
+from dashboard.state.app_state import State
 from dashboard.state.jobs import WAITING
 from dashboard.state.session import Session
-from dashboard.state.whole import State
 
 _HOW = "Click a map to choose a ring. Scroll to zoom, and drag to move."
 _WAITING = "Other visitors are using the server's memory. Your work starts as soon as some is free."
@@ -56,7 +56,9 @@ def question(session: Session) -> tuple[str, str]:
             f" The file's packing ends at {' and '.join(values[:_MOST_NAMED])} m/s, which is likely to be it."
         )
         words = "Its data shows none either. Give it in the marked box: it is the wavelength × PRF / 4."
-        return f"{session.source.name} does not state its Nyquist velocity.", words + likely * bool(values)
+        where = f" in {', '.join(lacking)}" if (lacking := session.sweeps_without_nyquist) else ""
+        heading = f"{session.source.name} does not state its Nyquist velocity{where}."
+        return heading, words + likely * bool(values)
     return "", ""
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from dashboard import colours
 from dashboard.controls.components import Gallery
 from dashboard.controls.parts import Live, Part, Plot, column, markup, row, text, when_changed
-from dashboard.state.answer import ShownSweep
+from dashboard.state.app_state import State
 from dashboard.state.sentences import sweep_facts
-from dashboard.state.whole import State
+from dashboard.state.shown import ShownSweep
 from dashboard.views.base import key
 from dashboard.views.plots import AXIS, dress
 from dashboard.views.profiles import HEIGHT
@@ -52,14 +52,14 @@ def all_sweeps(state: State, visible: Live[object]) -> Part:
 
     def card(sweep: ShownSweep) -> list[str]:
         picture, facts = b64encode(sweep.thumbnail).decode(), "\n".join(sweep_facts(sweep.summary)[:3])
-        heading = view.answer.labels[sweep.name] + " ⚠" * sweep.summary.needs_look
+        heading = view.volume.labels[sweep.name] + " ⚠" * sweep.summary.needs_look
         return [sweep.name, picture, heading, facts, ", ".join(sweep.summary.reasons).capitalize()]
 
     return Gallery.part(
         lambda name: view.param.update(sweep=str(name)),
         label="Sweeps",
         hint="Show this sweep",
-        items=lambda: [card(sweep) for sweep in view.answer.sweeps.values()],
+        items=lambda: [card(sweep) for sweep in view.volume.sweeps.values()],
         chosen=lambda: view.current.name,
         visible=visible,
     )

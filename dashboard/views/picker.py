@@ -1,6 +1,7 @@
 """The first things to choose: files, volume, sweep, field, Nyquist velocity and method."""
 
 from functools import partial
+from typing import Any
 
 from core.io.examples import STORMS
 from core.sweep.gates import measured_field
@@ -9,10 +10,10 @@ from dashboard.controls.inputs import Button, Check, Choice, Menu
 from dashboard.controls.parts import Part, column, row, text
 from dashboard.controls.transfer import Uploads
 from dashboard.state import entries, sentences
+from dashboard.state.app_state import State
 from dashboard.state.choices import corrected_gates
 from dashboard.state.session import EXAMPLES
 from dashboard.state.volumes import FILE, Source
-from dashboard.state.whole import State
 from dashboard.views.base import entry
 
 
@@ -20,7 +21,7 @@ def picker(state: State) -> list[Part]:
     session, view = state.session, state.view
 
     def sweeps() -> dict[str, str]:
-        labels = view.answer.labels if session.shown else {}
+        labels = view.volume.labels if session.shown else {}
         return {name: label + " ⚠" * sentences.needs_look(session, name) for name, label in labels.items()}
 
     data = Menu(
@@ -34,7 +35,7 @@ def picker(state: State) -> list[Part]:
     field = Menu.from_param(
         session.param.field,
         value=lambda: session.field or (session.shown and measured_field(view.current.data)),
-        options=lambda: {name: name for name in view.answer.velocities} if session.shown else {},
+        options=lambda: {name: name for name in view.volume.velocities} if session.shown else {},
         disabled=lambda: bool(session.refold or not session.shown),
     )
     sweep = Menu.from_param(view.param.sweep, options=sweeps, disabled=lambda: not session.shown)
@@ -49,12 +50,13 @@ def _nyquist(state: State) -> Part:
         value, typed = entries.nyquist(words), session.nyquist
         if session.playground:
             session.radar_nyquist = value or session.param.radar_nyquist.default
-        elif session.needs_nyquist and value and isinstance(typed, dict):
-            session.nyquist = typed | dict.fromkeys(session.needs_nyquist.sweeps, value)
-        elif session.shown and view.nyquist_scope == "This sweep" and len(view.answer.sweeps) > 1:
-            by_sweep = (typed if isinstance(typed, dict) else dict.fromkeys(view.answer.sweeps, typed)) | {
-                view.current.name: value
-            }
+        elif session.needs_nyquist and value and (lacking := session.sweeps_without_nyquist):
+            session.nyquist = (typed if isinstance(typed, dict) else {}) | dict.fromkeys(lacking, value)
+        elif session.shown and view.nyquist_scope == "This sweep" and len(view.volume.sweeps) > 1:
+            by_sweep: dict[str, Any] = (
+                dict(typed) if isinstance(typed, dict) else dict.fromkeys(view.volume.sweeps, typed)
+            )
+            by_sweep[view.current.name] = value
             session.nyquist = {name: one for name, one in by_sweep.items() if one} or None
         else:
             session.nyquist = value
@@ -80,7 +82,7 @@ def _nyquist(state: State) -> Part:
         view.param.nyquist_scope,
         look="inline",
         visible=lambda: (
-            session.shown and session.volumes and len(view.answer.sweeps) > 1 and not session.refold
+            session.shown and session.volumes and len(view.volume.sweeps) > 1 and not session.refold
         ),
     )
     return column(box, scope, text(partial(sentences.nyquist_note, view), look="small"), gap=2)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from bokeh import models
+from bokeh.models.renderers.glyph_renderer import GlyphRenderer
 
 from dashboard import colours
 from dashboard.controls.inputs import Button
@@ -30,7 +31,12 @@ AXIS: dict[str, Any] = {
 
 _ZOOM_STEP = 1.6
 # They are fixed, so that longer tick labels do not move a plot.
-_BORDERS = {"min_border_left": 58, "min_border_right": 14, "min_border_top": 5, "min_border_bottom": 0}
+_BORDERS: dict[str, Any] = {
+    "min_border_left": 58,
+    "min_border_right": 14,
+    "min_border_top": 5,
+    "min_border_bottom": 0,
+}
 
 
 class PlotGroup:
@@ -68,7 +74,7 @@ class PlotGroup:
 
     def renderer(self, source: models.ColumnDataSource, glyph: Any, **more: Any) -> Any:
         view = models.CDSView(filter=self._all_rows)
-        return models.GlyphRenderer(data_source=source, glyph=glyph, view=view, **more)
+        return GlyphRenderer(data_source=source, glyph=glyph, view=view, **more)
 
     def dress(self, dark: bool, height: str, background: str = "") -> None:
         for plot in self.plots:

@@ -13,8 +13,8 @@ from dashboard.controls.inputs import Slider, Toggle
 from dashboard.controls.parts import Live, Part, column, markup, row, text, when_changed
 from dashboard.controls.plot_input import PlotInput
 from dashboard.state import entries
+from dashboard.state.app_state import State
 from dashboard.state.frames import Frame
-from dashboard.state.whole import State
 from dashboard.views.base import entry, key, number_text
 from dashboard.views.plots import zoom_buttons
 from dashboard.views.profile_plots import STAGES, ProfilePlots
@@ -155,7 +155,7 @@ class _Profiles:
         self._write(ring)
         frame = view.profile_frame or self._whole
         self._input.refresh()
-        self._input.panel.show(frame)
+        self._input.panel.move_to(frame)
         self._plot(ring, frame)
         self._figure.draw_pointed([ring.angles[entry] for entry in self._pointed(ring)])
         self._dress(view.dark, _TALL if view.enlarged else HEIGHT, view.profile_frame is not None)

@@ -14,9 +14,9 @@ from dashboard.controls.inputs import Area, Button, Check, Slider
 from dashboard.controls.parts import Live, Part, column, row, text
 from dashboard.controls.transfer import Upload
 from dashboard.state import entries
+from dashboard.state.app_state import State
 from dashboard.state.choices import paper_choices
 from dashboard.state.sentences import wind_sentence
-from dashboard.state.whole import State
 from dashboard.views.base import entry, number_text
 
 _LARGEST_SOUNDING = 5 * 10**6  # bytes
@@ -26,7 +26,7 @@ def settings(state: State, visible: Live[object]) -> Part:
     session, view = state.session, state.view
 
     def moments() -> list[str]:
-        return view.answer.moments if session.shown else []
+        return view.volume.moments if session.shown else []
 
     def threshold_example() -> str:
         reflectivity = (session.shown and reflectivity_field(view.current.data)) or "DBZH"
@@ -48,14 +48,14 @@ def settings(state: State, visible: Live[object]) -> Part:
         "Position",
         "The radar's latitude, longitude and metres above sea level. An empty box gives the file's own.",
         lambda words: session.param.update(site=entries.site(words)),
-        lambda: entries.site_text(session.shown and site_of(view.answer.tree)),
+        lambda: entries.site_text(site_of(view.volume.tree) if session.shown else None),
         placeholder="35.333 N, 97.278 W, 370",
         look="inline",
         visible=lambda: session.volumes,
     )
     repair = Check.from_param(
         session.param.dual_prf,
-        visible=lambda: session.method == "robust" and session.shown and view.answer.is_dual_prf,
+        visible=lambda: session.method == "robust" and session.shown and view.volume.is_dual_prf,
     )
     return column(keep, site, repair, _paper(state), _wind(state), gap=6, visible=visible)
 

@@ -3,7 +3,7 @@ import os
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
-from dashboard.state.whole import State
+from dashboard.state.app_state import State
 from tests.dashboard.driving import Visitor, launch, serving
 from tests.dashboard.pages import Page
 

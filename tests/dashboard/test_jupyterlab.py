@@ -110,8 +110,9 @@ def test_a_dark_notebook_shows_the_kernels_state_after_a_reload_and_notices_a_re
     visitor.slide("K (neighbours)", 3)
     expect(visitor.button("Restore the defaults")).to_be_enabled()
     assert [complaint for complaint in visitor.complaints if complaint.startswith("asked for")] == []
+    expect(page.get_by_text("Traceback")).to_have_count(0, timeout=1)
 
-    page.get_by_title("Restart the kernel (0, 0)").click()
+    visitor.press("Restart the kernel")
     visitor.press("Confirm Kernel Restart")
     visitor.sees("run this cell again")
 

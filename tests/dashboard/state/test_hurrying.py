@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dashboard.state.whole import State
+from dashboard.state.app_state import State
 from tests.dashboard import volumes
 from tests.dashboard.loop import Loop
 

@@ -8,8 +8,8 @@ import core
 from core.io.examples import STORMS
 from core.writers import to_bytes
 from dashboard.state import files, sentences
+from dashboard.state.app_state import State
 from dashboard.state.frames import Frame
-from dashboard.state.whole import State
 from tests.core.explore.test_real_examples import host as host
 from tests.dashboard import volumes
 from tests.dashboard.loop import Loop

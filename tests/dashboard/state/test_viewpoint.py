@@ -7,8 +7,8 @@ from core.errors import RadarDataError
 from core.writers import to_bytes
 from dashboard.colours import Colouring
 from dashboard.state import files
+from dashboard.state.app_state import State
 from dashboard.state.frames import Frame
-from dashboard.state.whole import State
 from tests.dashboard import series, volumes
 from tests.dashboard.pages import download
 

@@ -252,3 +252,36 @@ def test_the_playground_has_one_nyquist_velocity_and_keeps_its_values(page, sess
         40,
         40,
     )
+
+
+def test_a_nyquist_velocity_that_one_sweep_lacks_goes_to_that_sweep_only(page, session):
+    tree = volumes.volume(9, 9)
+    tree["sweep_1"] = volumes.without_nyquist(tree)["sweep_1"]
+    session.open(tree)
+    assert "does not state its Nyquist velocity in sweep_1" in page.words
+    page.enter(NYQUIST, "20")
+    assert [sweep.typical_nyquist for sweep in session.shown.sweeps.values()] == [15, 20]
+
+
+def test_a_nyquist_velocity_for_one_sweep_does_not_stop_a_volume_without_that_sweep(page, session, view):
+    session.upload(series.two_volumes())
+    page.enter("Next")
+    view.param.update(sweep="sweep_2", nyquist_scope="This sweep")
+    page.enter(NYQUIST, "15.2")
+    page.enter("Previous")
+    assert (session.error, session.shown.request.source) == ("", session.volumes[0])
+    page.enter("Next")
+    assert session.shown.sweeps["sweep_2"].typical_nyquist == pytest.approx(15.2)
+
+
+def test_a_wrong_nyquist_velocity_in_the_file_is_not_warned_of_as_if_in_use(page, session):
+    session.upload([("storm.nc", changed(volumes.volume(25), lambda one: one.assign(nyquist_velocity=5.0)))])
+    assert "The measured value is used" in page.words
+    page.enter(NYQUIST, "15.2")
+    assert "Nyquist velocity of 5" not in page.words
+
+
+def test_a_file_with_no_velocity_in_a_mixed_drop_is_named_and_not_counted(page, session):
+    dry = changed(series.later(volumes.volume(9), -60), lambda sweep: sweep.drop_vars("VRADH"))
+    session.upload([("dbz.nc", dry), ("storm.nc", volumes.file(25))])
+    assert "dbz.nc was left out" in page.words and "1 volume" in page.words

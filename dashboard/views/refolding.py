@@ -4,15 +4,15 @@ from functools import partial
 
 from dashboard.controls.inputs import Button, Slider
 from dashboard.controls.parts import Live, Part, column, text
+from dashboard.state.app_state import State
 from dashboard.state.choices import PLAYGROUND
 from dashboard.state.sentences import recovery_sentence
-from dashboard.state.whole import State
 
 _INTRO = "Fold this data at a Nyquist velocity of your choice, and see how much comes back."
 _PLAYGROUND = ("speed", "direction", "radar_nyquist", "noise", "gap")
 
 
-def folding(state: State, visible: Live[object]) -> Part:
+def refolding(state: State, visible: Live[object]) -> Part:
     session, view = state.session, state.view
     refold = Slider.from_param(
         session.param.refold,

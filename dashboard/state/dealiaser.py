@@ -10,10 +10,11 @@ import param
 
 from core.errors import RadarDataError, RadarDataWarning, UnknownNyquistError
 from core.explore.summary import SweepSummary
-from dashboard.state.answer import Answer, series_of, work_out
+from core.sweep.fields import velocity_fields
 from dashboard.state.budget import Budget, Need, NoRoomError, held_bytes
 from dashboard.state.choices import NAMES, OPENING, Choices, corrected_gates
 from dashboard.state.jobs import Jobs
+from dashboard.state.shown import ShownVolume, compute, series_of
 from dashboard.state.volumes import Drop, Source, Upload
 
 _FIRST_RUN = "Dealiasing. The very first run also compiles the method, which takes a while."
@@ -24,7 +25,7 @@ _OPENING_LOCK = threading.Lock()
 warnings.filterwarnings("ignore", category=RadarDataWarning, module=r"dashboard\.state\.")
 
 
-class Answering(Choices):
+class Dealiaser(Choices):
     """The user's choices, and their result.
 
     Setting a choice asks for a new result. If that fails, the choices go back to the last that held, so the
@@ -32,7 +33,7 @@ class Answering(Choices):
     or while the result is set aside to free memory.
     """
 
-    shown: param.Parameter[Answer | None] = param.Parameter()
+    shown: param.Parameter[ShownVolume | None] = param.Parameter()
     summaries: param.Parameter[dict[str, SweepSummary]] = param.Parameter(
         {}, doc="Of all sweeps, by name. They follow the plots by a moment."
     )
@@ -53,7 +54,8 @@ class Answering(Choices):
         self.jobs.share.set_aside = partial(self.jobs.soon, self._set_aside)
         self.jobs.param.watch(lambda event: None if event.new else self._settle(), "task")
         self.param.watch(lambda *_: self._chosen(), list(NAMES))
-        self.good: Choices | None = None  # the last request that was answered
+        self.good: Choices | None = None  # the last request that gave a result
+        self.sweeps_without_nyquist: tuple[str, ...] = ()  # while it is asked for. Empty if all lack it.
         self._asked = self._held = self.copy()  # the last request, and the last that did not fail
         self._examples = {OPENING.key: OPENING}
         self._incoming = 0  # bytes of uploads that are in no drop yet
@@ -77,20 +79,20 @@ class Answering(Choices):
         return _discarded(self.needs_consent) if self.needs_consent else 0
 
     def ask(self, request: Choices | None = None, *, consent: bool = False) -> None:
-        """Take these choices, or the present ones again, and work out their result."""
+        """Take these choices, or the present ones again, and compute their result."""
         request = request or self.copy()
         if not consent and _discarded(request):
             self._adopt(self._asked, needs_consent=request, error="")
             return
         request = request.copy(edits=request.valid_edits())
 
-        def work() -> Answer:
+        def work() -> ShownVolume:
             if request.outcome == Choices().outcome:
                 with _OPENING_LOCK:
-                    return work_out(request, opening_answer())
+                    return compute(request, opening_result())
             if not (self.shown and self.shown.request.basis == request.basis):  # a correction takes little
-                self.make_room(*series_of(request))
-            return work_out(request, self.shown)
+                self.reserve_memory(*series_of(request))
+            return compute(request, self.shown)
 
         self._adopt(request, needs_consent=None, error="", typed={}, caveat="")
         label = "Dealiasing" if request.method in self._has_run else _FIRST_RUN
@@ -124,11 +126,13 @@ class Answering(Choices):
             self.report(error)
         self.typed = {box: text}
 
-    def make_room(self, *sources: Source) -> None:
+    def reserve_memory(self, *sources: Source) -> None:
         """From a job, wait until there is memory to work on these sources."""
         spare = self.jobs.budget.limit - self.jobs.share.files
         peak = sum(source.peak for source in sources) or min(_EXAMPLE_PEAK, spare)
-        self.jobs.make_room(Need(int(peak), beside=not (self.shown and self.shown.request.source in sources)))
+        self.jobs.reserve_memory(
+            Need(int(peak), beside=not (self.shown and self.shown.request.source in sources))
+        )
 
     def _chosen(self) -> None:
         if self.values != self._asked.values:
@@ -138,18 +142,16 @@ class Answering(Choices):
         self._asked = request
         self.param.update(request.values, **more)
 
-    def _show(self, answer: Answer) -> None:
+    def _show(self, shown: ShownVolume) -> None:
         def sum_up() -> dict[str, SweepSummary]:
-            return {name: sweep.summary for name, sweep in answer.sweeps.items()}
+            return {name: sweep.summary for name, sweep in shown.sweeps.items()}
 
-        request, same_source = (
-            answer.request,
-            self.shown and self.shown.request.source is answer.request.source,
-        )
+        request = shown.request
+        same_source = self.shown and self.shown.request.source is request.source
         self.good = self._held = request
         self._has_run.add(request.method)
         # The last summaries stand until the next are ready, or the marks would flicker under a slider.
-        self.param.update(shown=answer, needs_nyquist=None, summaries=self.summaries if same_source else {})
+        self.param.update(shown=shown, needs_nyquist=None, summaries=self.summaries if same_source else {})
         self._settle()
         self.jobs.submit(
             "sum up", "Checking the sweeps", sum_up, partial(setattr, self, "summaries"), self.report
@@ -159,7 +161,11 @@ class Answering(Choices):
         if request is not self._asked:
             return
         if isinstance(error, UnknownNyquistError):
-            self._held = request
+            self._held, tree = request, request.source.unpacked
+            with_velocity = (
+                [name for name, sweep in tree.children.items() if velocity_fields(sweep)] if tree else []
+            )
+            self.sweeps_without_nyquist = error.sweeps if len(error.sweeps) < len(with_velocity) else ()
             self.param.update(shown=None, summaries={}, needs_nyquist=error)
         elif request.source is self._held.source:
             self._adopt(self._held, error=str(error))
@@ -180,7 +186,7 @@ class Answering(Choices):
         def work() -> Drop:
             drop = sort()
             while drop.volumes:
-                self.make_room(drop.volumes[0])
+                self.reserve_memory(drop.volumes[0])
                 try:
                     self.switched(drop.volumes[0])
                     return drop
@@ -221,9 +227,9 @@ class Answering(Choices):
 
 
 @cache
-def opening_answer() -> Answer:
-    """A server works out the opening example once, for all its visitors."""
-    return work_out(Choices())
+def opening_result() -> ShownVolume:
+    """A server computes the opening example once, for all its visitors."""
+    return compute(Choices())
 
 
 def _discarded(request: Choices) -> int:

@@ -1,9 +1,10 @@
-"""From a request to its answer: the calls into `core`, with no work done twice."""
+"""The result that the page shows, and the calls into `core` that compute it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -88,8 +89,8 @@ class ShownSweep:
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
-    """A request, worked out.
+class ShownVolume:
+    """The result of a request, as the user sees it.
 
     Attributes
     ----------
@@ -130,7 +131,7 @@ class Answer:
 
     @cached_property
     def velocities(self) -> list[str]:
-        return list(dict.fromkeys(one for name in self.sweeps for one in velocity_fields(self.result[name])))
+        return list(dict.fromkeys(one for each in self.sweeps.values() for one in velocity_fields(each.data)))
 
     @cached_property
     def is_dual_prf(self) -> bool:
@@ -138,8 +139,8 @@ class Answer:
         return repaired or not self.request.dual_prf
 
 
-def work_out(request: Choices, last: Answer | None = None) -> Answer:
-    """Answer a request, taking from the last answer whatever still holds."""
+def compute(request: Choices, last: ShownVolume | None = None) -> ShownVolume:
+    """Compute the result of a request. Whatever still holds of the last result is used again."""
     if last and last.request.basis == request.basis:
         tree, unfolded, computed = last.tree, last.unfolded, last.computed
     else:
@@ -163,7 +164,7 @@ def work_out(request: Choices, last: Answer | None = None) -> Answer:
         else:
             stages = _ending_in(stages, automatic[name].to_dataset())
             sweeps[name] = ShownSweep(name, data, stages, bearings_of(result, name))
-    return Answer(request, tree, unfolded, computed, automatic, result, sweeps)
+    return ShownVolume(request, tree, unfolded, computed, automatic, result, sweeps)
 
 
 def series_of(request: Choices) -> list[Source]:
@@ -172,22 +173,31 @@ def series_of(request: Choices) -> list[Source]:
     return request.drop.neighbours(request.source, reach, reach)
 
 
-def _unfolded(request: Choices, tree: xr.DataTree, last: Answer | None) -> xr.DataTree | None:
+def _unfolded(request: Choices, tree: xr.DataTree, last: ShownVolume | None) -> xr.DataTree | None:
     """The truth of a measurement is the robust method's result, whichever method is then put to the test."""
     if not request.refold or any(names.TRUTH in sweep for sweep in tree.children.values()):
         return None
     plain = {"refold": None, "method": "robust", "series": False}
     if last and last.unfolded is not None and last.request.copy(**plain).basis == request.copy(**plain).basis:
         return last.unfolded
-    return dealias(tree, **request.copy(**plain).options)
+    return dealias(tree, **_options(request.copy(**plain), tree))
 
 
 def _computed(request: Choices, measured: xr.DataTree) -> tuple[xr.DataTree, dict[str, Stages]]:
-    result, stages = dealias_with_stages(measured, **request.options)
+    options = _options(request, measured)
+    result, stages = dealias_with_stages(measured, **options)
     if len(volumes := series_of(request)) > 1:
-        results = dealias_series((request.placed(volume.read()) for volume in volumes), **request.options)
+        results = dealias_series((request.placed(volume.read()) for volume in volumes), **options)
         result = next(islice(results, volumes.index(request.source), None))
     return result, stages
+
+
+def _options(request: Choices, tree: xr.DataTree) -> dict[str, Any]:
+    """A Nyquist velocity may have been typed for a sweep that only another volume of this radar has."""
+    options = request.options
+    if isinstance(typed := options.get("nyquist"), dict):
+        options["nyquist"] = {name: value for name, value in typed.items() if name in tree.children}
+    return options
 
 
 def _extends(corrections: Corrections, saved: xr.DataTree) -> bool:

@@ -9,7 +9,7 @@ from dashboard.controls.inputs import Button, Choice
 from dashboard.controls.parts import Live, Part, column, row, text
 from dashboard.controls.transfer import Upload
 from dashboard.state import entries, files
-from dashboard.state.whole import State
+from dashboard.state.app_state import State
 from dashboard.views.base import download, entry
 
 _HOW = {
@@ -22,7 +22,7 @@ _HOW = {
 }
 
 
-def correcting(state: State, visible: Live[object]) -> Part:
+def corrections(state: State, visible: Live[object]) -> Part:
     session, view, editor = state.session, state.view, state.editor
 
     def status() -> str:
