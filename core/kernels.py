@@ -1,4 +1,4 @@
-"""The one way in which loops are compiled."""
+"""The one way in which kernels, the inner loops, are compiled with Numba."""
 
 import hashlib
 from collections.abc import Callable, Iterator
@@ -23,13 +23,13 @@ ONE = np.uint64(1)
 def kernel(function: F) -> F:
     """Compile on first use, release the GIL, and cache the result.
 
-    The loop must make no array: without Numba's memory management it compiles a fifth sooner.
+    The kernel must make no array: without Numba's memory management it compiles a fifth sooner.
     """
     return _compiled(function, _nrt=False)
 
 
 def allocating_kernel(function: F) -> F:
-    """Do as `kernel`, for a loop that makes arrays."""
+    """Do as `kernel`, for one that makes arrays."""
     return _compiled(function, _nrt=True)
 
 
@@ -71,7 +71,7 @@ class _Cache(FunctionCache):
 
 
 def _ingredients(function: Any, seen: set[Any]) -> Iterator[str]:
-    """Spell out all that is compiled into a kernel: its code, its constants, and the kernels it calls."""
+    """Yield all that is compiled into a kernel: its code, its constants, and the kernels it calls."""
     seen.add(function)
     yield repr(function.__defaults__)
     codes = [function.__code__]

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -31,9 +31,9 @@ LONGEST_GAP = np.timedelta64(40, "m")
 OFF_BY_A_FOLD = 1.3  # Nyquist velocities: a larger change is nearer to a fold than to a change of the wind
 
 
-class _Volume(NamedTuple):
-    tree: xr.DataTree | xr.Dataset
-    alone: xr.DataTree | xr.Dataset
+class _Member(NamedTuple):
+    tree: Any  # a DataTree, or the Dataset of one sweep
+    alone: Any  # its result without the other volumes
     notes: list[str]
     sweeps: dict[str, xr.Dataset]  # those of `alone` that were dealiased
 
@@ -77,14 +77,15 @@ def dealias_series(
     if isinstance(trees, xr.DataTree | xr.Dataset | str) or not isinstance(trees, Iterable):
         raise RadarDataError("A series is several volumes. Give a list of trees, or use core.dealias.")
     options = Options(method, nyquist, field, wind, settings, dual_prf, keep)
-    window: deque[_Volume | None] = deque([None] * 2 * REACH, 2 * REACH + 1)
+    window: deque[_Member | None] = deque([None] * 2 * REACH, 2 * REACH + 1)
     for volume in _alone(trees, options):
         window.append(volume)
         if middle := window[REACH]:
             sides = list(window)[REACH - 1 :: -1], list(window)[REACH + 1 :]
-            result, notes = _guided(middle, *([*filter(None, takewhile(bool, s))] for s in sides), options)
+            before, after = map(_unbroken, sides)
+            result, notes = _guided(middle, before, after, options)
             warn(notes)
-            yield result  # type: ignore[misc]
+            yield result
 
 
 def change(sweep: SweepData, other: xr.DataTree | xr.Dataset) -> np.ndarray:
@@ -96,13 +97,13 @@ def change(sweep: SweepData, other: xr.DataTree | xr.Dataset) -> np.ndarray:
     return gate_values(own, DEALIASED) - _seen(own, _dealiased(other))[0]
 
 
-def _alone(trees: Iterable[Radar], options: Options) -> Iterator[_Volume | None]:
+def _alone(trees: Iterable[Radar], options: Options) -> Iterator[_Member | None]:
     """Yield each volume with its own result. `REACH` times None ends each series, even before an error."""
     last = None
     try:
         for tree in trees:
             result, _, notes = run(tree, options)
-            volume = _Volume(tree, result, notes, _dealiased(result))
+            volume = _Member(tree, result, notes, _dealiased(result))
             if last and (options.method != "robust" or not _follows(last, volume)):
                 yield from [None] * REACH
             yield (last := volume)
@@ -112,19 +113,24 @@ def _alone(trees: Iterable[Radar], options: Options) -> Iterator[_Volume | None]
     yield from [None] * REACH
 
 
+def _unbroken(side: list[_Member | None]) -> list[_Member]:
+    """Return the volumes up to the end of the series."""
+    return list(filter(None, takewhile(bool, side)))
+
+
 def _dealiased(result: xr.DataTree | xr.Dataset) -> dict[str, xr.Dataset]:
     return {name: s for name, s in sweeps_of(result).items() if FLAGS in s and s[FLAGS].ndim == 2}
 
 
-def _follows(first: _Volume, second: _Volume) -> bool:
+def _follows(first: _Member, second: _Member) -> bool:
     apart = abs(start_time(second.sweeps.values()) - start_time(first.sweeps.values()))
     radars = {volume.tree.attrs.get("instrument_name") or None for volume in (first, second)} - {None}
     return same_site(first.tree, second.tree) and len(radars) < 2 and not apart > LONGEST_GAP
 
 
 def _guided(
-    volume: _Volume, before: list[_Volume], after: list[_Volume], options: Options
-) -> tuple[xr.DataTree | xr.Dataset, list[str]]:
+    volume: _Member, before: list[_Member], after: list[_Member], options: Options
+) -> tuple[Any, list[str]]:
     if not (volume.sweeps and (before or after)):
         return volume.alone, volume.notes
     guides, nearest = {}, {}

@@ -1,7 +1,6 @@
-"""The default method: the paper's steps (noise, continuity, offset, edges), each made strong."""
+"""The default method: the paper's four steps, for whole echoes and a whole volume. `method` lists them."""
 
 from core.robust.dual_prf import unfold_repaired
-from core.robust.method import continuous_echoes, unfold
-from core.robust.warm_up import compile_ahead
+from core.robust.method import compile_ahead, continuous_echoes, unfold
 
 __all__ = ["compile_ahead", "continuous_echoes", "unfold", "unfold_repaired"]

@@ -1,7 +1,7 @@
 """The likeliest fold of each gate in a stretch of a ray, by the forward-backward algorithm.
 
 The stretch is a Markov chain whose state is the folds of two gates in a row. Three things are weighed,
-each by a heavy-tailed law: the step along the ray, its change, and the steps to the rays on either side.
+each by a heavy-tailed distribution: the step along the ray, its change, and the steps to the next rays.
 """
 
 import numpy as np
@@ -10,12 +10,12 @@ from core.kernels import kernel
 
 CHOICES, _KEPT = 5, 2  # a gate keeps its fold, or moves by one or two
 _FLAT = 4 * _KEPT  # where three moves that leave the bend as it is stand among its 17 cases
-STEEP = 0.35  # turns: a stretch with no larger step is in no doubt, and is passed over
+STEEP = 0.35  # a stretch with no larger step is in no doubt, and is passed over
 
 
 @kernel
 def likeliest_folds(
-    turns: np.ndarray,
+    scaled: np.ndarray,
     stretches: np.ndarray,
     step: float,
     bend: float,
@@ -23,18 +23,22 @@ def likeliest_folds(
     change: float,
     move: bool,
     chance: np.ndarray,
-    room: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
     """Note the probability of each gate's fold and, if ``move``, give it the likeliest. The ends are held.
 
-    ``step``, ``bend`` and each column's ``across`` are the laws' widths in turns.
+    ``step``, ``bend`` and each column's ``across`` are the distributions' widths.
     """
-    forward, backward, steps, bends = room[0], room[1], room[2], room[3]
+    forward, backward, steps, bends = scratch[0], scratch[1], scratch[2], scratch[3]
     done = 0
     for number in range(len(stretches)):
         row, start = stretches[number, 0], stretches[number, 1] - 2
         gates, steep = stretches[number, 2] + 2 - start, False
-        here, last, ahead = turns[row, start:], turns[row - 1, start:], turns[(row + 1) % len(turns), start:]
+        here, last, ahead = (
+            scaled[row, start:],
+            scaled[row - 1, start:],
+            scaled[(row + 1) % len(scaled), start:],
+        )
         done += gates - 4
         for j in range(2, gates - 2):
             steep |= (abs(here[j] - last[j]) > STEEP) | (abs(here[j] - ahead[j]) > STEEP)
@@ -44,14 +48,14 @@ def likeliest_folds(
 
         for j in range(2, gates):  # the weights of arriving at gate j
             rise, width = here[j] - here[j - 1], across[start + j]
-            for turn in range(4 * CHOICES - 3):
-                bends[j, turn] = _law((rise - here[j - 1] + here[j - 2] + turn - _FLAT) / bend) ** 2
-            for turn in range(2 * CHOICES - 1):
-                backward[j, turn] = _law((rise + turn - 2 * _KEPT) / step) ** 2
+            for case in range(4 * CHOICES - 3):
+                bends[j, case] = _odds((rise - here[j - 1] + here[j - 2] + case - _FLAT) / bend) ** 2
+            for case in range(2 * CHOICES - 1):
+                backward[j, case] = _odds((rise + case - 2 * _KEPT) / step) ** 2
             for new in range(CHOICES):
                 value = here[j] + new - _KEPT
                 weight = 1.0 if new == _KEPT else change * ((j < gates - 2) & (value == value))
-                weight *= _law((value - last[j]) / width) * _law((value - ahead[j]) / width)
+                weight *= _odds((value - last[j]) / width) * _odds((value - ahead[j]) / width)
                 for old in range(CHOICES):
                     steps[j, old * CHOICES + new] = weight * backward[j, new - old + 2 * _KEPT]
         for state in range(CHOICES * CHOICES):
@@ -93,6 +97,6 @@ def likeliest_folds(
 
 
 @kernel
-def _law(size: float) -> float:
+def _odds(size: float) -> float:
     """Return the odds of a difference of so many widths, against none. A missing one says nothing."""
     return 3 / (3 + size * size) if size == size else 1.0

@@ -1,4 +1,4 @@
-"""Coarse cells of a sweep, and each echo's mean velocity in each: the samples from which levels are found."""
+"""Coarse cells of a sweep, and each echo's mean velocity in each: the samples that decide fold offsets."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from core.kernels import kernel
 from core.robust.continuity import Echoes
-from core.robust.grid import Grid
+from core.robust.grid import Grid, window_sum
 from core.robust.noise import MISSING, ROUGH
-from core.robust.patches import Patches
+from core.robust.patches import LONGEST_BRIDGE, Patches
 from core.sweep.geometry import EARTH_RADIUS
 
 AZIMUTH_STEP, ELEVATION_STEP = 10.0, 2.0  # degrees across a cell of a PPI, and of an RHI
@@ -19,7 +19,13 @@ ROUGHEST_WORTH = 0.05  # what a rough gate counts toward that
 MOST_ECHOES = 400  # in one sweep, so that a speckled field takes no longer than a clean one
 LOOSE = -1
 
-_COUNT, _SUM, _SQUARES, _RANGE, _ROUGH, _FOLD, _BEAM = range(7)
+LONGEST_SPECKS = 4.5  # gates along the ray, on average
+# Agreement is the mean cosine of the step across gaps. In a wind it is so far above chance, or is high.
+ABOVE_CHANCE, PLAIN = 0.22, 0.6
+PRESUMED_PAIRS = 10  # that agree, assumed for each sweep beforehand
+SWEEP_PAIRS = 60  # how much the whole sweep counts in each place
+
+_COUNT, _SUM, _SQUARES, _RANGE, _ROUGH, _INTERVAL, _BEAM = range(7)
 
 
 @dataclass(frozen=True)
@@ -29,10 +35,10 @@ class Samples:
     echo: np.ndarray
     cell: np.ndarray
     count: np.ndarray  # gates
-    velocity: np.ndarray  # their mean in m/s, before the echo is levelled
+    velocity: np.ndarray  # their mean in m/s, without the fold offset
     variance: np.ndarray  # about that mean
     roughness: np.ndarray  # m/s: the mean step from gate to gate
-    fold: np.ndarray  # m/s by which one turn moves it
+    interval: np.ndarray  # 2 Vn, in m/s
     place: np.ndarray  # (samples, 3): km east, north and up from the radar
     beam: np.ndarray  # (samples, 3): mean unit vector along the beam
 
@@ -56,8 +62,34 @@ def cells_of(grid: Grid) -> Cells:
     return Cells(row_edges, column_edges, row_bins * (column_bins[-1] + 1), column_bins)
 
 
+def find_speckle(grid: Grid, cells: Cells) -> np.ndarray:
+    """Return, for each cell, whether its specks are speckle, and not a thinly sampled wind.
+
+    In speckle, a speck is no more like the next one on its ray than like any other.
+    """
+    values, columns = grid.scaled.ravel(), grid.scaled.shape[1]
+    missing = np.isnan(values)
+    before, last = np.flatnonzero(missing[1:] != missing[:-1]).reshape(-1, 2).T  # of each run of gates
+    row, column = np.divmod(last, columns)
+    cell = cells.of_row[row] + cells.of_column[column]
+    paired = np.flatnonzero((row[1:] == row[:-1]) & (before[1:] - last[:-1] < LONGEST_BRIDGE))
+    ends, starts = (np.float32(2 * np.pi) * values[gates] for gates in (last[paired], before[paired + 1] + 1))
+
+    agreement, pairs = np.cos(starts - ends), paired.size + PRESUMED_PAIRS
+    overall = (agreement.sum() + PRESUMED_PAIRS) / pairs
+    chance = (np.cos(ends).sum() / pairs) ** 2 + (np.sin(ends).sum() / pairs) ** 2  # noise can be lopsided
+    needed = min(chance + ABOVE_CHANCE, PLAIN)
+
+    def around(cell: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        sums = np.bincount(cell, weights, cells.count).reshape(-1, cells.of_column[-1] + 1)
+        return window_sum(sums, 3).ravel()
+
+    random = around(cell[paired], agreement - needed) + SWEEP_PAIRS * (overall - needed) < 0
+    return random & (around(cell, np.minimum(last - before, LONGEST_BRIDGE) - LONGEST_SPECKS) < -0.1)
+
+
 def sampled_echoes(patches: Patches, echoes: Echoes, cells: Cells, speckle: np.ndarray) -> np.ndarray:
-    """Return the echoes that are large enough to have a level of their own.
+    """Return the echoes that are large enough to have a fold offset of their own.
 
     Rough gates count for little: chance strings specks of noise together, but never smoothly.
     """
@@ -81,13 +113,15 @@ def take_samples(grid: Grid, patches: Patches, echoes: Echoes, sampled: np.ndarr
     arrays = grid.arrays
     azimuth, elevation = np.radians(arrays.azimuth[grid.rays]), np.radians(arrays.elevation[grid.rays])
     flat = np.cos(elevation)
-    by_row = np.stack([grid.folds, flat * np.sin(azimuth), flat * np.cos(azimuth), np.sin(elevation)], axis=1)
+    by_row = np.stack(
+        [grid.intervals, flat * np.sin(azimuth), flat * np.cos(azimuth), np.sin(elevation)], axis=1
+    )
     number = numbered(echoes, sampled, np.arange(sampled.size))
     most = cells.count + int(np.minimum(echoes.sizes[sampled], cells.count).sum())
     keys, sums = np.empty((most, 2), np.int64), np.empty((most, 9))
     slots = np.full(sampled.size + 1, -1)
     gates = (
-        grid.turns,
+        grid.scaled,
         patches.labels,
         patches.folds,
         number[echoes.of_patch],
@@ -100,13 +134,21 @@ def take_samples(grid: Grid, patches: Patches, echoes: Echoes, sampled: np.ndarr
 
     count = sums[:found, _COUNT]
     means = sums[:found] / count[:, None]
-    distance, fold, beam = means[:, _RANGE], means[:, _FOLD], means[:, _BEAM:]
+    distance, interval, beam = means[:, _RANGE], means[:, _INTERVAL], means[:, _BEAM:]
     place = beam * distance[:, None]
     place[:, 2] += distance**2 / (2 * EARTH_RADIUS / 1000.0)
-    variance = np.maximum(means[:, _SQUARES] - means[:, _SUM] ** 2, 0) * fold**2
+    variance = np.maximum(means[:, _SQUARES] - means[:, _SUM] ** 2, 0) * interval**2
     echo, cell = keys[:found].T
     return Samples(
-        echo, cell, count, means[:, _SUM] * fold, variance, means[:, _ROUGH] * fold, fold, place, beam
+        echo,
+        cell,
+        count,
+        means[:, _SUM] * interval,
+        variance,
+        means[:, _ROUGH] * interval,
+        interval,
+        place,
+        beam,
     )
 
 
@@ -118,7 +160,7 @@ def _runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _add_up(
-    turns: np.ndarray,
+    scaled: np.ndarray,
     labels: np.ndarray,
     folds: np.ndarray,
     echo_of: np.ndarray,
@@ -146,7 +188,7 @@ def _add_up(
                 echo, shift = (echo_of[patch], shifts[patch]) if patch >= 0 else (LOOSE, np.int32(0))
                 total = squares = 0.0
                 while column < end and labels[row, column] == patch:
-                    value = turns[row, column] + (folds[row, column] + shift)
+                    value = scaled[row, column] + (folds[row, column] + shift)
                     total += value
                     squares += value * value
                     column += 1
@@ -162,5 +204,5 @@ def _add_up(
                 sums[k, _RANGE] += gates * (ranges[start] + ranges[column - 1]) / 2
                 sums[k, _ROUGH] += gates * (roughness[patch] if patch >= 0 else ROUGH)
                 for item in range(4):
-                    sums[k, _FOLD + item] += gates * by_row[row, item]
+                    sums[k, _INTERVAL + item] += gates * by_row[row, item]
     return count

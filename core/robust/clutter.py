@@ -7,11 +7,11 @@ are kept apart from the wind from the start. Small ones show only against the un
 import numpy as np
 
 from core.kernels import kernel
-from core.robust.edges import Settled
+from core.robust.edges import Unfolded
 from core.robust.grid import MARGIN, Grid
 from core.robust.offset import CLUTTER
 
-SLOW = 0.18  # turns: a gate that measures more is not clutter
+SLOW = 0.18  # a gate that measures more is not clutter
 ZERO = 0.5  # m/s: what pure clutter measures, at most
 EDGE = 3.0  # m/s: the least step from clutter to the wind beside it that can be seen
 SCATTERS = 3.0  # clutter stands out by this many standard deviations of the wind round it
@@ -21,35 +21,35 @@ FEWEST_AROUND = 6  # gates of wind in a 5 x 5 window
 CLUTTERED, BAND = 0.015, 9  # the share of visible clutter, in a band of so many rings, that hides more
 
 
-def keep_clutter_still(grid: Grid, settled: Settled) -> None:
+def keep_clutter_still(grid: Grid, unfolded: Unfolded) -> None:
     """Put back slow gates that stand out from a smooth wind, and doubt those that may hide in it.
 
     Where the wind itself folds to zero, clutter cannot be told from it. The rest of the ring
     shows whether there is any.
     """
     seen = np.zeros(grid.ranges.size, np.float32)
-    _put_back(grid.turns, settled.turns, settled.certainty, np.float32(1 / grid.fold), seen)
+    _put_back(grid.scaled, unfolded.scaled, unfolded.certainty, np.float32(1 / grid.interval), seen)
     rings = np.flatnonzero(
         np.convolve(seen, np.ones(BAND))[BAND // 2 :][: seen.size] > BAND * CLUTTERED * grid.rays.size
     )
-    measured, certainty = grid.turns[:, rings], settled.certainty[:, rings]
-    hidden = (np.abs(measured) < ZERO / grid.fold) & (np.abs(settled.turns[:, rings]) > 0.5)
-    settled.certainty[:, rings] = np.where(hidden, 0, certainty)
+    measured, certainty = grid.scaled[:, rings], unfolded.certainty[:, rings]
+    hidden = (np.abs(measured) < ZERO / grid.interval) & (np.abs(unfolded.scaled[:, rings]) > 0.5)
+    unfolded.certainty[:, rings] = np.where(hidden, 0, certainty)
 
 
 @kernel
 def _put_back(
-    turns: np.ndarray, settled: np.ndarray, certainty: np.ndarray, unit: np.float32, seen: np.ndarray
+    scaled: np.ndarray, unfolded: np.ndarray, certainty: np.ndarray, unit: np.float32, seen: np.ndarray
 ) -> None:
-    """Also count, by ring, the gates left at zero with a step to the wind. ``unit`` is 1 m/s in turns."""
-    rows, columns = turns.shape
+    """Also count, by ring, the gates left at zero with a step to the wind. ``unit`` is 1 m/s, scaled."""
+    rows, columns = scaled.shape
     for row in range(rows):
         for column in range(np.uint64(MARGIN), np.uint64(columns - MARGIN)):
-            slow, value = abs(turns[row, column]), settled[row, column]
+            slow, value = abs(scaled[row, column]), unfolded[row, column]
             if not (slow < (SLOW if abs(value) > 0.5 else ZERO * unit)):
                 continue
             gate = np.int64(column)
-            before, after = abs(settled[row, gate - 1] - value), abs(settled[row, gate + 1] - value)
+            before, after = abs(unfolded[row, gate - 1] - value), abs(unfolded[row, gate + 1] - value)
             if not ((before > EDGE * unit) | (after > EDGE * unit)):
                 continue
             if abs(value) > 0.5:
@@ -59,9 +59,9 @@ def _put_back(
                     count = total = squares = 0.0
                     for i in range(row - MARGIN, row + MARGIN + 1):
                         for j in range(gate - MARGIN, gate + MARGIN + 1):
-                            step = settled[i % rows, j] - value
-                            faster = abs(turns[i % rows, j]) > slow + ZERO * unit
-                            if faster & (abs(settled[i % rows, j]) > SLOW) & (abs(step - usual) < reach):
+                            step = unfolded[i % rows, j] - value
+                            faster = abs(scaled[i % rows, j]) > slow + ZERO * unit
+                            if faster & (abs(unfolded[i % rows, j]) > SLOW) & (abs(step - usual) < reach):
                                 count, total, squares = count + 1, total + step, squares + step * step
                     usual = total / count
                     reach = ALIKE * abs(usual)
@@ -72,5 +72,5 @@ def _put_back(
                 stands_out = abs(usual) > EDGE * unit + slow / 2 + SCATTERS * scatter
                 if not (count >= fewest and abrupt and stands_out):
                     continue
-                settled[row, column], certainty[row, column] = turns[row, column], CLUTTER
+                unfolded[row, column], certainty[row, column] = scaled[row, column], CLUTTER
             seen[column] += slow < ZERO * unit

@@ -1,4 +1,4 @@
-"""How sure each gate's fold is, and the answer in the caller's order of rays."""
+"""The confidence in each gate's fold, and the results in the caller's order of rays."""
 
 from typing import NamedTuple
 
@@ -8,18 +8,18 @@ from core.kernels import kernel
 from core.names import DOUBTFUL_BELOW, MOST_FOLDS, Flag
 from core.robust.continuity import Echoes
 from core.robust.couplets import Cores
-from core.robust.edges import BLOCK, CERTAINTY, FEW_SPECKS, GATES, NOISE, SPECKS, Settled
+from core.robust.edges import BLOCK, CERTAINTY, FEW_SPECKS, GATES, NOISE, SPECKS, Unfolded
 from core.robust.grid import MARGIN, Grid, window_sum
 from core.robust.noise import NOISY
 from core.robust.offset import CLUTTER
 from core.sweep.angles import BLANK
 
 GRADES = np.float32(64)  # of confidence: finer ones would say nothing, and make files larger
-DOUBTFUL_STEP = 0.47  # turns between neighbours: nearly Vn, so the other fold would do as well
+DOUBTFUL_STEP = 0.47  # between neighbours: nearly Vn, so the other fold would do as well
 DOUBTFUL_NOISE = 0.6  # share of noisy gates round about, behind which a fold can hide
 AREAS = (11, 31)  # blocks across the areas around a gate. The more doubtful one counts.
 WIDE_INTERVAL = 30.0  # m/s: a wider Nyquist interval leaves less room for doubt
-LARGE_SHARE = 0.5  # of the sweep's gates: an echo of this size leans half as much on the area around it
+LARGE_SHARE = 0.5  # of the sweep's gates: an echo of this size depends half as much on the area around it
 _UNFOLDED, _DOUBTFUL, _NOISY = int(Flag.UNFOLDED), int(Flag.DOUBTFUL), int(Flag.NOISY)
 
 
@@ -36,7 +36,7 @@ class GateResults(NamedTuple):
 
 
 def write_results(
-    grid: Grid, labels: np.ndarray, echoes: Echoes, settled: Settled, results: GateResults
+    grid: Grid, labels: np.ndarray, echoes: Echoes, unfolded: Unfolded, results: GateResults
 ) -> None:
     """Fill in the grid's rays.
 
@@ -44,24 +44,28 @@ def write_results(
     free of noise the nearest gates are, and in the wide area around it. An echo gets its fold offset from
     that area, so it is no surer than the area, unless it is a large part of the sweep itself.
     """
-    gates, noise, specks = (settled.around[..., kind] for kind in (GATES, NOISE, SPECKS))
+    gates, noise, specks = (unfolded.around[..., kind] for kind in (GATES, NOISE, SPECKS))
     quiet = 1 / (1 + np.square(noise / (noise + gates + np.float32(2 * BLOCK)) / np.float32(DOUBTFUL_NOISE)))
     echo = (gates + noise + specks) * ((gates > 0) | (specks > FEW_SPECKS * noise))  # pure noise is no echo
-    sums = echo - settled.around[..., CERTAINTY], echo + np.float32(1e-3)
+    sums = echo - unfolded.around[..., CERTAINTY], echo + np.float32(1e-3)
     doubt = np.maximum(*(window_sum(sums[0], width) / window_sum(sums[1], width) for width in AREAS))
-    doubt *= np.float32(min(WIDE_INTERVAL / grid.fold, 1))
+    doubt *= np.float32(min(WIDE_INTERVAL / grid.interval, 1))
     leaning = 1 / (1 + (echoes.sizes / (LARGE_SHARE * echoes.sizes.sum())) ** 2)
     leaning = np.append(leaning[echoes.of_patch], [1, 1]).astype(np.float32)  # for NOISY and MISSING
-    by_gate = grid.turns, labels, settled.turns, settled.certainty
-    room = np.empty((4, labels.shape[1]), np.float32)
-    _write(grid.arrays.velocity, grid.rays, grid.folds, *by_gate, quiet, doubt, leaning, room, *results)
+    by_gate = grid.scaled, labels, unfolded.scaled, unfolded.certainty
+    scratch = np.empty((4, labels.shape[1]), np.float32)
+    _write(
+        grid.arrays.velocity, grid.rays, grid.intervals, *by_gate, quiet, doubt, leaning, scratch, *results
+    )
 
 
-def rate_cores(grid: Grid, cores: Cores, settled: Settled, results: GateResults) -> None:
+def rate_cores(grid: Grid, cores: Cores, unfolded: Unfolded, results: GateResults) -> None:
     """Rate a couplet's gates by how clearly their folds won, since they are steep and rough by nature."""
-    wind = settled.certainty[cores.rows, cores.columns] != CLUTTER
+    wind = unfolded.certainty[cores.rows, cores.columns] != CLUTTER
     at = grid.rays[cores.rows[wind]], cores.columns[wind] - MARGIN
-    sure = np.minimum(cores.clarity[wind], np.maximum(cores.anchorage[wind], results.confidence[at]))
+    sure = np.minimum(
+        cores.fold_confidence[wind], np.maximum(cores.end_confidence[wind], results.confidence[at])
+    )
     results.confidence[at] = sure = np.floor(sure * GRADES) / GRADES
     results.flags[at] = results.flags[at] & (0xFF ^ _DOUBTFUL) | _DOUBTFUL * (sure < DOUBTFUL_BELOW)
 
@@ -70,15 +74,15 @@ def rate_cores(grid: Grid, cores: Cores, settled: Settled, results: GateResults)
 def _write(
     measured: np.ndarray,
     rays: np.ndarray,
-    fold_speeds: np.ndarray,
-    turns: np.ndarray,
+    intervals: np.ndarray,
+    scaled: np.ndarray,
     labels: np.ndarray,
-    settled: np.ndarray,
+    unfolded: np.ndarray,
     certainty: np.ndarray,
     quiet: np.ndarray,
     doubt: np.ndarray,
     leaning: np.ndarray,
-    room: np.ndarray,
+    scratch: np.ndarray,
     final: np.ndarray,
     folds: np.ndarray,
     flags: np.ndarray,
@@ -87,26 +91,26 @@ def _write(
     """Work ray by ray in short loops without branches, which the compiler does several gates at a time."""
     rows, gates = rays.size, measured.shape[1]
     zero, one, most = np.float32(0), np.float32(1), np.float32(MOST_FOLDS)
-    steepest, calm, unsure, area = room[0], room[1], room[2], room[3]
+    steepest, calm, unsure, area = scratch[0], scratch[1], scratch[2], scratch[3]
     for row in range(rows):
-        ray, here, before = rays[row], settled[row, MARGIN:], turns[row, MARGIN:]
+        ray, here, before = rays[row], unfolded[row, MARGIN:], scaled[row, MARGIN:]
         if row % BLOCK == 0:
             for gate in range(gates):
                 calm[gate] = quiet[row // BLOCK, (gate + MARGIN) // BLOCK]
                 unsure[gate] = doubt[row // BLOCK, (gate + MARGIN) // BLOCK]
         if ray == BLANK:
             continue
-        values, speed, velocity, count = measured[ray], fold_speeds[row], final[ray], folds[ray]
+        values, speed, velocity, count = measured[ray], intervals[row], final[ray], folds[ray]
         for gate in range(gates):
             fold = np.rint(here[gate] - before[gate])
             fold = min(max(fold if fold == fold else zero, -most), most)
             velocity[gate], count[gate] = values[gate] + fold * speed, np.int32(fold)
         for gate in range(gates):  # a gate that took its window's mean may be far from it
             steepest[gate] = abs(before[gate] - values[gate] / speed)
-        level, sure, kinds, bits = certainty[row, MARGIN:], confidence[ray], labels[row, MARGIN:], flags[ray]
+        offset, sure, kinds, bits = certainty[row, MARGIN:], confidence[ray], labels[row, MARGIN:], flags[ray]
         for side in range(4):
             i, j = (row + (side == 2) - (side == 3)) % rows, MARGIN + (side == 0) - (side == 1)
-            there, beside = settled[i, j:], labels[i, j:]
+            there, beside = unfolded[i, j:], labels[i, j:]
             for gate in range(gates):
                 step = abs(there[gate] - here[gate])
                 counts = (step > steepest[gate]) & ((beside[gate] != NOISY) | (kinds[gate] == NOISY))
@@ -116,7 +120,7 @@ def _write(
         for gate in range(gates):
             step = steepest[gate] * np.float32(1 / DOUBTFUL_STEP)
             smooth = one / (one + step * step * step * step)  # NaN where there is no gate
-            other = min(max(level[gate], zero), area[gate])
+            other = min(max(offset[gate], zero), area[gate])
             sure[gate] = np.floor((other if other < smooth else smooth) * GRADES) / GRADES
         for gate in range(gates):
             doubtful, noisy = sure[gate] < DOUBTFUL_BELOW, kinds[gate] == NOISY

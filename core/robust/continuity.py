@@ -7,51 +7,56 @@ import numpy as np
 
 from core.kernels import kernel
 from core.robust.grid import Grid
-from core.robust.patches import DOUBTS, FIRST, LEAD, PAIRS, SECOND, SHIFT, STEP, Patches
+from core.robust.patches import DISPUTED, FIRST, NET, PAIRS, SECOND, SHIFT, STEP, Patches
 
-CLARITY = (0.75, 0.6, 0.45, 0.3, 0.2, 0.1)  # the mean vote that a border needs, round by round
-NECK = 0.3  # a border must lead by this times the smaller side's width in gates, less four
+CLARITY = (0.75, 0.6, 0.45, 0.3, 0.2, 0.1)  # the mean weight that a border needs, round by round
+NECK = 0.3  # a border needs a net weight of this times the smaller side's width in gates, less four
 STILL = 1.0  # m/s: a region that measures less, in the root mean square, may be ground clutter
 STEEP_STILL = 0.3  # that shrinks toward the zenith, down to this share: snow falls as slowly
-FROZEN, FROZEN_GATES = 0.4, 24  # one this still and large meets the wind only once the wind is whole
+FROZEN, FROZEN_GATES = 0.4, 24  # a region this slow and large is merged after the wind is
 CLUTTER_STEP = 2.0  # m/s: a still region is clutter if it stands out from its surroundings by more than this
 CLUTTER_GATES = 6  # ... and has more gates than this, and than its border: a thin one is a contour
-LARGE, CLEAR = 100, 0.6  # regions of this many gates need this mean vote, or are left to the next step
-DOUBTFUL_VOTE, DOUBTFUL_NECK = 0.33, 0.11  # what hangs on a border with less is doubtful
+LARGE, CLEAR = 100, 0.6  # regions of this many gates need this mean weight, or are left to the next step
+DOUBTFUL_WEIGHT, DOUBTFUL_NECK = 0.33, 0.11  # gates joined by a weaker border are doubtful
 
 
 @dataclass(frozen=True)
 class Echoes:
-    """Continuous regions, each with its first gate as measured. Their levels are still open."""
+    """Continuous regions, each with its first gate as measured. Their fold offsets are not known yet."""
 
     of_patch: np.ndarray  # each patch's echo
-    shifts: np.ndarray  # turns to add to each patch to make its echo continuous
-    firmness: np.ndarray  # of each patch, 0 to 1: the poorest border on its way to the body of its echo
+    shifts: np.ndarray  # folds to add to each patch to make its echo continuous
+    link_confidence: (
+        np.ndarray
+    )  # of each patch, 0 to 1: the poorest border on its way to the body of its echo
     sizes: np.ndarray  # gates in each echo
     still: np.ndarray  # whether each echo measures about zero throughout
-    roughness: np.ndarray  # each echo's mean, in turns
+    roughness: np.ndarray  # each echo's mean
     borders: np.ndarray  # those too weak to merge by, now between echoes: as in Patches
-    votes: np.ndarray
+    weights: np.ndarray
 
 
 def merge_patches(patches: Patches, grid: Grid) -> Echoes:
     """Merge in rounds, in which each region joins its best neighbour and borders are counted anew."""
     count = patches.sizes.size
     parents, shifts = np.arange(count, dtype=np.int32), np.zeros(count, np.int32)
-    firmness, best = np.ones(count, np.float32), np.full(count, -1, np.int32)
+    link_confidence, best = np.ones(count, np.float32), np.full(count, -1, np.int32)
     flat = np.maximum(np.abs(np.cos(np.radians(grid.arrays.elevation[grid.rays]))), STEEP_STILL)
-    power = (patches.power * (grid.fold / STILL / flat[patches.starts[0]]) ** 2).astype(np.float32)
+    power = (patches.power * (grid.interval / STILL / flat[patches.starts[0]]) ** 2).astype(np.float32)
     sizes = patches.sizes.copy()
-    borders, votes = patches.borders, patches.votes
+    borders, weights = patches.borders, patches.weights
     table = np.empty(4 * len(borders) + 4, np.int32)
-    left = _recount(borders, votes, len(borders), parents, shifts, table)
-    regions = parents, shifts, firmness, sizes, power, best
+    left = _recount(borders, weights, len(borders), parents, shifts, table)
+    regions = parents, shifts, link_confidence, sizes, power, best
     for apart, needed in product((True, False), CLARITY):
-        while _join(borders, votes, left, *regions, needed, apart, CLUTTER_STEP / grid.fold):
-            left = _recount(borders, votes, left, parents, shifts, table)
+        while _join(borders, weights, left, *regions, needed, apart, CLUTTER_STEP / grid.interval):
+            left = _recount(borders, weights, left, parents, shifts, table)
 
     while (parents[parents] != parents).any():
-        shifts, firmness = shifts + shifts[parents], np.minimum(firmness, firmness[parents])
+        shifts, link_confidence = (
+            shifts + shifts[parents],
+            np.minimum(link_confidence, link_confidence[parents]),
+        )
         parents = parents[parents]
     roots, first, of_patch = np.unique(parents, return_index=True, return_inverse=True)
     anchors, borders = shifts[first], borders[:left].copy()
@@ -62,18 +67,18 @@ def merge_patches(patches: Patches, grid: Grid) -> Echoes:
     return Echoes(
         of_patch,
         shifts - anchors[of_patch],
-        firmness,
+        link_confidence,
         sizes[roots],
         still,
         roughness,
         borders,
-        votes[:left].copy(),
+        weights[:left].copy(),
     )
 
 
 @kernel
 def _root(parents: np.ndarray, shifts: np.ndarray, patch: int) -> tuple[int, int]:
-    """Return the patch that stands for this one's region, and the turns between the two."""
+    """Return the patch that stands for this one's region, and the folds between the two."""
     shift = 0
     while parents[patch] != patch:
         shift += shifts[patch]
@@ -84,13 +89,13 @@ def _root(parents: np.ndarray, shifts: np.ndarray, patch: int) -> tuple[int, int
 @kernel
 def _recount(
     borders: np.ndarray,
-    votes: np.ndarray,
+    weights: np.ndarray,
     count: int,
     parents: np.ndarray,
     shifts: np.ndarray,
     table: np.ndarray,
 ) -> int:
-    """Leave one border for each pair of regions, where votes for different shifts cancel. Return how many."""
+    """Leave one border for each pair of regions, where weights for other shifts cancel. Return how many."""
     slots = 2
     while slots < 2 * count:
         slots *= 2
@@ -103,7 +108,12 @@ def _recount(
         if a == b:
             continue
         shift = borders[old, SHIFT] + from_a - from_b
-        lead, pairs, step, doubts = votes[old, LEAD], votes[old, PAIRS], votes[old, STEP], votes[old, DOUBTS]
+        net, pairs, step, disputed = (
+            weights[old, NET],
+            weights[old, PAIRS],
+            weights[old, STEP],
+            weights[old, DISPUTED],
+        )
         if a > b:
             a, b, shift, step = b, a, -shift, -step
         slot = ((a * 40503 + b) * 2654435761 >> 12) & (slots - 1)
@@ -114,15 +124,15 @@ def _recount(
             new = table[slot] = kept
             kept += 1
             borders[new, FIRST], borders[new, SECOND], borders[new, SHIFT] = a, b, shift
-            votes[new, LEAD] = votes[new, PAIRS] = votes[new, STEP] = votes[new, DOUBTS] = 0
-        votes[new, LEAD] += lead if shift == borders[new, SHIFT] else -lead
-        votes[new, DOUBTS] += (
-            doubts if shift == borders[new, SHIFT] else doubts + min(pairs, votes[new, PAIRS])
+            weights[new, NET] = weights[new, PAIRS] = weights[new, STEP] = weights[new, DISPUTED] = 0
+        weights[new, NET] += net if shift == borders[new, SHIFT] else -net
+        weights[new, DISPUTED] += (
+            disputed if shift == borders[new, SHIFT] else disputed + min(pairs, weights[new, PAIRS])
         )
-        votes[new, PAIRS] += pairs
-        votes[new, STEP] += step
-        if votes[new, LEAD] < 0:
-            borders[new, SHIFT], votes[new, LEAD] = shift, -votes[new, LEAD]
+        weights[new, PAIRS] += pairs
+        weights[new, STEP] += step
+        if weights[new, NET] < 0:
+            borders[new, SHIFT], weights[new, NET] = shift, -weights[new, NET]
     return kept
 
 
@@ -132,31 +142,31 @@ def _frozen(power: float, size: float) -> bool:
 
 
 @kernel
-def _enough(lead: float, pairs: float, doubts: float, size: float) -> bool:
+def _enough(net: float, pairs: float, disputed: float, size: float) -> bool:
     """Tell whether a border alone may decide the fold of this many gates.
 
-    One that is long, whole and of one mind always may, however steep: it is the rim of a vortex.
+    One that is long, has no gap and is not disputed always may, however steep: it is the rim of a vortex.
     """
     width = np.sqrt(size)
-    if doubts == 0 and pairs >= 1.5 * width:
+    if disputed == 0 and pairs >= 1.5 * width:
         return True
-    return lead >= NECK * (width - 4) and (size < LARGE or lead >= CLEAR * pairs)
+    return net >= NECK * (width - 4) and (size < LARGE or net >= CLEAR * pairs)
 
 
 @kernel
-def _firmness(lead: float, pairs: float, size: float) -> float:
-    """Return the confidence, 0 to 1, that a border gives to the gates which hang on it."""
-    return 1 / (1 + (DOUBTFUL_VOTE * pairs / lead) ** 6 + (DOUBTFUL_NECK**2 * size / (lead * lead)) ** 2)
+def _link_confidence(net: float, pairs: float, size: float) -> float:
+    """Return the confidence, 0 to 1, that a border gives to the gates that it joins."""
+    return 1 / (1 + (DOUBTFUL_WEIGHT * pairs / net) ** 6 + (DOUBTFUL_NECK**2 * size / (net * net)) ** 2)
 
 
 @kernel
 def _join(
     borders: np.ndarray,
-    votes: np.ndarray,
+    weights: np.ndarray,
     count: int,
     parents: np.ndarray,
     shifts: np.ndarray,
-    firmness: np.ndarray,
+    link_confidence: np.ndarray,
     sizes: np.ndarray,
     power: np.ndarray,
     best: np.ndarray,
@@ -168,20 +178,20 @@ def _join(
     for k in range(count):
         best[borders[k, FIRST]] = best[borders[k, SECOND]] = -1
     for k in range(count):
-        a, b, lead = borders[k, FIRST], borders[k, SECOND], votes[k, LEAD]
-        if lead < needed * votes[k, PAIRS]:
+        a, b, net = borders[k, FIRST], borders[k, SECOND], weights[k, NET]
+        if net < needed * weights[k, PAIRS]:
             continue
-        if abs(votes[k, STEP]) > clutter_step * votes[k, PAIRS] and (
-            max(power[a], CLUTTER_GATES, votes[k, PAIRS]) < sizes[a]
-            or max(power[b], CLUTTER_GATES, votes[k, PAIRS]) < sizes[b]
+        if abs(weights[k, STEP]) > clutter_step * weights[k, PAIRS] and (
+            max(power[a], CLUTTER_GATES, weights[k, PAIRS]) < sizes[a]
+            or max(power[b], CLUTTER_GATES, weights[k, PAIRS]) < sizes[b]
         ):
             continue
         if apart and _frozen(power[a], sizes[a]) != _frozen(power[b], sizes[b]):
             continue
-        if _enough(votes[k, LEAD], votes[k, PAIRS], votes[k, DOUBTS], min(sizes[a], sizes[b])):
-            if best[a] < 0 or lead > votes[best[a], LEAD]:
+        if _enough(weights[k, NET], weights[k, PAIRS], weights[k, DISPUTED], min(sizes[a], sizes[b])):
+            if best[a] < 0 or net > weights[best[a], NET]:
                 best[a] = k
-            if best[b] < 0 or lead > votes[best[b], LEAD]:
+            if best[b] < 0 or net > weights[best[b], NET]:
                 best[b] = k
     merges = 0
     for k in range(count):
@@ -189,12 +199,18 @@ def _join(
             continue
         a, from_a = _root(parents, shifts, borders[k, FIRST])
         b, from_b = _root(parents, shifts, borders[k, SECOND])
-        if a == b or not _enough(votes[k, LEAD], votes[k, PAIRS], votes[k, DOUBTS], min(sizes[a], sizes[b])):
+        if a == b or not _enough(
+            weights[k, NET], weights[k, PAIRS], weights[k, DISPUTED], min(sizes[a], sizes[b])
+        ):
             continue
         shift = borders[k, SHIFT] + from_a - from_b
         if sizes[a] < sizes[b]:
             a, b, shift = b, a, -shift
-        parents[b], shifts[b], firmness[b] = a, shift, _firmness(votes[k, LEAD], votes[k, PAIRS], sizes[b])
+        parents[b], shifts[b], link_confidence[b] = (
+            a,
+            shift,
+            _link_confidence(weights[k, NET], weights[k, PAIRS], sizes[b]),
+        )
         sizes[a] += sizes[b]
         power[a] += power[b]
         merges += 1

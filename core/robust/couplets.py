@@ -10,7 +10,7 @@ import numpy as np
 
 from core.kernels import kernel
 from core.robust.along_ray import CHOICES, likeliest_folds
-from core.robust.edges import Settled
+from core.robust.edges import Unfolded
 from core.robust.grid import MARGIN, Grid
 from core.robust.offset import CLUTTER
 from core.robust.vortex import GATES, RAYS, REACH, in_vortices
@@ -34,65 +34,65 @@ class Cores(NamedTuple):
 
     rows: np.ndarray
     columns: np.ndarray
-    clarity: np.ndarray  # the confidence in each one's fold, if its stretch's ends are right
-    anchorage: np.ndarray  # the confidence in those ends
+    fold_confidence: np.ndarray  # the confidence in each one's fold, if its stretch's ends are right
+    end_confidence: np.ndarray  # the confidence in those ends
 
 
-def resolve_couplets(grid: Grid, labels: np.ndarray, settled: Settled) -> Cores:
-    """Solve each ray again where it passes through strong shear, in place and by whole turns."""
-    jumps = np.empty(settled.turns.size // 8, np.int64)
-    jumps = jumps[: _find_shear(settled.turns, labels, SHEAR / grid.fold, jumps)]
+def resolve_couplets(grid: Grid, labels: np.ndarray, unfolded: Unfolded) -> Cores:
+    """Solve each ray again where it passes through strong shear, in place and by whole folds."""
+    jumps = np.empty(unfolded.scaled.size // 8, np.int64)
+    jumps = jumps[: _find_shear(unfolded.scaled, labels, SHEAR / grid.interval, jumps)]
     if not jumps.size:
         return Cores(jumps, jumps, np.empty(0), np.empty(0))
-    clutter = _clutter(settled)  # it takes no part, for its edges are no shear
-    still, settled.turns.flat[clutter] = settled.turns.flat[clutter], np.nan
-    cores = _solve(grid, settled, jumps)
-    settled.turns.flat[clutter] = still
+    clutter = _clutter(unfolded)  # it takes no part, for its edges are no shear
+    still, unfolded.scaled.flat[clutter] = unfolded.scaled.flat[clutter], np.nan
+    cores = _solve(grid, unfolded, jumps)
+    unfolded.scaled.flat[clutter] = still
     return cores
 
 
-def _clutter(settled: Settled) -> np.ndarray:
+def _clutter(unfolded: Unfolded) -> np.ndarray:
     """Return the flat indices of clutter, with the gates on its rim that were left still too."""
-    clutter = np.flatnonzero(settled.certainty == CLUTTER)
-    beside = np.add.outer(settled.turns.shape[1] * np.arange(-1, 2), np.arange(-1, 2)).ravel()
-    near = (clutter[:, None] + beside).ravel() % settled.turns.size
-    return near[(settled.certainty.flat[near] <= 0) & (np.abs(settled.turns.flat[near]) < 0.5)]
+    clutter = np.flatnonzero(unfolded.certainty == CLUTTER)
+    beside = np.add.outer(unfolded.scaled.shape[1] * np.arange(-1, 2), np.arange(-1, 2)).ravel()
+    near = (clutter[:, None] + beside).ravel() % unfolded.scaled.size
+    return near[(unfolded.certainty.flat[near] <= 0) & (np.abs(unfolded.scaled.flat[near]) < 0.5)]
 
 
-def _solve(grid: Grid, settled: Settled, jumps: np.ndarray) -> Cores:
+def _solve(grid: Grid, unfolded: Unfolded, jumps: np.ndarray) -> Cores:
     stretches = _stretches(grid, jumps, int(np.clip(REACH / grid.gate_spacing, *GATES)))
     row, start, stop = stretches.T
-    along = (grid.gate_spacing / GATE) ** GROWTH / grid.fold
-    across = ACROSS * (np.maximum(grid.ranges * grid.spacing, 100.0) / ARC) ** GROWTH / grid.fold
+    along = (grid.gate_spacing / GATE) ** GROWTH / grid.interval
+    across = ACROSS * (np.maximum(grid.ranges * grid.spacing, 100.0) / ARC) ** GROWTH / grid.interval
 
     firsts = np.cumsum(stop - start) - (stop - start)
     stretch = np.repeat(np.arange(row.size), stop - start)
     rows, columns = row[stretch], np.arange(stretch.size) + (start - firsts)[stretch]
     # Step 0 takes a vortex for heavy noise, and may have put a mean in place of the measurement.
-    measured = grid.arrays.velocity[grid.rays[rows], columns - MARGIN] / grid.folds[rows]
-    given = settled.turns[rows, columns]
-    settled.turns[rows, columns] = measured + np.rint(given - measured)
-    before = settled.turns.copy()
+    measured = grid.arrays.velocity[grid.rays[rows], columns - MARGIN] / grid.intervals[rows]
+    given = unfolded.scaled[rows, columns]
+    unfolded.scaled[rows, columns] = measured + np.rint(given - measured)
+    before = unfolded.scaled.copy()
 
     chance, longest = np.ones(stretch.size), (stop - start).max() + 2 * MARGIN
-    room = np.empty((4, longest, CHOICES * CHOICES))
-    chain = settled.turns, stretches, STEP * along, BEND * along
+    scratch = np.empty((4, longest, CHOICES * CHOICES))
+    chain = unfolded.scaled, stretches, STEP * along, BEND * along
     for _ in range(PASSES):
-        likeliest_folds(*chain, across, CHANGE, True, chance, room)
-    solved = settled.turns[rows, columns]
-    kept = in_vortices(grid, before, settled.turns, rows, columns)[rows, columns]
-    settled.turns[rows, columns] = np.where(kept, solved, given)
-    # The rays beside a peak always speak for flattening it, so the ray's own word decides the confidence.
+        likeliest_folds(*chain, across, CHANGE, True, chance, scratch)
+    solved = unfolded.scaled[rows, columns]
+    kept = in_vortices(grid, before, unfolded.scaled, rows, columns)[rows, columns]
+    unfolded.scaled[rows, columns] = np.where(kept, solved, given)
+    # The rays beside a peak always speak for flattening it, so the steps along the ray decide the confidence.
     chance.fill(1)
-    likeliest_folds(*chain, ALONE * across, 1.0, False, chance, room)
+    likeliest_folds(*chain, ALONE * across, 1.0, False, chance, scratch)
     ends = np.stack([start, stop - 1])[..., None] + np.arange(-MARGIN, MARGIN + 1)
-    anchorage = np.nan_to_num(np.fmin(*np.fmax.reduce(settled.certainty[row[:, None], ends], axis=2)))
-    return Cores(rows[kept], columns[kept], chance[kept] ** CAUTION, anchorage[stretch[kept]])
+    end_confidence = np.nan_to_num(np.fmin(*np.fmax.reduce(unfolded.certainty[row[:, None], ends], axis=2)))
+    return Cores(rows[kept], columns[kept], chance[kept] ** CAUTION, end_confidence[stretch[kept]])
 
 
 def _stretches(grid: Grid, jumps: np.ndarray, reach: int) -> np.ndarray:
     """Return the row, first column and end of each stretch of a ray that lies near a jump."""
-    rows, columns = grid.turns.shape
+    rows, columns = grid.scaled.shape
     rays = np.clip(REACH / (grid.ranges[jumps % columns] * grid.spacing + 1), *RAYS)
     beside = np.arange(-RAYS[1], RAYS[1])
     near = (jumps[:, None] + columns * beside)[np.abs(beside + 0.5) < rays[:, None]]
@@ -104,23 +104,23 @@ def _stretches(grid: Grid, jumps: np.ndarray, reach: int) -> np.ndarray:
 
 
 @kernel
-def _find_shear(turns: np.ndarray, labels: np.ndarray, shear: float, found: np.ndarray) -> int:
-    """List the jumps of over half a turn from ray to ray that are a vortex's, and count them.
+def _find_shear(scaled: np.ndarray, labels: np.ndarray, shear: float, found: np.ndarray) -> int:
+    """List the jumps of over Vn from ray to ray that are a vortex's, and count them.
 
     Continuity cannot lose a couplet without leaving such a jump. Noise leaves them too, but the
     wind on its two flanks is the same, and it has little smooth wind around it.
     """
-    rows, columns = turns.shape
+    rows, columns = scaled.shape
     count = 0
     for row in range(rows):
-        here, last = turns[row], turns[row - 1]
+        here, last = scaled[row], scaled[row - 1]
         for place in range(np.uint64(MARGIN), np.uint64(columns - MARGIN)):
             if not abs(here[place] - last[place]) > np.float32(0.5):
                 continue
             column: Any = np.int64(place)
             strongest, wind = 0.0, 0
             for out in range(1, RAYS[0]):
-                ahead, behind, total = turns[(row + out) % rows], turns[(row - 1 - out) % rows], 0.0
+                ahead, behind, total = scaled[(row + out) % rows], scaled[(row - 1 - out) % rows], 0.0
                 for j in range(max(column - FLANK, 0), min(column + FLANK + 1, columns)):
                     step = ahead[j] - behind[j]
                     total += step if step == step else 0.0

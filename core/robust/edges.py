@@ -1,4 +1,4 @@
-"""Step 3: unfold what is left, specks and noise, against the settled gates round about."""
+"""Step 3: unfold the loose gates, which are specks and noise, against the echoes around them."""
 
 from dataclasses import dataclass
 
@@ -10,96 +10,96 @@ from core.robust.grid import MARGIN, Grid
 from core.robust.noise import MISSING, NOISY
 from core.robust.offset import CLUTTER
 from core.robust.patches import Patches
-from core.robust.volume import Evidence, Levels
+from core.robust.volume import Offsets, SampledSweep
 
 BLOCK = 4  # rays and gates that are added up together, to see farther than a window does
 BACKGROUND_WEIGHT = 2.0  # in gates
 CLUTTER_JUMP = 4.0  # m/s: a still gate stays still, unless a fold brings it this near to its guide
 ONLY_NOISE, FEW_SPECKS = 40, 0.1  # a place with more noisy gates and a smaller share of specks has no wind
-DOUBTFUL_PEAK = 0.25  # turns: a loose gate that is unfolded to so far past its guide is doubtful
-SPIKE = 0.7  # turns: a spike's least mean step to its neighbours. A wind beside clutter may have less.
+DOUBTFUL_PEAK = 0.25  # a loose gate that is unfolded to so far past its guide is doubtful
+SPIKE = 0.7  # a spike's least mean step to its neighbours. A wind beside clutter may have less.
 
 GATES, VELOCITY, CERTAINTY, NOISE, SPECKS = range(5)
 
 
 @dataclass(frozen=True)
-class Settled:
-    turns: np.ndarray  # each gate's unfolded velocity
-    certainty: np.ndarray  # of each gate's level
+class Unfolded:
+    scaled: np.ndarray  # each gate's unfolded velocity
+    certainty: np.ndarray  # of each gate's fold offset
     around: np.ndarray  # over each block and its eight neighbours: sums of GATES, VELOCITY and so on
     loose: np.ndarray  # flat indices of the gates that followed their neighbours
 
 
-def settle(grid: Grid, patches: Patches, evidence: Evidence, levels: Levels) -> Settled:
-    """Unfold every gate: those of levelled echoes as they were levelled, and then the loose ones."""
-    echoes, shape = evidence.echoes, grid.turns.shape
-    level, certainty = np.full((2, echoes.sizes.size), np.nan, np.float32)
-    level[evidence.sampled], certainty[evidence.sampled] = levels.turns, levels.certainty
-    shifts = level[echoes.of_patch] + echoes.shifts.astype(np.float32)
-    certainty = np.minimum(certainty[echoes.of_patch], echoes.firmness)
+def unfold_gates(grid: Grid, patches: Patches, sampling: SampledSweep, offsets: Offsets) -> Unfolded:
+    """Unfold every gate: those of sampled echoes by their fold offset, and then the loose ones."""
+    echoes, shape = sampling.echoes, grid.scaled.shape
+    offset, certainty = np.full((2, echoes.sizes.size), np.nan, np.float32)
+    offset[sampling.sampled], certainty[sampling.sampled] = offsets.folds, offsets.certainty
+    shifts = offset[echoes.of_patch] + echoes.shifts.astype(np.float32)
+    certainty = np.minimum(certainty[echoes.of_patch], echoes.link_confidence)
 
-    turns, sure = np.empty(shape, np.float32), np.empty(shape, np.float32)
-    loose = np.empty(turns.size, np.int64)
+    scaled, sure = np.empty(shape, np.float32), np.empty(shape, np.float32)
+    loose = np.empty(scaled.size, np.int64)
     blocks = np.zeros((-(-shape[0] // BLOCK), -(-shape[1] // BLOCK), 5), np.float32)
-    count = _place(grid.turns, patches.labels, patches.folds, shifts, certainty, turns, sure, blocks, loose)
+    count = _place(grid.scaled, patches.labels, patches.folds, shifts, certainty, scaled, sure, blocks, loose)
     along = blocks.copy()
     along[:, 1:] += blocks[:, :-1]
     along[:, :-1] += blocks[:, 1:]
     around = along + np.roll(along, 1, axis=0) + np.roll(along, -1, axis=0)
 
     loose, guides = loose[:count], np.empty((3, count), np.float32)
-    background = levels.background / [grid.fold, grid.fold, 1]
-    cells = evidence.cells.of_row, evidence.cells.of_column, evidence.speckle
-    _guide(loose, turns, sure, around, *cells, background, guides)
-    turns.ravel()[loose], sure.ravel()[loose] = _follow_guides(grid, patches, evidence, loose, *guides)
-    return Settled(turns, sure, around, loose)
+    background = offsets.background / [grid.interval, grid.interval, 1]
+    cells = sampling.cells.of_row, sampling.cells.of_column, sampling.speckle
+    _guide(loose, scaled, sure, around, *cells, background, guides)
+    scaled.ravel()[loose], sure.ravel()[loose] = _follow_guides(grid, patches, sampling, loose, *guides)
+    return Unfolded(scaled, sure, around, loose)
 
 
-def remove_spikes(grid: Grid, settled: Settled, gates: np.ndarray) -> None:
+def remove_spikes(grid: Grid, unfolded: Unfolded, gates: np.ndarray) -> None:
     """Take a fold back from each of these gates that it has pushed away from all its neighbours."""
-    while _remove_spikes(gates, grid.turns, settled.turns, settled.certainty):
+    while _remove_spikes(gates, grid.scaled, unfolded.scaled, unfolded.certainty):
         pass
 
 
 @kernel
-def _remove_spikes(loose: np.ndarray, measured: np.ndarray, turns: np.ndarray, sure: np.ndarray) -> bool:
+def _remove_spikes(loose: np.ndarray, measured: np.ndarray, scaled: np.ndarray, sure: np.ndarray) -> bool:
     """Make one pass, and tell whether it found any."""
     found = False
     for gate in loose:
-        row, column = divmod(gate, turns.shape[1])
-        back = np.sign(np.rint(measured[row, column] - turns[row, column]))
+        row, column = divmod(gate, scaled.shape[1])
+        back = np.sign(np.rint(measured[row, column] - scaled[row, column]))
         count, total, near = -1, 0.0, 0  # the gate itself is in the window
         for k in range(9 if back else 0):
-            step = back * (turns[(row + k // 3 - 1) % len(turns), column + k % 3 - 1] - turns[row, column])
+            step = back * (scaled[(row + k // 3 - 1) % len(scaled), column + k % 3 - 1] - scaled[row, column])
             if not np.isnan(step):
                 count, total, near = count + 1, total + step, near + (step < 0.5)
         if near == 1 and count > 1 and total > SPIKE * count:
-            turns[row, column], sure[row, column], found = turns[row, column] + back, 0, True
+            scaled[row, column], sure[row, column], found = scaled[row, column] + back, 0, True
     return found
 
 
 def _follow_guides(
     grid: Grid,
     patches: Patches,
-    evidence: Evidence,
+    sampling: SampledSweep,
     loose: np.ndarray,
     guide: np.ndarray,
     spread: np.ndarray,
     trust: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move each noisy gate, and each speck as a whole, to the fold nearest its guide."""
-    echoes = evidence.echoes
-    measured, patch = grid.turns.ravel()[loose], patches.labels.ravel()[loose]
+    echoes = sampling.echoes
+    measured, patch = grid.scaled.ravel()[loose], patches.labels.ravel()[loose]
     speck = np.flatnonzero(patch != NOISY)
     echo = echoes.of_patch[patch[speck]]
     folds = np.zeros(loose.size, np.float32)
     folds[speck] = patches.folds.ravel()[loose[speck]] + echoes.shifts[patch[speck]]
-    gap, still = guide - measured - folds, np.abs(measured) < STILL / grid.fold
+    gap, still = guide - measured - folds, np.abs(measured) < STILL / grid.interval
     gap[speck], still[speck] = np.bincount(echo, gap[speck])[echo] / echoes.sizes[echo], echoes.still[echo]
 
     miss = np.abs(gap - np.rint(gap))
     folds += np.rint(gap)
-    stays = np.isnan(gap) | (still & (miss > CLUTTER_JUMP / grid.fold) & (folds != 0))
+    stays = np.isnan(gap) | (still & (miss > CLUTTER_JUMP / grid.interval) & (folds != 0))
     margin = np.maximum(0.5 - miss, 0) / spread**2
     sure = np.minimum(trust, margin / (margin + 6))
     beyond = np.maximum((measured + folds - guide) * np.sign(folds), 0)  # so the fold would make a peak
@@ -109,30 +109,30 @@ def _follow_guides(
 
 @kernel
 def _place(
-    turns: np.ndarray,
+    scaled: np.ndarray,
     labels: np.ndarray,
     folds: np.ndarray,
     shifts: np.ndarray,
     certainty: np.ndarray,
-    settled: np.ndarray,
+    unfolded: np.ndarray,
     sure: np.ndarray,
     blocks: np.ndarray,
     loose: np.ndarray,
 ) -> int:
-    """Unfold the gates of levelled echoes, and add them up by block. List the other gates, and count them."""
-    rows, columns = turns.shape
+    """Unfold the gates of sampled echoes, and add them up by block. List the other gates, and count them."""
+    rows, columns = scaled.shape
     count = 0
     for row in range(rows):
         sums = blocks[row // BLOCK]
         for column in range(columns):
-            settled[row, column] = sure[row, column] = np.nan
+            unfolded[row, column] = sure[row, column] = np.nan
         for block in range(len(sums)):
             gates = velocity = trust = np.float32(0)
             for column in range(np.uint64(BLOCK * block), np.uint64(min(BLOCK * block + BLOCK, columns))):
                 patch = labels[row, column]
                 if patch >= 0 and not np.isnan(shifts[patch]):
-                    value = turns[row, column] + (np.float32(folds[row, column]) + shifts[patch])
-                    settled[row, column], sure[row, column] = value, certainty[patch]
+                    value = scaled[row, column] + (np.float32(folds[row, column]) + shifts[patch])
+                    unfolded[row, column], sure[row, column] = value, certainty[patch]
                     if certainty[patch] != CLUTTER:
                         gates, velocity, trust = (
                             gates + np.float32(1),
@@ -153,7 +153,7 @@ def _place(
 @kernel
 def _guide(
     loose: np.ndarray,
-    settled: np.ndarray,
+    unfolded: np.ndarray,
     sure: np.ndarray,
     around: np.ndarray,
     cell_of_row: np.ndarray,
@@ -165,9 +165,9 @@ def _guide(
     """Find the velocity to expect at each loose gate, with its spread and certainty.
 
     The background gives way to the blocks around, and those to the gates in a 5 x 5 window.
-    Sheer noise and speckle get no guide: pulled toward one, they would look like a wind.
+    Pure noise and speckle get no guide: pulled toward one, they would look like a wind.
     """
-    rows, columns = settled.shape
+    rows, columns = unfolded.shape
     for k in range(loose.size):
         row, column = divmod(loose[k], columns)
         cell, sums = cell_of_row[row] + cell_of_column[column], around[row // BLOCK, column // BLOCK]
@@ -181,7 +181,7 @@ def _guide(
                 for j in range(column - MARGIN, column + MARGIN + 1):
                     if sure[i, j] > CLUTTER:
                         weight += 1
-                        value += settled[i, j]
+                        value += unfolded[i, j]
                         trust += sure[i, j]
         elif speckle[cell] or (sums[NOISE] > ONLY_NOISE and sums[SPECKS] < FEW_SPECKS * sums[NOISE]):
             value = np.nan

@@ -1,7 +1,7 @@
-"""The robust method's view of a sweep: rays in order, and velocity in turns.
+"""The robust method's view of a sweep: rays in order, and velocity scaled by the Nyquist interval, 2 Vn.
 
-A turn is one fold, 2 Vn. Folding then only drops the whole part of a number, and the step
-between two gates is known up to whole turns.
+One fold is then a change by 1, so the step between two gates is known except for a whole number. In this
+package, a velocity with no unit is scaled in this way.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from core.sweep.angles import BLANK, circle, widest_step
 
 MARGIN = 2  # empty columns at each end of a ray, so that no window leaves the array
 BLANKS = 8  # empty rows in a gap between rays: more than any window or bridge spans
-SAME_NYQUIST = 1.05  # rays whose Nyquist velocities are within this ratio can be compared in turns
+SAME_NYQUIST = 1.05  # rays whose Nyquist velocities are within this ratio can be compared when scaled
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,9 @@ class Grid:
 
     arrays: SweepArrays
     rays: np.ndarray  # (rows,): the sweep's ray in each row, or BLANK
-    turns: np.ndarray  # (rows, gates + 2 MARGIN), float32, NaN where there is no value
-    folds: np.ndarray  # (rows,): m/s in one turn
-    fold: float  # the same for a typical row
+    scaled: np.ndarray  # (rows, gates + 2 MARGIN), float32, NaN where there is no value
+    intervals: np.ndarray  # (rows,): 2 Vn, in m/s
+    interval: float  # the same for a typical row
     ranges: np.ndarray  # (columns,), m
     spacing: float  # radians from ray to ray
 
@@ -46,14 +46,16 @@ def grids_of(arrays: SweepArrays) -> list[Grid]:
         left[chosen] = False
         rows = circle(angle[chosen], BLANKS, widest)
         rays = np.where(rows == BLANK, BLANK, chosen[rows])
-        folds = 2 * arrays.nyquist[chosen[rows]]
-        turns = np.empty((rays.size, arrays.ranges.size + 2 * MARGIN), np.float32)
-        _to_turns(arrays.velocity, rays, folds, turns)
+        intervals = 2 * arrays.nyquist[chosen[rows]]
+        scaled = np.empty((rays.size, arrays.ranges.size + 2 * MARGIN), np.float32)
+        _scale(arrays.velocity, rays, intervals, scaled)
         ranges = np.concatenate(
             [arrays.ranges[:1].repeat(MARGIN), arrays.ranges, arrays.ranges[-1:].repeat(MARGIN)]
         )
         spacing = np.radians(min(widest / 3, 360.0 / chosen.size))
-        grids.append(Grid(arrays, rays, turns, folds, float(folds.mean()), np.abs(ranges), float(spacing)))
+        grids.append(
+            Grid(arrays, rays, scaled, intervals, float(intervals.mean()), np.abs(ranges), float(spacing))
+        )
     return grids
 
 
@@ -69,11 +71,11 @@ def window_sum(values: np.ndarray, width: int) -> np.ndarray:
 
 
 @kernel
-def _to_turns(velocity: np.ndarray, rays: np.ndarray, folds: np.ndarray, turns: np.ndarray) -> None:
+def _scale(velocity: np.ndarray, rays: np.ndarray, intervals: np.ndarray, scaled: np.ndarray) -> None:
     for row in range(rays.size):
-        for column in range(turns.shape[1]):
-            turns[row, column] = np.nan
+        for column in range(scaled.shape[1]):
+            scaled[row, column] = np.nan
         if rays[row] != BLANK:
-            values, out, scale = velocity[rays[row]], turns[row, MARGIN:], np.float32(1 / folds[row])
+            values, out, scale = velocity[rays[row]], scaled[row, MARGIN:], np.float32(1 / intervals[row])
             for gate in range(values.size):
                 out[gate] = values[gate] * scale

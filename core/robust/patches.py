@@ -1,4 +1,4 @@
-"""Step 1, first half: join gates into small smooth patches, and hear the votes along their borders."""
+"""Step 1, first half: join gates into small smooth patches, and sum the edge weights between patches."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,32 +9,32 @@ from core.kernels import ONE, kernel
 from core.robust.grid import BLANKS, MARGIN, Grid
 from core.robust.noise import UNVISITED
 
-TILE = 16  # rays and gates. No patch leaves its tile, so one false link spoils little and is outvoted.
+TILE = 16  # rays and gates. No patch leaves its tile, so one false link spoils little.
 _TILE = np.uint64(TILE)
-SMOOTH_TURNS, SMOOTH_SPEED = 0.09, 2.5  # the largest step inside a patch, in turns and in m/s
+SMOOTH_SCALED, SMOOTH_SPEED = 0.09, 2.5  # the largest step inside a patch, scaled and in m/s
 ZERO = 0.75  # m/s: the largest step from a gate that measures less than this, and may be clutter
-WEAKEST_VOTE = 0.12  # a step just under Vn still counts for something
-BRIDGE = 500.0  # m: the gap that halves a vote at a Nyquist velocity of 8 m/s
+LEAST_WEIGHT = 0.12  # a step just under Vn still counts for something
+BRIDGE = 500.0  # m: the gap that halves a weight at a Nyquist velocity of 8 m/s
 LONGEST_BRIDGE = 40  # gates
 MELTING = 3.0  # m/s: half of what snow gains in fall speed as it turns to rain
 
-# A border says that the second patch's level is the first one's plus SHIFT turns.
+# A border says that the second patch's fold offset is the first one's plus SHIFT.
 FIRST, SECOND, SHIFT = 0, 1, 2
-# Its votes: the weight for, less that against; pairs of gates; the sum of their steps; pairs that
-# dissent or that span a gap.
-LEAD, PAIRS, STEP, DOUBTS = range(4)
+# Its weights: those for SHIFT minus those against; pairs of gates; the sum of their steps; pairs that
+# give another shift or that span a gap.
+NET, PAIRS, STEP, DISPUTED = range(4)
 
 
 @dataclass(frozen=True)
 class Patches:
     labels: np.ndarray  # each gate's patch, or MISSING or NOISY
-    folds: np.ndarray  # int8: turns to add to each gate to make its patch continuous
+    folds: np.ndarray  # int8: folds to add to each gate to make its patch continuous
     sizes: np.ndarray  # gates in each patch
-    power: np.ndarray  # each patch's sum of squared measurements, in turns
+    power: np.ndarray  # each patch's sum of squared measurements
     roughness: np.ndarray  # each patch's sum of its gates' roughness
     starts: np.ndarray  # (2, patches): the row and column of each one's first gate
     borders: np.ndarray  # (borders, 3): FIRST, SECOND, SHIFT
-    votes: np.ndarray  # (borders, 4): LEAD, PAIRS, STEP, DOUBTS
+    weights: np.ndarray  # (borders, 4): NET, PAIRS, STEP, DISPUTED
 
 
 def find_patches(grid: Grid, labels: np.ndarray, roughness: np.ndarray) -> Patches:
@@ -42,29 +42,29 @@ def find_patches(grid: Grid, labels: np.ndarray, roughness: np.ndarray) -> Patch
     most = int(np.count_nonzero(labels == UNVISITED))
     folds = np.zeros(labels.shape, np.int8)
     sums = np.empty((most, 5), np.float32)
-    smooth = min(SMOOTH_TURNS, SMOOTH_SPEED / grid.fold)
+    smooth = min(SMOOTH_SCALED, SMOOTH_SPEED / grid.interval)
     count = _grow(
-        grid.turns,
+        grid.scaled,
         roughness,
         labels,
         folds,
         sums,
         smooth,
-        ZERO / grid.fold,
+        ZERO / grid.interval,
         np.empty((TILE * TILE, 3), np.uint64),
     )
 
     # Wind differences grow about as the square root of distance, so a bridge's reach grows as Vn squared.
-    reach = BRIDGE * (grid.fold / 16.0) ** 2
-    borders, votes = np.empty((2 * most, 3), np.int32), np.empty((2 * most, 4), np.float32)
+    reach = BRIDGE * (grid.interval / 16.0) ** 2
+    borders, weights = np.empty((2 * most, 3), np.int32), np.empty((2 * most, 4), np.float32)
     last, latest = np.empty(labels.shape[1], np.int64), np.zeros(count, np.int64)
     rising = np.sin(np.radians(grid.arrays.elevation[grid.rays]))
-    melting = -rising * min(MELTING / grid.fold, 0.3)
+    melting = -rising * min(MELTING / grid.interval, 0.3)
     places = grid.ranges / reach, grid.spacing, melting
-    found = _vote(grid.turns, labels, folds, *places, last, latest, borders, votes)
+    found = _weigh_borders(grid.scaled, labels, folds, *places, last, latest, borders, weights)
     sizes, power, rough = sums[:count, :3].T.copy()
     starts = sums[:count, 3:].T.astype(np.int64)
-    return Patches(labels, folds, sizes, power, rough, starts, borders[:found].copy(), votes[:found].copy())
+    return Patches(labels, folds, sizes, power, rough, starts, borders[:found].copy(), weights[:found].copy())
 
 
 @kernel
@@ -75,7 +75,7 @@ def _linked(value: float, other: float, smooth: float, still: float) -> bool:
 
 @kernel
 def _take_run(
-    turns: np.ndarray,
+    scaled: np.ndarray,
     labels: np.ndarray,
     folds: np.ndarray,
     row: Any,
@@ -94,7 +94,7 @@ def _take_run(
             ahead = at + ONE if side else at - ONE
             if ahead // _TILE != start // _TILE or labels[row, ahead] != UNVISITED:
                 break
-            here, there = turns[row, at], turns[row, ahead]
+            here, there = scaled[row, at], scaled[row, ahead]
             if not _linked(here, there, smooth, still):
                 break
             labels[row, ahead], folds[row, ahead] = patch, folds[row, at] + np.int8(np.rint(here - there))
@@ -104,7 +104,7 @@ def _take_run(
 
 @kernel
 def _grow(
-    turns: np.ndarray,
+    scaled: np.ndarray,
     roughness: np.ndarray,
     labels: np.ndarray,
     folds: np.ndarray,
@@ -114,7 +114,7 @@ def _grow(
     queue: np.ndarray,
 ) -> np.int64:
     """Flood each patch from its first gate, run by run along the rays. Return the number of patches."""
-    rows, columns = turns.shape
+    rows, columns = scaled.shape
     count = np.int64(0)
     for seed_row in range(np.uint64(rows)):
         top = seed_row - seed_row % _TILE
@@ -122,20 +122,20 @@ def _grow(
         for seed in range(np.uint64(columns)):
             if labels[seed_row, seed] != UNVISITED:
                 continue
-            _take_run(turns, labels, folds, seed_row, seed, count, smooth, still, queue, np.int64(0))
+            _take_run(scaled, labels, folds, seed_row, seed, count, smooth, still, queue, np.int64(0))
             head, tail, size, squares, rough = 0, np.int64(1), 0, 0.0, 0.0
             while head < tail:
                 row, first, end = queue[head, 0], queue[head, 1], queue[head, 2]
                 head += 1
                 for column in range(first, end):
                     size += 1
-                    squares += turns[row, column] ** 2
+                    squares += scaled[row, column] ** 2
                     rough += roughness[row, column]
                 for i in (row - ONE, row + ONE):  # unsigned: the row before the first is beyond the last
                     for j in range(first, end if top <= i < bottom else first):
-                        if labels[i, j] == UNVISITED and _linked(turns[row, j], turns[i, j], smooth, still):
-                            folds[i, j] = folds[row, j] + np.int8(np.rint(turns[row, j] - turns[i, j]))
-                            _take_run(turns, labels, folds, i, j, count, smooth, still, queue, tail)
+                        if labels[i, j] == UNVISITED and _linked(scaled[row, j], scaled[i, j], smooth, still):
+                            folds[i, j] = folds[row, j] + np.int8(np.rint(scaled[row, j] - scaled[i, j]))
+                            _take_run(scaled, labels, folds, i, j, count, smooth, still, queue, tail)
                             tail += 1
             sums[count, 0], sums[count, 1], sums[count, 2] = size, squares, rough
             sums[count, 3], sums[count, 4] = seed_row, seed
@@ -144,8 +144,8 @@ def _grow(
 
 
 @kernel
-def _vote(
-    turns: np.ndarray,
+def _weigh_borders(
+    scaled: np.ndarray,
     labels: np.ndarray,
     folds: np.ndarray,
     ranges: np.ndarray,
@@ -154,14 +154,14 @@ def _vote(
     last: np.ndarray,
     latest: np.ndarray,
     borders: np.ndarray,
-    votes: np.ndarray,
+    weights: np.ndarray,
 ) -> int:
     """Compare each gate with the last good one on its ray and on its ring. Return the number of borders.
 
-    A vote weighs most for a step of whole turns, least for half a turn, and fades across a gap.
-    Along a steep ray, a step of about half a turn is read as rain below snow: ``melting`` tips it.
+    A pair weighs most for a step of whole folds, least for a step of Vn, and less across a gap.
+    Along a steep ray, a step of about Vn is read as rain below snow: ``melting`` decides its sign.
     """
-    rows, columns = turns.shape
+    rows, columns = scaled.shape
     for column in range(columns):
         last[column] = -BLANKS
         for row in range(1 - min(BLANKS, rows), 0):
@@ -182,7 +182,7 @@ def _vote(
                 if row - i >= BLANKS or column - j >= LONGEST_BRIDGE or labels[i, j] == patch:
                     continue
                 gap = (row - i - 1) * spacing * ranges[j] if along_ring else ranges[column - 1] - ranges[j]
-                step = turns[i, j] - turns[row, column]
+                step = scaled[i, j] - scaled[row, column]
                 whole = np.rint(step if along_ring else step - melting[row])
                 shift = int(whole) + folds[i, j] - folds[row, column]
                 k = latest[patch]
@@ -195,13 +195,13 @@ def _vote(
                     k = latest[patch] = count
                     count += 1
                     borders[k, FIRST], borders[k, SECOND], borders[k, SHIFT] = labels[i, j], patch, shift
-                    votes[k, LEAD] = votes[k, PAIRS] = votes[k, STEP] = votes[k, DOUBTS] = 0
+                    weights[k, NET] = weights[k, PAIRS] = weights[k, STEP] = weights[k, DISPUTED] = 0
                 miss = (
                     abs(step - whole) if along_ring else abs(step - whole - melting[row]) - abs(melting[row])
                 )
-                votes[k, LEAD] += max(1 - 2 * max(miss, 0.0), WEAKEST_VOTE) / (1 + abs(gap))
-                votes[k, PAIRS] += 1
-                votes[k, STEP] += whole - step
-                votes[k, DOUBTS] += row - i + column - j > 1
+                weights[k, NET] += max(1 - 2 * max(miss, 0.0), LEAST_WEIGHT) / (1 + abs(gap))
+                weights[k, PAIRS] += 1
+                weights[k, STEP] += whole - step
+                weights[k, DISPUTED] += row - i + column - j > 1
             before, last[at] = column, row
     return count

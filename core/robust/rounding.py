@@ -1,4 +1,4 @@
-"""A first guess at the levels of many echoes at once: fit them freely, then round the surest first."""
+"""A first guess at many fold offsets: fit them as real numbers, then round the surest first."""
 
 import numpy as np
 from scipy import sparse
@@ -10,17 +10,17 @@ REFITS = 3
 
 
 def first_guess(at_zero: np.ndarray, gains: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """Return whole levels that make ``at_zero + gains @ levels`` small, and the groups that hang together."""
-    mean, covariance = _fractional_levels(at_zero, gains)
+    """Return whole offsets that make ``at_zero + gains @ offsets`` small, and the groups of linked echoes."""
+    mean, covariance = _fractional_offsets(at_zero, gains)
     count = mean.size + 1
-    parents, levels, grounded = np.zeros(count, np.int64), np.zeros(count), np.zeros((count, count))
+    parents, offsets, grounded = np.zeros(count, np.int64), np.zeros(count), np.zeros((count, count))
     grounded[1:, 1:] = covariance
-    _round_together(np.append(0.0, mean), grounded, np.arange(count), parents, levels)
-    return levels[1:], _groups(parents)
+    _round_together(np.append(0.0, mean), grounded, np.arange(count), parents, offsets)
+    return offsets[1:], _groups(parents)
 
 
-def _fractional_levels(at_zero: np.ndarray, gains: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """Fit levels that need not be whole, by reweighted least squares. Return them with their covariance."""
+def _fractional_offsets(at_zero: np.ndarray, gains: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Fit offsets as real numbers, by reweighted least squares. Return them with their covariance."""
     weights, across = np.ones(at_zero.size), gains.T.tocsr()
     weighted = across.copy()
     for _ in range(REFITS):
@@ -48,7 +48,7 @@ def _invert(matrix: np.ndarray, pivot: np.ndarray) -> None:
 
 
 def _groups(parents: np.ndarray) -> np.ndarray:
-    """Return, as columns of members, each echo alone and each with all those whose levels hang on its own."""
+    """Return, as columns of members, each echo alone and each with all those whose offsets depend on it."""
     under = np.eye(parents.size, dtype=bool)
     for echo in range(1, parents.size):
         under[echo] |= under[parents[echo]]
@@ -62,12 +62,12 @@ def _round_together(
     covariance: np.ndarray,
     echoes: np.ndarray,
     parents: np.ndarray,
-    levels: np.ndarray,
+    offsets: np.ndarray,
 ) -> None:
-    """Fix the surest difference between two levels, let the others learn from it, and go on.
+    """Fix the surest difference between two offsets, update the others, and repeat.
 
-    Number 0 is the ground, whose level is zero. Echoes that are sure of each other so pool
-    their evidence before any of them has to commit to a level.
+    Number 0 is the ground, whose offset is zero. In this way, echoes with a sure difference combine
+    their evidence before any of their offsets is fixed.
     """
     for left in range(mean.size, 1, -1):
         a, b, best = 0, 1, -1.0
@@ -79,7 +79,7 @@ def _round_together(
         if echoes[a] > echoes[b]:
             a, b = b, a
         gap, variance = mean[b] - mean[a], covariance[a, a] + covariance[b, b] - 2 * covariance[a, b]
-        parents[echoes[b]], levels[echoes[b]] = echoes[a], np.rint(gap)
+        parents[echoes[b]], offsets[echoes[b]] = echoes[a], np.rint(gap)
 
         link = covariance[b]  # b's row is free from here on
         for i in range(left):
@@ -95,4 +95,4 @@ def _round_together(
         for i in range(end):
             covariance[b, i] = covariance[i, b] = covariance[end, end if i == b else i]
     for echo in range(1, mean.size):
-        levels[echo] += levels[parents[echo]]
+        offsets[echo] += offsets[parents[echo]]

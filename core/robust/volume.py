@@ -1,4 +1,4 @@
-"""Gather the samples of all sweeps, have their echoes levelled, and hand each sweep its share."""
+"""Step 2 for a volume: join the samples of all sweeps, find the fold offsets, and split them by sweep."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -10,19 +10,19 @@ from scipy import sparse
 from core.names import DOUBTFUL_BELOW
 from core.robust.cells import LOOSE, Cells, Samples, numbered
 from core.robust.continuity import Echoes
-from core.robust.offset import Census, Misfits, find_levels
-from core.robust.patches import FIRST, LEAD, PAIRS, SECOND, SHIFT
+from core.robust.offset import Misfits, RankedEchoes, find_offsets
+from core.robust.patches import FIRST, NET, PAIRS, SECOND, SHIFT
 from core.robust.rounding import TAILS
-from core.robust.windfield import Forecast, predict
+from core.robust.wind_model import Prediction, predict
 from core.threads import in_parallel
 from core.wind import Wind
 
 FEWEST_GATES = 3  # in a sample that counts
-MOST_SWEEPS = 24  # levelled together: the search for neighbours grows as the square of their number
+MOST_SWEEPS = 24  # solved together: the search for neighbours grows as the square of their number
 CHANGE = 2.0  # m/s: how much an echo's velocity usually differs from that in the volume before
-BORDER = 3.0  # the misfit of one turn across a border of one pair of gates, for each unit of its vote
+BORDER = 3.0  # the misfit of one fold across a border of one pair of gates, per unit of its weight
 LENGTH = 0.85  # the power of its length with which that grows
-IDLE_VOTE = 0.2  # a mean vote that says nothing
+IDLE_WEIGHT = 0.2  # a mean weight that tells nothing
 GUSTS = 2.0  # m/s: how far one gate strays from even the best background
 STRENGTHS = (0.4, 1.8)  # of the large-scale wind, against the usual one. They are tried too
 IN_DOUBT = 0.1  # if that leaves the offset of this share of the gates in doubt
@@ -30,47 +30,47 @@ TURBULENCE = (0.6, 3.0)  # limits on how much rougher than the model a volume is
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """What one sweep brings. Its samples number the echoes by their place in ``sampled``."""
+class SampledSweep:
+    """The echoes of one sweep. Its samples number the echoes by their place in ``sampled``."""
 
     echoes: Echoes
     sampled: np.ndarray
     cells: Cells
     speckle: np.ndarray  # whether each cell's specks are noise
     samples: Samples
-    earlier: np.ndarray  # each sampled echo's level in the volume before, or NaN
+    previous: np.ndarray  # each sampled echo's fold offset in the previous volume, or NaN
 
 
 @dataclass(frozen=True)
-class Levels:
-    """What one sweep gets back."""
+class Offsets:
+    """The fold offsets of one sweep."""
 
-    turns: np.ndarray  # to add to each sampled echo
+    folds: np.ndarray  # to add to each sampled echo
     certainty: np.ndarray  # of each sampled echo
     background: np.ndarray  # (cells, 3): the velocity to expect of a loose gate, its spread and certainty
 
 
 class _Fit(NamedTuple):
     cost: float  # the negative log likelihood of the samples
-    forecast: Forecast
-    levels: np.ndarray
+    prediction: Prediction
+    offsets: np.ndarray
     certainty: np.ndarray
 
 
-def level_volume(sweeps: Sequence[Evidence], wind: Wind | None) -> list[Levels]:
-    """Level a volume whole or, if it is very long, in parts that each reach from its bottom to its top."""
+def offsets_of_volume(sweeps: Sequence[SampledSweep], wind: Wind | None) -> list[Offsets]:
+    """Solve a volume whole or, if it is very long, in parts that each reach from its bottom to its top."""
     count = -(-len(sweeps) // MOST_SWEEPS)
     order = np.argsort([np.sum(s.samples.beam[:, 2]) / max(s.samples.echo.size, 1) for s in sweeps])
     parts = [np.sort(order[first::count]) for first in range(count)]
-    shares = in_parallel(lambda part: _level([sweeps[i] for i in part], wind), parts)
-    levels = {
+    shares = in_parallel(lambda part: _solve([sweeps[i] for i in part], wind), parts)
+    offsets = {
         i: one for part, share in zip(parts, shares, strict=True) for i, one in zip(part, share, strict=True)
     }
-    return [levels[i] for i in sorted(levels)]
+    return [offsets[i] for i in sorted(offsets)]
 
 
-def _level(sweeps: Sequence[Evidence], wind: Wind | None) -> list[Levels]:
-    """Level all echoes at once. They are ranked from the largest down, with the still ones last."""
+def _solve(sweeps: Sequence[SampledSweep], wind: Wind | None) -> list[Offsets]:
+    """Solve all echoes at once. They are ranked from the largest down, with the still ones last."""
     sizes = np.concatenate([sweep.echoes.sizes[sweep.sampled] for sweep in sweeps])
     still = np.concatenate([sweep.echoes.still[sweep.sampled] for sweep in sweeps])
     by_rank = np.lexsort((-sizes, still))
@@ -80,41 +80,46 @@ def _level(sweeps: Sequence[Evidence], wind: Wind | None) -> list[Levels]:
     samples = _in_order(sweeps, ranks, first_cells, still)
 
     guides = int(np.searchsorted(samples.echo, np.count_nonzero(~still)))
-    ties = *map(_borders, sweeps, ranks), *map(_memories, sweeps, ranks)
+    ties = *map(_borders, sweeps, ranks), *map(_ties_to_previous, sweeps, ranks)
     borders = [np.concatenate(part) for part in zip(*ties, strict=True)]
-    census = Census(sizes[by_rank], still, float(samples.fold[:1].sum()))
+    ranked = RankedEchoes(sizes[by_rank], still, float(samples.interval[:1].sum()))
 
     def fit(strength: float) -> _Fit:
-        forecast = predict(samples, guides, wind, strength)
-        misfits, turbulence = _misfits(samples, forecast, still.size, *borders)
-        levels, certainty = find_levels(misfits, census)
-        left = (misfits.at_zero + misfits.gains @ levels)[~still[misfits.owners]]
+        prediction = predict(samples, guides, wind, strength)
+        misfits, turbulence = _misfits(samples, prediction, still.size, *borders)
+        offsets, certainty = find_offsets(misfits, ranked)
+        left = (misfits.at_zero + misfits.gains @ offsets)[~still[misfits.owners]]
         cost = (TAILS + 1) / 2 * np.log(TAILS + left**2).sum() + np.log(
-            turbulence * forecast.spread[:guides]
+            turbulence * prediction.spread[:guides]
         ).sum()
-        return _Fit(cost, forecast, levels, certainty)
+        return _Fit(cost, prediction, offsets, certainty)
 
     fits = [fit(1.0)]
-    if census.sizes[~still] @ (fits[0].certainty[~still] < DOUBTFUL_BELOW) > IN_DOUBT * census.sizes.sum():
+    if ranked.sizes[~still] @ (fits[0].certainty[~still] < DOUBTFUL_BELOW) > IN_DOUBT * ranked.sizes.sum():
         fits += in_parallel(fit, STRENGTHS)
-    _, forecast, levels, certainty = min(fits, key=lambda one: one.cost)
+    _, prediction, offsets, certainty = min(fits, key=lambda one: one.cost)
     # A weak prior is sure of every slow wind, so the choice must make no echo surer than it was.
-    certainty = np.minimum(certainty, np.maximum(fits[0].certainty, 0) * (levels == fits[0].levels))
+    certainty = np.minimum(certainty, np.maximum(fits[0].certainty, 0) * (offsets == fits[0].offsets))
 
-    background = _background(samples, forecast, guides, levels, certainty, first_cells[-1])
+    background = _background(samples, prediction, guides, offsets, certainty, first_cells[-1])
     shares = np.split(background, first_cells[1:-1])
-    return [Levels(levels[rank], certainty[rank], share) for rank, share in zip(ranks, shares, strict=True)]
+    return [Offsets(offsets[rank], certainty[rank], share) for rank, share in zip(ranks, shares, strict=True)]
 
 
 def _misfits(
-    samples: Samples, forecast: Forecast, count: int, pairs: np.ndarray, shifts: np.ndarray, pull: np.ndarray
+    samples: Samples,
+    prediction: Prediction,
+    count: int,
+    pairs: np.ndarray,
+    shifts: np.ndarray,
+    pull: np.ndarray,
 ) -> tuple[Misfits, float]:
     """Make a misfit of each sample that belongs to one of the ``count`` echoes, and of each border."""
     owned = slice(np.count_nonzero(samples.echo < count))
-    at_zero = ((samples.velocity - forecast.of(samples.velocity)) / forecast.spread)[owned]
-    moves = _rows(samples.fold[owned, None], samples.echo[owned, None], count)
-    gains = moves - forecast.weights[owned, owned] @ moves
-    gains.data /= np.repeat(forecast.spread[owned], np.diff(gains.indptr))
+    at_zero = ((samples.velocity - prediction.of(samples.velocity)) / prediction.spread)[owned]
+    moves = _rows(samples.interval[owned, None], samples.echo[owned, None], count)
+    gains = moves - prediction.weights[owned, owned] @ moves
+    gains.data /= np.repeat(prediction.spread[owned], np.diff(gains.indptr))
     turbulence = _turbulence(at_zero, gains)
     rows = gains / turbulence, _rows(pull, pairs, count)
     owners = np.concatenate([samples.echo[owned], pairs.max(axis=1)])
@@ -123,14 +128,19 @@ def _misfits(
 
 
 def _background(
-    samples: Samples, forecast: Forecast, guides: int, levels: np.ndarray, certainty: np.ndarray, cells: int
+    samples: Samples,
+    prediction: Prediction,
+    guides: int,
+    offsets: np.ndarray,
+    certainty: np.ndarray,
+    cells: int,
 ) -> np.ndarray:
-    """Give each cell the velocity of its largest echo or, with none, the forecast for its loose gates."""
-    loose = samples.echo == levels.size
-    velocity = samples.velocity + samples.fold * np.append(levels, 0)[samples.echo]
-    velocity = np.where(loose, forecast.of(velocity), velocity)
-    spread = np.hypot(GUSTS, np.where(loose, forecast.spread, np.sqrt(samples.variance)))
-    sure = np.append(certainty, 0.0)[np.where(loose, samples.echo[forecast.nearest], samples.echo)]
+    """Give each cell the velocity of its largest echo or, with none, the prediction for its loose gates."""
+    loose = samples.echo == offsets.size
+    velocity = samples.velocity + samples.interval * np.append(offsets, 0)[samples.echo]
+    velocity = np.where(loose, prediction.of(velocity), velocity)
+    spread = np.hypot(GUSTS, np.where(loose, prediction.spread, np.sqrt(samples.variance)))
+    sure = np.append(certainty, 0.0)[np.where(loose, samples.echo[prediction.nearest], samples.echo)]
     chosen = np.concatenate([np.argsort(samples.count[:guides], kind="stable"), np.flatnonzero(loose)])
     background = np.tile([0.0, GUSTS, 0.0], (cells, 1))
     background[samples.cell[chosen]] = np.column_stack([velocity, spread, sure])[chosen]
@@ -138,7 +148,7 @@ def _background(
 
 
 def _in_order(
-    sweeps: Sequence[Evidence], ranks: Sequence[np.ndarray], first_cells: np.ndarray, still: np.ndarray
+    sweeps: Sequence[SampledSweep], ranks: Sequence[np.ndarray], first_cells: np.ndarray, still: np.ndarray
 ) -> Samples:
     """Join the sweeps' samples, echo after echo by rank. Loose samples come last, numbered after all echoes.
 
@@ -165,36 +175,36 @@ def _in_order(
 
 
 def _turbulence(at_zero: np.ndarray, gains: sparse.csr_array) -> float:
-    """Return the usual size of the misfits that no level can change."""
+    """Return the usual size of the misfits that no fold offset can change."""
     inside = (np.diff(gains.indptr) == 1) & (np.abs(gains.sum(axis=1)) < 0.3)
     usual = np.median(np.concatenate([np.abs(at_zero[inside]) / 0.75, np.ones(10)]))
     return float(np.clip(usual, *TURBULENCE))
 
 
-def _borders(sweep: Evidence, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the weak borders between sampled echoes: both ranks, the shift, and the misfit of one turn.
+def _borders(sweep: SampledSweep, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the weak borders between sampled echoes: both ranks, the shift, and the misfit of one fold.
 
-    That grows with the mean vote, and a little less with length than independent votes would make it.
+    That grows with the mean weight, and with length a little less than it would for independent pairs.
     """
     echoes = sweep.echoes
     number = numbered(echoes, sweep.sampled, rank)
     number[echoes.still] = LOOSE
     pairs = number[echoes.borders[:, [FIRST, SECOND]]]
     both = (pairs != LOOSE).all(axis=1)
-    lead, count = echoes.votes[both, LEAD], echoes.votes[both, PAIRS]
-    pull = BORDER * count**LENGTH * np.maximum(lead / count - IDLE_VOTE, 0)
+    net, count = echoes.weights[both, NET], echoes.weights[both, PAIRS]
+    pull = BORDER * count**LENGTH * np.maximum(net / count - IDLE_WEIGHT, 0)
     return pairs[both], echoes.borders[both, SHIFT], np.outer(pull, [-1, 1])
 
 
-def _memories(sweep: Evidence, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return, in the same form, each echo's tie to its level in the volume before.
+def _ties_to_previous(sweep: SampledSweep, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return, in the same form, each echo's tie to its fold offset in the previous volume.
 
     It is two misfits however large the echo: enough to settle a narrow sector, and so few that an old
-    mistake gives way to data that knows better.
+    mistake gives way to better data.
     """
-    known = np.repeat(np.flatnonzero(np.isfinite(sweep.earlier)), 2)
-    pull = np.full(known.size, sweep.samples.fold[:1].sum() / CHANGE)
-    return np.outer(rank[known], [1, 1]), sweep.earlier[known], np.outer(pull, [0, 1])
+    known = np.repeat(np.flatnonzero(np.isfinite(sweep.previous)), 2)
+    pull = np.full(known.size, sweep.samples.interval[:1].sum() / CHANGE)
+    return np.outer(rank[known], [1, 1]), sweep.previous[known], np.outer(pull, [0, 1])
 
 
 def _rows(gains: np.ndarray, echoes: np.ndarray, count: int) -> sparse.csr_array:

@@ -41,7 +41,7 @@ def _windows(
     """Yield the gates around each peak of shear, their km across and along the beam, and its step."""
     count, gates = len(velocity), int(np.clip(REACH / grid.gate_spacing, *GATES))
     near = velocity[(rows + np.arange(-2, 2)[:, None, None]) % count, columns + np.arange(-1, 2)[:, None]]
-    shear = np.abs(np.nansum(near[2:] - near[1::-1], axis=(0, 1))) / 6 * grid.fold
+    shear = np.abs(np.nansum(near[2:] - near[1::-1], axis=(0, 1))) / 6 * grid.interval
     strong = np.flatnonzero(shear > WEAKEST)
     left = strong[np.argsort(-shear[strong], kind="stable")]
     while left.size:

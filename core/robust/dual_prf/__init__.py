@@ -45,17 +45,17 @@ def prf_shift(arrays: SweepArrays) -> np.ndarray | None:
     for grid in grids_of(arrays):
         if (factors := ray_factors(grid, arrays.pulse_rates)) is not None:
             real = grid.rays != BLANK
-            speeds = (grid.folds / factors).astype(np.float32)
+            speeds = (grid.intervals / factors).astype(np.float32)
             shift[grid.rays[real]] = _shifts(grid, factors)[real, MARGIN:-MARGIN] * speeds[real, None]
     return shift
 
 
 def _shifts(grid: Grid, factors: np.ndarray) -> np.ndarray:
-    shifts, has_wind = first_guess(grid.turns, factors)
-    refine(grid.turns, factors, has_wind, shifts)
+    shifts, has_wind = first_guess(grid.scaled, factors)
+    refine(grid.scaled, factors, has_wind, shifts)
     keep_verified(grid, factors, has_wind, shifts)
     # Of the shifts that differ by whole Nyquist intervals, take the one that ends within ±Vn.
     row, gate = np.nonzero(shifts * (factors % 1 == 0)[:, None])
-    beyond = np.rint(grid.turns[row, gate] + shifts[row, gate] / factors[row])
+    beyond = np.rint(grid.scaled[row, gate] + shifts[row, gate] / factors[row])
     shifts[row, gate] -= (beyond * factors[row]).astype(np.int8)
     return shifts

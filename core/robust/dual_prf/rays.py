@@ -74,7 +74,7 @@ def stated_rates(sweep: xr.Dataset) -> PulseRates:
 
 def ray_factors(grid: Grid, rates: PulseRates) -> np.ndarray | None:
     """Return each row's factor, or None if the sweep's jumps are not those of dual-PRF errors."""
-    steps = np.diff(grid.turns, axis=1)
+    steps = np.diff(grid.scaled, axis=1)
     steps = np.abs(steps - np.rint(steps))
     best, factors = 0.0 if rates.ratio else UNUSUAL, None
     for ratio in (rates.ratio,) if rates.ratio else USUAL_RATIOS:

@@ -72,7 +72,7 @@ def keep_verified(grid: Grid, factors: np.ndarray, has_wind: np.ndarray, shifts:
     rows, columns = shifts.shape
     at = np.flatnonzero(shifts)
     run = np.cumsum(np.diff(at, prepend=-2) > 1) - 1
-    measured, count = grid.turns.ravel(), shifts.ravel()
+    measured, count = grid.scaled.ravel(), shifts.ravel()
     factor = factors[at // columns]
     shifted = measured.copy()
     shifted[at] += count[at] / factor
@@ -97,7 +97,7 @@ def keep_verified(grid: Grid, factors: np.ndarray, has_wind: np.ndarray, shifts:
 
     in_wind = in_runs(has_wind.ravel()[at]) / np.bincount(run)
     fits = (fitting > SUPPORT * around) & (after <= REDUCED * before) & (in_wind > 0.5)
-    is_still = in_runs(np.abs(measured[at]) > STILL / grid.fold) == 0
+    is_still = in_runs(np.abs(measured[at]) > STILL / grid.interval) == 0
     verified = np.where(is_still, after < STILL_EXACT * before, fits | (after < EXACT * before))
     count[at[~(verified & (in_wind > 0))[run]]] = 0
 

@@ -1,4 +1,4 @@
-"""The level of detached echoes, with and without a guide, and of very long volumes."""
+"""The fold offset of detached echoes, with and without a guide, and of very long volumes."""
 
 from dataclasses import replace
 
@@ -24,7 +24,7 @@ def test_a_storm_that_moves_in_its_own_way_keeps_the_fold_nearest_the_wind(own):
     assert not wrong(unfold(truth, 16), truth).any()
 
 
-def test_the_volume_before_gives_a_lone_cell_its_level():
+def test_the_volume_before_gives_a_lone_cell_its_offset():
     x, y = xy()
     truth = np.where(np.hypot(x - 45, y - 20) < 4, uniform(26, toward=66), np.nan)
     (alone,), (guided,) = (robust.unfold([arrays(truth, 7, expected=e)], None) for e in (None, truth + 1))
@@ -40,9 +40,9 @@ def test_a_full_circle_overrules_a_mistake_in_the_volume_before(folds):
 
 
 def test_a_long_volume_is_levelled_in_parts_of_bounded_size(monkeypatch):
-    parts, level = [], volume._level
+    parts, level = [], volume._solve
     monkeypatch.setattr(
-        volume, "_level", lambda sweeps, wind: parts.append(len(sweeps)) or level(sweeps, wind)
+        volume, "_solve", lambda sweeps, wind: parts.append(len(sweeps)) or level(sweeps, wind)
     )
     elevations = np.linspace(0.5, 12, 50)
     truths = [uniform(30, ranges=RANGES[:20]) * np.cos(np.radians(e)) for e in elevations]

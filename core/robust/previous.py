@@ -1,4 +1,4 @@
-"""What the volume before says of each echo's level."""
+"""The fold offsets that the previous volume suggests."""
 
 import numpy as np
 
@@ -9,19 +9,19 @@ from core.robust.patches import Patches
 from core.sweep.angles import BLANK
 
 FEWEST_SHARED, LEAST_SHARE = 5, 0.05  # gates of an echo that were seen then too
-FARTHEST = 20  # turns
+FARTHEST = 20  # folds
 
 
-def earlier_levels(grid: Grid, patches: Patches, echoes: Echoes, sampled: np.ndarray) -> np.ndarray:
-    """Return the turns that would make each sampled echo as it was, or NaN where that is not known.
+def previous_offsets(grid: Grid, patches: Patches, echoes: Echoes, sampled: np.ndarray) -> np.ndarray:
+    """Return the folds that would make each sampled echo as it was, or NaN where that is not known.
 
     They are the median over its gates, and need not be whole.
     """
-    levels, expected = np.full(sampled.size, np.nan), grid.arrays.expected
+    offsets, expected = np.full(sampled.size, np.nan), grid.arrays.expected
     if expected is None or not sampled.size:
-        return levels
+        return offsets
     inner = np.s_[:, MARGIN:-MARGIN]
-    gaps = expected[grid.rays] / grid.folds[:, None] - grid.turns[inner] - patches.folds[inner]
+    gaps = expected[grid.rays] / grid.intervals[:, None] - grid.scaled[inner] - patches.folds[inner]
     known = (patches.labels[inner] >= 0) & (np.abs(gaps) < FARTHEST) & (grid.rays != BLANK)[:, None]
     patch = patches.labels[inner][known]
     echo = numbered(echoes, sampled, np.arange(sampled.size))[echoes.of_patch][patch]
@@ -30,5 +30,5 @@ def earlier_levels(grid: Grid, patches: Patches, echoes: Echoes, sampled: np.nda
     counts = np.bincount(echo[echo != LOOSE], minlength=sampled.size)
     enough = counts >= np.maximum(FEWEST_SHARED, LEAST_SHARE * echoes.sizes[sampled])
     seen = np.flatnonzero(enough & ~echoes.still[sampled])  # what may be clutter does not follow the wind
-    levels[seen] = ordered[(np.cumsum(counts) - (counts + 1) // 2)[seen]] - apart * seen
-    return levels
+    offsets[seen] = ordered[(np.cumsum(counts) - (counts + 1) // 2)[seen]] - apart * seen
+    return offsets

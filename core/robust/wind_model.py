@@ -1,12 +1,11 @@
-"""What winds are like, and so what one sample's velocity should be, given the samples near it.
+"""A statistical model of the wind, which predicts each sample's velocity from the samples near it.
 
-The wind is taken as a Gaussian random field: a profile that varies with height, plus eddies
-of four sizes that mostly rotate and hardly diverge. That air is not made or lost at the radar
-is why a ring's maximum and minimum balance, so this holds the paper's rule, and carries it
-over to part of a ring, to the rings beside it and to the sweeps above and below. Each echo also
-moves in its own way, so its departure from its surroundings counts once, and not once a sample.
+The wind is a Gaussian random field: a profile that varies with height, plus eddies of four sizes that
+rotate more than they diverge. By mass continuity, the maximum and minimum on a ring nearly cancel. So the
+model contains the paper's rule, and extends it to part of a ring and to other rings and sweeps. Each echo
+also has a motion of its own, so its departure from the wind counts once, however large the echo is.
 
-Each sample is predicted from the nearest of those before it, which is known as Vecchia's approximation.
+Each sample is predicted from the nearest of those before it (Vecchia's approximation).
 """
 
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from core.threads import CORES, in_parallel
 from core.wind import Wind, components
 
 FEW, MANY = 11, 31  # neighbours
-LEADING = 4  # an echo's first samples carry most of what is known of its level, so they get MANY
+LEADING = 4  # an echo's first samples carry most of what is known of its offset, so they get MANY
 # Each row: m/s of rotating and of diverging wind; width and depth in km. The first two are the profile.
 EDDIES = np.array([
     (23.0, 0.0, np.inf, 18.0),
@@ -43,19 +42,19 @@ ROUGHENING = 0.35  # by this power of the ratio
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Prediction:
     """How each sample follows from its neighbours."""
 
     nearest: np.ndarray
     weights: sparse.csr_array  # (samples, samples)
-    spread: np.ndarray  # m/s: of the forecast's error
+    spread: np.ndarray  # m/s: of the prediction's error
     usual: np.ndarray  # m/s, with nothing measured: falling rain, in the user's wind if there is one
 
     def of(self, velocity: np.ndarray) -> np.ndarray:
         return self.usual + self.weights @ (velocity - self.usual)
 
 
-def predict(samples: Samples, guides: int, wind: Wind | None, scale: float) -> Forecast:
+def predict(samples: Samples, guides: int, wind: Wind | None, scale: float) -> Prediction:
     """Weigh each sample's neighbours. Only the first ``guides`` samples serve as neighbours.
 
     The large eddies are ``scale`` times as strong as usual.
@@ -90,7 +89,7 @@ def predict(samples: Samples, guides: int, wind: Wind | None, scale: float) -> F
     rough = (samples.variance + samples.variance[near[:, :FEW]].mean(axis=1)) / 2
     used = np.arange(MANY) < wanted[:, None]
     matrix = sparse.csr_array((weights[used], near[used], np.r_[0, np.cumsum(wanted)]), shape=(count, count))
-    return Forecast(near[:, 0], matrix, spread * ((rough + 1) / USUAL_VARIANCE) ** ROUGHENING, usual)
+    return Prediction(near[:, 0], matrix, spread * ((rough + 1) / USUAL_VARIANCE) ** ROUGHENING, usual)
 
 
 @kernel
