@@ -12,7 +12,7 @@ from core.io.site import site_of
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, PRF_SHIFT, Flag
 from core.sweep.gates import gate_values, measured_field
 from core.sweep.geometry import Geometry, beam_position
-from core.sweep.tree import SweepData
+from core.sweep.tree import SweepData, first_time
 
 Position = tuple[float, float, float]  # degrees north, degrees east, and m above sea level
 Span = tuple[float, float]
@@ -64,13 +64,6 @@ def sweep_bearings(sweep: SweepData) -> Bearings:
     """Read what one sweep knows of its site and time. A node of a volume knows the most."""
     in_volume = isinstance(sweep, xr.DataTree) and sweep.parent is not None
     return bearings_of(sweep.root, sweep.path) if in_volume else Bearings(time=first_time(sweep))
-
-
-def first_time(sweep: SweepData) -> np.datetime64 | None:
-    """Return the time of a sweep's earliest ray. Files that know none count from 1970."""
-    times = np.ravel(sweep.variables["time"].values) if "time" in sweep.variables else np.empty(0)
-    known = times[times >= np.datetime64("1970-01-03")] if times.dtype.kind == "M" else ()
-    return np.datetime64(np.min(known)) if len(known) else None
 
 
 def latitude_longitude(latitude: float, longitude: float) -> str:

@@ -66,9 +66,8 @@ def prepare(
     velocities |= {
         name: np.where(gates, np.float32("nan"), velocities[name]) for name, gates in failing.items()
     }
-    expected = {}
-    if options.previous is not None:
-        expected = expected_velocities(options.previous, tree, {name: sweeps[name] for name in fields}, notes)
+    dealiased, previous = {name: sweeps[name] for name in fields}, options.previous
+    expected = {} if previous is None else expected_velocities(previous, tree, dealiased, notes)
     arrays = {
         name: replace(
             one, velocity=velocities[name], pulse_rates=rates.get(name), expected=expected.get(name)

@@ -8,7 +8,7 @@ import xarray as xr
 from core.errors import RadarDataError
 from core.names import DEALIASED, FLAGS, Flag
 from core.sweep.fields import moment_fields
-from core.sweep.tree import position_of, regridded, same_cuts, sweeps_of
+from core.sweep.tree import first_time, position_of, regridded, same_cuts, sweeps_of
 
 _SAME_SITE = 0.1  # degrees: about 10 km, which a ship may have moved
 _STALE = np.timedelta64(3, "h")
@@ -58,7 +58,5 @@ def _sure(sweep: xr.Dataset) -> xr.Dataset:
 
 
 def start_time(sweeps: Iterable[xr.Dataset]) -> np.datetime64:
-    for sweep in sweeps:
-        if "time" in sweep.variables and sweep.variables["time"].dtype.kind == "M":
-            return np.fmin.reduce(sweep.variables["time"].values, axis=None)
-    return np.datetime64("NaT", "s")
+    """Return the time at which a volume began, or NaT."""
+    return min(filter(None, map(first_time, sweeps)), default=np.datetime64("NaT", "s"))

@@ -64,7 +64,9 @@ def as_tree(radar: Any, gatefilter: Any, field: str | None) -> tuple[xr.DataTree
         name: float(as_floats(getattr(radar, name)["data"], name).flat[0])
         for name in ("latitude", "longitude", "altitude")
     }
-    return xr.DataTree.from_dict({"/": xr.Dataset(coords=site), **sweeps}), field
+    frequency = as_floats((parameters.get("frequency") or {}).get("data", np.nan), "frequency")
+    root = xr.Dataset({"frequency": np.fmax.reduce(frequency, None, initial=np.nan)}, site)
+    return xr.DataTree.from_dict({"/": root, **sweeps}), field
 
 
 def as_nyquist(tree: xr.DataTree, nyquist: Any) -> float | dict[str, float] | None:

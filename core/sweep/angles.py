@@ -16,6 +16,13 @@ def arc(angles: np.ndarray) -> float:
     return float(360.0 - np.diff(ordered, append=ordered[0] + 360.0).max())
 
 
+def median_angle(angles: np.ndarray) -> float:
+    """Return the median of angles that lie close together, from -180 to 180 degrees, or 0 of none."""
+    known = angles[np.isfinite(angles)]
+    centre = known[0] + np.median((known - known[0] + 180) % 360 - 180) if known.size else 0.0
+    return float((centre + 180) % 360 - 180)
+
+
 def vertical_angle(
     azimuth: np.ndarray, elevation: np.ndarray, rotation: np.ndarray | None = None
 ) -> np.ndarray | None:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from core.sweep.angles import median_angle
 from core.sweep.tree import SweepData, is_rhi, is_tail_radar, per_ray, range_in_metres, scan_angle
 
 EARTH_RADIUS = 4 / 3 * 6_371_000.0  # m: the radius on which a beam in the standard atmosphere runs straight
@@ -26,13 +27,6 @@ def resample(values: np.ndarray, lookup: np.ndarray) -> np.ndarray:
     image = np.ravel(values)[lookup].astype(np.float32, copy=False)
     image[lookup < 0] = np.nan
     return image
-
-
-def _median_angle(angles: np.ndarray) -> float:
-    """Return the median of angles that lie close together, from -180 to 180 degrees, or 0 of none."""
-    known = angles[np.isfinite(angles)]
-    centre = known[0] + np.median((known - known[0] + 180) % 360 - 180) if known.size else 0.0
-    return float((centre + 180) % 360 - 180)
 
 
 def _unbroken(angles: np.ndarray) -> np.ndarray:
@@ -80,12 +74,12 @@ class Geometry:
 
         self.azimuths, self.elevations = pointing("azimuth"), pointing("elevation")
         if self.is_tail_radar:
-            self.fixed_angle = _median_angle(pointing("tilt"))
+            self.fixed_angle = median_angle(pointing("tilt"))
         elif self.is_rhi:  # some files turn the azimuth round at the zenith
             turned = (self.angles > 90) & (self.elevations <= 90)
-            self.fixed_angle = _median_angle(self.azimuths + 180 * turned) % 360
+            self.fixed_angle = median_angle(self.azimuths + 180 * turned) % 360
         else:
-            self.fixed_angle = _median_angle(self.elevations)
+            self.fixed_angle = median_angle(self.elevations)
         # A beam that is tilted fore or aft sweeps out a cone, and is foreshortened in the picture.
         self._in_plane = float(np.cos(np.radians(self.fixed_angle))) if self.is_tail_radar else 1.0
         self.ranges_km = range_in_metres(dataset.variables["range"]).astype(float) / 1000

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.sweep.angles import arc, vertical_angle, widest_step
+from core.sweep.angles import arc, median_angle, vertical_angle, widest_step
 from core.sweep.units import text
 
 SweepData = xr.Dataset | xr.DataTree  # one sweep, alone or as a node of its volume
@@ -104,6 +104,13 @@ def position_of(tree: xr.DataTree | xr.Dataset) -> tuple[float, float, float] | 
     return None
 
 
+def first_time(sweep: SweepData) -> np.datetime64 | None:
+    """Return the time of a sweep's earliest ray. Files that know none count from 1970."""
+    times = np.ravel(sweep.variables["time"].values) if "time" in sweep.variables else np.empty(0)
+    known = times[times >= np.datetime64("1970-01-03")] if times.dtype.kind == "M" else ()
+    return np.datetime64(np.min(known)) if len(known) else None
+
+
 def same_cuts(sweep: xr.Dataset, others: Iterable[xr.Dataset]) -> list[xr.Dataset]:
     """Return those of the others that were scanned at the same fixed angle, in their order."""
     is_upright, held = is_rhi(sweep), _fixed_angle(sweep)
@@ -135,10 +142,5 @@ def _nearest(known: np.ndarray, wanted: np.ndarray, angles: np.ndarray | None = 
 
 
 def _fixed_angle(sweep: xr.Dataset) -> float:
-    for angles in (
-        per_ray(sweep, "sweep_fixed_angle"),
-        per_ray(sweep, "azimuth" if is_rhi(sweep) else "elevation"),
-    ):
-        if (known := angles[np.isfinite(angles)]).size:
-            return float(known[0] + np.median((known - known[0] + 180) % 360 - 180))
-    return 0.0
+    stated, held = per_ray(sweep, "sweep_fixed_angle"), "azimuth" if is_rhi(sweep) else "elevation"
+    return median_angle(stated if np.isfinite(stated).any() else per_ray(sweep, held))

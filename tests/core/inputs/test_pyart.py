@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import core
-from tests.core import winds
+from tests.core import dual_prf, winds
 
 pyart = pytest.importorskip("pyart")
 TRUTH = np.concatenate([winds.uniform(28), winds.uniform(33)])
@@ -91,6 +91,18 @@ def test_keywords_that_only_tune_py_arts_own_dealiaser_are_accepted(radar):
 def test_refusals(radar, keywords, cause):
     with pytest.raises(core.RadarDataError, match=cause):
         core.dealias_pyart(radar, **keywords)
+
+
+def test_the_radars_frequency_and_prt_show_dual_prf(radar):
+    truth, is_high = dual_prf.gusty(), np.random.default_rng(0).random(360) < 0.5
+    radar.fields["velocity"]["data"] = np.tile(dual_prf.observed(truth, 3, is_high)[0]["VRADH"], (2, 1))
+    radar.instrument_parameters = {
+        "nyquist_velocity": {"data": np.full(720, dual_prf.EXTENDED)},
+        "prt": {"data": np.full(720, 3 * 0.05 / (4 * dual_prf.EXTENDED))},
+        "frequency": {"data": np.array([299_792_458 / 0.05])},
+    }
+    with pytest.warns(core.RadarDataWarning, match="3 times wavelength"):
+        assert np.mean(abs(core.dealias_pyart(radar)["data"][:360] - truth) > 1) < 3e-4
 
 
 def test_a_tree_is_no_radar():
