@@ -112,7 +112,7 @@ def _follow(
     outcomes: Iterable[JobOutcome], total: int, writer: ReportWriter
 ) -> tuple[Counter[Status], list[JobOutcome]]:
     """Print each outcome as it comes. Return the counts, and the first outcomes."""
-    counts, first = Counter[Status](), []
+    counts, first = Counter[Status](), list[JobOutcome]()
     for outcome in tqdm(outcomes, total=total, unit="file", leave=False, disable=None):
         counts[outcome.status] += 1
         counter = f"[{counts.total():>{len(str(total))}}/{total}]"

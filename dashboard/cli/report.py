@@ -71,12 +71,15 @@ def rows(result: xr.DataTree, reports: Sequence[Path]) -> list[SweepRow]:
         from dashboard.exports import thumbnail
 
     def row(sweep: xr.DataTree) -> SweepRow:
-        one, start = sweep_summary(sweep), np.sort(sweep["time"].values, axis=None)[0].astype("M8[s]")
+        one, start = (
+            sweep_summary(sweep),
+            np.sort(sweep.variables["time"].values, axis=None)[0].astype("M8[s]"),
+        )
         return SweepRow(
             str(sweep.name),
             "" if np.isnat(start) else f"{start}Z",
             round(float(Geometry(sweep).fixed_angle), 2),
-            round(float(np.nanmedian(sweep[NYQUIST].values)), 2),
+            round(float(np.nanmedian(sweep.variables[NYQUIST].values)), 2),
             str(sweep[NYQUIST].attrs.get("source", "file")),
             round(100 * float(one.unfolded), 2),
             None if one.doubtful is None else round(100 * float(one.doubtful), 2),
