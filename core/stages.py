@@ -72,11 +72,13 @@ class Stages:
         -2.0
         """
         ray = "elevation" if self.arrays and self.arrays.is_rhi else "azimuth"
-        coords = self.arrays and {
-            "azimuth": (ray, self.arrays.azimuth, {"units": "degrees"}),
-            "elevation": (ray, self.arrays.elevation, {"units": "degrees"}),
-            "range": ("range", self.arrays.ranges, {"units": "m"}),
-        }
+        coords = {}
+        if self.arrays:
+            coords = {
+                "azimuth": (ray, self.arrays.azimuth, {"units": "degrees"}),
+                "elevation": (ray, self.arrays.elevation, {"units": "degrees"}),
+                "range": ("range", self.arrays.ranges, {"units": "m"}),
+            }
         variables = labelled(self, ARRAY_NAMES, (ray, "range"))
         return xr.Dataset(variables, coords, {"level_known": int(self.level_known)})
 

@@ -31,10 +31,8 @@ Options = dict[str, Any]
 Style = dict[str, tuple[Options, Options, Options]]  # for both backends, for Bokeh, and for Matplotlib
 
 _GREY, _INK = "#8793a1", colours.LIGHT.ink
-_VELOCITY, _FOLDS = (
-    hv.Dimension("velocity", label="Velocity", unit="m/s"),
-    hv.Dimension("folds", label="Folds added"),
-)
+_VELOCITY = hv.Dimension("velocity", label="Velocity", unit="m/s")
+_FOLDS = hv.Dimension("folds", label="Folds added")
 _OUTLINE_PIXELS = 450
 _FOLD_COLOURS = {"color": "folds", "cmap": list(colours.FOLDS.values()), "clim": (-3.5, 3.5)}
 _PROFILE_STYLE: Style = {
@@ -139,7 +137,7 @@ def sweep_map(
     value = hv.Dimension(field, label=layers.offered(sweep, stages)[layer], range=(scale.low, scale.high))
     aspect = (x[1] - x[0]) / (y[1] - y[0]) if geometry.to_scale else 2.0
     ticks, width = list(scale.labels.items()), round(300 * min(aspect, 1.5))
-    both = {"cmap": list(scale.palette), "clim": (scale.low, scale.high), "clabel": scale.title}
+    both: Options = {"cmap": list(scale.palette), "clim": (scale.low, scale.high), "clabel": scale.title}
     both |= {"colorbar": True, "bgcolor": colours.LIGHT.no_data, "title": ""}
     bokeh = {"cticks": ticks, "frame_width": width, "frame_height": round(width / aspect), "tools": ["hover"]}
     matplotlib = {"cbar_ticks": ticks, "aspect": aspect, "interpolation": "none"}
@@ -180,13 +178,22 @@ def map_lines(
     coast = np.column_stack(coastlines(geometry, (bearings or sweep_bearings(sweep)).position))
     near = np.abs(coast - [np.mean(x), np.mean(y)]) < [x[1] - x[0], y[1] - y[0]]
     coast = np.where(near.all(axis=1, keepdims=True), coast, np.nan).astype(np.float32)
-    lines = {"RangeRings": [(circles.x, circles.y)] * bool(circles.x.size)}
-    lines["CoastEdge"] = lines["Coast"] = [coast] * bool(np.isfinite(coast).any())
-    lines["RingEdge"] = lines["Ring"] = [] if gate is None else [geometry.ring_outline(gate)]
-    lines["Corrections"] = _outlines(flagged(sweep, Flag.MANUAL), geometry, x, y)
-    elements = [hv.Path(paths, axes, group=group) for group, paths in lines.items() if paths]
-    elements += [hv.Labels(circles.labels, axes, "text", group="RangeRings")] * bool(circles.labels)
-    overlay = hv.Overlay([*elements, hv.Points([(0.0, 0.0)], axes, group="Radar")])
+    ring = [] if gate is None else [np.column_stack(geometry.ring_outline(gate))]
+    lines = {
+        "RangeRings": [np.column_stack([circles.x, circles.y])],
+        "CoastEdge": [coast],
+        "Coast": [coast],
+        "RingEdge": ring,
+        "Ring": ring,
+        "Corrections": _outlines(flagged(sweep, Flag.MANUAL), geometry, x, y),
+    }
+    paths = [
+        hv.Path(parts, axes, group=group)
+        for group, parts in lines.items()
+        if any(np.isfinite(part).any() for part in parts)
+    ]
+    labels = [hv.Labels(circles.labels, axes, "text", group="RangeRings")] if circles.labels else []
+    overlay = hv.Overlay([*paths, *labels, hv.Points([(0.0, 0.0)], axes, group="Radar")])
     return _styled(overlay, _for_all(_MAP_STYLE, apply_ranges=False, show_legend=False))
 
 
@@ -217,7 +224,7 @@ def profiles(ring: Ring, *, x_range: Span | None = None, y_range: Span | None = 
     extent = layers.ring_extent(ring)
     x, y = x_range or extent[:2], y_range or extent[2:]
     steps = [1, 1.5, 3, 4.5, 9, 10] if x[1] - x[0] > 60 else [1, 2, 5, 10]
-    round_angles = MaxNLocator(5, steps=steps).tick_values(*x).tolist()
+    round_angles = map(float, MaxNLocator(5, steps=steps).tick_values(*x))
     wraps = ring.angle_name != "elevation" and x[0] < 0  # a sector across north
     ticks = {"xticks": [(at, f"{at % 360 if wraps else at:zg}") for at in round_angles if x[0] <= at <= x[1]]}
     both = {"xlim": tuple(x), "ylim": tuple(y), "show_grid": True, "show_legend": False}
@@ -311,11 +318,10 @@ def profile_elements(ring: Ring, x: Span, y: Span) -> list[list[hv.Element]]:
     ]
 
 
-def _styled(plot: Any, style: dict[str, Any]) -> Any:
+def _styled(plot: Any, style: Style) -> Any:
     """Set options for both backends."""
-    for backend, own in (("bokeh", 1), ("matplotlib", 2)):
-        plot.opts({name: options[0] | options[own] for name, options in style.items()}, backend=backend)
-    return plot
+    plot.opts({name: both | bokeh for name, (both, bokeh, _) in style.items()}, backend="bokeh")
+    return plot.opts({name: both | own for name, (both, _, own) in style.items()}, backend="matplotlib")
 
 
 def _for_all(style: Style, **options: Any) -> Style:
@@ -355,8 +361,5 @@ def _outlines(gates: np.ndarray, geometry: Geometry, x: Span, y: Span) -> list[A
     centres, y_edges, x_edges = np.histogram2d(north, east, _OUTLINE_PIXELS, (y, x))
     inside = (centres > 0) | (resample(gates, geometry.pixels(x, y, _OUTLINE_PIXELS, _OUTLINE_PIXELS)) > 0)
     grown = ndimage.binary_dilation(inside, iterations=2)
-    return list(
-        contour_generator((x_edges[1:] + x_edges[:-1]) / 2, (y_edges[1:] + y_edges[:-1]) / 2, grown).lines(
-            0.5
-        )
-    )
+    x_centres, y_centres = (x_edges[1:] + x_edges[:-1]) / 2, (y_edges[1:] + y_edges[:-1]) / 2
+    return list(contour_generator(x_centres, y_centres, grown).lines(0.5))

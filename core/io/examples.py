@@ -67,7 +67,7 @@ def fetch(name: str, progress: Progress | None = None) -> Path:
     try:
         return Path(cache.fetch(storm.file, downloader=download))
     except requests.HTTPError as error:
-        status = error.response.status_code
+        status = getattr(error.response, "status_code", "unknown")
         raise RadarDataError(f"The server did not send {name} (HTTP status {status}). {remedy}") from error
     except requests.RequestException as error:
         raise RadarDataError(f"The download of {name} failed. Check the network. {remedy}") from error

@@ -43,6 +43,7 @@ _STYLE = {
     "svg.hashsalt": "ringfold",
     "text.parse_math": False,
 }
+_VELOCITY_LABEL = "Radial velocity (m/s), positive away from the radar"
 _LINES = {"Coast": "Coastlines: GSHHG.", "Corrections": "Purple outline: corrected by hand."}
 
 
@@ -91,25 +92,17 @@ def plan_figure(
         geometry, (left, bottom, right, top) = Geometry(sweep), maps[0].bounds.lbrt()
         grid = figure.subplots(*((2, 1) if right - left > 2.2 * (top - bottom) else (1, 2)))
         velocity, keys = colours.velocity_scale(sweep, colouring), dict[colours.Scale, list]()
+        nyquist = f" (Nyquist velocity {np.nanmedian(ray_nyquist(sweep)):.1f} m/s)"
         for axes, image, name in zip(grid, maps, layers, strict=True):
             layer = layer_of(sweep, name, stages)
             _draw(image.opts(colorbar=False, backend="matplotlib") * lines, axes)
-            nyquist = f" (Nyquist velocity {np.nanmedian(ray_nyquist(sweep)):.1f} m/s)" * (
-                layer == "measured"
-            )
-            axes.set(
-                title=one_line(image.vdims[0].label) + nyquist,
-                aspect="equal" if geometry.to_scale else "auto",
-            )
+            heading = one_line(image.vdims[0].label) + (nyquist if layer == "measured" else "")
+            axes.set(title=heading, aspect="equal" if geometry.to_scale else "auto")
             axes.label_outer()
             keys.setdefault(scale(sweep, layer, velocity), []).append(axes)
         for shades, panels in keys.items():
             size = {"shrink": 0.7, "aspect": 22 * len(panels), "pad": 0.02}
-            label = (
-                "Radial velocity (m/s), positive away from the radar"
-                if shades == velocity
-                else one_line(shades.title)
-            )
+            label = _VELOCITY_LABEL if shades == velocity else one_line(shades.title)
             key = figure.colorbar(panels[0].images[0], ax=panels, location="bottom", label=label, **size)
             key.set_ticks(list(shades.labels), labels=shades.labels.values(), size=11)
         notes = [
@@ -173,9 +166,8 @@ def profiles_figure(
             axes.grid()
             axes.label_outer()
         handles = axes.plot([], [], "--", color="grey", label="±Vn.  Folds added:")
-        for folds in np.unique(np.clip(np.nan_to_num([ring.continuous_folds, ring.folds]), -3, 3)).astype(
-            int
-        ):
+        added = np.clip(np.nan_to_num([ring.continuous_folds, ring.folds]), -3, 3)
+        for folds in np.unique(added).astype(int):
             handles += axes.plot([], [], "o", color=colours.FOLDS[folds], label=fold_label(folds))
         figure.legend(handles=handles, loc="outside lower center", ncols=8, frameon=False, handletextpad=0.3)
 

@@ -103,7 +103,8 @@ def _models(
 ) -> list[Any]:
     """Return the Bokeh models of two maps, four profiles, their four captions and the slider."""
     import holoviews as hv
-    from bokeh import models
+    from bokeh.models import CustomJS
+    from bokeh.models.widgets import CategoricalSlider, Div
 
     from dashboard import plots
 
@@ -117,9 +118,9 @@ def _models(
         maps.append(renderer.get_plot(overlay.opts(toolbar="above", active_tools=[], backend="bokeh")))
         left, bottom, right, top = image.bounds.lbrt()
         aspect = (top - bottom) / (right - left) if geometry.to_scale else 0.7
-        maps[-1].state.js_on_change("inner_width", models.CustomJS(args={"aspect": aspect}, code=_KEEP_SHAPE))
+        maps[-1].state.js_on_change("inner_width", CustomJS(args={"aspect": aspect}, code=_KEEP_SHAPE))
     maps[1].state.update(x_range=maps[0].state.x_range, y_range=maps[0].state.y_range)
-    still = {"height": 240, "toolbar": None, "active_tools": []}
+    still: dict[str, Any] = {"height": 240, "toolbar": None, "active_tools": []}
     rings = [ring_profiles(sweep, stages, gate) for gate in gates]
     extents = np.array([layers.ring_extent(ring) for ring in rings])
     x, y = tuple(extents[0, :2]), (extents[:, 2].min(), extents[:, 3].max())
@@ -151,14 +152,12 @@ def _models(
         frames[label] += [stored({"xs": [east], "ys": [north]})] * len(outlines)
         sentences[label] = captions.ring_sentences(ring)
     label = next(iter(frames))
-    texts = [models.Div(text=sentence, sizing_mode="stretch_width") for sentence in sentences[label]]
+    texts = [Div(text=sentence, sizing_mode="stretch_width") for sentence in sentences[label]]
     labels = sorted(frames, key=lambda label: float(label.split()[0]))
-    slider = models.CategoricalSlider(
-        title="Ring", categories=labels, value=label, sizing_mode="stretch_width"
-    )
+    slider = CategoricalSlider(title="Ring", categories=labels, value=label, sizing_mode="stretch_width")
     shared = {"frames": frames, "sentences": sentences, "columns": [column for _, column in columns.values()]}
     slider.js_on_change(
         "value",
-        models.CustomJS(args=shared | {"sources": sources + outlines, "texts": texts}, code=_SHOW_RING),
+        CustomJS(args=shared | {"sources": sources + outlines, "texts": texts}, code=_SHOW_RING),
     )
     return [*(plot.state for plot in (*maps, *panels)), *texts, slider]
