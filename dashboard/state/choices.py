@@ -23,7 +23,7 @@ OPENING = Source(
     {"example": OPENING_EXAMPLE},
     partial(example, OPENING_EXAMPLE),
 )
-NYQUIST_RANGE = 3.0, 60.0  # m/s, of the sliders
+NYQUIST_RANGE = 1.0, 60.0  # m/s, of the sliders
 
 _PAPER = PaperSettings()
 _BY_RADAR = ("nyquist", "field", "wind", "keep", "site", "dual_prf", "withhold", "series", "refold")
