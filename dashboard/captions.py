@@ -39,8 +39,8 @@ def count(number: int, noun: str) -> str:
 
 
 def sweep_angle(geometry: Geometry) -> str:
-    """Name a sweep by its fixed angle: "0.5°", "RHI 20.0°" or "Tail radar, tilt 20.0°"."""
-    kind = "Tail radar, tilt " if geometry.is_tail_radar else "RHI " if geometry.is_rhi else ""
+    """Name a sweep by its fixed angle: "0.5°", "RHI 20.0°" or "Tail, tilt 20.0°" for a tail radar."""
+    kind = "Tail, tilt " if geometry.is_tail_radar else "RHI " if geometry.is_rhi else ""
     return f"{kind}{geometry.fixed_angle:z.1f}°".replace("-", "−")
 
 
@@ -77,17 +77,14 @@ def _reference(ring: Ring) -> str:
     if ring.wind:
         wind = f"{ring.wind[0]:.1f} m/s from {round(ring.wind[1]) % 360}°"
         return f"No truth is known. This sine wave, fitted to 2d, is a wind of {wind}."
-    return (
-        f"No truth is known. This sine wave, fitted to 2d, runs {_span(ring.reference)}. "
-        "To give a wind, it needs echo all round a low PPI."
-    )
+    return f"No truth is known. This sine wave, fitted to 2d, runs {_span(ring.reference)}. It gives no wind."
 
 
 def _measured(ring: Ring) -> str:
     jumps = count(ring.jumps, "jump") if ring.jumps else "no jump"
     seen = f"With Vn = {ring.typical_nyquist:.3g} m/s the radar sees it {_span(ring.measured)}, with {jumps}."
     repairs = int(ring.repaired.sum())
-    return f"{seen} Crosses: {count(repairs, 'dual-PRF error')}, repaired in 2c." if repairs else seen
+    return f"{seen} Crosses: {count(repairs, 'dual-PRF repair')}." if repairs else seen
 
 
 def _continuous(ring: Ring) -> str:

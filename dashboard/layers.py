@@ -119,7 +119,7 @@ def scale(sweep: SweepData, layer: str, velocity: Scale) -> Scale:
 
 
 def _units(sweep: SweepData, field: str) -> str:
-    return str(sweep[field].attrs.get("units", ""))
+    return str(sweep[field].attrs.get("units", "")).replace("m s-1", "m/s")
 
 
 def _classes(title: str, first: int, meanings: dict[str, str]) -> Scale:

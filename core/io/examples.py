@@ -23,13 +23,13 @@ class Storm(NamedTuple):
 STORMS = {
     "khanun": Storm(
         "Typhoon Khanun, 2023 (real, refolded)",
-        "Data: Japan Meteorological Agency, through open-radar-data.",
+        "Data: Japan Meteorological Agency",
         "Z__C_RJTD_20230801200000_RDR_JMAGPV_RS47937_Gar0p250km0p70deg_PRvel_N18_ANAL_cfrad.nc",
         1.3,
     ),
     "katrina": Storm(
         "Hurricane Katrina, 2005 (real)",
-        "Data: NOAA National Weather Service (NEXRAD KLIX), through open-radar-data.",
+        "Data: NOAA National Weather Service",
         "KLIX20050828_180149.gz",
         1.2,
         (30.33667, -89.82528, 7.0),

@@ -211,12 +211,12 @@ class Maps:
         self._tools.active_drag = self._drags.get(tool, self._drags["pan"])
 
     def _key(self, index: int) -> str:
-        scale, no_data = (
-            self._pictures[index].scale,
-            (colours.DARK if self._view.dark else colours.LIGHT).no_data,
-        )
-        coast = [(colours.COAST, "coast (GSHHG)")] * (self._has_coast and index == 0)
-        return key(scale.title, [*scale.swatches, (no_data, "no data"), *coast], ramp(scale))
+        """What both maps share is said under one of them, so that each key fits on a line."""
+        scale, look = self._pictures[index].scale, colours.DARK if self._view.dark else colours.LIGHT
+        coast = [(colours.COAST, "coast (GSHHG)")] if self._has_coast else []
+        shared = coast if index else [(look.no_data, "no data")]
+        title = "" if index and coast and scale == self._pictures[0].scale else scale.title
+        return key(title, [*scale.swatches, *shared], ramp(scale))
 
     def _reading(self) -> str:
         view, pointed = self._view, self._view.pointed

@@ -26,7 +26,7 @@ def test_the_captions_say_what_overrules_the_rule():
     robust, paper = (
         ring_sentences(first_ring(volume_of(sweep_of(final)), method=m)) for m in ("robust", "paper")
     )
-    assert robust[0].endswith("it needs echo all round a low PPI.")
+    assert robust[0].endswith("It gives no wind.")
     assert robust[2].endswith("the rule gives n = 0. But it needs echo all round.")
     assert robust[3] == "Robust overrules the rule: with n = −1 it runs from +21.4 to +28 m/s."
     assert paper[3] == robust[3].replace("Robust overrules", "The rings beside it overrule")
@@ -47,7 +47,7 @@ def test_noise_does_not_weaken_the_fitted_wind():
 
 def test_a_steep_beam_gives_no_wind():
     ring = first_ring(volume_of(sweep_of(wind(0.2) - 4, elevation=83.0)))
-    assert ring.wind is None and "To give a wind" in ring_sentences(ring)[0]
+    assert ring.wind is None and "no wind" in ring_sentences(ring)[0]
 
 
 @pytest.mark.parametrize("method", ["robust", "paper"])
@@ -69,12 +69,12 @@ def test_repairs_and_gates_left_out_are_counted():
     ring = first_ring(core.example("figure2"))
     flags, final = np.where(AZIMUTH < 2, Flag.PRF_REPAIRED, 0), np.where(AZIMUTH > 354, np.nan, ring.final)
     sentences = ring_sentences(replace(ring, flags=flags, final=final))
-    assert "2 dual-PRF errors" in sentences[1] and sentences[3].endswith("Left out: 5 gates.")
+    assert "2 dual-PRF repairs" in sentences[1] and sentences[3].endswith("Left out: 5 gates.")
 
 
 def test_a_sweep_is_named_by_its_kind():
     sweeps = sweep_of(wind(), elevation=0.5), sweep_of(wind(), 20.0, AZIMUTH / 6), tail_sweep()
-    assert [sweep_angle(Geometry(one)) for one in sweeps] == ["0.5°", "RHI 20.0°", "Tail radar, tilt 20.0°"]
+    assert [sweep_angle(Geometry(one)) for one in sweeps] == ["0.5°", "RHI 20.0°", "Tail, tilt 20.0°"]
 
 
 def test_the_citation_gives_the_version_the_settings_and_the_paper():
