@@ -73,6 +73,7 @@ class PlotGroup:
         return Part(partial(Plot, self.plots[-1]))
 
     def renderer(self, source: models.ColumnDataSource, glyph: Any, **more: Any) -> Any:
+        glyph.syncable = False  # BokehJS would echo a line's new colour in a form that Bokeh refuses
         view = models.CDSView(filter=self._all_rows)
         return GlyphRenderer(data_source=source, glyph=glyph, view=view, **more)
 
