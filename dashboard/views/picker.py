@@ -24,13 +24,17 @@ def picker(state: State) -> list[Part]:
         labels = view.volume.labels if session.shown else {}
         return {name: label + " ⚠" * sentences.needs_look(session, name) for name, label in labels.items()}
 
+    def sources() -> dict[str, str]:
+        others = {key: storm for key, storm in STORMS.items() if key != session.source.key}
+        sizes = {key: f"{storm.title} – {storm.megabytes:g} MB download" for key, storm in others.items()}
+        return ({FILE: session.file.name} if session.file else {}) | EXAMPLES | sizes
+
     data = Menu(
         "Data",
-        f"Your file, or an example. A real storm is downloaded when it is first chosen "
-        f"({' and '.join(f'{storm.megabytes:g}' for storm in STORMS.values())} MB).",
+        "Your file, or an example. A real storm is downloaded only once, when it is first chosen.",
         session.choose,
         lambda: (session.loading or session.source).key if session.good or session.file else "",
-        options=lambda: ({FILE: session.file.name} if session.file else {}) | EXAMPLES,
+        options=sources,
     )
     field = Menu.from_param(
         session.param.field,

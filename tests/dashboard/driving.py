@@ -140,7 +140,9 @@ class Visitor:
     def pick(self, label, option):
         """Choose from a menu, by an option's words. A mark after them does not matter."""
         options = self.control(label).locator("option")
-        (words,) = options.filter(has_text=re.compile(rf"^{re.escape(option)}( ⚠)?$")).all_text_contents()
+        (words,) = options.filter(
+            has_text=re.compile(rf"^{re.escape(option)}( ⚠| – .*)?$")
+        ).all_text_contents()
         self.control(label).select_option(label=words)
 
     def slider(self, label):

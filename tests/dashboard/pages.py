@@ -48,7 +48,11 @@ class Page:
         if isinstance(part, Check):
             value = [label] * value
         elif not isinstance(part, Button) and hasattr(part.panel, "options"):
-            (value,) = (key for words, key in part.panel.options.items() if words.strip(" ⚠") == value)
+            (value,) = (
+                key
+                for words, key in part.panel.options.items()
+                if words.partition(" – ")[0].strip(" ⚠") == value
+            )
         part.panel.value = value
 
     def offer(self, label, name, content):

@@ -12,7 +12,7 @@ from core.io.open import open_quietly
 from tests.dashboard import series, volumes
 from tests.dashboard.driving import Visitor
 from tests.dashboard.server.relay import Relay
-from tests.dashboard.server.servers import ringfold_serve
+from tests.dashboard.server.servers import ringfold_serve, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -147,13 +147,15 @@ def test_a_reload_brings_back_the_work_to_its_own_tab_only(visit, server):
 def test_a_page_comes_back_by_itself_and_says_when_its_work_is_gone(chromium, tmp_path):
     with closing(Relay()) as wifi:
         address = f"127.0.0.1:{wifi.port}"
-        with ringfold_serve(tmp_path, "--allow-origin", address, grace=3) as server:
+        with ringfold_serve(
+            tmp_path, "--allow-origin", address, grace=3, BOKEH_PY_LOG_LEVEL="debug"
+        ) as server:
             wifi.connect(server)
             visitor = Visitor(chromium, f"http://{address}/")
             frame = get_to_work(visitor)
             wifi.drop()
             visitor.sees("Your work is kept for 30 minutes")
-            visitor.page.wait_for_timeout(8000)  # the server ends the page's session meanwhile
+            wait_for(lambda: "Discarding session" in server.log.read_text(), "the end of the page's session")
             with visitor.page.expect_navigation():
                 wifi.connect(server)
             is_back(visitor, frame)
@@ -178,7 +180,7 @@ def test_work_waits_for_memory_and_what_can_never_fit_is_refused(chromium, tmp_p
 
         first.upload("first.nc", content)
         second.offer("second.nc", content)
-        second.sees("Your work starts as soon as there is room")
+        second.sees("Your work starts as soon as some is free")
         first.page.wait_for_function("!dispatchEvent(new Event('beforeunload', {cancelable: true}))")
         first.context.close()
         second.sees("second.nc · ")

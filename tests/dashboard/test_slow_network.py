@@ -126,3 +126,18 @@ def test_an_angle_typed_between_two_drags_is_on_the_ring_of_the_first(visitor):
     visitor.press("Up one fold")
     moved = moved_in_download(visitor)
     assert np.argwhere(moved).tolist() == [[90, 30]]
+
+
+def test_a_tab_may_close_while_the_server_is_answering_it(visit):
+    """The fixture that runs the server fails on a traceback in its log."""
+    for last_act in (
+        lambda visitor: visitor.press("Play"),
+        lambda visitor: visitor.choose("Paper"),
+        lambda visitor: visitor.offer("storm.nc", volumes.file(25)),
+        lambda visitor: visitor.press("Download the volume"),
+    ):
+        visitor = visit()
+        last_act(visitor)
+        visitor.slide("Ring (km)", 20.25)
+        visitor.context.close()
+    visit().sees("Twice-folded typhoon")

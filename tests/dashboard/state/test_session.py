@@ -189,6 +189,7 @@ def test_a_real_storm_is_downloaded_only_when_chosen_and_credited(page, session,
     said, loop = [], Loop(session)
     session.jobs.param.watch(lambda event: said.append(event.new), "task")
     assert not host.cache.exists()
+    assert sum(label.endswith("MB download") for label in page["Data"].options) == len(STORMS)
     page.enter("Data", STORMS["khanun"].title)
     loop.finish()
     assert any(task.startswith("Downloading Typhoon Khanun") for task in said)
