@@ -16,6 +16,7 @@ from core.sweep.angles import BLANK
 
 GRADES = np.float32(64)  # of confidence: finer ones would say nothing, and make files larger
 DOUBTFUL_STEP = 0.47  # between neighbours: nearly Vn, so the other fold would do as well
+NOISY_STEP = 0.35  # the same for a noisy gate
 DOUBTFUL_NOISE = 0.6  # share of noisy gates round about, behind which a fold can hide
 AREAS = (11, 31)  # blocks across the areas around a gate. The more doubtful one counts.
 WIDE_INTERVAL = 30.0  # m/s: a wider Nyquist interval leaves less room for doubt
@@ -118,7 +119,7 @@ def _write(
         for gate in range(gates):
             area[gate] = min(one - unsure[gate] * leaning[kinds[gate]], calm[gate])
         for gate in range(gates):
-            step = steepest[gate] * np.float32(1 / DOUBTFUL_STEP)
+            step = steepest[gate] * np.float32(1 / (NOISY_STEP if kinds[gate] == NOISY else DOUBTFUL_STEP))
             smooth = one / (one + step * step * step * step)  # NaN where there is no gate
             other = min(max(offset[gate], zero), area[gate])
             sure[gate] = np.floor((other if other < smooth else smooth) * GRADES) / GRADES

@@ -7,8 +7,8 @@ import pytest
 
 from core import robust
 from core.arrays import SweepArrays
-from core.robust import volume
-from tests.core.winds import AZIMUTH, RANGES, fold, unfold, uniform, wrong, xy
+from core.robust import confidence, volume
+from tests.core.winds import AZIMUTH, RANGES, doubtful, fold, unfold, uniform, wrong, xy
 
 
 def arrays(truth, nyquist, elevation=0.5, expected=None):
@@ -50,3 +50,32 @@ def test_a_long_volume_is_levelled_in_parts_of_bounded_size(monkeypatch):
     assert sum(parts) == 50
     assert max(parts) <= volume.MOST_SWEEPS
     assert not any(wrong(result, truth).any() for result, truth in zip(results, truths, strict=True))
+
+
+def test_a_calm_sector_is_not_taken_for_part_of_a_strong_wind(monkeypatch):
+    truth = np.outer(3 * np.sin(np.radians(3 * AZIMUTH + 45)), np.ones(RANGES.size))
+    truth[60:], truth[:, :60] = np.nan, np.nan
+    stages = unfold(truth, 8)
+    assert not wrong(stages, truth).any()
+    assert not stages.level_known  # a weak prior is sure of every slow wind, so it may not add confidence
+    monkeypatch.setattr(volume, "STRENGTHS", ())
+    assert wrong(unfold(truth, 8), truth).any()
+
+
+def test_an_island_of_birds_amid_noise_is_doubtful(monkeypatch):
+    rng, truth, island = np.random.default_rng(0), uniform(5), np.s_[255:285, 100:140]
+    noise = rng.uniform(-12, 12, (100, 140))
+    truth[220:320, 50:190] += np.where(rng.random(noise.shape) < 0.8, noise, 0)
+    truth[island] = uniform(5)[island] + 24
+    flagged = doubtful(unfold(truth, 12))
+    assert flagged[island].all()
+    assert not flagged[20:160].any()
+    monkeypatch.setattr(confidence, "WIDE_INTERVAL", 0)
+    assert doubtful(unfold(truth, 12))[island].mean() < 0.5
+
+
+def test_a_noisy_gate_that_a_fold_would_make_the_peak_is_doubtful():
+    truth = uniform(45, toward=90)
+    truth[90, 100] -= 32  # unfolded, it would lie 20 m/s above the wind
+    stages = unfold(truth, 26)
+    assert stages.final[~doubtful(stages)].max() < 45.1
