@@ -115,7 +115,8 @@ def _outlier_signs(sweeps: list[SweepArrays]) -> tuple[float, float]:
         contrast = np.tanh(np.diff(odds[0] - odds[1])[::2] / 2)
         agreement = contrast * np.convolve(np.append(contrast, 0), [0, *[1] * 12])[: contrast.size]
         score = float(agreement.sum() / (np.linalg.norm(agreement) or 1))
-        if score > max(alternation, LIKELY) and _likeliest_order(odds)[0] > LEAST_FIT * count:
+        least = max(LEAST_FIT * count, *odds.sum(axis=1))  # two sizes must fit better than one alone
+        if score > max(alternation, LIKELY) and _likeliest_order(odds)[0] > least:
             alternation = score
     return fit, alternation
 

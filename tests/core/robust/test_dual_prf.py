@@ -166,6 +166,13 @@ def test_errors_of_the_same_sizes_on_every_ray_are_not_taken_for_dual_prf(seed):
     assert is_told == (len(sizes) < 999)
 
 
+def test_outliers_of_one_size_on_every_second_ray_are_not_repaired():
+    truth, rng = gusty(20), np.random.default_rng(0)
+    errors = EXTENDED / 2 * ALTERNATE[:, None] * rng.choice([-1, 0, 1], truth.shape, p=[0.02, 0.96, 0.02])
+    with pytest.warns(core.RadarDataWarning, match="not repaired"):
+        assert SHIFT not in core.dealias(sweep(truth + errors, EXTENDED))
+
+
 def test_clutter_in_a_steady_wind_is_no_sign_of_dual_prf():
     truth = gusty(24)
     truth[np.random.default_rng(0).random(truth.shape) < 0.05] = 0
