@@ -17,6 +17,7 @@ from core.sweep.tree import SweepData
 _FIT_GATES, _FIT_ARC = 6, 20.0  # a harmonic fit needs this many gates, over this many degrees
 _LEAST_HORIZONTAL = 0.17  # the cosine of 80 degrees: a steeper beam sees too little of the wind
 _MOST_TRIED = 400  # rings, in the search for a good example
+_MOST_ECHO = 0.95  # the echo's range holds this share of its gates, so that specks far out do not count
 _NEAR = 0.15  # of the echo's range: nearer rings may be clutter
 _ROUGH = 0.2  # Nyquist velocities: a ring whose steps from ray to ray average this is not smooth
 
@@ -315,10 +316,11 @@ def example_ring(sweep: SweepData) -> int:
     --------
     >>> import core
     >>> example_ring(core.dealias(core.example("figure2"))["sweep_0"])
-    57
+    54
     """
     geometry, velocity = Geometry(sweep), gate_values(sweep, DEALIASED)
-    reach = velocity.shape[1] - int(np.isfinite(velocity).any(axis=0)[::-1].argmax())
+    echo = np.isfinite(velocity).sum(axis=0).cumsum()
+    reach = 1 + int(np.searchsorted(echo, _MOST_ECHO * echo[-1])) if echo[-1] else echo.size
     tried = np.arange(0, reach, -(-reach // _MOST_TRIED))
 
     def cut(values: np.ndarray) -> np.ndarray:

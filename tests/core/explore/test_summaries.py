@@ -54,6 +54,11 @@ def test_no_wave_is_fitted_to_a_scrap_of_a_ring():
     assert np.isnan(harmonic_fit(AZIMUTH, np.where(AZIMUTH < 15, 3.0, np.nan))[0]).all()
 
 
+def test_specks_far_out_do_not_draw_the_example_ring_out_of_the_echo():
+    final = np.where(block(..., slice(2)) | block(slice(35), 59), wind(), np.nan)
+    assert telling_ring(sweep_of(final)) < 2
+
+
 def test_the_telling_ring_is_full_and_folded():
     final = np.where(block(..., slice(0, 20)), wind(10), wind())
     final[:200, 30:] = np.nan
