@@ -17,8 +17,8 @@ def restore_continuity(
     walk start on any ring. A false seam on that ring would be handed on to all others, so we
     take the fullest and smoothest, walk outward from it, and then do the rings inside it.
     """
-    turns = (velocity - np.roll(velocity, 1, axis=0)) / (2 * nyquist[:, None])
-    start = int(np.argmax(np.nansum(1 - 4 * np.abs(turns - np.rint(turns)), axis=0)))
+    steps = (velocity - np.roll(velocity, 1, axis=0)) / (2 * nyquist[:, None])
+    start = int(np.argmax(np.nansum(1 - 4 * np.abs(steps - np.rint(steps)), axis=0)))
     done = np.full_like(velocity, np.nan)
     for end, step in ((velocity.shape[1], 1), (-1, -1)):
         _walk(velocity, nyquist, limit, window[0] // 2, window[1] // 2, start, end, step, done)

@@ -20,7 +20,7 @@ from core.sweep.angles import BLANK, circle, widest_step
 class PaperSettings:
     """Settings of ``method="paper"``.
 
-    Attributes
+    Parameters
     ----------
     k
         The paper's K, 0 to 8. A gate with more than K missing neighbours is removed, and a
@@ -31,6 +31,18 @@ class PaperSettings:
         Rays and gates of the continuity window, each odd, 3 to 15.
     repeats
         How often steps 1 to 3 are run again on their own result, 0 to 2.
+
+    References
+    ----------
+    Liu Shuyuan, Wang Hongqing, Tao Zuyu and Liu Haixia, "A simple algorithm for dealiasing velocity
+    ambiguity" (in Chinese, revised in 2003).
+
+    Examples
+    --------
+    >>> import core
+    >>> result = core.dealias(core.example("figure2"), method="paper", settings=PaperSettings(k=8))
+    >>> round(float(result["sweep_0"]["VRADDH"].max()))
+    28
     """
 
     k: int = 5
