@@ -5,8 +5,8 @@ Points are in km on the map of `core.sweep.geometry.Geometry`. Every function re
 """
 
 import numpy as np
+import scipy  # its subpackages are slow to import, and load when first used
 from numpy.typing import ArrayLike
-from scipy import ndimage, sparse
 
 from core.arrays import SweepArrays
 from core.errors import RadarDataError
@@ -70,10 +70,10 @@ def connected(gates: np.ndarray, geometry: Geometry) -> np.ndarray:
     # The rays by angle, with -1 in the gaps. If the circle closes, the first ray comes again at the end.
     rays = geometry.profile_rays()
     rays = np.append(rays, rays[0] if geometry.joined[-1] else -1)
-    labels, count = ndimage.label(gates[rays] & (rays >= 0)[:, None], np.ones((3, 3)))
+    labels, count = scipy.ndimage.label(gates[rays] & (rays >= 0)[:, None], np.ones((3, 3)))
     if rays[-1] >= 0:
-        meetings = sparse.coo_array((np.ones(gates.shape[1]), (labels[0], labels[-1])), (count + 1,) * 2)
-        labels = sparse.csgraph.connected_components(meetings, directed=False)[1][labels]
+        meetings = scipy.sparse.coo_array((np.ones(len(labels.T)), (labels[0], labels[-1])), (count + 1,) * 2)
+        labels = scipy.sparse.csgraph.connected_components(meetings, directed=False)[1][labels]
     in_ray_order = np.zeros(gates.shape, labels.dtype)
     in_ray_order[rays[rays >= 0]] = labels[rays >= 0]
     return in_ray_order
@@ -137,8 +137,8 @@ def _patches(sweep: SweepData, geometry: Geometry) -> np.ndarray:
 def _window_sum(values: np.ndarray, geometry: Geometry) -> np.ndarray:
     """Sum the values within `_REACH` of each gate."""
     sums, window = np.zeros(values.shape, np.float32), np.ones(2 * _REACH + 1)
-    across = ndimage.convolve1d(values[geometry.order].astype(np.float32), window, axis=0, mode="wrap")
-    sums[geometry.order] = ndimage.convolve1d(across, window, axis=1, mode="constant")
+    across = scipy.ndimage.convolve1d(values[geometry.order].astype(np.float32), window, axis=0, mode="wrap")
+    sums[geometry.order] = scipy.ndimage.convolve1d(across, window, axis=1, mode="constant")
     return sums
 
 
