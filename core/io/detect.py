@@ -31,7 +31,8 @@ _HEADER_BYTES = 1 << 16
 
 # Patterns for the start of a file. The first match wins.
 _SIGNATURES = {
-    rb"CDF[\x01\x02\x05].*\0\0\0\x0aradialAzim": _IMD,  # a classic netCDF header, with this variable's name
+    # A classic netCDF header with these two variables.
+    rb"CDF[\x01\x02\x05](?=.*\0\0\0\x08gateSize).*\0\0\0\x0aradialAzim": _IMD,
     rb"CDF[\x01\x02\x05]": _CFRADIAL1,
     rb"AR2V|ARCHIVE2": InputFormat("NEXRAD Level II", "nexrad.reader:read"),
     rb"RSTM": InputFormat("CINRAD FMT", "cinrad:read_standard"),
@@ -151,7 +152,7 @@ def _hdf5_format(data: bytes, budget: GateBudget) -> InputFormat:
     has_sweep_groups = any(re.fullmatch(r"sweep_?\d+|sweep_group_name", name, re.I) for name in top)
     if has_sweep_groups and "sweep_start_ray_index" not in top and not {"azimuth", "elevation"} <= top:
         return InputFormat("CfRadial 2", "cfradial.reader:read_cfradial2")
-    return _IMD if "radialAzim" in top else _CFRADIAL1
+    return _IMD if {"radialAzim", "gateSize"} <= top else _CFRADIAL1
 
 
 def _refusal(start: bytes) -> RadarDataError:

@@ -109,6 +109,7 @@ def test_a_signed_valid_range_of_a_wider_type_masks_codes_but_never_wind(read, b
         {"azimuth": "azimut", "latitude": "lat", "longitude": "lon", "altitude": "alt"},
         {name: name.upper() for name in ("azimuth", "elevation", "range", "time", "latitude", "longitude")},
         {"azimuth": "Az", "elevation": "Elev", "nyquist_velocity": "Nyquist_Velocity"},
+        {"azimuth": "radialAzim", "elevation": "radialElev", "latitude": "site_lat"},  # as in IMD's files
     ],
 )
 def test_other_spellings_of_the_angles_and_the_position(tmp_path, kind, spelling):
