@@ -58,7 +58,7 @@ class Batch:
     reports: tuple[Path, ...] = ()
 
 
-class InputFile(NamedTuple):
+class VolumePart(NamedTuple):
     """An input of a joined volume. Of an archive that holds several volumes, only `members` are meant."""
 
     path: Path
@@ -74,12 +74,12 @@ class Job:
     plain: Path  # where the result goes, unless another input has that name
     tagged: Path  # a name that only this input can have
     may_take_plain: bool
-    parts: tuple[InputFile, ...] = ()
+    parts: tuple[VolumePart, ...] = ()
     is_neighbour: bool = False  # it only guides the other volumes of its task, and another task saves it
 
     @property
-    def files(self) -> tuple[InputFile, ...]:
-        return self.parts or (InputFile(self.source),)
+    def files(self) -> tuple[VolumePart, ...]:
+        return self.parts or (VolumePart(self.source),)
 
     def sources(self) -> list[Source]:
         """Return what `core.open_radar` takes."""
@@ -138,7 +138,7 @@ def open_input(path: Path) -> Iterator[BufferedReader]:
         raise RadarDataError(f"It cannot be read ({error.strerror}). Check its permissions.") from error
 
 
-def _members(part: InputFile) -> list[tuple[str, bytes]]:
+def _members(part: VolumePart) -> list[tuple[str, bytes]]:
     state = part.path.stat()
     inside = _unpacked(part.path, state.st_size, state.st_mtime_ns)
     if not inside.keys() >= set(part.members):

@@ -17,7 +17,7 @@ from core.errors import RadarDataError
 from core.io.file_names import is_clutter, is_zarr_marker, stem_of
 from core.io.join.group import AnyOutline, Outline, group_inputs, group_radars
 from core.io.save import FORMATS
-from dashboard.cli.batch import NEIGHBOURS, Batch, InputFile, Job, JobOutcome, Status, Task
+from dashboard.cli.batch import NEIGHBOURS, Batch, Job, JobOutcome, Status, Task, VolumePart
 from dashboard.cli.batch.receipts import path_digest, receipt_in
 
 _LONGEST_STEM = 200  # bytes: file systems allow 255 for the whole name
@@ -47,7 +47,7 @@ def plan(inputs: Iterable[str | os.PathLike[str]], batch: Batch) -> list[Job]:
     return jobs_for({source: () for key, source in sources.items() if not is_output(key, source)}, batch)
 
 
-def jobs_for(volumes: Mapping[Path, Sequence[InputFile]], batch: Batch) -> list[Job]:
+def jobs_for(volumes: Mapping[Path, Sequence[VolumePart]], batch: Batch) -> list[Job]:
     """Return a job for each input or joined volume. No result gets the name of another, or of an input."""
     paths = [*volumes, *(part.path for parts in volumes.values() for part in parts)]
     keys = set(map(_key, paths))
@@ -163,16 +163,16 @@ def _series(jobs: Sequence[Job], surveys: dict[Path, JobOutcome]) -> Iterator[Ta
 
 def _volumes(
     jobs: Sequence[Job], surveys: dict[Path, JobOutcome], unread: list[JobOutcome]
-) -> dict[Path, list[InputFile]]:
+) -> dict[Path, list[VolumePart]]:
     """Return each volume's name and parts, in the order of time. Bad members of archives go to `unread`."""
-    pieces: list[tuple[InputFile, list[AnyOutline]]] = []
+    pieces: list[tuple[VolumePart, list[AnyOutline]]] = []
     for survey in (surveys[job.source] for job in jobs):
         if len(group_inputs([[outline] for _, outline in survey.outlines])) == 1:
-            pieces.append((InputFile(survey.source), [outline for _, outline in survey.outlines]))
+            pieces.append((VolumePart(survey.source), [outline for _, outline in survey.outlines]))
         else:  # an archive of several volumes
-            pieces += [(InputFile(survey.source, (name,)), [outline]) for name, outline in survey.outlines]
+            pieces += [(VolumePart(survey.source, (name,)), [outline]) for name, outline in survey.outlines]
             unread += [JobOutcome(survey.source, Status.FAILED, warning) for warning in survey.warnings]
-    volumes: dict[Path, list[InputFile]] = {}
+    volumes: dict[Path, list[VolumePart]] = {}
     for start, members in group_inputs([outlines for _, outlines in pieces]):
         parts = _by_path(pieces[i][0] for i in members)
         if len(parts) == 1 and not parts[0].members:
@@ -187,14 +187,14 @@ def _volumes(
     return volumes
 
 
-def _by_path(parts: Iterable[InputFile]) -> list[InputFile]:
+def _by_path(parts: Iterable[VolumePart]) -> list[VolumePart]:
     members: dict[Path, tuple[str, ...]] = {}
     for part in parts:
         members[part.path] = members.get(part.path, ()) + part.members
-    return sorted(InputFile(*pair) for pair in members.items())
+    return sorted(VolumePart(*pair) for pair in members.items())
 
 
-def _common_folder(parts: Sequence[InputFile]) -> Path:
+def _common_folder(parts: Sequence[VolumePart]) -> Path:
     try:
         return Path(os.path.commonpath([part.path.parent for part in parts]))
     except ValueError:  # they are on several of Windows' drives
