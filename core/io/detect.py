@@ -13,7 +13,7 @@ import xarray as xr
 from core.errors import RadarDataError
 from core.io import hdf5, refusals
 from core.io.limits import GateBudget, TooLargeError
-from core.io.sources import InputFile
+from core.io.sources import SourceFile
 from core.io.standardize import WARNINGS, standard_part
 from core.sweep import units
 
@@ -69,7 +69,7 @@ _SUPPORTED = (
 )
 
 
-def read_file(file: InputFile, budget: GateBudget) -> xr.DataTree:
+def read_file(file: SourceFile, budget: GateBudget) -> xr.DataTree:
     """Read one file into the standard layout. It may be a part of a volume, and hold no velocity."""
     found = detect(file.data, budget)
     with guarded(found.label):

@@ -16,7 +16,7 @@ from core.io.layout import assembled
 from core.io.limits import GateBudget
 from core.io.memory import PER_VALUE
 from core.io.site import UNKNOWN, site_of
-from core.io.sources import Gathered, InputFile
+from core.io.sources import Gathered, SourceFile
 from core.io.standardize import WARNINGS, add_warnings
 from core.names import NYQUIST
 from core.sweep import fields
@@ -65,7 +65,7 @@ def read_and_merge(gathered: Gathered) -> xr.DataTree:
 def _join_chunks(gathered: Gathered) -> None:
     """Put one file in the place of NEXRAD's real-time chunks. A damaged chunk costs only its own rays."""
 
-    def describe(file: InputFile) -> nexrad_chunks.Chunk | RadarDataError:
+    def describe(file: SourceFile) -> nexrad_chunks.Chunk | RadarDataError:
         try:
             return nexrad_chunks.describe(file.data)
         except RadarDataError as error:

@@ -17,7 +17,7 @@ from core.io.join import Radar, nexrad_chunks
 from core.io.join.group import AnyOutline, Outline, group_inputs, outline_of
 from core.io.limits import GateBudget, Reserve
 from core.io.open import open_gathered, open_quietly, unpack_files
-from core.io.sources import Gathered, InputFile, Sources, hdf5_probe, list_files
+from core.io.sources import Gathered, SourceFile, Sources, hdf5_probe, list_files
 
 LeftOut = list[tuple[str, str]]  # the name of a file, and why it is not used
 
@@ -107,14 +107,14 @@ def survey(
 
 def read_outlines(
     source: Any, reserve: Reserve | None = None
-) -> tuple[list[tuple[InputFile, AnyOutline]], LeftOut]:
+) -> tuple[list[tuple[SourceFile, AnyOutline]], LeftOut]:
     """Return the outline of a file, or of each radar file in an archive, and what was left out."""
     gathered = unpack_files(source, False, GateBudget(reserve))
     return _outlines(gathered), gathered.left_out
 
 
-def _outlines(gathered: Gathered) -> list[tuple[InputFile, AnyOutline]]:
-    found: list[tuple[InputFile, AnyOutline]] = []
+def _outlines(gathered: Gathered) -> list[tuple[SourceFile, AnyOutline]]:
+    found: list[tuple[SourceFile, AnyOutline]] = []
     for file in gathered.files:
         budget = GateBudget(gathered.budget.reserve)
         budget.content = gathered.budget.content

@@ -22,7 +22,7 @@ _MAX_DEPTH = 4  # of archives in archives
 
 
 @dataclass(frozen=True)
-class InputFile:
+class SourceFile:
     """A file in memory."""
 
     name: str  # for messages
@@ -37,13 +37,13 @@ class Gathered:
     """The unpacked files of a source, and what has to be said of the others."""
 
     budget: GateBudget
-    files: list[InputFile] = field(default_factory=list)
+    files: list[SourceFile] = field(default_factory=list)
     left_out: list[tuple[str, str]] = field(default_factory=list)  # name and reason
     notes: list[str] = field(default_factory=list)
     paths: list[str] = field(default_factory=list)  # of all that was read from disk
     single: bool = True  # the source is one file, so an error needs no file name
 
-    def leave_out(self, file: InputFile, error: RadarDataError) -> None:
+    def leave_out(self, file: SourceFile, error: RadarDataError) -> None:
         """Go on without an optional file that cannot be used. Refuse any other."""
         if self.single:
             raise error
@@ -65,7 +65,7 @@ def gather(sources: Sources, budget: GateBudget | None = None) -> Gathered:
     limits.check_file_size(sum(_size(source) for _, source, _ in entries), len(entries))
     gathered, size, seen = Gathered(budget or GateBudget(), single=len(entries) == 1), 0, Counter[str]()
     for name, source, optional in entries:
-        file = InputFile(name, b"", _path(source), optional)
+        file = SourceFile(name, b"", _path(source), optional)
         if file.path:
             gathered.paths.append(file.path)
             gathered.budget.add_bytes(_size(source))
@@ -112,7 +112,7 @@ def _walk(folder: str) -> Iterator[str]:
         raise RadarDataError(f"{folder} is a folder with no files in it. Choose one that holds a radar scan.")
 
 
-def _unpacked(file: InputFile, source: Any, gathered: Gathered, depth: int) -> Iterator[InputFile]:
+def _unpacked(file: SourceFile, source: Any, gathered: Gathered, depth: int) -> Iterator[SourceFile]:
     try:
         if is_zarr_marker(file.name):
             from core.io import refusals
@@ -135,7 +135,7 @@ def _unpacked(file: InputFile, source: Any, gathered: Gathered, depth: int) -> I
     several = len(members) > 1 or truncated
     gathered.single &= not several
     for name, content in members:
-        member = InputFile(_one_line(name), b"", file.path, file.optional or several)
+        member = SourceFile(_one_line(name), b"", file.path, file.optional or several)
         yield from _unpacked(member, content, gathered, depth - 1)
 
 
