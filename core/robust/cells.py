@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from core.kernels import kernel
 from core.robust.continuity import Echoes
-from core.robust.grid import Grid, window_sum
+from core.robust.grid import Grid
 from core.robust.noise import MISSING, ROUGH
 from core.robust.patches import LONGEST_BRIDGE, Patches
 from core.sweep.geometry import EARTH_RADIUS
@@ -82,7 +83,7 @@ def find_speckle(grid: Grid, cells: Cells) -> np.ndarray:
 
     def around(cell: np.ndarray, weights: np.ndarray) -> np.ndarray:
         sums = np.bincount(cell, weights, cells.count).reshape(-1, cells.of_column[-1] + 1)
-        return window_sum(sums, 3).ravel()
+        return 9 * uniform_filter(sums.astype(float), 3, mode=("wrap", "constant")).ravel()
 
     random = around(cell[paired], agreement - needed) + SWEEP_PAIRS * (overall - needed) < 0
     return random & (around(cell, np.minimum(last - before, LONGEST_BRIDGE) - LONGEST_SPECKS) < -0.1)

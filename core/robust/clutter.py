@@ -5,6 +5,7 @@ are kept apart from the wind from the start. Small ones show only against the un
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from core.kernels import kernel
 from core.robust.edges import Unfolded
@@ -29,9 +30,7 @@ def keep_clutter_still(grid: Grid, unfolded: Unfolded) -> None:
     """
     seen = np.zeros(grid.ranges.size, np.float32)
     _put_back(grid.scaled, unfolded.scaled, unfolded.certainty, np.float32(1 / grid.interval), seen)
-    rings = np.flatnonzero(
-        np.convolve(seen, np.ones(BAND))[BAND // 2 :][: seen.size] > BAND * CLUTTERED * grid.rays.size
-    )
+    rings = np.flatnonzero(uniform_filter1d(seen, BAND) > CLUTTERED * grid.rays.size)
     measured, certainty = grid.scaled[:, rings], unfolded.certainty[:, rings]
     hidden = (np.abs(measured) < ZERO / grid.interval) & (np.abs(unfolded.scaled[:, rings]) > 0.5)
     unfolded.certainty[:, rings] = np.where(hidden, 0, certainty)

@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from core.kernels import kernel
 from core.names import DOUBTFUL_BELOW, MOST_FOLDS, Flag
 from core.robust.continuity import Echoes
 from core.robust.couplets import Cores
 from core.robust.edges import BLOCK, CERTAINTY, FEW_SPECKS, GATES, NOISE, SPECKS, Unfolded
-from core.robust.grid import MARGIN, Grid, window_sum
+from core.robust.grid import MARGIN, Grid
 from core.robust.noise import NOISY
 from core.robust.offset import CLUTTER
 from core.sweep.angles import BLANK
@@ -48,8 +49,9 @@ def write_results(
     gates, noise, specks = (unfolded.around[..., kind] for kind in (GATES, NOISE, SPECKS))
     quiet = 1 / (1 + np.square(noise / (noise + gates + np.float32(2 * BLOCK)) / np.float32(DOUBTFUL_NOISE)))
     echo = (gates + noise + specks) * ((gates > 0) | (specks > FEW_SPECKS * noise))  # pure noise is no echo
-    sums = echo - unfolded.around[..., CERTAINTY], echo + np.float32(1e-3)
-    doubt = np.maximum(*(window_sum(sums[0], width) / window_sum(sums[1], width) for width in AREAS))
+    sums = np.array([echo - unfolded.around[..., CERTAINTY], echo + np.float32(1e-3)])
+    means = (uniform_filter(sums, (1, width, width), mode=("wrap", "wrap", "constant")) for width in AREAS)
+    doubt = np.maximum(*(unsure / gates for unsure, gates in means))
     doubt *= np.float32(min(WIDE_INTERVAL / grid.interval, 1))
     leaning = 1 / (1 + (echoes.sizes / (LARGE_SHARE * echoes.sizes.sum())) ** 2)
     leaning = np.append(leaning[echoes.of_patch], [1, 1]).astype(np.float32)  # for NOISY and MISSING

@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from core.arrays import SweepArrays
-from core.kernels import kernel
 from core.sweep.angles import BLANK, circle, widest_step
 
 MARGIN = 2  # empty columns at each end of a ray, so that no window leaves the array
@@ -47,8 +46,9 @@ def grids_of(arrays: SweepArrays) -> list[Grid]:
         rows = circle(angle[chosen], BLANKS, widest)
         rays = np.where(rows == BLANK, BLANK, chosen[rows])
         intervals = 2 * arrays.nyquist[chosen[rows]]
-        scaled = np.empty((rays.size, arrays.ranges.size + 2 * MARGIN), np.float32)
-        _scale(arrays.velocity, rays, intervals, scaled)
+        scaled = np.full((rays.size, arrays.ranges.size + 2 * MARGIN), np.nan, np.float32)
+        scale = np.where(rays == BLANK, np.nan, 1 / intervals).astype(np.float32)
+        np.multiply(arrays.velocity[rays], scale[:, None], out=scaled[:, MARGIN:-MARGIN])
         ranges = np.concatenate(
             [arrays.ranges[:1].repeat(MARGIN), arrays.ranges, arrays.ranges[-1:].repeat(MARGIN)]
         )
@@ -57,25 +57,3 @@ def grids_of(arrays: SweepArrays) -> list[Grid]:
             Grid(arrays, rays, scaled, intervals, float(intervals.mean()), np.abs(ranges), float(spacing))
         )
     return grids
-
-
-def window_sum(values: np.ndarray, width: int) -> np.ndarray:
-    """Sum over a square window of odd width. The last row is next to the first."""
-    reach = width // 2
-    sums = np.pad(
-        values[np.arange(-reach - 1, len(values) + reach) % len(values)], ((0, 0), (reach + 1, reach))
-    )
-    sums = sums.cumsum(axis=0, dtype=float)
-    sums = (sums[width:] - sums[:-width]).cumsum(axis=1)
-    return (sums[:, width:] - sums[:, :-width]).astype(np.float32)
-
-
-@kernel
-def _scale(velocity: np.ndarray, rays: np.ndarray, intervals: np.ndarray, scaled: np.ndarray) -> None:
-    for row in range(rays.size):
-        for column in range(scaled.shape[1]):
-            scaled[row, column] = np.nan
-        if rays[row] != BLANK:
-            values, out, scale = velocity[rays[row]], scaled[row, MARGIN:], np.float32(1 / intervals[row])
-            for gate in range(values.size):
-                out[gate] = values[gate] * scale

@@ -25,26 +25,10 @@ def _fractional_offsets(at_zero: np.ndarray, gains: sparse.csr_array) -> tuple[n
     weighted = across.copy()
     for _ in range(REFITS):
         weighted.data = across.data * weights[across.indices]
-        covariance = (weighted @ gains).toarray()
-        _invert(covariance, np.empty(len(covariance)))
+        covariance = np.linalg.inv((weighted @ gains).toarray())
         mean = -(covariance * (weighted @ at_zero)).sum(axis=1)
         weights = (TAILS + 1) / (TAILS + (at_zero + gains @ mean) ** 2)
     return mean, covariance
-
-
-@kernel
-def _invert(matrix: np.ndarray, pivot: np.ndarray) -> None:
-    """Invert a positive definite matrix in place. On a busy machine, LAPACK's threads cost more than this."""
-    for k in range(pivot.size):
-        scale, matrix[k, k] = 1 / matrix[k, k], 1.0
-        for j in range(pivot.size):
-            pivot[j] = matrix[k, j] = matrix[k, j] * scale
-        for i in range(pivot.size):
-            if i != k:
-                row, share = matrix[i], matrix[i, k]
-                row[k] = 0.0
-                for j in range(pivot.size):
-                    row[j] -= share * pivot[j]
 
 
 def _groups(parents: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ import numpy as np
 
 from core.arrays import SweepArrays
 from core.explore.folding import fold
-from core.robust import method, volume, wind_model
+from core.robust import method, offset, volume, wind_model
 from core.robust.cells import numbered
 from core.robust.grid import MARGIN, grids_of
 from core.sweep.angles import BLANK
@@ -33,6 +33,7 @@ CANDIDATES = {
     "GATE_ERROR": (wind_model, [7.0, 10.5, 15.0]),
     "ROUGHENING": (wind_model, [0.2, 0.35, 0.5]),
     "STEEPNESS": (wind_model, [25.0, 45.0, 70.0]),
+    "TOGETHER": (offset, [80, 120, 200]),
 }
 
 
@@ -54,10 +55,10 @@ def prepare(sweeps, nyquist):
         patch, folds = (values[:, MARGIN:-MARGIN] for values in (part.patches.labels, part.patches.folds))
         gates = scored[grid.rays] & (patch >= 0) & (grid.rays != BLANK)[:, None]
         true_folds = np.rint((truth - grid.arrays.velocity)[grid.rays][gates] / (2 * nyquist))
-        offset = np.clip(true_folds - folds[gates] - echoes.shifts[patch[gates]], -MOST, MOST).astype(int)
+        needed = np.clip(true_folds - folds[gates] - echoes.shifts[patch[gates]], -MOST, MOST).astype(int)
         echo = numbered(echoes, sampled, np.arange(sampled.size))[echoes.of_patch[patch[gates]]]
         counts = np.zeros((sampled.size + 1, 2 * MOST + 1))
-        np.add.at(counts, (echo, offset + MOST), 1)
+        np.add.at(counts, (echo, needed + MOST), 1)
         sampling.append(part.sampling)
         right.append(counts[:-1])
         total += scored.sum()
