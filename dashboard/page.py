@@ -120,11 +120,16 @@ class App(pn.viewable.Viewer):
         raise RadarDataError(session.error or "There is no result yet. Open a radar file in the app first.")
 
     def __panel__(self) -> pn.viewable.Viewable:
-        if self._visit is None and _in_notebook():
+        document = served_document()
+        if document is None and _in_notebook():
             return _NotebookOutput(self._state).panel
         page = layout(self._state, self._visit)
         page.refresh()
-        self._state.watch(page.refresh)
+        # An app that was made before the server, as in `pn.serve(app)`, is changed by all of its pages.
+        shared = partial(update_page, document, page.refresh, drag=page)
+        unwatch = self._state.watch(page.refresh if self._visit else shared)
+        if document:
+            document.on_session_destroyed(lambda _context: unwatch())
         return page.panel
 
     def _read_state(self) -> None:
@@ -186,6 +191,8 @@ def _progress_in_notebook(jobs: Jobs) -> Iterator[None]:
 
 
 def _running_loop() -> Deliver | None:
+    if document := served_document():
+        return partial(update_page, document)
     try:
         return asyncio.get_running_loop().call_soon_threadsafe
     except RuntimeError:

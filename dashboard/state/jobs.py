@@ -28,6 +28,7 @@ class _Job:
     failed: Callable[[RadarDataError], object]
     stale: bool = False
     given_up: bool = False
+    deliver: Deliver | None = None  # the way back to the event loop that started it
     thread: threading.Thread | None = None  # until it has reported
     report: Callable[[], object] = object
 
@@ -114,7 +115,8 @@ class Jobs(param.Parameterized):
 
     def soon(self, change: Callable[[], None]) -> None:
         """From any thread, make a change on the event loop, if there is one."""
-        if not self._closed and (deliver := self.find_loop()):
+        job = self._running
+        if not self._closed and (deliver := self.find_loop() or (job and job.deliver)):
             deliver(change)
 
     def close(self, then: Callable[[], object] = object) -> None:
@@ -136,6 +138,7 @@ class Jobs(param.Parameterized):
     def _start_next(self) -> None:
         self._running = job = self._waiting.pop(0) if self._waiting else None
         if job and (deliver := self.find_loop()):
+            job.deliver = deliver
             job.thread = threading.Thread(
                 target=self._work, args=(job, deliver), name="ringfold", daemon=True
             )

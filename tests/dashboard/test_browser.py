@@ -12,7 +12,8 @@ from playwright.sync_api import expect
 import core
 from core.writers import to_bytes
 from tests.dashboard import volumes
-from tests.dashboard.driving import NYQUIST
+from tests.dashboard.driving import NYQUIST, Visitor
+from tests.dashboard.server.servers import running
 
 VOLUME = "Download the volume"
 
@@ -279,3 +280,18 @@ def test_a_real_hurricane(visit, real_file):
     saved = core.open_radar(visitor.download(VOLUME)[1])["sweep_1"]["VRADDH"]
     np.testing.assert_array_equal(saved, expected)
     assert saved.max() > 55
+
+
+def test_an_app_that_was_made_before_its_server(chromium, tmp_path):
+    script = """import dashboard, panel
+server = panel.serve(dashboard.App(), address="127.0.0.1", show=False, start=False)
+print(f"http://127.0.0.1:{server.port}/", flush=True)
+server.start()
+server.io_loop.start()"""
+    with running(["-c", script], tmp_path) as server:
+        visitor = Visitor(chromium, server.url.replace("127.0.0.1", "localhost"))
+        visitor.upload("storm.nc", volumes.file(25))
+        assert not volumes.error(visitor.download(VOLUME)[1], "sweep_0", 25).any()
+        visitor.until("ring", "Math.abs(model.data.final[0] - 25) < 0.01")
+        visitor.context.close()
+        assert "Traceback" not in server.log.read_text()

@@ -114,7 +114,13 @@ def test_a_dark_notebook_shows_the_kernels_state_after_a_reload_and_notices_a_re
 
     visitor.press("Restart the kernel")
     visitor.press("Confirm Kernel Restart")
-    visitor.sees("run this cell again")
+
+    def says_so_to_a_user_who_comes_back():
+        for label in ("Data", "Sweep"):
+            visitor.control(label).hover()
+        return page.get_by_text("run this cell again").is_visible()
+
+    wait_for(says_so_to_a_user_who_comes_back, "the notice")
 
 
 def test_as_an_ipywidget_which_is_how_vs_code_shows_it(chromium, notebook_url, tmp_path):
