@@ -45,8 +45,8 @@ class Choices(param.Parameterized):
     drop: param.Parameter[Drop] = param.Parameter(Drop(), doc="The user's files.")
     file: param.Parameter[Source | None] = param.Parameter(doc="The last of them that was shown.")
     edits: param.Parameter[dict[Source, History]] = param.Parameter({})
-    elsewhere: param.Parameter[dict[object, dict[str, Any]]] = param.Parameter(
-        {}, doc="The choices made for other radars and examples."
+    changed: param.Parameter[dict[object, dict[str, Any]]] = param.Parameter(
+        {}, doc="By radar or example, the choices that the user had changed when they last left it."
     )
     saved: param.Parameter[dict[Source, dict[str, Any]]] = param.Parameter(
         {}, doc="The choices that made each volume that is a saved result."
@@ -190,22 +190,26 @@ class Choices(param.Parameterized):
     def read(self) -> xr.DataTree:
         return self.placed(uniform_wind(**self.playground) if self.playground else self.source.tree)
 
-    def radar_of(self, source: Source) -> object:
-        """Return what the volumes that share their choices have in common. A saved result has its own."""
-        return source if source in self.saved else source.radar if source.key == FILE else source.key
-
     def with_drop(self, drop: Drop) -> "Choices":
         """Return these choices without any that were made for the earlier files."""
         example = self.switched(OPENING) if self.source.key == FILE else self
-        elsewhere = {key: values for key, values in example.elsewhere.items() if isinstance(key, str)}
-        return example.copy(drop=drop, file=None, elsewhere=elsewhere, saved={})
+        changed = {key: values for key, values in example.changed.items() if isinstance(key, str)}
+        return example.copy(drop=drop, file=None, changed=changed, saved={})
 
     def switched_unread(self, source: Source) -> "Choices":
-        """Return the choices for another source: those last made for its radar."""
-        elsewhere = self.elsewhere | {self.radar_of(self.source): {n: getattr(self, n) for n in _BY_RADAR}}
-        own = self.saved.get(source, {}) | elsewhere.get(self.radar_of(source), _DEFAULTS)
-        file = source if source.key == FILE else self.file
-        return self.copy(**own, source=source, elsewhere=elsewhere, file=file)
+        """Return the choices for another source: its own, with what the user has changed for its radar."""
+        here = _radar_of(self.source)
+        changes = {
+            name: getattr(self, name)
+            for name, value in self.saved.get(self.source, _DEFAULTS).items()
+            if getattr(self, name) != value
+        }
+        earlier = {name: getattr(self, name) for name in self.changed.get(here, ())}
+        changed = self.changed | {here: earlier | changes}
+        own = self.saved.get(source, _DEFAULTS) | changed.get(_radar_of(source), {})
+        return self.copy(
+            **own, source=source, changed=changed, file=source if source.key == FILE else self.file
+        )
 
     def switched(self, source: Source) -> "Choices":
         """Read another source, and return the choices for it. A saved result brings its own."""
@@ -215,9 +219,9 @@ class Choices(param.Parameterized):
         options |= paper_choices(options["settings"]) if options["settings"] else {}
         saved = _DEFAULTS | {name: value for name, value in options.items() if name in NAMES}
         saved["withhold"] = bool(tree.attrs.get(WITHHELD_ATTR))
-        moved = self.switched_unread(source).copy(**saved, saved=self.saved | {source: saved})
-        history = History(moved.measurement, (), Corrections.from_result(tree))
-        return moved.copy(edits=self.edits | {source: history})
+        history = History(Choices(**saved).measurement, (), Corrections.from_result(tree))
+        known = self.copy(saved=self.saved | {source: saved}, edits=self.edits | {source: history})
+        return known.switched_unread(source)
 
     def valid_edits(self) -> dict[Source, History]:
         """Return the corrections whose files are still there, and whose measurement is still the same."""
@@ -225,14 +229,17 @@ class Choices(param.Parameterized):
             source: history
             for source, history in self.edits.items()
             if (source.key != FILE or source in self.drop.volumes)
-            and (
-                self.radar_of(source) != self.radar_of(self.source) or history.measurement == self.measurement
-            )
+            and history.measurement == self.switched_unread(source).measurement
         }
 
 
 NAMES = tuple(name for name in Choices.param if name != "name")
 _DEFAULTS = {name: Choices.param[name].default for name in _BY_RADAR}
+
+
+def _radar_of(source: Source) -> object:
+    """Return what the volumes that share their choices have in common."""
+    return source.radar if source.key == FILE else source.key
 
 
 def paper_choices(settings: PaperSettings) -> dict[str, Any]:

@@ -128,6 +128,24 @@ def test_choices_carry_over_to_every_volume_of_the_same_radar_and_to_no_other(se
         assert session.shown.request.source is session.source
 
 
+def test_saved_results_keep_their_own_settings_until_the_user_changes_one_for_all(session):
+    def shown():
+        return session.shown.is_as_saved, session.method, session.nyquist, session.keep
+
+    made_with = {"nyquist": 15.2}, {"method": "paper"}
+    results = [core.dealias(series.later(volumes.volume(25), 10 * n), **made_with[n]) for n in (0, 1)]
+    session.upload([(f"{n}.nc", to_bytes(result)) for n, result in enumerate(results)])
+    assert shown() == (True, "robust", 15.2, None)
+    session.step(+1)
+    assert shown() == (True, "paper", None, None)
+    keep = {"range": (None, 50_000.0)}
+    session.param.update(keep=keep, method="robust")
+    session.step(-1)
+    assert shown() == (False, "robust", 15.2, keep)
+    session.step(+1)
+    assert shown() == (False, "robust", None, keep)
+
+
 def test_a_new_nyquist_velocity_asks_before_it_discards_another_volumes_corrections(session, editor):
     session.upload(series.two_volumes())
     correct(editor)
