@@ -26,7 +26,7 @@ FILE = "file"
 _MOST_NAMED = 20
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)  # a repr would hold whole files
 class Source:
     """One volume, which is read when it is needed.
 

@@ -122,9 +122,9 @@ def _files(state: State) -> Part:
     volume = Menu(
         "Volume",
         "Your volumes, by time. ⚠ marks those to check, and ✎ those with corrections.",
-        session.choose_source,
-        lambda: session.volumes[place()],
-        options=lambda: {volume: _label(state, volume) for volume in session.volumes},
+        lambda index: session.choose_source(session.volumes[index]),
+        place,
+        options=lambda: {index: _label(state, volume) for index, volume in enumerate(session.volumes)},
     )
     steps = (
         Button(

@@ -107,6 +107,7 @@ def test_several_files_are_joined_listed_and_keep_their_corrections(visit, tmp_p
 
     visitor.press("Next")
     sees_shift(visitor, 22, 0)
+    expect(visitor.control("Volume").locator("option:checked")).to_contain_text("scan1_sweep_0.nc")
     np.testing.assert_allclose(visitor.frame(), frame, atol=1)
     visitor.press("Previous")
     sees_shift(visitor, 28, 30)
