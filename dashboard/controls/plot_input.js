@@ -73,7 +73,8 @@ function followView(model, plot, soon) {
 // A box of text that stays beside the pointer, and inside the window.
 function tooltip(model, listen) {
   const [first, rest] = [element("strong"), element("div")]
-  const box = element("div", {popover: "manual", role: "tooltip"}, first, rest)
+  const box = element("div", {role: "tooltip", hidden: true}, first, rest)
+  if (box.showPopover) box.popover = "manual"
   box.style.cssText = TIP
   let [x, y, wanted] = [0, 0, false]
   function draw() {

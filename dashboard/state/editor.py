@@ -157,13 +157,15 @@ class Editor(param.Parameterized):
     def _select(self, pick: Callable[[xr.Dataset], np.ndarray], add: bool) -> None:
         place = self._place
 
-        def done(mask: np.ndarray) -> None:
-            if place == self._place:
+        def work() -> np.ndarray | None:
+            return pick(self._view.current.data) if place == self._place else None
+
+        def done(mask: np.ndarray | None) -> None:
+            if mask is not None and place == self._place:
                 mask = mask | self.selected if add and self.selected is not None else mask
                 self._hold(mask if mask.any() else None)
 
         if place:
-            work = partial(pick, self._view.current.data)
             self._session.jobs.submit(None, "Selecting", work, done, self._session.report)
 
     def _changed(self, change: Callable[..., Corrections], *folds: int) -> Corrections:

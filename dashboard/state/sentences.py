@@ -22,6 +22,7 @@ _BEYOND = 1.05  # times Vn: rounding takes a measurement a little past it
 _NYQUIST_SOURCES = {
     "file": "Vn is stated by the file.",
     "prf": "Vn comes from the file's PRF and wavelength.",
+    "measured": "Vn was measured from the data.",
     "user": "Vn was given by hand when this file was made.",
     "synthetic": "Vn is the one this data was folded at.",
 }
@@ -108,10 +109,7 @@ def nyquist_note(view: Viewpoint) -> str:
         if sweep.name in by_sweep:
             where = "all sweeps" if by_sweep is not typed else "this sweep"
             return f"Vn was typed in, for {where}. Clear the box to undo."
-    attrs = sweep.data[NYQUIST].attrs
-    if attrs.get("source") == "measured":
-        return f"Vn was measured. {attrs.get('comment', '')}".strip()
-    note = _NYQUIST_SOURCES.get(str(attrs.get("source")), "Vn came with the data.")
+    note = _NYQUIST_SOURCES.get(str(sweep.data[NYQUIST].attrs.get("source")), "Vn came with the data.")
     lowest, highest = float(np.nanmin(sweep.stages.nyquist)), float(np.nanmax(sweep.stages.nyquist))
     return note if highest - lowest < 0.05 else f"{note} It varies by ray, {lowest:.3g} to {highest:.3g} m/s."
 

@@ -230,14 +230,13 @@ class Viewpoint(param.Parameterized):
             if not session.shown:
                 return None
             stop, names = self._stop_here(), list(self.volume.sweeps)
-            first, passed = (
-                (0, 0) if from_start else (names.index(self.current.name), stop.number if stop else 0)
-            )
+            first = 0 if from_start else names.index(self.current.name)
             is_last = from_start or len(session.volumes) < 2
             for name in names[first:] + (names if is_last and not from_start else []):
-                if (found := places(self.volume.sweeps[name].data))[passed:]:
+                found = places(self.volume.sweeps[name].data)
+                if (passed := _passed(found, stop) if stop and not from_start else 0) < len(found):
                     return Stop(self.volume.request.source, name, found[passed], passed + 1, len(found))
-                passed = 0
+                stop = None
             return Stop(self.volume.request.source, self.current.name) if is_last else None
 
         def go(stop: Stop | None) -> None:
@@ -362,3 +361,8 @@ def _distance(seen: _Seen, name: str | None, sweep: ShownSweep) -> tuple[bool, i
     """Rank sweeps by how well they continue another: the same kind of scan, at the nearest angle."""
     apart = abs((sweep.geometry.fixed_angle - seen.angle + 180) % 360 - 180)
     return sweep.geometry.is_rhi != seen.is_rhi, round(apart / 0.3), sweep.name != name
+
+
+def _passed(found: list[Place], stop: Stop) -> int:
+    """Count the places that have been seen. The last is no longer among them if the user has corrected it."""
+    return found.index(stop.place) + 1 if stop.place and stop.place in found else max(stop.number - 1, 0)

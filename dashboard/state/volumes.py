@@ -152,7 +152,8 @@ def sort_files(files: Sequence[File], jobs: Jobs, reveal_path: bool = False) -> 
     radars = group_radars([volume.radar for volume in found])
     drop = Drop(left_out=left_out)
     for index, volume in enumerate(found):
-        members = sorted(volume.files, key=_file_name)
+        # The first names the volume, so it should not be a file of reflectivity.
+        members = sorted(volume.files, key=lambda file: ("dbz" in _file_name(file).lower(), _file_name(file)))
         name = _file_name(members[0]) + (f" ({len(members)} files)" if members[1:] else "")
         paths = [
             Member(typed(volume.archive), typed(one)) if volume.archive else typed(one) for one in members

@@ -84,7 +84,7 @@ class PlotGroup:
 
 def toolbar(*drags: Any) -> Any:
     """Return tools that zoom by the wheel, and drag in one of these ways."""
-    wheel = models.WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
+    wheel = models.WheelZoomTool(zoom_on_axis=False)
     return models.Toolbar(tools=[*drags, wheel], active_scroll=wheel, active_drag=None, syncable=False)
 
 

@@ -85,7 +85,7 @@ def own_file(folder, number, real):
 
 
 def with_maps(visitor):
-    """Bring back maps that made room for others."""
+    """Bring back maps that were set aside for others."""
     if visitor.button(SET_ASIDE).is_visible():
         visitor.press(SET_ASIDE)
     visitor.sees("% unfolded")
@@ -116,7 +116,7 @@ def fill(server, browser, files):
         for visitor, (path, _) in zip(room, files, strict=True):
             is_served(visitor, path)
     row("Memory, each on their own file", memory(server))
-    row("Visitors whose maps made room", sum(visitor.button(SET_ASIDE).is_visible() for visitor in room))
+    row("Visitors whose maps were set aside", sum(visitor.button(SET_ASIDE).is_visible() for visitor in room))
     return room
 
 

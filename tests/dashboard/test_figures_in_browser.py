@@ -96,7 +96,7 @@ def test_a_forecaster_finds_their_bearings(visit):
     visitor.sees("not below the upper")
     visitor.pick("Colour map", "Green to red")
     visitor.until("left colours", "model.palette.at(-1).startsWith('#f')")
-    expect(visitor.page.get_by_text("not below the upper")).to_have_count(0)
+    expect(visitor.page.get_by_text("not below the upper").filter(visible=True)).to_have_count(0)
 
 
 def test_gates_are_corrected_with_shift_and_the_keys(visit):
@@ -136,7 +136,7 @@ def test_gates_are_corrected_with_shift_and_the_keys(visit):
     expect(visitor.button("Redo")).to_be_disabled()
     keyboard.press("Control+z")
     expect(visitor.button("Undo")).to_be_disabled()
-    expect(visitor.page.get_by_text("makes a seam")).to_have_count(0)
+    expect(visitor.page.get_by_text("makes a seam").filter(visible=True)).to_have_count(0)
     keyboard.press("Control+Shift+z")
     visitor.sees("2 gates corrected")
 
@@ -166,9 +166,10 @@ def test_clicks_and_drags_count_however_quick_or_slow(visit):
 
 def test_a_finger_moves_the_start_and_reads_a_gate_on_a_dark_phone(visit):
     visitor = visit("?theme=dark", size=(390, 844), is_mobile=True, has_touch=True)
-    visitor.page.evaluate(
-        "for (const name of ['showPopover', 'togglePopover']) delete HTMLElement.prototype[name]"
-    )
+    older_safari = "for (const name of ['showPopover', 'togglePopover']) delete HTMLElement.prototype[name]"
+    visitor.page.add_init_script(older_safari)
+    visitor.page.reload()
+    visitor.sees("% unfolded")
     visitor.upload("storm.nc", volumes.file(28))
     assert visitor.read("final", "model.below[0].major_label_text_color") == "#e6ebf1"
     visitor.page.get_by_text("2d Offset corrected").evaluate("title => title.scrollIntoView()")

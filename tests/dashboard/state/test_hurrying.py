@@ -1,7 +1,8 @@
 """A busy server changes when a visitor's gestures take effect, and never what they do."""
 
 import numpy as np
-from hypothesis import given, settings
+import pytest
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dashboard.state.app_state import State
@@ -29,6 +30,8 @@ def outcome(gestures, busy):
     return editor.selected, editor.asking, session.history
 
 
+@pytest.mark.slow
+@example([("box", *BOXES[0], False), ("move", 1), ("remove",), ("box", *BOXES[0], False)])
 @settings(max_examples=12, deadline=None, derandomize=True)
 @given(st.lists(GESTURES, min_size=4, max_size=10))
 def test_gestures_that_queue_up_end_as_if_each_had_been_waited_for(gestures):

@@ -50,6 +50,15 @@ def test_next_place_goes_round_the_couplets_and_says_when_there_is_none(session,
     assert view.stop_in_view is None
 
 
+def test_next_place_skips_none_after_one_is_removed(session, view, editor):
+    session.open(volumes.with_couplets(volumes.with_couplets(volumes.volume(3, 3)), "sweep_1"))
+    view.next_place()
+    editor.box(30, -10, 50, 10)
+    editor.remove()
+    view.next_place()
+    assert (view.sweep, view.gate) == ("sweep_0", 20)
+
+
 def test_zooming_keeps_the_middle_and_has_ends(view):
     view.frame = Frame(0, 80, 10, 70)
     view.zoom(2)
