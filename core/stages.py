@@ -58,8 +58,8 @@ class Stages:
     confidence: np.ndarray | None
     nyquist: np.ndarray
     level_known: bool
-    prf_shift: np.ndarray | None = None
-    arrays: SweepArrays | None = None
+    prf_shift: np.ndarray | None
+    arrays: SweepArrays
 
     def to_dataset(self) -> xr.Dataset:
         """Return every stage on (azimuth, range), or on (elevation, range) for an RHI, with units.
@@ -71,14 +71,12 @@ class Stages:
         >>> float(stages["sweep_0"].to_dataset()["measured"].sel(azimuth=0, range=500))
         -2.0
         """
-        ray = "elevation" if self.arrays and self.arrays.is_rhi else "azimuth"
-        coords = {}
-        if self.arrays:
-            coords = {
-                "azimuth": (ray, self.arrays.azimuth, {"units": "degrees"}),
-                "elevation": (ray, self.arrays.elevation, {"units": "degrees"}),
-                "range": ("range", self.arrays.ranges, {"units": "m"}),
-            }
+        ray = "elevation" if self.arrays.is_rhi else "azimuth"
+        coords = {
+            "azimuth": (ray, self.arrays.azimuth, {"units": "degrees"}),
+            "elevation": (ray, self.arrays.elevation, {"units": "degrees"}),
+            "range": ("range", self.arrays.ranges, {"units": "m"}),
+        }
         variables = labelled(self, ARRAY_NAMES, (ray, "range"))
         return xr.Dataset(variables, coords, {"level_known": int(self.level_known)})
 

@@ -87,28 +87,23 @@ def refold(tree: xr.DataTree, nyquist: float) -> xr.DataTree:
     nyquist = checked_nyquist(nyquist)
     if not isinstance(tree, xr.DataTree):
         raise RadarDataError("Only a volume can be refolded. Pass the DataTree that core.dealias returned.")
+    sweeps = {name: tree.children[name].to_dataset(inherit=False) for name in sweep_names(tree)}
+    unfolded = [name for name, sweep in sweeps.items() if TRUTH in sweep or DEALIASED in sweep]
+    others = (sweep for name, sweep in sweeps.items() if name not in unfolded)
+    if not unfolded or any((field := velocity_field(one)) and one[field].notnull().any() for one in others):
+        raise RadarDataError("Only unfolded velocities can be refolded. Dealias this volume first.")
     refolded = tree.copy()
     refolded.attrs = {key: value for key, value in tree.attrs.items() if key not in _RESULT_ATTRS}
     note = f"Ringfold folded the velocity on purpose, at a Nyquist velocity of {nyquist:g} m/s."
     refolded.attrs["history"] = f"{tree.attrs.get('history', '')}\n{note}".lstrip()
-    found = False
-    for name in sweep_names(tree):
-        sweep = tree.children[name].to_dataset(inherit=False)
-        field = velocity_field(sweep)
-        if TRUTH in sweep or DEALIASED in sweep:
-            refolded.children[name].dataset = _refold_sweep(sweep, nyquist, field)
-            found = True
-        elif field and sweep[field].notnull().any():
-            found = False
-            break
-    if not found:
-        raise RadarDataError("Only unfolded velocities can be refolded. Dealias this volume first.")
+    for name in unfolded:
+        refolded.children[name].dataset = _refold_sweep(sweeps[name], nyquist)
     return refolded
 
 
-def _refold_sweep(sweep: xr.Dataset, nyquist: float, field: str | None) -> xr.Dataset:
-    if DEALIASED in sweep:
-        field = sweep[DEALIASED].attrs.get("ringfold_field", field)
+def _refold_sweep(sweep: xr.Dataset, nyquist: float) -> xr.Dataset:
+    recorded = sweep[DEALIASED].attrs.get("ringfold_field") if DEALIASED in sweep else None
+    field = recorded or velocity_field(sweep)
     if TRUTH not in sweep and FLAGS not in sweep:
         ensure_decoded(sweep, DEALIASED)  # another program's result, which no check has seen yet
     truth = sweep.variables[TRUTH if TRUTH in sweep else DEALIASED]
