@@ -11,7 +11,7 @@ from core import names
 from core.errors import RadarDataError
 from core.explore.folding import recovery
 from core.explore.ring import Ring
-from core.explore.summary import filtered
+from core.explore.summary import filtered, solid
 from core.names import Flag
 from core.stages import Stages
 from core.sweep.fields import moment_fields, reflectivity_field, velocity_fields
@@ -47,7 +47,7 @@ _LONGEST_LABEL = 45  # characters
 _UNMOVED = "#f7f7f7"
 _VIRIDIS = colours.gradient(("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725"))
 _ORANGES = colours.gradient(("#7f2704", "#d94801", "#fd8d3c", "#fdd0a2", "#fff5eb"))
-_MOST_ECHO, _HEADROOM = 0.99, 1.25  # an RHI opens this much higher than this share of its sure echo
+_MOST_ECHO, _HEADROOM = 0.99, 1.25  # an RHI opens above this share of its sure echo; and a view's margin
 
 
 def offered(sweep: SweepData, stages: Stages | None = None) -> dict[str, str]:
@@ -163,10 +163,15 @@ def extent(gates: np.ndarray, geometry: Geometry) -> Extent:
 def echo_extent(sweep: SweepData, geometry: Geometry, with_noise: bool = False) -> Extent:
     """Return the part of the map, in km, that holds the radar and the echo.
 
-    Noise can fill an RHI far above any cloud, so its top follows the echo that is neither noisy nor doubtful.
+    Specks far beyond all solid echo do not count. Noise can fill an RHI far above any cloud, so its top
+    follows the echo that is neither noisy nor doubtful.
     """
     echo, height = np.isfinite(values(sweep, "measured")), geometry.positions[1]
-    if not (geometry.to_scale or with_noise):
+    if with_noise:
+        return extent(echo, geometry)
+    if (filled := solid(echo, echo, sweep).any(axis=0)).any():
+        echo &= geometry.ranges_km <= _HEADROOM * geometry.ranges_km[filled].max()
+    if not geometry.to_scale:
         sure = echo & np.isfinite(height) & ~flagged(sweep, Flag.NOISY | Flag.DOUBTFUL | Flag.REMOVED)
         echo &= height <= max(_HEADROOM * np.quantile(height[sure], _MOST_ECHO), 1) if sure.any() else True
     return extent(echo, geometry)

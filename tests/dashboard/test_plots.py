@@ -13,7 +13,7 @@ from core.sweep.geometry import Geometry
 from dashboard import layers
 from dashboard.colours import velocity_scale
 from dashboard.plots import map_lines, profiles, rings, sweep_map
-from tests.core.volumes import AZIMUTH, flag, sweep_of, volume_of, wind
+from tests.core.volumes import AZIMUTH, block, flag, sweep_of, volume_of, wind
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -107,6 +107,17 @@ def test_an_rhi_opens_on_its_storm_and_not_on_the_noise_above():
     flag(sweep, geometry.positions[1] > 8, Flag.NOISY)
     assert 8 < layers.echo_extent(sweep, geometry)[3] < 11
     assert sweep_map(sweep, y_range=(0, 40)).range("y") == (0, 40)
+
+
+def test_a_ppi_opens_on_its_solid_echo_however_small_and_not_on_specks():
+    near, specks, cell = block(..., slice(12)), block(slice(0, 360, 45), 55), block(slice(5), slice(48, 54))
+
+    def north_edge(gates):
+        sweep = sweep_of(np.where(gates, wind(10), np.nan))
+        return layers.echo_extent(sweep, Geometry(sweep))[3]
+
+    edges = north_edge(near | specks), north_edge(near | cell), north_edge(specks)
+    assert edges == pytest.approx((11.5, 53.5, 55.5), abs=0.1)
 
 
 def test_noise_gates_are_hollow_in_2c_and_repairs_are_crossed(figure2):
