@@ -17,6 +17,7 @@ CALLS = {
     "core.velocity_field": "sweep",
     "core.dealias": f"tree {GUIDES} nyquist field dual_prf keep previous",
     "core.dealias_with_stages": f"tree {GUIDES} nyquist field dual_prf keep previous",
+    "core.dealias_series": f"trees {GUIDES} nyquist field dual_prf keep",
     "core.dealias_sweep": f"velocity nyquist azimuth ranges elevation {GUIDES}",
     "core.dealias_pyart": f"radar gatefilter vel_field {GUIDES} nyquist_vel keep_original ref_vel_field"
     " dual_prf keep",
@@ -34,6 +35,7 @@ CALLS = {
     "core.Corrections.load": "",
     "core.Corrections.save": "",
     "core.Corrections.shifted": "",
+    "core.Corrections.removed": "",
     "core.Corrections.from_result": "",
     "core.writers.to_bytes": "tree format",
     "core.corrections.gate_at": "sweep x y",
@@ -44,15 +46,22 @@ CALLS = {
     "core.explore.folding.fold": "velocity nyquist",
     "core.explore.ring.ring_profiles": "sweep stages gate",
     "core.explore.ring.telling_ring": "sweep",
-    "dashboard.App": "source",
+    "core.explore.ring.example_ring": "sweep",
+    "dashboard.App": "source *sweep ring method",
+    "dashboard.captions.citation": "result",
+    "dashboard.plots.sweep_map": "sweep field",
+    "dashboard.plots.map_lines": "sweep gate",
+    "dashboard.plots.profiles": "ring",
+    "dashboard.plots.rings": "sweep stages",
+    "dashboard.exports.handout": "sweep stages title",
     "dashboard.exports.plan_figure": "sweep",
     "dashboard.exports.profiles_figure": "",
 }
 FLAGS = {
     "dealias": "-o -j --method --nyquist --field --format --overwrite --scheduler"
-    " --join --site --keep --wind --no-dual-prf",
+    " --join --site --keep --wind --no-dual-prf --series --report",
     "benchmark": "--nyquist",
-    "serve": "--port --no-browser --address --allow-origin --processes --password --memory",
+    "serve": "--port --no-browser --address --allow-origin --processes --password --memory --prefix",
 }
 
 
