@@ -1,4 +1,4 @@
-"""Score the doubtful flag on whole cases, and the robust method on pieces cut from them.
+"""Score the mark of sweeps to check on whole cases, and the robust method on pieces cut from them.
 
     python -m tests.benchmarks.accuracy CASES... [--seed N] [--no-peers]
 
@@ -19,6 +19,7 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 
 import core
 from core.explore.folding import fold
+from core.explore.summary import sweep_summary
 
 WHOLE_AT = (8.0, 12.0, 16.0, 26.0)
 PIECES_AT = (7.0, 9.0, 10.0, 13.0, 15.0, 19.0, 24.0)
@@ -130,6 +131,16 @@ def doubt(sweeps, nyquist):
     return np.bincount(2 * wrong + doubtful, minlength=4).reshape(2, 2)
 
 
+def marks(sweeps, nyquist):
+    """Return the counts of good sweeps and those over 1 % wrong (rows), without and with a mark (columns)."""
+    result, stages = core.dealias_with_stages(folded(sweeps, nyquist))
+    counts = np.zeros((2, 2), int)
+    for sweep, (name, got) in zip(sweeps, result.children.items(), strict=True):
+        bad = misses([sweep], [got["VRADDH"].values]).mean() > 0.01
+        counts[int(bad), int(sweep_summary(got, stages[name].level_known).needs_look)] += 1
+    return counts
+
+
 def show_doubt(label, counts):
     right, wrong = 100 * counts[:, 1] / np.maximum(counts.sum(axis=1), 1)
     print(f"{label}: {wrong:.1f} % of the wrong gates and {right:.1f} % of the right ones are doubtful")
@@ -143,7 +154,8 @@ def main():
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     cases = [load_case(path) if path.suffix == ".npz" else load_radar(path) for path in sorted(options.cases)]
-    show_doubt("Whole cases", sum(doubt(sweeps, nyquist) for sweeps in cases for nyquist in WHOLE_AT))
+    good, bad = sum(marks(sweeps, nyquist) for sweeps in cases for nyquist in WHOLE_AT)
+    print(f"Marked: {bad[1]} of {bad.sum()} sweeps over 1 % wrong, and {good[1]} of {good.sum()} others")
 
     rng = np.random.default_rng(options.seed)
     peers = () if options.no_peers else (radarx, region_dealias)
