@@ -21,6 +21,13 @@ function skipIdleMeasuring(plot) {
   }
 }
 
+// Bokeh colours the old image with each new palette, though a new image always comes with that.
+function skipIdleColouring(plot) {
+  for (const view of plot.views.all_views()) {
+    if (view._update_image) view._update_image = () => {}
+  }
+}
+
 // The ring is drawn on the upper canvas, where Bokeh would let it run over the axes.
 function clipGlyphsToFrame(plot) {
   for (const view of plot.views.all_views()) {

@@ -44,6 +44,7 @@ class _Prompt(_Offline, pn.widgets.Widget):
 
     html_attributes = param.Dict({}, doc="Bokeh's property, which Panel does not offer.")
 
+    _busy__ignore: ClassVar[list[str]] = ["value"]  # the page has no use for `pn.state.busy`, which is slow
     _changed = 0.0
     _newest: dict[str, Any] | None = None
 
@@ -53,7 +54,7 @@ class _Prompt(_Offline, pn.widgets.Widget):
     def _server_change(
         self, doc: Document, ref: str, subpath: str | None, attr: str, old: Any, new: Any
     ) -> None:
-        if attr in self._changing.get(ref, ()):  # the server's own
+        if attr == "value_throttled" or attr in self._changing.get(ref, ()):  # a repeat, or the server's own
             return
         self._newest = {attr: new}
         take = partial(self._take, self._newest)

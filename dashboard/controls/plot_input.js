@@ -29,8 +29,12 @@ function followView(model, plot, soon) {
   const sizes = [plot.properties.inner_width, plot.properties.inner_height]
   const size = () => sizes.map((property) => property.is_unset ? 0 : Math.round(property.get_value()))
   const frame = () => [x_range.start, x_range.end, y_range.start, y_range.end]
-  const look = () => Math.min(...size()) > 0 && ["look", frame(), size(), model.goal?.move, moved]
-  let [timer, moved] = [null, false]
+  let [timer, moved, reported] = [null, false, ""]
+  function look() { // the server knows where it has sent the view itself
+    if (Math.min(...size()) <= 0 || !moved && String(size()) === reported) return null
+    reported = String(size())
+    return ["look", frame(), size(), model.goal?.move, moved]
+  }
   function report() {
     clearTimeout(timer)
     timer = setTimeout(soon, SETTLE, "look", look, 0)
@@ -118,7 +122,7 @@ function PlotInput(model, view) {
   // Two maps fill a phone, so one finger scrolls the page until there is something to drag into view.
   whenDrawn(view, plots).then((views) => {
     for (const plotView of views) {
-      for (const mend of [skipIdleRestyling, skipIdleMeasuring, clipGlyphsToFrame, ignoreLongPresses]) mend(plotView)
+      for (const mend of [skipIdleRestyling, skipIdleMeasuring, skipIdleColouring, clipGlyphsToFrame, ignoreLongPresses]) mend(plotView)
       follow(model, ["scrolls"], () => { eventLayer(plotView).style.touchAction = model.scrolls ? "pan-y" : "none" })
     }
     const fingers = new Set()

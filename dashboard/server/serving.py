@@ -93,6 +93,7 @@ def serve(
     Registry.current = registry = Registry(memory, processes)
     opening: Any = None if file is None else _read(file, shared, registry)
 
+    from bokeh.settings import settings
     from panel.io.server import get_server
 
     from dashboard.page import App
@@ -121,6 +122,8 @@ def serve(
             "login_template": str(_PAGES / "login.html"),
             "logout_template": str(_PAGES / "login.html"),
         }
+    settings.perform_document_validation.set_value(False)  # it would check the same page for every visitor
+    gc.set_threshold(20_000)  # a page is many small objects, and few of them are garbage
     gc.collect()
     gc.freeze()  # Bokeh collects garbage whenever a visitor leaves: spare it the libraries' own objects
     try:
