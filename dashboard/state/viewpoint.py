@@ -18,6 +18,7 @@ from core.series import change
 from core.writers import FORMATS
 from dashboard import layers
 from dashboard.colours import Colouring
+from dashboard.state.choices import Choices
 from dashboard.state.frames import Frame
 from dashboard.state.session import Session
 from dashboard.state.shown import ShownSweep, ShownVolume, compute, series_of
@@ -43,7 +44,7 @@ class Pointed(NamedTuple):
 class Stop(NamedTuple):
     """One of a sweep's ``total`` places worth a look, counted from 1. With none, there is no ``place``."""
 
-    source: Source
+    request: Choices
     sweep: str
     place: Place | None = None
     number: int = 0
@@ -175,9 +176,11 @@ class Viewpoint(param.Parameterized):
 
     @property
     def stop_in_view(self) -> Stop | None:
-        """The last stop of “Next place”, until the view leaves it."""
+        """The last stop of “Next place”, until the view leaves it or the result changes."""
         stop, frame = self._stop_here(), self.frame or self.current.whole
-        if stop is None or stop.place is None:
+        if stop is None or stop.request.outcome != self.volume.request.outcome:
+            return None
+        if stop.place is None:
             return stop
         x, y, near = stop.place.x, stop.place.y, _NEAR * stop.place.width
         inside = frame.left < x < frame.right and frame.bottom < y < frame.top
@@ -235,12 +238,12 @@ class Viewpoint(param.Parameterized):
             for name in names[first:] + (names if is_last and not from_start else []):
                 found = places(self.volume.sweeps[name].data)
                 if (passed := _passed(found, stop) if stop and not from_start else 0) < len(found):
-                    return Stop(self.volume.request.source, name, found[passed], passed + 1, len(found))
+                    return Stop(self.volume.request, name, found[passed], passed + 1, len(found))
                 stop = None
-            return Stop(self.volume.request.source, self.current.name) if is_last else None
+            return Stop(self.volume.request, self.current.name) if is_last else None
 
         def go(stop: Stop | None) -> None:
-            if stop and session.shown and stop.source is self.volume.request.source:
+            if stop and session.shown and stop.request.source is self.volume.request.source:
                 self._go_to(stop)
             elif not stop and session.volumes:
                 session.choose_source(
@@ -262,7 +265,8 @@ class Viewpoint(param.Parameterized):
             self.pointed = Pointed(int(ring.rays[np.nanargmin(np.abs(ring.angles - angle))]), self.gate, plot)
 
     def _stop_here(self) -> Stop | None:
-        return self.stop if self.stop and self.stop[:2] == (self.volume.request.source, self.sweep) else None
+        stop, here = self.stop, (self.volume.request.source, self.sweep)
+        return stop if stop and (stop.request.source, stop.sweep) == here else None
 
     def _go_to(self, stop: Stop) -> None:
         self.param.update(sweep=stop.sweep, stop=stop)
@@ -286,7 +290,7 @@ class Viewpoint(param.Parameterized):
         shown, seen = self.session.shown, self._seen
         if shown is None:
             self._with_layers.cache_clear()
-            self.param.update(pointed=None, references={})
+            self.param.update(pointed=None, stop=None, references={})
             return
         source, sweep = shown.request.source, self.current
         scene = (shown.request.drop, source.radar) if source.key == FILE else source.key

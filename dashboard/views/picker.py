@@ -82,9 +82,8 @@ def _nyquist(state: State) -> Part:
         needed=lambda: session.needs_nyquist,
         disabled=lambda: not session.needs_nyquist and bool(session.refold or not session.shown),
     )
-    scope = Choice.from_param(
-        view.param.nyquist_scope,
-        look="inline",
+    scope = column(
+        Choice.from_param(view.param.nyquist_scope, look="inline"),
         visible=lambda: (
             session.shown and session.volumes and len(view.volume.sweeps) > 1 and not session.refold
         ),

@@ -31,9 +31,10 @@ def extent(visitor):
 def test_every_view_is_legible_and_fits_a_projector(visit, query):
     visitor = visit(query, size=(1280, 720))
     expect(visitor.page.locator(".ringfold.dark")).to_have_count(1 if query else 0)
-    visitor.upload("storm.nc", volumes.file(25))
+    visitor.upload("storm.nc", volumes.file(25, 28))
     visitor.choose("Fold it")
     visitor.slide("Refold at Vn (m/s)", 9)
+    expect(visitor.control("Vn for")).to_be_hidden()
     for view, words in VIEWS.items():
         visitor.choose(view)
         visitor.sees(words)

@@ -55,6 +55,7 @@ def test_next_place_skips_none_after_one_is_removed(session, view, editor):
     view.next_place()
     editor.box(30, -10, 50, 10)
     editor.remove()
+    assert view.stop_in_view is None
     view.next_place()
     assert (view.sweep, view.gate) == ("sweep_0", 20)
 
