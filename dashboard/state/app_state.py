@@ -48,7 +48,7 @@ class State:
             {name: value for name, value in zip(LINK_KEYS, values, strict=True) if value != FILE}
         )
 
-    def watch(self, changed: Callable[[], object]) -> Callable[[], object]:
+    def watch(self, changed: Callable[[], object]) -> Callable[[], None]:
         """Call ``changed`` after every change. Return the function that ends this."""
         parts = self.session, self.session.jobs, self.view, self.editor, self.worklist
         watchers = [part.param.watch(lambda *_: changed(), list(part.param), precedence=1) for part in parts]

@@ -80,13 +80,12 @@ def check_agreement(app, page, view):
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 def test_after_any_choices_all_that_the_page_shows_and_gives_agrees(seed, tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
-    uploads = [
-        (f"scan{n}.nc", core.writers.to_bytes(series.later(volumes.volume(20 + n, 28), 10 * n)))
-        for n in (0, 1)
-    ]
-    for name, content in uploads:
-        Path(name).write_bytes(content)
-    app, dice = dashboard.App([name for name, _ in uploads]), random.Random(seed)
+    trees = [series.later(volumes.volume(20 + number, 28), 10 * number) for number in (0, 1)]
+    if seed % 2:  # saved results, each with settings of its own
+        trees = [core.dealias(trees[0], nyquist=15.1), core.dealias(trees[1], method="paper")]
+    for number, tree in enumerate(trees):
+        core.save(tree, f"scan{number}.nc")
+    app, dice = dashboard.App(["scan0.nc", "scan1.nc"]), random.Random(seed)
     state = app._state
     page, session, checked = Page(state), state.session, None
     for step in range(80):
