@@ -53,7 +53,8 @@ __all__ = sorted(_HOMES)
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return import_module("importlib.metadata").version("ringfold")
+        globals()[name] = import_module("importlib.metadata").version("ringfold")  # slow, so only once
+        return globals()[name]
     if name in _PUBLIC_MODULES:
         return import_module(f"core.{name}")
     if name not in _HOMES:
