@@ -27,7 +27,7 @@ class Unfolded:
     scaled: np.ndarray  # each gate's unfolded velocity
     certainty: np.ndarray  # of each gate's fold offset
     around: np.ndarray  # over each block and its eight neighbours: sums of GATES, VELOCITY and so on
-    loose: np.ndarray  # flat indices of the gates that followed their neighbours
+    moved: np.ndarray  # flat indices of the loose gates that were given a fold
 
 
 def unfold_gates(grid: Grid, patches: Patches, sampling: SampledSweep, offsets: Offsets) -> Unfolded:
@@ -52,7 +52,9 @@ def unfold_gates(grid: Grid, patches: Patches, sampling: SampledSweep, offsets: 
     cells = sampling.cells.of_row, sampling.cells.of_column, sampling.speckle
     _guide(loose, scaled, sure, around, *cells, background, guides)
     scaled.ravel()[loose], sure.ravel()[loose] = _follow_guides(grid, patches, sampling, loose, *guides)
-    return Unfolded(scaled, sure, around, loose)
+    return Unfolded(
+        scaled, sure, around, loose[np.abs(scaled.ravel()[loose] - grid.scaled.ravel()[loose]) > 0.5]
+    )
 
 
 def remove_spikes(grid: Grid, unfolded: Unfolded, gates: np.ndarray) -> None:
@@ -62,10 +64,10 @@ def remove_spikes(grid: Grid, unfolded: Unfolded, gates: np.ndarray) -> None:
 
 
 @kernel
-def _remove_spikes(loose: np.ndarray, measured: np.ndarray, scaled: np.ndarray, sure: np.ndarray) -> bool:
+def _remove_spikes(gates: np.ndarray, measured: np.ndarray, scaled: np.ndarray, sure: np.ndarray) -> bool:
     """Make one pass, and tell whether it found any."""
     found = False
-    for gate in loose:
+    for gate in gates:
         row, column = divmod(gate, scaled.shape[1])
         back = np.sign(np.rint(measured[row, column] - scaled[row, column]))
         count, total, near = -1, 0.0, 0  # the gate itself is in the window

@@ -82,13 +82,13 @@ def _finish(parts: Sequence[tuple[_Continuous, Offsets]]) -> Outcome:
     gates = known = 0.0
     for part, offsets in parts:
         unfolded = unfold_gates(part.grid, part.patches, part.sampling, offsets)
-        remove_spikes(part.grid, unfolded, unfolded.loose)
+        remove_spikes(part.grid, unfolded, unfolded.moved)
         cores = resolve_couplets(part.grid, part.patches.labels, unfolded)
         keep_clutter_still(part.grid, unfolded)
-        beside_clutter = unfolded.loose[
-            ~np.isin(unfolded.loose, cores.rows * unfolded.scaled.shape[1] + cores.columns, kind="table")
-        ]
-        remove_spikes(part.grid, unfolded, beside_clutter)
+        in_cores = np.ravel_multi_index((cores.rows, cores.columns), unfolded.scaled.shape)
+        remove_spikes(
+            part.grid, unfolded, unfolded.moved[~np.isin(unfolded.moved, in_cores)]
+        )  # beside clutter
         write_results(part.grid, part.patches.labels, part.sampling.echoes, unfolded, results)
         rate_cores(part.grid, cores, unfolded, results)
         sizes = part.sampling.echoes.sizes[part.sampling.sampled]
