@@ -13,6 +13,7 @@ from dashboard.state import sentences
 from dashboard.state.app_state import State
 from dashboard.state.jobs import WAITING
 from dashboard.state.session import Session
+from dashboard.updates import served_document, update_page
 
 _HOW = "Click a map to choose a ring. Scroll to zoom, and drag to move."
 _WAITING = "Other visitors are using the server's memory. Your work starts as soon as some is free."
@@ -115,7 +116,7 @@ def notices(state: State, visit: Visit | None) -> Part:
 
 def _connection(state: State, visit: Visit) -> Part:
     def check() -> bool:
-        connection.refresh()
+        update_page(served_document(), connection.refresh)  # the memory may have filled up meanwhile
         return not visit.has_left
 
     connection = Connection.part(
