@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from core.kernels import kernel
 
@@ -25,7 +26,9 @@ def _fractional_offsets(at_zero: np.ndarray, gains: sparse.csr_array) -> tuple[n
     weighted = across.copy()
     for _ in range(REFITS):
         weighted.data = across.data * weights[across.indices]
-        covariance = np.linalg.inv((weighted @ gains).toarray())
+        # The inverse by its Cholesky factor. `inv` and `@` start threads that keep the other cores busy.
+        root = lapack.dtrtri(lapack.dpotrf((weighted @ gains).toarray())[0])[0]
+        covariance = np.einsum("ik,jk", root, root)
         mean = -(covariance * (weighted @ at_zero)).sum(axis=1)
         weights = (TAILS + 1) / (TAILS + (at_zero + gains @ mean) ** 2)
     return mean, covariance
