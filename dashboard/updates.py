@@ -1,5 +1,6 @@
 """The one way in which a served page is changed."""
 
+import logging
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from weakref import WeakValueDictionary
 
 import panel as pn
 from bokeh.document import Document
+from tornado.websocket import WebSocketClosedError
 
 # By the document's id. Only the callbacks that will empty a queue hold it, so it leaves with its visitor.
 _waiting: WeakValueDictionary[int, deque[tuple[object, Callable[[], object]]]] = WeakValueDictionary()
@@ -28,6 +30,11 @@ def is_connected(document: Document) -> bool:
     return getattr(session, "connection_count", 1) > 0
 
 
+def _is_a_fault(record: logging.LogRecord) -> bool:
+    """A tab that closes while Panel writes to it is no fault, but asyncio would log a traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+
+
 def update_page(
     document: Document | None, change: Callable[[], object], *, drag: object = None, delay: float = 0
 ) -> None:
@@ -43,6 +50,7 @@ def update_page(
         change()
         return
     with _queueing:
+        logging.getLogger("asyncio").addFilter(_is_a_fault)  # it is added only once
         waiting = _waiting.setdefault(id(document), deque())
         if drag is not None and waiting and waiting[-1][0] == drag:
             waiting[-1] = (drag, change)
