@@ -22,8 +22,8 @@ from core.robust import method, offset, volume, wind_model
 from core.robust.cells import numbered
 from core.robust.grid import MARGIN, grids_of
 from core.sweep.angles import BLANK
+from tests.benchmarks.accuracy import WHOLE_AT, load_case
 
-NYQUISTS = (8.0, 12.0, 16.0, 26.0)
 MOST = 12  # fold offsets on each side of zero that are counted
 CANDIDATES = {
     "STRENGTHS": (volume, [(), (0.4,), (0.4, 1.8)]),
@@ -37,18 +37,12 @@ CANDIDATES = {
 }
 
 
-def read_case(path):
-    """Yield each sweep's true velocity, scored gates and geometry."""
-    with np.load(path) as case:
-        for i, elevation in enumerate(case["elevations"]):
-            truth = np.where(case[f"truth{i}"] == -32768, np.nan, case[f"truth{i}"] / 100)
-            yield truth, case[f"scored{i}"], (case[f"azimuth{i}"], float(elevation), case[f"range{i}"])
-
-
 def prepare(sweeps, nyquist):
     """Restore continuity, and count how many of each echo's gates would be right at each fold offset."""
     sampling, right, total = [], [], 0
-    for truth, scored, geometry in sweeps:
+    for sweep in sweeps:
+        truth, scored = sweep["truth"].values, sweep["scored"].values
+        geometry = (sweep[name].values for name in ("azimuth", "elevation", "range"))
         (grid,) = grids_of(SweepArrays.of(fold(truth, nyquist).astype("f4"), nyquist, *geometry))
         part = method._make_continuous(grid)
         echoes, sampled = part.sampling.echoes, part.sampling.sampled
@@ -86,7 +80,7 @@ def main():
     args = parser.parse_args()
     paths = sorted(args.folder.glob("*.npz"))
     groups = groups_of(args.folder, [path.stem for path in paths])
-    cases = [[prepare(list(read_case(path)), nyquist) for nyquist in NYQUISTS] for path in paths]
+    cases = [[prepare(sweeps, nyquist) for nyquist in WHOLE_AT] for sweeps in map(load_case, paths)]
 
     @cache
     def wrong(case, changes):
