@@ -42,6 +42,7 @@ class SweepArrays:
     in_transition: np.ndarray | None = None  # (rays,), bool: marked as in the antenna's transition
     pulse_rates: PulseRates | None = None  # if dual-PRF errors are to be repaired
     expected: np.ndarray | None = None  # (rays, gates), float32, m/s: the volume before, NaN where unknown
+    weak_signal: np.ndarray | None = None  # (rays, gates), bool: by signal quality or spectrum width
 
     @classmethod
     def of(

@@ -1,12 +1,14 @@
 """Running a method on a volume, and putting its results into a copy of that volume."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import xarray as xr
 
 from core import results
 from core.arrays import SweepArrays
 from core.inputs import gate_filter, prepare
+from core.inputs.copies import unfold_without_copies
 from core.inputs.cuts import unfold_by_cuts
 from core.inputs.options import Options
 from core.inputs.xarray_data import Radar, restacked, stack_dimension, with_usual_coordinates
@@ -59,7 +61,8 @@ def unfold_arrays(
             "to be 0. Give the radar's position, or wind.above_radar(altitude)."
         )
     wind = options.wind and options.wind.above_radar(altitude or 0.0)
-    return unfold_by_cuts(volume, lambda cuts: unfold(cuts, options.method, wind, options.settings))
+    method = partial(unfold, method=options.method, wind=wind, settings=options.settings)
+    return unfold_by_cuts(volume, partial(unfold_without_copies, unfold=method))
 
 
 def _dealias_volume(

@@ -93,6 +93,7 @@ class Outcome:
     level_known: bool
     middle: Callable[[], tuple[np.ndarray, np.ndarray, np.ndarray]]
     prf_shift: np.ndarray | None = None
+    copied_from: float | None = None  # m: the range from which the sweep repeats its near gates
 
     def stages(self) -> Stages:
         denoised, continuous, offset_corrected = self.middle()

@@ -13,6 +13,7 @@ from core.errors import RadarDataError
 from core.inputs import gate_filter, xarray_data
 from core.inputs.options import Options
 from core.inputs.previous import expected_velocities
+from core.inputs.signal import weak_signal
 from core.nyquist.estimate import warnings_about_given, with_nyquist
 from core.nyquist.evidence import FoldEvidence
 from core.robust.dual_prf.rays import pulse_rates
@@ -133,5 +134,6 @@ def _arrays_of(sweep: xr.Dataset, field: str) -> SweepArrays:
     return replace(
         arrays,
         rotation=rotation_of(sweep),
+        weak_signal=weak_signal(sweep, arrays.nyquist),
         in_transition=marked if marked.any() and marked.size == arrays.azimuth.size else None,
     )

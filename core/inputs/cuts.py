@@ -78,6 +78,7 @@ def _part(whole: SweepArrays, rays: np.ndarray) -> SweepArrays:
         whole.elevation[rays],
         whole.ranges,
         expected=None if whole.expected is None else whole.expected[rays],
+        weak_signal=None if whole.weak_signal is None else whole.weak_signal[rays],
         pulse_rates=rates and replace(rates, is_high=None if rates.is_high is None else rates.is_high[rays]),
     )
 
@@ -98,4 +99,5 @@ def _joined(whole: SweepArrays, cuts: Sequence[np.ndarray], outcomes: Sequence[O
         level_known=2 * known > back.size,
         middle=lambda: tuple(map(in_place, zip(*(one.middle() for one in outcomes), strict=True))),
         prf_shift=in_place([one.prf_shift for one in outcomes]),
+        copied_from=min(filter(None, (one.copied_from for one in outcomes)), default=None),
     )

@@ -19,6 +19,8 @@ GRADES = np.float32(64)  # of confidence: finer ones would say nothing, and make
 DOUBTFUL_STEP = 0.47  # between neighbours: nearly Vn, so the other fold would do as well
 NOISY_STEP = 0.35  # the same for a noisy gate
 DOUBTFUL_NOISE = 0.6  # share of noisy gates round about, behind which a fold can hide
+DOUBTFUL_SPIKES = 0.3  # the same for spikes
+STRAY = 7.5  # m/s from the mean that a gate took in heavy noise
 AREAS = (11, 31)  # blocks across the areas around a gate. The more doubtful one counts.
 WIDE_INTERVAL = 30.0  # m/s: a wider Nyquist interval leaves less room for doubt
 LARGE_SHARE = 0.5  # of the sweep's gates: an echo of this size depends half as much on the area around it
@@ -38,7 +40,7 @@ class GateResults(NamedTuple):
 
 
 def write_results(
-    grid: Grid, labels: np.ndarray, echoes: Echoes, unfolded: Unfolded, results: GateResults
+    grid: Grid, labels: np.ndarray, echoes: Echoes, unfolded: Unfolded, spikes: np.ndarray, results: GateResults
 ) -> None:
     """Fill in the grid's rays.
 
@@ -48,6 +50,8 @@ def write_results(
     """
     gates, noise, specks = (unfolded.around[..., kind] for kind in (GATES, NOISE, SPECKS))
     quiet = 1 / (1 + np.square(noise / (noise + gates + np.float32(2 * BLOCK)) / np.float32(DOUBTFUL_NOISE)))
+    spiky = spikes / (gates + noise + specks + np.float32(2 * BLOCK)) / np.float32(DOUBTFUL_SPIKES)
+    quiet = np.minimum(quiet, 1 / (1 + np.square(np.square(spiky))))
     echo = (gates + noise + specks) * ((gates > 0) | (specks > FEW_SPECKS * noise))  # pure noise is no echo
     sums = np.array([echo - unfolded.around[..., CERTAINTY], echo + np.float32(1e-3)])
     means = (uniform_filter(sums, (1, width, width), mode=("wrap", "wrap", "constant")) for width in AREAS)
@@ -108,8 +112,9 @@ def _write(
             fold = np.rint(here[gate] - before[gate])
             fold = min(max(fold if fold == fold else zero, -most), most)
             velocity[gate], count[gate] = values[gate] + fold * speed, np.int32(fold)
-        for gate in range(gates):  # a gate that took its window's mean may be far from it
-            steepest[gate] = abs(before[gate] - values[gate] / speed)
+        spiky = np.float32(max(DOUBTFUL_STEP * speed / STRAY, 1))
+        for gate in range(gates):  # a gate that took its window's mean may be far from it, and be a spike
+            steepest[gate] = abs(before[gate] - values[gate] / speed) * spiky
         offset, sure, kinds, bits = certainty[row, MARGIN:], confidence[ray], labels[row, MARGIN:], flags[ray]
         for side in range(4):
             i, j = (row + (side == 2) - (side == 3)) % rows, MARGIN + (side == 0) - (side == 1)

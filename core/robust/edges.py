@@ -42,10 +42,7 @@ def unfold_gates(grid: Grid, patches: Patches, sampling: SampledSweep, offsets: 
     loose = np.empty(scaled.size, np.int64)
     blocks = np.zeros((-(-shape[0] // BLOCK), -(-shape[1] // BLOCK), 5), np.float32)
     count = _place(grid.scaled, patches.labels, patches.folds, shifts, certainty, scaled, sure, blocks, loose)
-    along = blocks.copy()
-    along[:, 1:] += blocks[:, :-1]
-    along[:, :-1] += blocks[:, 1:]
-    around = along + np.roll(along, 1, axis=0) + np.roll(along, -1, axis=0)
+    around = with_neighbours(blocks)
 
     loose, guides = loose[:count], np.empty((3, count), np.float32)
     background = offsets.background / [grid.interval, grid.interval, 1]
@@ -55,6 +52,14 @@ def unfold_gates(grid: Grid, patches: Patches, sampling: SampledSweep, offsets: 
     return Unfolded(
         scaled, sure, around, loose[np.abs(scaled.ravel()[loose] - grid.scaled.ravel()[loose]) > 0.5]
     )
+
+
+def with_neighbours(blocks: np.ndarray) -> np.ndarray:
+    """Add to each block's sums those of its eight neighbours."""
+    along = blocks.copy()
+    along[:, 1:] += blocks[:, :-1]
+    along[:, :-1] += blocks[:, 1:]
+    return along + np.roll(along, 1, axis=0) + np.roll(along, -1, axis=0)
 
 
 def remove_spikes(grid: Grid, unfolded: Unfolded, gates: np.ndarray) -> None:

@@ -17,6 +17,7 @@ from core.robust.grid import MARGIN, Grid, grids_of
 from core.robust.noise import sort_gates
 from core.robust.patches import Patches, find_patches
 from core.robust.previous import previous_offsets
+from core.robust.spikes import doubt_spikes
 from core.robust.volume import Offsets, SampledSweep, offsets_of_volume
 from core.stages import Outcome
 from core.sweep.angles import BLANK
@@ -89,7 +90,8 @@ def _finish(parts: Sequence[tuple[_Continuous, Offsets]]) -> Outcome:
         remove_spikes(
             part.grid, unfolded, unfolded.moved[~np.isin(unfolded.moved, in_cores)]
         )  # beside clutter
-        write_results(part.grid, part.patches.labels, part.sampling.echoes, unfolded, results)
+        spikes = doubt_spikes(part.grid, unfolded)
+        write_results(part.grid, part.patches.labels, part.sampling.echoes, unfolded, spikes, results)
         rate_cores(part.grid, cores, unfolded, results)
         sizes = part.sampling.echoes.sizes[part.sampling.sampled]
         gates, known = gates + sizes.sum(), known + sizes[offsets.certainty >= DOUBTFUL_BELOW].sum()

@@ -1,4 +1,4 @@
-"""The names of a sweep's variables: its velocity, its reflectivity, its angles and the radar's position."""
+"""The names of a sweep's variables: its velocity, its other moments, its angles and the radar's position."""
 
 import re
 from collections.abc import Mapping
@@ -23,6 +23,8 @@ _REFLECTIVITY = (
     "DBZH", "DBZ", "REFLECTIVITY", "REF", "CORRECTED_REFLECTIVITY", "DBZHC", "DBZV", "DZ", "CZ",
     "DBTH", "TH", "DBTV", "TV", "TOTAL_POWER",
 )  # fmt: skip
+_SPECTRUM_WIDTH = ("WRADH", "WRAD", "WRADV", "WIDTH", "SPECTRUM_WIDTH", "SPECTRAL_WIDTH", "SW")
+_SIGNAL_QUALITY = ("SQIH", "SQI", "SQIV", "NCP", "NORMALIZED_COHERENT_POWER")
 
 _SPELLINGS = re.compile(  # in lower case, and without "_" or spaces
     "(radar|site|station|instrument|sensor|radial|ray|beam|slant|projection)?"
@@ -82,6 +84,21 @@ def reflectivity_field(sweep: xr.Dataset | xr.DataTree) -> str | None:
         if name.upper() in _REFLECTIVITY or str(sweep.variables[name].attrs.get("units")).lower() == "dbz"
     ]
     return min(ranked)[1] if ranked else None
+
+
+def spectrum_width_field(sweep: xr.Dataset) -> str | None:
+    """Return the name of a sweep's Doppler spectrum width in m/s, or None."""
+    return _first_field(sweep, _SPECTRUM_WIDTH)
+
+
+def signal_quality_field(sweep: xr.Dataset) -> str | None:
+    """Return the name of a sweep's signal quality index, also called normalized coherent power, or None."""
+    return _first_field(sweep, _SIGNAL_QUALITY)
+
+
+def _first_field(sweep: xr.Dataset, wanted: tuple[str, ...]) -> str | None:
+    fields = {name.upper(): name for name in moment_fields(sweep)}
+    return next((fields[name] for name in wanted if name in fields), None)
 
 
 def moment_fields(sweep: xr.Dataset | xr.DataTree) -> list[str]:

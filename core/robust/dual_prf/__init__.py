@@ -13,7 +13,7 @@ import numpy as np
 from core.arrays import SweepArrays
 from core.names import Flag
 from core.robust.dual_prf.rays import ray_factors
-from core.robust.dual_prf.shifts import first_guess, keep_verified, refine
+from core.robust.dual_prf.shifts import first_guess, keep_verified, leave_noise, refine
 from core.robust.grid import MARGIN, Grid, grids_of
 from core.stages import Outcome
 from core.sweep.angles import BLANK
@@ -51,8 +51,10 @@ def prf_shift(arrays: SweepArrays) -> np.ndarray | None:
 
 
 def _shifts(grid: Grid, factors: np.ndarray) -> np.ndarray:
-    shifts, has_wind = first_guess(grid.scaled, factors)
+    guess, has_wind = first_guess(grid.scaled, factors)
+    shifts = guess.copy()
     refine(grid.scaled, factors, has_wind, shifts)
+    leave_noise(factors, guess, shifts)
     keep_verified(grid, factors, has_wind, shifts)
     # Of the shifts that differ by whole Nyquist intervals, take the one that ends within ±Vn.
     row, gate = np.nonzero(shifts * (factors % 1 == 0)[:, None])

@@ -1,0 +1,95 @@
+"""Far gates whose velocity is a copy of the near ones, and no measurement.
+
+Some signal processors write the velocity of the first trip again beyond the unambiguous range, wherever
+there is reflectivity. Other sweeps measure real winds that far out, so the range alone does not tell.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from core.arrays import SweepArrays
+from core.names import Flag
+from core.stages import Outcome
+from core.threads import in_parallel
+
+SHORTEST_LAG = 50  # gates: no radar has fewer within its unambiguous range
+FARTHEST_GATES, PROBES = 600, 128  # of so many gates, so many are looked for nearer in
+SLOWEST = 1.0  # m/s: clutter measures less, and is the same everywhere
+EQUAL_SHARE = 0.9  # of the gates that can be compared. In real winds no lag reaches half.
+FEWEST_VALUES = 10  # different velocities among the equal gates, so that chance cannot explain them
+SEAM_REACH, SMOOTH = 8, 0.2  # gates, and the m/s by which the steps along a smooth ray change at most
+
+
+def unfold_without_copies(
+    volume: Sequence[SweepArrays], unfold: Callable[[list[SweepArrays]], list[Outcome]]
+) -> list[Outcome]:
+    """Run a method on the sweeps without their copies, which are flagged doubtful and withheld."""
+    starts = in_parallel(lambda arrays: first_copied_gate(arrays.velocity), volume)
+    outcomes = unfold([_without_copy(arrays, start) for arrays, start in zip(volume, starts, strict=True)])
+    return list(map(_with_copy_withheld, outcomes, volume, starts))
+
+
+def first_copied_gate(velocity: np.ndarray) -> int | None:
+    """Return the gate from which each ray repeats itself from its start, or None if the rays do not."""
+    rays, gates = _probes(velocity)
+    values = velocity[rays, gates]
+    probe, twin = np.nonzero(velocity[rays] == values[:, None])
+    lags = gates[probe] - twin
+    votes = np.bincount(lags[lags >= SHORTEST_LAG], minlength=1)
+    lag = int(votes.argmax())
+    comparable = (gates >= lag) & np.isfinite(velocity[rays, gates - lag])
+    if votes[lag] < max(FEWEST_VALUES, EQUAL_SHARE * comparable.sum()):
+        return None
+
+    far, near = velocity[:, lag:], velocity[:, :-lag]
+    compared = _is_distinctive(far) & np.isfinite(near)
+    equal = far[compared & (far == near)]
+    if equal.size < EQUAL_SHARE * compared.sum() or np.unique(equal).size < FEWEST_VALUES:
+        return None
+    return None if _is_smooth_at(velocity, lag) else lag
+
+
+def _probes(velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rays and gates of the farthest distinctive measurements."""
+    from_here_on = np.isfinite(velocity).sum(axis=0, dtype=np.int32)[::-1].cumsum()[::-1]
+    start = max(np.count_nonzero(from_here_on > FARTHEST_GATES) - 2, 0)
+    stop = np.count_nonzero(from_here_on)
+    gates, rays = np.nonzero(_is_distinctive(velocity[:, start:stop]).T)
+    return rays[-PROBES:], start + gates[-PROBES:]
+
+
+def _is_distinctive(velocity: np.ndarray) -> np.ndarray:
+    """Tell which gates differ from the gate before. A wind that is the same along a ray is no copy."""
+    changes = np.diff(velocity, axis=1, prepend=velocity[:, :1]) != 0
+    return changes & (np.abs(velocity) > SLOWEST)
+
+
+def _is_smooth_at(velocity: np.ndarray, gate: int) -> bool:
+    """Tell whether most rays pass this gate with no seam and no noise, as in a simulated wave."""
+    bends = np.diff(velocity[:, gate - SEAM_REACH : gate + SEAM_REACH], n=2, axis=1)
+    smooth = (np.abs(bends) < SMOOTH).all(axis=1)
+    return bool(2 * smooth.sum() > np.isfinite(velocity[:, gate:]).any(axis=1).sum())
+
+
+def _without_copy(arrays: SweepArrays, start: int | None) -> SweepArrays:
+    if start is None:
+        return arrays
+    velocity = arrays.velocity.copy()
+    velocity[:, start:] = np.nan
+    return replace(arrays, velocity=velocity)
+
+
+def _with_copy_withheld(outcome: Outcome, arrays: SweepArrays, start: int | None) -> Outcome:
+    if start is None:
+        return outcome
+    copied = np.isfinite(arrays.velocity)
+    copied[:, :start] = False
+    return replace(
+        outcome,
+        arrays=arrays,
+        flags=np.where(copied, np.uint8(Flag.DOUBTFUL | Flag.WITHHELD), outcome.flags),
+        confidence=None if outcome.confidence is None else np.where(copied, np.float32(0), outcome.confidence),
+        copied_from=float(arrays.ranges[start]),
+    )
