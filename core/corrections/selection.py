@@ -14,6 +14,7 @@ from core.names import DEALIASED, FOLDS
 from core.robust import continuous_echoes
 from core.sweep.gates import check_dealiased, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
+from core.sweep.regions import label_around
 from core.sweep.tree import SweepData
 
 _SPECK = 25  # gates: a smaller patch belongs to the patch around it
@@ -67,13 +68,10 @@ def echo_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
 
 def connected(gates: np.ndarray, geometry: Geometry) -> np.ndarray:
     """Number the groups of these gates that touch, at corners and across north too. All others are 0."""
-    # The rays by angle, with -1 in the gaps. If the circle closes, the first ray comes again at the end.
-    rays = geometry.profile_rays()
-    rays = np.append(rays, rays[0] if geometry.joined[-1] else -1)
-    labels, count = scipy.ndimage.label(gates[rays] & (rays >= 0)[:, None], np.ones((3, 3)))
-    if rays[-1] >= 0:
-        meetings = scipy.sparse.coo_array((np.ones(len(labels.T)), (labels[0], labels[-1])), (count + 1,) * 2)
-        labels = scipy.sparse.csgraph.connected_components(meetings, directed=False)[1][labels]
+    rays = geometry.profile_rays()  # by angle, with -1 in the gaps
+    if not geometry.joined[-1]:
+        rays = np.append(rays, -1)
+    labels = label_around(gates[rays] & (rays >= 0)[:, None], corners=True)
     in_ray_order = np.zeros(gates.shape, labels.dtype)
     in_ray_order[rays[rays >= 0]] = labels[rays >= 0]
     return in_ray_order

@@ -17,6 +17,7 @@ GROWTH, NEAR = 0.17, 10_000.0  # a cell's length is GROWTH x (its range + NEAR, 
 SMALLEST_ECHO = 10  # gates. Smaller echoes are loose: like noise, they follow their surroundings.
 SMALLEST_IN_SPECKLE = 40  # where chance can string more together
 ROUGHEST_WORTH = 0.05  # what a rough gate counts toward that
+SPIKY = 10.0  # m/s: the mean step from a spike to its neighbours. At a high Vn, step 0 lets it through.
 MOST_ECHOES = 400  # in one sweep, so that a speckled field takes no longer than a clean one
 LOOSE = -1
 
@@ -89,7 +90,16 @@ def find_speckle(grid: Grid, cells: Cells) -> np.ndarray:
     return random & (around(cell, np.minimum(last - before, LONGEST_BRIDGE) - LONGEST_SPECKS) < -0.1)
 
 
-def sampled_echoes(patches: Patches, echoes: Echoes, cells: Cells, speckle: np.ndarray) -> np.ndarray:
+def wind_patches(grid: Grid, patches: Patches, echoes: Echoes) -> np.ndarray:
+    """Tell which patches may guide a fold offset: no spike, and no clutter that has joined a wind."""
+    is_spike = patches.roughness * grid.interval > SPIKY * patches.sizes
+    is_clutter = echoes.clutter & ~echoes.still[echoes.of_patch]
+    return ~(is_spike | is_clutter)
+
+
+def sampled_echoes(
+    patches: Patches, echoes: Echoes, is_wind: np.ndarray, cells: Cells, speckle: np.ndarray
+) -> np.ndarray:
     """Return the echoes that are large enough to have a fold offset of their own.
 
     Rough gates count for little: chance strings specks of noise together, but never smoothly.
@@ -98,7 +108,8 @@ def sampled_echoes(patches: Patches, echoes: Echoes, cells: Cells, speckle: np.n
     rows, columns = patches.starts
     smallest = np.full(worth.size, SMALLEST_ECHO)
     smallest[echoes.of_patch[speckle[cells.of_row[rows] + cells.of_column[columns]]]] = SMALLEST_IN_SPECKLE
-    large = np.flatnonzero(echoes.sizes * worth >= smallest)
+    gates = np.bincount(echoes.of_patch, patches.sizes * is_wind, worth.size)
+    large = np.flatnonzero(gates * worth >= smallest)
     return large[np.argsort(-echoes.sizes[large], kind="stable")[:MOST_ECHOES]]
 
 
@@ -109,7 +120,9 @@ def numbered(echoes: Echoes, sampled: np.ndarray, numbers: np.ndarray) -> np.nda
     return number
 
 
-def take_samples(grid: Grid, patches: Patches, echoes: Echoes, sampled: np.ndarray, cells: Cells) -> Samples:
+def take_samples(
+    grid: Grid, patches: Patches, echoes: Echoes, is_wind: np.ndarray, sampled: np.ndarray, cells: Cells
+) -> Samples:
     """Average the sweep. The samples number the echoes by their place in ``sampled``."""
     arrays = grid.arrays
     azimuth, elevation = np.radians(arrays.azimuth[grid.rays]), np.radians(arrays.elevation[grid.rays])
@@ -125,7 +138,7 @@ def take_samples(grid: Grid, patches: Patches, echoes: Echoes, sampled: np.ndarr
         grid.scaled,
         patches.labels,
         patches.folds,
-        number[echoes.of_patch],
+        np.where(is_wind, number[echoes.of_patch], LOOSE),
         echoes.shifts,
         patches.roughness / patches.sizes,
     )

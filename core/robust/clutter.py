@@ -8,12 +8,12 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from core.kernels import kernel
+from core.robust.continuity import ZERO
 from core.robust.edges import Unfolded
 from core.robust.grid import MARGIN, Grid
-from core.robust.offset import CLUTTER
+from core.robust.offset import NOT_WIND
 
 SLOW = 0.18  # a gate that measures more is not clutter
-ZERO = 0.5  # m/s: what pure clutter measures, at most
 EDGE = 3.0  # m/s: the least step from clutter to the wind beside it that can be seen
 SCATTERS = 3.0  # clutter stands out by this many standard deviations of the wind round it
 ALIKE = 0.5  # of the mean step to the wind: how far from it a gate may be and count as wind
@@ -71,5 +71,5 @@ def _put_back(
                 stands_out = abs(usual) > EDGE * unit + slow / 2 + SCATTERS * scatter
                 if not (count >= fewest and abrupt and stands_out):
                     continue
-                unfolded[row, column], certainty[row, column] = scaled[row, column], CLUTTER
+                unfolded[row, column], certainty[row, column] = scaled[row, column], NOT_WIND
             seen[column] += slow < ZERO * unit

@@ -12,14 +12,15 @@ from core.robust.couplets import Cores
 from core.robust.edges import BLOCK, CERTAINTY, FEW_SPECKS, GATES, NOISE, SPECKS, Unfolded
 from core.robust.grid import MARGIN, Grid
 from core.robust.noise import NOISY
-from core.robust.offset import CLUTTER
+from core.robust.offset import NOT_WIND
+from core.robust.seams import walled_share
 from core.sweep.angles import BLANK
 
 GRADES = np.float32(64)  # of confidence: finer ones would say nothing, and make files larger
 DOUBTFUL_STEP = 0.47  # between neighbours: nearly Vn, so the other fold would do as well
 NOISY_STEP = 0.35  # the same for a noisy gate
 DOUBTFUL_NOISE = 0.6  # share of noisy gates round about, behind which a fold can hide
-DOUBTFUL_SPIKES = 0.3  # the same for spikes
+DOUBTFUL_SPIKES = 0.38  # the same for spikes
 STRAY = 7.5  # m/s from the mean that a gate took in heavy noise
 AREAS = (11, 31)  # blocks across the areas around a gate. The more doubtful one counts.
 WIDE_INTERVAL = 30.0  # m/s: a wider Nyquist interval leaves less room for doubt
@@ -52,6 +53,7 @@ def write_results(
     quiet = 1 / (1 + np.square(noise / (noise + gates + np.float32(2 * BLOCK)) / np.float32(DOUBTFUL_NOISE)))
     spiky = spikes / (gates + noise + specks + np.float32(2 * BLOCK)) / np.float32(DOUBTFUL_SPIKES)
     quiet = np.minimum(quiet, 1 / (1 + np.square(np.square(spiky))))
+    quiet = np.minimum(quiet, 1 - walled_share(unfolded.scaled, quiet.shape))
     echo = (gates + noise + specks) * ((gates > 0) | (specks > FEW_SPECKS * noise))  # pure noise is no echo
     sums = np.array([echo - unfolded.around[..., CERTAINTY], echo + np.float32(1e-3)])
     means = (uniform_filter(sums, (1, width, width), mode=("wrap", "wrap", "constant")) for width in AREAS)
@@ -68,7 +70,7 @@ def write_results(
 
 def rate_cores(grid: Grid, cores: Cores, unfolded: Unfolded, results: GateResults) -> None:
     """Rate a couplet's gates by how clearly their folds won, since they are steep and rough by nature."""
-    wind = unfolded.certainty[cores.rows, cores.columns] != CLUTTER
+    wind = unfolded.certainty[cores.rows, cores.columns] != NOT_WIND
     at = grid.rays[cores.rows[wind]], cores.columns[wind] - MARGIN
     sure = np.minimum(
         cores.fold_confidence[wind], np.maximum(cores.end_confidence[wind], results.confidence[at])

@@ -1,7 +1,6 @@
 """Step 1: merge patches into continuous echoes, the clearest borders first (Figure 2b to 2c)."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -14,6 +13,8 @@ NECK = 0.3  # a border needs a net weight of this times the smaller side's width
 STILL = 1.0  # m/s: a region that measures less, in the root mean square, may be ground clutter
 STEEP_STILL = 0.3  # that shrinks toward the zenith, down to this share: snow falls as slowly
 FROZEN, FROZEN_GATES = 0.4, 24  # a region this slow and large is merged after the wind is
+ABRUPT = 1.5  # m/s: the mean step round such a region, if it is clutter. Coarse packing alone makes 1.
+ZERO = 0.5  # m/s: what pure clutter measures, at most
 CLUTTER_STEP = 2.0  # m/s: a still region is clutter if it stands out from its surroundings by more than this
 CLUTTER_GATES = 6  # ... and has more gates than this, and than its border: a thin one is a contour
 LARGE, CLEAR = 100, 0.6  # regions of this many gates need this mean weight, or are left to the next step
@@ -26,11 +27,11 @@ class Echoes:
 
     of_patch: np.ndarray  # each patch's echo
     shifts: np.ndarray  # folds to add to each patch to make its echo continuous
-    link_confidence: (
-        np.ndarray
-    )  # of each patch, 0 to 1: the poorest border on its way to the body of its echo
+    link_confidence: np.ndarray  # of each patch, 0 to 1: the poorest border on the way to its echo's body
+    clutter: np.ndarray  # whether each patch is clutter, though it may have joined a wind
     sizes: np.ndarray  # gates in each echo
     still: np.ndarray  # whether each echo measures about zero throughout
+    at_zero: np.ndarray  # ... and so nearly zero that it is taken for clutter
     roughness: np.ndarray  # each echo's mean
     borders: np.ndarray  # those too weak to merge by, now between echoes: as in Patches
     weights: np.ndarray
@@ -48,9 +49,13 @@ def merge_patches(patches: Patches, grid: Grid) -> Echoes:
     table = np.empty(4 * len(borders) + 4, np.int32)
     left = _recount(borders, weights, len(borders), parents, shifts, table)
     regions = parents, shifts, link_confidence, sizes, power, best
-    for apart, needed in product((True, False), CLARITY):
-        while _join(borders, weights, left, *regions, needed, apart, CLUTTER_STEP / grid.interval):
-            left = _recount(borders, weights, left, parents, shifts, table)
+    for apart in (True, False):
+        for needed in CLARITY:
+            while _join(borders, weights, left, *regions, needed, apart, CLUTTER_STEP / grid.interval):
+                left = _recount(borders, weights, left, parents, shifts, table)
+        if apart:
+            frozen = (sizes >= LARGE) & (power < sizes * (FROZEN / STILL) ** 2)
+            clutter = _clutter_patches(borders[:left], weights[:left], parents, frozen, grid.interval)
 
     while (parents[parents] != parents).any():
         shifts, link_confidence = (
@@ -68,12 +73,29 @@ def merge_patches(patches: Patches, grid: Grid) -> Echoes:
         of_patch,
         shifts - anchors[of_patch],
         link_confidence,
+        clutter,
         sizes[roots],
         still,
+        power[roots] < sizes[roots] * (ZERO / STILL) ** 2,
         roughness,
         borders,
         weights[:left].copy(),
     )
+
+
+def _clutter_patches(
+    borders: np.ndarray, weights: np.ndarray, parents: np.ndarray, frozen: np.ndarray, interval: float
+) -> np.ndarray:
+    """Tell which patches lie in one of these frozen regions that ends abruptly.
+
+    Where a wind folds to zero, it is frozen too, but it passes smoothly into the wind around it.
+    """
+    sides = borders[:, [FIRST, SECOND]].ravel()
+    net, pairs = (np.bincount(sides, weights[:, kind].repeat(2), frozen.size) for kind in (NET, PAIRS))
+    steps = (pairs - net) * interval / 2  # m/s: a pair weighs 1 with no step, and 0 with a step of Vn
+    while (parents[parents] != parents).any():
+        parents = parents[parents]
+    return (frozen & (steps > ABRUPT * pairs))[parents]
 
 
 @kernel

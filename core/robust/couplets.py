@@ -12,7 +12,7 @@ from core.kernels import kernel
 from core.robust.along_ray import CHOICES, likeliest_folds
 from core.robust.edges import Unfolded
 from core.robust.grid import MARGIN, Grid
-from core.robust.offset import CLUTTER
+from core.robust.offset import NOT_WIND
 from core.robust.vortex import GATES, RAYS, REACH, in_vortices
 from core.sweep.angles import BLANK
 
@@ -53,7 +53,7 @@ def resolve_couplets(grid: Grid, labels: np.ndarray, unfolded: Unfolded) -> Core
 
 def _clutter(unfolded: Unfolded) -> np.ndarray:
     """Return the flat indices of clutter, with the gates on its rim that were left still too."""
-    clutter = np.flatnonzero(unfolded.certainty == CLUTTER)
+    clutter = np.flatnonzero(unfolded.certainty == NOT_WIND)
     beside = np.add.outer(unfolded.scaled.shape[1] * np.arange(-1, 2), np.arange(-1, 2)).ravel()
     near = (clutter[:, None] + beside).ravel() % unfolded.scaled.size
     return near[(unfolded.certainty.flat[near] <= 0) & (np.abs(unfolded.scaled.flat[near]) < 0.5)]

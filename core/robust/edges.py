@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.kernels import kernel
-from core.robust.continuity import STILL
+from core.robust.continuity import STILL, ZERO
 from core.robust.grid import MARGIN, Grid
 from core.robust.noise import MISSING, NOISY
-from core.robust.offset import CLUTTER
+from core.robust.offset import NOT_WIND
 from core.robust.patches import Patches
 from core.robust.volume import Offsets, SampledSweep
 
 BLOCK = 4  # rays and gates that are added up together, to see farther than a window does
 BACKGROUND_WEIGHT = 2.0  # in gates
 CLUTTER_JUMP = 4.0  # m/s: a still gate stays still, unless a fold brings it this near to its guide
+CLUTTERED, FEW_ZEROS = 0.1, 9  # it always does where more gates measure zero, beyond chance: a share, a count
 ONLY_NOISE, FEW_SPECKS = 40, 0.1  # a place with more noisy gates and a smaller share of specks has no wind
 DOUBTFUL_PEAK = 0.25  # a loose gate that is unfolded to so far past its guide is doubtful
-SPIKE = 0.7  # a spike's least mean step to its neighbours. A wind beside clutter may have less.
 
-GATES, VELOCITY, CERTAINTY, NOISE, SPECKS = range(5)
+GATES, VELOCITY, CERTAINTY, NOISE, SPECKS, ZEROS = range(6)
 
 
 @dataclass(frozen=True)
@@ -37,18 +37,24 @@ def unfold_gates(grid: Grid, patches: Patches, sampling: SampledSweep, offsets: 
     offset[sampling.sampled], certainty[sampling.sampled] = offsets.folds, offsets.certainty
     shifts = offset[echoes.of_patch] + echoes.shifts.astype(np.float32)
     certainty = np.minimum(certainty[echoes.of_patch], echoes.link_confidence)
+    unfolded_clutter = echoes.clutter & (np.abs(shifts) > 0)
+    shifts[unfolded_clutter], certainty[unfolded_clutter] = 0, NOT_WIND
 
     scaled, sure = np.empty(shape, np.float32), np.empty(shape, np.float32)
     loose = np.empty(scaled.size, np.int64)
-    blocks = np.zeros((-(-shape[0] // BLOCK), -(-shape[1] // BLOCK), 5), np.float32)
-    count = _place(grid.scaled, patches.labels, patches.folds, shifts, certainty, scaled, sure, blocks, loose)
+    blocks = np.zeros((-(-shape[0] // BLOCK), -(-shape[1] // BLOCK), 6), np.float32)
+    by_gate, zero = (grid.scaled, patches.labels, patches.folds), np.float32(ZERO / grid.interval)
+    count = _place(*by_gate, shifts, certainty, zero, scaled, sure, blocks, loose)
     around = with_neighbours(blocks)
 
     loose, guides = loose[:count], np.empty((3, count), np.float32)
     background = offsets.background / [grid.interval, grid.interval, 1]
     cells = sampling.cells.of_row, sampling.cells.of_column, sampling.speckle
     _guide(loose, scaled, sure, around, *cells, background, guides)
-    scaled.ravel()[loose], sure.ravel()[loose] = _follow_guides(grid, patches, sampling, loose, *guides)
+    row, column = np.divmod(loose, shape[1])
+    in_clutter = _clutter_fields(around, grid.interval)[row // BLOCK, column // BLOCK]
+    followed = _follow_guides(grid, patches, sampling, loose, in_clutter, *guides)
+    scaled.ravel()[loose], sure.ravel()[loose] = followed
     return Unfolded(
         scaled, sure, around, loose[np.abs(scaled.ravel()[loose] - grid.scaled.ravel()[loose]) > 0.5]
     )
@@ -62,27 +68,11 @@ def with_neighbours(blocks: np.ndarray) -> np.ndarray:
     return along + np.roll(along, 1, axis=0) + np.roll(along, -1, axis=0)
 
 
-def remove_spikes(grid: Grid, unfolded: Unfolded, gates: np.ndarray) -> None:
-    """Take a fold back from each of these gates that it has pushed away from all its neighbours."""
-    while _remove_spikes(gates, grid.scaled, unfolded.scaled, unfolded.certainty):
-        pass
-
-
-@kernel
-def _remove_spikes(gates: np.ndarray, measured: np.ndarray, scaled: np.ndarray, sure: np.ndarray) -> bool:
-    """Make one pass, and tell whether it found any."""
-    found = False
-    for gate in gates:
-        row, column = divmod(gate, scaled.shape[1])
-        back = np.sign(np.rint(measured[row, column] - scaled[row, column]))
-        count, total, near = -1, 0.0, 0  # the gate itself is in the window
-        for k in range(9 if back else 0):
-            step = back * (scaled[(row + k // 3 - 1) % len(scaled), column + k % 3 - 1] - scaled[row, column])
-            if not np.isnan(step):
-                count, total, near = count + 1, total + step, near + (step < 0.5)
-        if near == 1 and count > 1 and total > SPIKE * count:
-            scaled[row, column], sure[row, column], found = scaled[row, column] + back, 0, True
-    return found
+def _clutter_fields(around: np.ndarray, interval: float) -> np.ndarray:
+    """Tell round which blocks more gates measure zero than chance explains, without those of a wind."""
+    gates = around[..., GATES] + around[..., NOISE] + around[..., SPECKS]
+    chance = 2 * ZERO / interval
+    return with_neighbours(around[..., ZEROS] - np.float32(chance + CLUTTERED) * gates) > FEW_ZEROS
 
 
 def _follow_guides(
@@ -90,6 +80,7 @@ def _follow_guides(
     patches: Patches,
     sampling: SampledSweep,
     loose: np.ndarray,
+    in_clutter: np.ndarray,
     guide: np.ndarray,
     spread: np.ndarray,
     trust: np.ndarray,
@@ -106,7 +97,7 @@ def _follow_guides(
 
     miss = np.abs(gap - np.rint(gap))
     folds += np.rint(gap)
-    stays = np.isnan(gap) | (still & (miss > CLUTTER_JUMP / grid.interval) & (folds != 0))
+    stays = np.isnan(gap) | (still & (in_clutter | (miss > CLUTTER_JUMP / grid.interval)) & (folds != 0))
     margin = np.maximum(0.5 - miss, 0) / spread**2
     sure = np.minimum(trust, margin / (margin + 6))
     beyond = np.maximum((measured + folds - guide) * np.sign(folds), 0)  # so the fold would make a peak
@@ -121,6 +112,7 @@ def _place(
     folds: np.ndarray,
     shifts: np.ndarray,
     certainty: np.ndarray,
+    zero: np.float32,
     unfolded: np.ndarray,
     sure: np.ndarray,
     blocks: np.ndarray,
@@ -140,7 +132,9 @@ def _place(
                 if patch >= 0 and not np.isnan(shifts[patch]):
                     value = scaled[row, column] + (np.float32(folds[row, column]) + shifts[patch])
                     unfolded[row, column], sure[row, column] = value, certainty[patch]
-                    if certainty[patch] != CLUTTER:
+                    if certainty[patch] == NOT_WIND:
+                        sums[block, ZEROS] += np.float32(1)
+                    else:
                         gates, velocity, trust = (
                             gates + np.float32(1),
                             velocity + value,
@@ -149,6 +143,7 @@ def _place(
                 elif patch != MISSING:
                     loose[count] = row * columns + np.int64(column)
                     sums[block, NOISE if patch == NOISY else SPECKS] += np.float32(1)
+                    sums[block, ZEROS] += np.float32(abs(scaled[row, column]) < zero)
                     count += 1
             if gates:
                 sums[block, GATES] += gates
@@ -186,7 +181,7 @@ def _guide(
             for i in range(row - MARGIN, row + MARGIN + 1):
                 i %= rows
                 for j in range(column - MARGIN, column + MARGIN + 1):
-                    if sure[i, j] > CLUTTER:
+                    if sure[i, j] > NOT_WIND:
                         weight += 1
                         value += unfolded[i, j]
                         trust += sure[i, j]

@@ -7,17 +7,17 @@ import numpy as np
 
 from core.arrays import SweepArrays
 from core.names import DOUBTFUL_BELOW
-from core.robust.cells import cells_of, find_speckle, sampled_echoes, take_samples
+from core.robust.cells import cells_of, find_speckle, sampled_echoes, take_samples, wind_patches
 from core.robust.clutter import keep_clutter_still
 from core.robust.confidence import GateResults, rate_cores, write_results
 from core.robust.continuity import merge_patches
 from core.robust.couplets import resolve_couplets
-from core.robust.edges import remove_spikes, unfold_gates
+from core.robust.edges import unfold_gates
 from core.robust.grid import MARGIN, Grid, grids_of
 from core.robust.noise import sort_gates
 from core.robust.patches import Patches, find_patches
 from core.robust.previous import previous_offsets
-from core.robust.spikes import doubt_spikes
+from core.robust.spikes import doubt_spikes, remove_spikes
 from core.robust.volume import Offsets, SampledSweep, offsets_of_volume
 from core.stages import Outcome
 from core.sweep.angles import BLANK
@@ -71,8 +71,9 @@ def _make_continuous(grid: Grid) -> _Continuous:
     echoes = merge_patches(patches, grid)
     cells = cells_of(grid)
     speckle = find_speckle(grid, cells)
-    sampled = sampled_echoes(patches, echoes, cells, speckle)
-    samples = take_samples(grid, patches, echoes, sampled, cells)
+    is_wind = wind_patches(grid, patches, echoes)
+    sampled = sampled_echoes(patches, echoes, is_wind, cells, speckle)
+    samples = take_samples(grid, patches, echoes, is_wind, sampled, cells)
     previous = previous_offsets(grid, patches, echoes, sampled)
     return _Continuous(grid, patches, SampledSweep(echoes, sampled, cells, speckle, samples, previous))
 

@@ -21,7 +21,7 @@ SMALL_SHARE = 0.1  # of the volume's gates
 CHANCE_REACH = 36.0  # m/s: where folds are narrower, a small group that fits may do so by chance
 CLUTTER_MISFIT = 2.0  # a still echo that fits the wind worse than this is clutter
 CLUTTER_ODDS = 2.0  # in doubt, the log odds that it is
-CLUTTER = -1.0  # in place of the confidence of an echo that is left at zero as clutter
+NOT_WIND = -1.0  # in place of the confidence of clutter, which is left at zero, and of a spike
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class RankedEchoes:
 
     sizes: np.ndarray  # gates
     still: np.ndarray
+    clutter: np.ndarray  # the still ones that no fold can make a wind of
     interval: float  # 2 Vn of the largest, in m/s
 
     @property
@@ -78,6 +79,8 @@ def find_offsets(misfits: Misfits, ranked: RankedEchoes) -> tuple[np.ndarray, np
     _follow(
         *terms, ranked.still, joint, ranked.caution, np.empty(order.size), np.empty(5), offsets, certainty
     )
+    if joint:  # with no wind at all, the air may be calm
+        offsets[ranked.clutter], certainty[ranked.clutter] = 0, NOT_WIND
     return offsets.astype(np.int32), certainty
 
 
@@ -146,7 +149,7 @@ def _follow(
         if still[echo]:
             terms = starts[echo + 1] - starts[echo]
             as_clutter = terms * (TAILS + 1) / 2 * np.log(TAILS + CLUTTER_MISFIT**2)
-            if offsets[echo] == 0:
+            if offsets[echo] == 0 and costs[best] <= as_clutter:
                 certainty[echo] = np.tanh(PROBE * (margin + CLUTTER_ODDS) / CAUTION)
             elif costs[best] > as_clutter or (margin < CLUTTER_ODDS and abs(offsets[echo]) == 1):
-                offsets[echo], certainty[echo] = 0, CLUTTER
+                offsets[echo], certainty[echo] = 0, NOT_WIND

@@ -1,48 +1,76 @@
-"""Spikes: gates that stand far from the gates around them, at whichever fold.
+"""Spikes: gates that stand far from the gates around them.
 
-Their fold may be right, but what they measure is no wind: a bird, a car, a side lobe, or an error of the
-radar's own unfolding. The core of a tornado stands out as far, and is told apart by its surroundings.
+A spike that a fold has made loses that fold. The others may have the right fold, but what they measure is no
+wind: a bird, a car, a side lobe, or an error of the radar's own unfolding. The core of a tornado stands out
+as far, and is told apart by its surroundings.
 """
 
 import numpy as np
 
 from core.kernels import kernel
+from core.robust.continuity import ZERO
 from core.robust.edges import BLOCK, Unfolded, with_neighbours
 from core.robust.grid import MARGIN, Grid
-from core.robust.offset import CLUTTER
+from core.robust.offset import NOT_WIND
 
-SPIKE = 10.0  # m/s from most of the other gates in a 5 x 5 window, or in the surroundings
-SUSPECT_SPIKE = 5.0  # m/s in the window, for a gate that has a weak signal or may be clutter
-STILL = 1.5  # m/s: what clutter measures, at most, when there is wind in the same gate
+FOLDED_SPIKE = 0.7  # the least mean step to its neighbours. A wind beside clutter may have less.
+
+SPIKE = 10.0  # m/s from most of the other gates in a 5 x 5 window
+SUSPECT_SPIKE = 5.0  # m/s: the same, for a gate that has a weak signal or may be clutter
+STILL = 2.0  # m/s: what clutter measures, at most, when a strong wind shares its gate
 FEWEST_NEIGHBOURS = 3  # in the window. With fewer, nothing shows that a gate is no spike.
-RAYS, GATES = 3, 10  # on each side: the surroundings, against which a cluster of spikes stands out
-ALONG = 6  # gates: farther than such a cluster reaches
 
-# The surroundings of a couplet
-FILLED = 0.7  # the least share of them that has echo
-BEND, ROUGH_SHARE = 12.0, 0.2  # m/s by which a step along the ray changes, and the share that may pass that
-SMOOTH_SHARE = 0.04
-LOBE = 7.5  # m/s from the wind round it: a couplet has a lobe on each side,
-LOBE_GATES, LOBE_LENGTH = (2, 3), 1500.0  # which runs along a ray for so many gates, and about so many m
+# A cluster of spikes fills its window. It stands out only from the wider surroundings, like a couplet.
+RAYS, GATES = 3, 10  # on each side
+BEND = 12.0  # m/s: a gate is rough if the step along the ray changes by more
+SMOOTH_SHARE = 0.04  # with fewer rough gates, a cluster has no edges, and is a jet or a storm's outflow
+ROUGH_SHARE = 0.2  # a couplet has fewer rough gates than this,
+FILLED = 0.7  # echo in so much of its surroundings,
+LOBE = 7.5  # and on each side a lobe, which is so many m/s from the wind around it
+LOBE_GATES, LONG_GATES = 3, 750.0  # its least length along a ray. It is one less for gates of so many m.
 LOBE_REACH = 5  # gates from a spike to the opposite lobe
+
+_IN_WINDOW, _IN_SURROUNDINGS = 1, 2  # where a gate may stand out
+
+
+def remove_spikes(grid: Grid, unfolded: Unfolded, gates: np.ndarray) -> None:
+    """Take a fold back from each of these gates that it has pushed away from all its neighbours."""
+    while _remove_spikes(gates, grid.scaled, unfolded.scaled, unfolded.certainty):
+        pass
 
 
 def doubt_spikes(grid: Grid, unfolded: Unfolded) -> np.ndarray:
-    """Take all confidence from the spikes. Those that a fold has made of clutter go back to zero."""
-    weak = grid.arrays.weak_signal
-    weak = np.zeros((0, 0), bool) if weak is None else weak
-    lobe_gates = int(np.clip(np.ceil(LOBE_LENGTH / grid.gate_spacing), *LOBE_GATES))
+    """Mark the spikes as no wind, and put those of clutter back at zero. Count them around each block."""
+    weak = np.zeros((0, 0), bool) if grid.arrays.weak_signal is None else grid.arrays.weak_signal
+    lobe_gates = LOBE_GATES if grid.gate_spacing < LONG_GATES else LOBE_GATES - 1
     found, scratch = np.empty(grid.scaled.size, np.int64), np.empty(grid.ranges.size, np.uint8)
     unit = np.float32(1 / grid.interval)
     count = _find(grid.scaled, unfolded.scaled, weak, grid.rays, unit, lobe_gates, scratch, found)
 
-    spikes = np.divmod(found[:count], grid.ranges.size)
-    measured, velocity = grid.scaled[spikes], unfolded.scaled[spikes]
-    unfolded.scaled[spikes] = np.where(np.abs(measured) < STILL * unit, measured, velocity)
-    unfolded.certainty[spikes] = CLUTTER
+    rows, columns = np.divmod(found[:count], grid.ranges.size)
+    measured, velocity = grid.scaled[rows, columns], unfolded.scaled[rows, columns]
+    unfolded.scaled[rows, columns] = np.where(np.abs(measured) < STILL * unit, measured, velocity)
+    unfolded.certainty[rows, columns] = NOT_WIND
     blocks = np.zeros(unfolded.around.shape[:2], np.float32)
-    np.add.at(blocks, (spikes[0] // BLOCK, spikes[1] // BLOCK), np.float32(1))
+    np.add.at(blocks, (rows // BLOCK, columns // BLOCK), np.float32(1))
     return with_neighbours(blocks)
+
+
+@kernel
+def _remove_spikes(gates: np.ndarray, measured: np.ndarray, scaled: np.ndarray, sure: np.ndarray) -> bool:
+    """Make one pass, and tell whether it found any."""
+    found = False
+    for gate in gates:
+        row, column = divmod(gate, scaled.shape[1])
+        back = np.sign(np.rint(measured[row, column] - scaled[row, column]))
+        count, total, near = -1, 0.0, 0  # the gate itself is in the window
+        for k in range(9 if back else 0):
+            step = back * (scaled[(row + k // 3 - 1) % len(scaled), column + k % 3 - 1] - scaled[row, column])
+            if not np.isnan(step):
+                count, total, near = count + 1, total + step, near + (step < 0.5)
+        if near == 1 and count > 1 and total > FOLDED_SPIKE * count:
+            scaled[row, column], sure[row, column], found = scaled[row, column] + back, 0, True
+    return found
 
 
 @kernel
@@ -53,64 +81,64 @@ def _find(
     rays: np.ndarray,
     unit: np.float32,
     lobe_gates: int,
-    to_test: np.ndarray,
+    tests: np.ndarray,
     found: np.ndarray,
 ) -> int:
-    """List the spikes, and count them. ``unit`` is 1 m/s, scaled."""
+    """List the spikes, and count them. Here and below, ``unit`` is 1 m/s, scaled."""
     rows, columns = velocity.shape
-    count, spike = 0, np.float32(SPIKE) * unit
+    count, spike, suspect_spike = 0, np.float32(SPIKE) * unit, np.float32(SUSPECT_SPIKE) * unit
     for row in range(rows):
-        _preselect(velocity, row, np.float32(SUSPECT_SPIKE) * unit, spike, to_test)
+        ray = velocity[row]
+        _choose_tests(velocity, row, suspect_spike, spike, tests)
         for column in range(MARGIN, columns - MARGIN):
-            if not to_test[column]:
+            if not tests[np.uint64(column)]:
                 continue
-            may_be_clutter = abs(measured[row, column]) < STILL * unit and abs(velocity[row, column]) > 0.5
-            is_suspect = may_be_clutter or (weak.size > 0 and weak[rays[row], column - MARGIN])
-            if _is_spike(velocity, row, column, is_suspect, to_test[column] & 2 > 0, unit, lobe_gates):
+            others, far, _ = _compare(velocity, row, column, MARGIN, MARGIN, spike)
+            stands_out = others < FEWEST_NEIGHBOURS or 2 * far > others
+
+            value = ray[column]
+            if not stands_out and (
+                abs(ray[column - 1] - value) > suspect_spike or abs(ray[column + 1] - value) > suspect_spike
+            ):
+                may_be_clutter = abs(measured[row, column]) < (STILL if abs(value) > 0.5 else ZERO) * unit
+                if may_be_clutter or (weak.size > 0 and weak[rays[row], column - MARGIN]):
+                    others, far, _ = _compare(velocity, row, column, MARGIN, MARGIN, suspect_spike)
+                    stands_out = 2 * far > others
+
+            if not stands_out and tests[column] & _IN_SURROUNDINGS:
+                others, far, _ = _compare(velocity, row, column, RAYS, GATES, spike)
+                stands_out = 2 * far > others and _rough_share(velocity, row, column, unit) > SMOOTH_SHARE
+
+            if stands_out and not _in_couplet(velocity, row, column, unit, lobe_gates):
                 found[count] = row * columns + column
                 count += 1
     return count
 
 
 @kernel
-def _is_spike(
-    velocity: np.ndarray, row: int, column: int, is_suspect: bool, wide: bool, unit: np.float32, lobe_gates: int
-) -> bool:
-    spike, suspect_spike = np.float32(SPIKE) * unit, np.float32(SUSPECT_SPIKE) * unit
-    others, far, wind = _compare(velocity, row, column, MARGIN, MARGIN, spike)
-    if others < FEWEST_NEIGHBOURS:
-        return True
-    if 2 * far <= others:
-        if is_suspect:
-            others, far, wind = _compare(velocity, row, column, MARGIN, MARGIN, suspect_spike)
-        if 2 * far <= others and wide:
-            others, far, wind = _compare(velocity, row, column, RAYS, GATES, spike)
-        if 2 * far <= others or _rough_share(velocity, row, column, unit) < SMOOTH_SHARE:
-            return False
-    return not _in_couplet(velocity, row, column, unit, lobe_gates)
-
-
-@kernel
-def _preselect(velocity: np.ndarray, row: int, close: np.float32, spike: np.float32, to_test: np.ndarray) -> None:
+def _choose_tests(
+    velocity: np.ndarray, row: int, close: np.float32, spike: np.float32, tests: np.ndarray
+) -> None:
+    """Compare a ray's gates with a few others, in loops without branches. That clears most of them quickly."""
     rows, columns = velocity.shape
     here, nearer, farther = velocity[row, MARGIN:], velocity[row], velocity[row, 2 * MARGIN :]
     before, after = velocity[(row - MARGIN) % rows, MARGIN:], velocity[(row + MARGIN) % rows, MARGIN:]
-    out = to_test[MARGIN:]
+    out = tests[MARGIN:]
     for gate in range(columns - 2 * MARGIN):
         value = here[gate]
         alike = np.int32(abs(nearer[gate] - value) < close) + np.int32(abs(farther[gate] - value) < close)
         alike += np.int32(abs(before[gate] - value) < close) + np.int32(abs(after[gate] - value) < close)
-        out[gate] = (value == value) & (alike < 3)
-    here = velocity[row]
-    for reach in (ALONG, GATES):
-        there, out = here[reach:], to_test[reach:]
-        for gate in range(columns - reach):
-            to_test[gate] |= 2 * (abs(there[gate] - here[gate]) > spike)
-        for gate in range(columns - reach):
-            out[gate] |= 2 * (abs(there[gate] - here[gate]) > spike)
-    before, after = velocity[(row - RAYS) % rows], velocity[(row + RAYS) % rows]
+        out[gate] = _IN_WINDOW * ((value == value) & (alike < 3))
+
+    here, before, after = velocity[row], velocity[(row - RAYS) % rows], velocity[(row + RAYS) % rows]
     for gate in range(columns):
-        to_test[gate] |= 2 * ((abs(before[gate] - here[gate]) > spike) | (abs(after[gate] - here[gate]) > spike))
+        is_far = (abs(before[gate] - here[gate]) > spike) | (abs(after[gate] - here[gate]) > spike)
+        tests[gate] |= _IN_SURROUNDINGS * is_far
+    for reach in (GATES // 2 + 1, GATES):
+        there = here[reach:]
+        for out in (tests[:], tests[reach:]):
+            for gate in range(columns - reach):
+                out[gate] |= _IN_SURROUNDINGS * (abs(there[gate] - here[gate]) > spike)
 
 
 @kernel
@@ -130,33 +158,18 @@ def _compare(
 
 
 @kernel
-def _in_couplet(
-    velocity: np.ndarray, row: int, column: int, unit: np.float32, lobe_gates: int
-) -> bool:
-    """Tell whether a gate lies in one of two opposite lobes, in echo that is smooth along the rays."""
+def _in_couplet(velocity: np.ndarray, row: int, column: int, unit: np.float32, lobe_gates: int) -> bool:
+    """Tell whether a gate lies in one of two opposite lobes, in solid echo that is smooth along the rays."""
     others, far, total = _compare(velocity, row, column, RAYS, GATES, np.float32(SUSPECT_SPIKE) * unit)
     if others < FILLED * (2 * RAYS + 1) * (2 * GATES + 1):
         return False
     wind = total / far
     side = np.sign(velocity[row, column] - wind) / (LOBE * unit)
-    if _longest_lobe(velocity, row, column, 0, lobe_gates - 1, wind, side) < lobe_gates:
-        return False
-    if _longest_lobe(velocity, row, column, RAYS, LOBE_REACH, wind, -side) < lobe_gates:
-        return False
-    return _rough_share(velocity, row, column, unit) < ROUGH_SHARE
-
-
-@kernel
-def _rough_share(velocity: np.ndarray, row: int, column: int, unit: np.float32) -> float:
-    """Return the share of the surroundings at which the step along the ray changes abruptly."""
-    rough = gates = 0
-    for i in range(row - RAYS, row + RAYS + 1):
-        ray = velocity[i % len(velocity), max(column - GATES, 0) : column + GATES + 1]
-        for j in range(ray.size - 2):
-            bend = abs(ray[j] - 2 * ray[j + 1] + ray[j + 2])
-            rough += bend > BEND * unit
-            gates += bend == bend
-    return rough / gates
+    return (
+        _longest_lobe(velocity, row, column, 0, lobe_gates - 1, wind, side) >= lobe_gates
+        and _longest_lobe(velocity, row, column, RAYS, LOBE_REACH, wind, -side) >= lobe_gates
+        and _rough_share(velocity, row, column, unit) < ROUGH_SHARE
+    )
 
 
 @kernel
@@ -166,8 +179,21 @@ def _longest_lobe(
     """Return the longest run along a ray, within so many rays and gates, of ``(v - wind) * side`` over 1."""
     longest = 0
     for i in range(row - rays, row + rays + 1):
-        ray, run = velocity[i % len(velocity)], 0
-        for j in range(max(column - gates, 0), min(column + gates + 1, ray.size)):
+        ray, run = velocity[i % len(velocity), max(column - gates, 0) : column + gates + 1], 0
+        for j in range(ray.size):
             run = run + 1 if (ray[j] - wind) * side > 1 else 0
             longest = max(longest, run)
     return longest
+
+
+@kernel
+def _rough_share(velocity: np.ndarray, row: int, column: int, unit: np.float32) -> float:
+    """Return the share of a gate's surroundings at which the step along the ray changes abruptly."""
+    rough, gates, limit = 0, 0, np.float32(BEND) * unit
+    for i in range(row - RAYS, row + RAYS + 1):
+        ray = velocity[i % len(velocity), max(column - GATES, 0) : column + GATES + 1]
+        for j in range(ray.size - 2):
+            bend = abs(ray[j] - ray[j + 1] - (ray[j + 1] - ray[j + 2]))
+            rough += bend > limit
+            gates += bend == bend
+    return rough / gates if gates else 1.0

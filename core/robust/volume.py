@@ -82,7 +82,8 @@ def _solve(sweeps: Sequence[SampledSweep], wind: Wind | None) -> list[Offsets]:
     guides = int(np.searchsorted(samples.echo, np.count_nonzero(~still)))
     ties = *map(_borders, sweeps, ranks), *map(_ties_to_previous, sweeps, ranks)
     borders = [np.concatenate(part) for part in zip(*ties, strict=True)]
-    ranked = RankedEchoes(sizes[by_rank], still, float(samples.interval[:1].sum()))
+    clutter = np.concatenate([sweep.echoes.at_zero[sweep.sampled] for sweep in sweeps])
+    ranked = RankedEchoes(sizes[by_rank], still, clutter[by_rank], float(samples.interval[:1].sum()))
 
     def fit(strength: float) -> _Fit:
         prediction = predict(samples, guides, wind, strength)
