@@ -12,7 +12,6 @@ import numpy as np
 from core.arrays import SweepArrays
 from core.names import Flag
 from core.stages import Outcome
-from core.threads import in_parallel
 
 SHORTEST_LAG = 50  # gates: no radar has fewer within its unambiguous range
 FARTHEST_GATES, PROBES = 600, 128  # of so many gates, so many are looked for nearer in
@@ -26,7 +25,7 @@ def unfold_without_copies(
     volume: Sequence[SweepArrays], unfold: Callable[[list[SweepArrays]], list[Outcome]]
 ) -> list[Outcome]:
     """Run a method on the sweeps without their copies, which are flagged doubtful and withheld."""
-    starts = in_parallel(lambda arrays: first_copied_gate(arrays.velocity), volume)
+    starts = [first_copied_gate(arrays.velocity) for arrays in volume]
     outcomes = unfold([_without_copy(arrays, start) for arrays, start in zip(volume, starts, strict=True)])
     return list(map(_with_copy_withheld, outcomes, volume, starts))
 

@@ -17,14 +17,14 @@ from core.robust.seams import walled_share
 from core.sweep.angles import BLANK
 
 GRADES = np.float32(64)  # of confidence: finer ones would say nothing, and make files larger
-DOUBTFUL_STEP = 0.47  # between neighbours: nearly Vn, so the other fold would do as well
+DOUBTFUL_STEP = 0.49  # between neighbours: nearly Vn, so the other fold would do as well
 NOISY_STEP = 0.35  # the same for a noisy gate
-DOUBTFUL_NOISE = 0.6  # share of noisy gates round about, behind which a fold can hide
+DOUBTFUL_NOISE = 0.7  # share of noisy gates round about, behind which a fold can hide
 DOUBTFUL_SPIKES = 0.38  # the same for spikes
 STRAY = 7.5  # m/s from the mean that a gate took in heavy noise
 AREAS = (11, 31)  # blocks across the areas around a gate. The more doubtful one counts.
 WIDE_INTERVAL = 30.0  # m/s: a wider Nyquist interval leaves less room for doubt
-LARGE_SHARE = 0.5  # of the sweep's gates: an echo of this size depends half as much on the area around it
+LARGE_SHARE = 0.7  # of the sweep's gates: an echo of this size depends half as much on the area around it
 _UNFOLDED, _DOUBTFUL, _NOISY = int(Flag.UNFOLDED), int(Flag.DOUBTFUL), int(Flag.NOISY)
 
 

@@ -11,7 +11,7 @@ from core.robust.edges import BLOCK
 from core.sweep.regions import label_around
 
 FILLED = 4  # gates in a block that is part of a region
-SMALLEST, LARGEST = 300, 5000  # gates. A smaller region is judged by its steps, and a larger by the wind.
+SMALLEST, LARGEST = 400, 4000  # gates. A smaller region is judged by its steps, and a larger by the wind.
 LARGEST_SHARE = 0.05  # of the sweep's gates
 
 

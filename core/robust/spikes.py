@@ -24,13 +24,14 @@ FEWEST_NEIGHBOURS = 3  # in the window. With fewer, nothing shows that a gate is
 RAYS, GATES = 3, 10  # on each side
 BEND = 12.0  # m/s: a gate is rough if the step along the ray changes by more
 SMOOTH_SHARE = 0.04  # with fewer rough gates, a cluster has no edges, and is a jet or a storm's outflow
-ROUGH_SHARE = 0.2  # a couplet has fewer rough gates than this,
+ROUGH_SHARE = 0.25  # a couplet has fewer rough gates than this,
 FILLED = 0.7  # echo in so much of its surroundings,
 LOBE = 7.5  # and on each side a lobe, which is so many m/s from the wind around it
 LOBE_GATES, LONG_GATES = 3, 750.0  # its least length along a ray. It is one less for gates of so many m.
 LOBE_REACH = 5  # gates from a spike to the opposite lobe
 
-_IN_WINDOW, _IN_SURROUNDINGS = 1, 2  # where a gate may stand out
+CLOSE = 7.0  # m/s: a gate that is this close to three of four others in its window needs no test there
+_NO_TEST, _ABRUPT, _IN_WINDOW, _IN_SURROUNDINGS = np.array([0, 1, 2, 4], np.uint8)
 
 
 def remove_spikes(grid: Grid, unfolded: Unfolded, gates: np.ndarray) -> None:
@@ -45,7 +46,7 @@ def doubt_spikes(grid: Grid, unfolded: Unfolded) -> np.ndarray:
     lobe_gates = LOBE_GATES if grid.gate_spacing < LONG_GATES else LOBE_GATES - 1
     found, scratch = np.empty(grid.scaled.size, np.int64), np.empty(grid.ranges.size, np.uint8)
     unit = np.float32(1 / grid.interval)
-    count = _find(grid.scaled, unfolded.scaled, weak, grid.rays, unit, lobe_gates, scratch, found)
+    count = _find(grid.scaled, unfolded.scaled, unfolded.certainty, weak, grid.rays, unit, lobe_gates, np.full(grid.ranges.size + 2 * GATES, np.nan, np.float32), scratch, found)
 
     rows, columns = np.divmod(found[:count], grid.ranges.size)
     measured, velocity = grid.scaled[rows, columns], unfolded.scaled[rows, columns]
@@ -77,10 +78,12 @@ def _remove_spikes(gates: np.ndarray, measured: np.ndarray, scaled: np.ndarray, 
 def _find(
     measured: np.ndarray,
     velocity: np.ndarray,
+    certainty: np.ndarray,
     weak: np.ndarray,
     rays: np.ndarray,
     unit: np.float32,
     lobe_gates: int,
+    padded: np.ndarray,
     tests: np.ndarray,
     found: np.ndarray,
 ) -> int:
@@ -88,27 +91,23 @@ def _find(
     rows, columns = velocity.shape
     count, spike, suspect_spike = 0, np.float32(SPIKE) * unit, np.float32(SUSPECT_SPIKE) * unit
     for row in range(rows):
-        ray = velocity[row]
-        _choose_tests(velocity, row, suspect_spike, spike, tests)
-        for column in range(MARGIN, columns - MARGIN):
-            if not tests[np.uint64(column)]:
+        _choose_tests(velocity, row, unit, padded, tests)
+        for place in range(np.uint64(MARGIN), np.uint64(columns - MARGIN)):
+            if not tests[place]:
                 continue
-            others, far, _ = _compare(velocity, row, column, MARGIN, MARGIN, spike)
-            stands_out = others < FEWEST_NEIGHBOURS or 2 * far > others
+            column, is_unfolded = np.int64(place), abs(velocity[row, place]) > 0.5
+            may_be_clutter = abs(measured[row, place]) < (STILL if is_unfolded else ZERO) * unit
+            if certainty[row, place] <= 0 and not (may_be_clutter and is_unfolded):
+                continue
+            is_weak = weak.size > 0 and weak[rays[row], column - MARGIN]
+            is_suspect = tests[place] & _ABRUPT and (may_be_clutter or is_weak)
 
-            value = ray[column]
-            if not stands_out and (
-                abs(ray[column - 1] - value) > suspect_spike or abs(ray[column + 1] - value) > suspect_spike
-            ):
-                may_be_clutter = abs(measured[row, column]) < (STILL if abs(value) > 0.5 else ZERO) * unit
-                if may_be_clutter or (weak.size > 0 and weak[rays[row], column - MARGIN]):
-                    others, far, _ = _compare(velocity, row, column, MARGIN, MARGIN, suspect_spike)
-                    stands_out = 2 * far > others
-
-            if not stands_out and tests[column] & _IN_SURROUNDINGS:
-                others, far, _ = _compare(velocity, row, column, RAYS, GATES, spike)
+            stands_out = False
+            if is_suspect or tests[place] & _IN_WINDOW:
+                stands_out = _stands_out(velocity, row, column, suspect_spike if is_suspect else spike)
+            if not stands_out and tests[place] & _IN_SURROUNDINGS:
+                others, far, _ = _compare_surroundings(velocity, row, column, spike)
                 stands_out = 2 * far > others and _rough_share(velocity, row, column, unit) > SMOOTH_SHARE
-
             if stands_out and not _in_couplet(velocity, row, column, unit, lobe_gates):
                 found[count] = row * columns + column
                 count += 1
@@ -116,39 +115,55 @@ def _find(
 
 
 @kernel
-def _choose_tests(
-    velocity: np.ndarray, row: int, close: np.float32, spike: np.float32, tests: np.ndarray
-) -> None:
-    """Compare a ray's gates with a few others, in loops without branches. That clears most of them quickly."""
+def _choose_tests(velocity: np.ndarray, row: int, unit: np.float32, padded: np.ndarray, tests: np.ndarray) -> None:
+    """Compare a ray's gates with a few others, in loops without branches. That clears most gates quickly."""
     rows, columns = velocity.shape
-    here, nearer, farther = velocity[row, MARGIN:], velocity[row], velocity[row, 2 * MARGIN :]
-    before, after = velocity[(row - MARGIN) % rows, MARGIN:], velocity[(row + MARGIN) % rows, MARGIN:]
-    out = tests[MARGIN:]
-    for gate in range(columns - 2 * MARGIN):
-        value = here[gate]
-        alike = np.int32(abs(nearer[gate] - value) < close) + np.int32(abs(farther[gate] - value) < close)
-        alike += np.int32(abs(before[gate] - value) < close) + np.int32(abs(after[gate] - value) < close)
-        out[gate] = _IN_WINDOW * ((value == value) & (alike < 3))
+    spike, close, abrupt = np.float32(SPIKE) * unit, np.float32(CLOSE) * unit, np.float32(SUSPECT_SPIKE) * unit
+    ray, middle = velocity[row], padded[GATES:]
+    for column in range(columns):
+        middle[column] = ray[column]
 
-    here, before, after = velocity[row], velocity[(row - RAYS) % rows], velocity[(row + RAYS) % rows]
-    for gate in range(columns):
-        is_far = (abs(before[gate] - here[gate]) > spike) | (abs(after[gate] - here[gate]) > spike)
-        tests[gate] |= _IN_SURROUNDINGS * is_far
-    for reach in (GATES // 2 + 1, GATES):
-        there = here[reach:]
-        for out in (tests[:], tests[reach:]):
-            for gate in range(columns - reach):
-                out[gate] |= _IN_SURROUNDINGS * (abs(there[gate] - here[gate]) > spike)
+    nearer, farther = padded[GATES - 1 :], middle[1:]
+    for column in range(columns):
+        is_abrupt = (abs(nearer[column] - ray[column]) > abrupt) | (abs(farther[column] - ray[column]) > abrupt)
+        tests[column] = _ABRUPT if is_abrupt else _NO_TEST
+
+    nearer, farther = padded[GATES - MARGIN :], middle[MARGIN:]
+    before, after = velocity[(row - MARGIN) % rows], velocity[(row + MARGIN) % rows]
+    for column in range(columns):
+        value = ray[column]
+        alike = (abs(nearer[column] - value) < close) + (abs(farther[column] - value) < close)
+        alike += (abs(before[column] - value) < close) + (abs(after[column] - value) < close)
+        tests[column] |= _IN_WINDOW if (value == value) & (alike < 3) else _NO_TEST
+
+    nearest, nearer, farther, farthest = padded[0:], padded[GATES // 2 - 1 :], middle[GATES // 2 + 1 :], middle[GATES:]
+    before, after = velocity[(row - RAYS) % rows], velocity[(row + RAYS) % rows]
+    for column in range(columns):
+        value = ray[column]
+        far = (abs(nearest[column] - value) > spike) + (abs(nearer[column] - value) > spike)
+        far += (abs(farther[column] - value) > spike) + (abs(farthest[column] - value) > spike)
+        far += (abs(before[column] - value) > spike) + (abs(after[column] - value) > spike)
+        tests[column] |= _IN_SURROUNDINGS if far >= 2 else _NO_TEST
 
 
 @kernel
-def _compare(
-    velocity: np.ndarray, row: int, column: int, rays: int, gates: int, limit: np.float32
-) -> tuple[int, int, float]:
-    """Count the other gates in a window, and those that are far from this one. Add the far ones up."""
+def _stands_out(velocity: np.ndarray, row: int, column: int, limit: np.float32) -> bool:
+    """Tell whether a gate is nearly alone in its window, or far from most of the others."""
+    value, others, far = velocity[row, column], -1, 0
+    for i in range(row - MARGIN, row + MARGIN + 1):
+        ray = velocity[i % len(velocity), column - MARGIN :]
+        for j in range(2 * MARGIN + 1):
+            others += ray[j] == ray[j]
+            far += abs(ray[j] - value) > limit
+    return others < FEWEST_NEIGHBOURS or 2 * far > others
+
+
+@kernel
+def _compare_surroundings(velocity: np.ndarray, row: int, column: int, limit: np.float32) -> tuple[int, int, float]:
+    """Count the other gates, and those that are far from this one. Add the far ones up."""
     value, others, far, total = velocity[row, column], -1, 0, np.float32(0)
-    for i in range(row - rays, row + rays + 1):
-        ray = velocity[i % len(velocity), max(column - gates, 0) : column + gates + 1]
+    for i in range(row - RAYS, row + RAYS + 1):
+        ray = velocity[i % len(velocity), max(column - GATES, 0) : column + GATES + 1]
         for j in range(ray.size):
             is_far = abs(ray[j] - value) > limit
             others += ray[j] == ray[j]
@@ -160,7 +175,7 @@ def _compare(
 @kernel
 def _in_couplet(velocity: np.ndarray, row: int, column: int, unit: np.float32, lobe_gates: int) -> bool:
     """Tell whether a gate lies in one of two opposite lobes, in solid echo that is smooth along the rays."""
-    others, far, total = _compare(velocity, row, column, RAYS, GATES, np.float32(SUSPECT_SPIKE) * unit)
+    others, far, total = _compare_surroundings(velocity, row, column, np.float32(SUSPECT_SPIKE) * unit)
     if others < FILLED * (2 * RAYS + 1) * (2 * GATES + 1):
         return False
     wind = total / far

@@ -54,7 +54,7 @@ def _shifts(grid: Grid, factors: np.ndarray) -> np.ndarray:
     guess, has_wind = first_guess(grid.scaled, factors)
     shifts = guess.copy()
     refine(grid.scaled, factors, has_wind, shifts)
-    leave_noise(factors, guess, shifts)
+    leave_noise(grid.scaled, factors, guess, shifts)
     keep_verified(grid, factors, has_wind, shifts)
     # Of the shifts that differ by whole Nyquist intervals, take the one that ends within ±Vn.
     row, gate = np.nonzero(shifts * (factors % 1 == 0)[:, None])

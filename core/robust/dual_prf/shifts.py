@@ -19,7 +19,8 @@ NEAR, SUPPORT = 0.3, 0.4  # a run fits in if this share of the gates around it l
 REDUCED, EXACT, STILL_EXACT = 0.9, 0.3, 0.12  # the share of the jumps at its ends that may remain
 STILL = 0.5  # m/s: what clutter measures
 SURROUNDINGS = (91, 7)  # rays and gates: far more than a vortex covers
-MANY_SHIFTED, MANY_UNFORESEEN = 0.5, 0.35  # shares of them. With more of both, the shifts only smooth noise.
+MANY_SHIFTED, MANY_UNFORESEEN = 0.45, 0.3  # shares of them. With more of both, the shifts only smooth noise.
+PRESUMED_GOOD = 120  # gates that are added to the count, so that a small echo is not judged
 
 _PHASES, _NO_PHASE = 256, -1
 
@@ -65,14 +66,14 @@ def refine(velocity: np.ndarray, factors: np.ndarray, has_wind: np.ndarray, shif
         )
 
 
-def leave_noise(factors: np.ndarray, guess: np.ndarray, shifts: np.ndarray) -> None:
+def leave_noise(velocity: np.ndarray, factors: np.ndarray, guess: np.ndarray, shifts: np.ndarray) -> None:
     """Take the shifts back where they would make a wind out of noise.
 
     With enough shifts, anything can be made smooth. Across strong shear, too, most gates need one. But
     there the first guess has foreseen them, and in noise it has not.
     """
     unforeseen = (shifts - guess) % np.rint(factors).astype(np.int8)[:, None] != 0
-    gates = np.prod(SURROUNDINGS)
+    gates = _sums(np.isfinite(velocity), SURROUNDINGS) + PRESUMED_GOOD
     many_shifted = _sums(shifts != 0, SURROUNDINGS) > MANY_SHIFTED * gates
     many_unforeseen = _sums(unforeseen, SURROUNDINGS) > MANY_UNFORESEEN * gates
     shifts[many_shifted & many_unforeseen] = 0
