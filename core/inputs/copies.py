@@ -89,6 +89,8 @@ def _with_copy_withheld(outcome: Outcome, arrays: SweepArrays, start: int | None
         outcome,
         arrays=arrays,
         flags=np.where(copied, np.uint8(Flag.DOUBTFUL | Flag.WITHHELD), outcome.flags),
-        confidence=None if outcome.confidence is None else np.where(copied, np.float32(0), outcome.confidence),
+        confidence=None
+        if outcome.confidence is None
+        else np.where(copied, np.float32(0), outcome.confidence),
         copied_from=float(arrays.ranges[start]),
     )

@@ -41,7 +41,12 @@ class GateResults(NamedTuple):
 
 
 def write_results(
-    grid: Grid, labels: np.ndarray, echoes: Echoes, unfolded: Unfolded, spikes: np.ndarray, results: GateResults
+    grid: Grid,
+    labels: np.ndarray,
+    echoes: Echoes,
+    unfolded: Unfolded,
+    spikes: np.ndarray,
+    results: GateResults,
 ) -> None:
     """Fill in the grid's rays.
 

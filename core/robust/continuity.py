@@ -90,6 +90,8 @@ def _clutter_patches(
 
     Where a wind folds to zero, it is frozen too, but it passes smoothly into the wind around it.
     """
+    if not frozen.any():
+        return frozen
     sides = borders[:, [FIRST, SECOND]].ravel()
     net, pairs = (np.bincount(sides, weights[:, kind].repeat(2), frozen.size) for kind in (NET, PAIRS))
     steps = (pairs - net) * interval / 2  # m/s: a pair weighs 1 with no step, and 0 with a step of Vn

@@ -62,10 +62,13 @@ def unfold_gates(grid: Grid, patches: Patches, sampling: SampledSweep, offsets: 
 
 def with_neighbours(blocks: np.ndarray) -> np.ndarray:
     """Add to each block's sums those of its eight neighbours."""
-    along = blocks.copy()
-    along[:, 1:] += blocks[:, :-1]
-    along[:, :-1] += blocks[:, 1:]
-    return along + np.roll(along, 1, axis=0) + np.roll(along, -1, axis=0)
+    closed = np.concatenate([blocks[-1:], blocks, blocks[:1]])
+    across = closed[:-2] + closed[1:-1]
+    across += closed[2:]
+    sums = across.copy()
+    sums[:, 1:] += across[:, :-1]
+    sums[:, :-1] += across[:, 1:]
+    return sums
 
 
 def _clutter_fields(around: np.ndarray, interval: float) -> np.ndarray:

@@ -50,7 +50,9 @@ def _find_seams(unfolded: np.ndarray, scratch: np.ndarray, gates: np.ndarray, is
             count, jump = counts[1:], jumps[1:]
             for gate in range(columns - 1):
                 count[gate] += here[gate] == here[gate]
-                jump[gate] |= (abs(here[gate] - nearer[gate]) > half) | (abs(here[gate] - before[gate]) > half)
+                jump[gate] |= (abs(here[gate] - nearer[gate]) > half) | (
+                    abs(here[gate] - before[gate]) > half
+                )
         for column in range(np.uint64(columns)):
             gates[top // BLOCK, column // np.uint64(BLOCK)] += counts[column]
             is_seam[top // BLOCK, column // np.uint64(BLOCK)] |= jumps[column] > 0

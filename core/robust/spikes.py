@@ -46,7 +46,18 @@ def doubt_spikes(grid: Grid, unfolded: Unfolded) -> np.ndarray:
     lobe_gates = LOBE_GATES if grid.gate_spacing < LONG_GATES else LOBE_GATES - 1
     found, scratch = np.empty(grid.scaled.size, np.int64), np.empty(grid.ranges.size, np.uint8)
     unit = np.float32(1 / grid.interval)
-    count = _find(grid.scaled, unfolded.scaled, unfolded.certainty, weak, grid.rays, unit, lobe_gates, np.full(grid.ranges.size + 2 * GATES, np.nan, np.float32), scratch, found)
+    count = _find(
+        grid.scaled,
+        unfolded.scaled,
+        unfolded.certainty,
+        weak,
+        grid.rays,
+        unit,
+        lobe_gates,
+        np.full(grid.ranges.size + 2 * GATES, np.nan, np.float32),
+        scratch,
+        found,
+    )
 
     rows, columns = np.divmod(found[:count], grid.ranges.size)
     measured, velocity = grid.scaled[rows, columns], unfolded.scaled[rows, columns]
@@ -63,6 +74,8 @@ def _remove_spikes(gates: np.ndarray, measured: np.ndarray, scaled: np.ndarray, 
     found = False
     for gate in gates:
         row, column = divmod(gate, scaled.shape[1])
+        if abs(scaled[row, column - 1] - scaled[row, column]) < 0.5:  # most have a neighbour that is near
+            continue
         back = np.sign(np.rint(measured[row, column] - scaled[row, column]))
         count, total, near = -1, 0.0, 0  # the gate itself is in the window
         for k in range(9 if back else 0):
@@ -115,17 +128,25 @@ def _find(
 
 
 @kernel
-def _choose_tests(velocity: np.ndarray, row: int, unit: np.float32, padded: np.ndarray, tests: np.ndarray) -> None:
+def _choose_tests(
+    velocity: np.ndarray, row: int, unit: np.float32, padded: np.ndarray, tests: np.ndarray
+) -> None:
     """Compare a ray's gates with a few others, in loops without branches. That clears most gates quickly."""
     rows, columns = velocity.shape
-    spike, close, abrupt = np.float32(SPIKE) * unit, np.float32(CLOSE) * unit, np.float32(SUSPECT_SPIKE) * unit
+    spike, close, abrupt = (
+        np.float32(SPIKE) * unit,
+        np.float32(CLOSE) * unit,
+        np.float32(SUSPECT_SPIKE) * unit,
+    )
     ray, middle = velocity[row], padded[GATES:]
     for column in range(columns):
         middle[column] = ray[column]
 
     nearer, farther = padded[GATES - 1 :], middle[1:]
     for column in range(columns):
-        is_abrupt = (abs(nearer[column] - ray[column]) > abrupt) | (abs(farther[column] - ray[column]) > abrupt)
+        is_abrupt = (abs(nearer[column] - ray[column]) > abrupt) | (
+            abs(farther[column] - ray[column]) > abrupt
+        )
         tests[column] = _ABRUPT if is_abrupt else _NO_TEST
 
     nearer, farther = padded[GATES - MARGIN :], middle[MARGIN:]
@@ -136,7 +157,12 @@ def _choose_tests(velocity: np.ndarray, row: int, unit: np.float32, padded: np.n
         alike += (abs(before[column] - value) < close) + (abs(after[column] - value) < close)
         tests[column] |= _IN_WINDOW if (value == value) & (alike < 3) else _NO_TEST
 
-    nearest, nearer, farther, farthest = padded[0:], padded[GATES // 2 - 1 :], middle[GATES // 2 + 1 :], middle[GATES:]
+    nearest, nearer, farther, farthest = (
+        padded[0:],
+        padded[GATES // 2 - 1 :],
+        middle[GATES // 2 + 1 :],
+        middle[GATES:],
+    )
     before, after = velocity[(row - RAYS) % rows], velocity[(row + RAYS) % rows]
     for column in range(columns):
         value = ray[column]
@@ -151,7 +177,7 @@ def _stands_out(velocity: np.ndarray, row: int, column: int, limit: np.float32) 
     """Tell whether a gate is nearly alone in its window, or far from most of the others."""
     value, others, far = velocity[row, column], -1, 0
     for i in range(row - MARGIN, row + MARGIN + 1):
-        ray = velocity[i % len(velocity), column - MARGIN :]
+        ray = velocity[_wrapped(i, len(velocity)), column - MARGIN :]
         for j in range(2 * MARGIN + 1):
             others += ray[j] == ray[j]
             far += abs(ray[j] - value) > limit
@@ -159,11 +185,13 @@ def _stands_out(velocity: np.ndarray, row: int, column: int, limit: np.float32) 
 
 
 @kernel
-def _compare_surroundings(velocity: np.ndarray, row: int, column: int, limit: np.float32) -> tuple[int, int, float]:
+def _compare_surroundings(
+    velocity: np.ndarray, row: int, column: int, limit: np.float32
+) -> tuple[int, int, float]:
     """Count the other gates, and those that are far from this one. Add the far ones up."""
     value, others, far, total = velocity[row, column], -1, 0, np.float32(0)
     for i in range(row - RAYS, row + RAYS + 1):
-        ray = velocity[i % len(velocity), max(column - GATES, 0) : column + GATES + 1]
+        ray = velocity[_wrapped(i, len(velocity)), max(column - GATES, 0) : column + GATES + 1]
         for j in range(ray.size):
             is_far = abs(ray[j] - value) > limit
             others += ray[j] == ray[j]
@@ -194,7 +222,7 @@ def _longest_lobe(
     """Return the longest run along a ray, within so many rays and gates, of ``(v - wind) * side`` over 1."""
     longest = 0
     for i in range(row - rays, row + rays + 1):
-        ray, run = velocity[i % len(velocity), max(column - gates, 0) : column + gates + 1], 0
+        ray, run = velocity[_wrapped(i, len(velocity)), max(column - gates, 0) : column + gates + 1], 0
         for j in range(ray.size):
             run = run + 1 if (ray[j] - wind) * side > 1 else 0
             longest = max(longest, run)
@@ -206,9 +234,15 @@ def _rough_share(velocity: np.ndarray, row: int, column: int, unit: np.float32) 
     """Return the share of a gate's surroundings at which the step along the ray changes abruptly."""
     rough, gates, limit = 0, 0, np.float32(BEND) * unit
     for i in range(row - RAYS, row + RAYS + 1):
-        ray = velocity[i % len(velocity), max(column - GATES, 0) : column + GATES + 1]
+        ray = velocity[_wrapped(i, len(velocity)), max(column - GATES, 0) : column + GATES + 1]
         for j in range(ray.size - 2):
             bend = abs(ray[j] - ray[j + 1] - (ray[j + 1] - ray[j + 2]))
             rough += bend > limit
             gates += bend == bend
     return rough / gates if gates else 1.0
+
+
+@kernel
+def _wrapped(row: int, rows: int) -> int:
+    """Return ``row % rows``, mostly without the slow division."""
+    return row if 0 <= row < rows else row % rows

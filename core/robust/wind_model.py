@@ -40,6 +40,8 @@ GATE_ERROR, SAMPLE_ERROR = 10.5, 0.4  # m/s: of one gate, and of a mean of any n
 USUAL_VARIANCE = 9.5  # (m/s)²: within a cell, plus 1. Where the air is rougher, predictions are poorer,
 ROUGHENING = 0.35  # by this power of the ratio
 
+_GROUPS = 48  # more than MANY
+
 
 @dataclass(frozen=True)
 class Prediction:
@@ -81,7 +83,8 @@ def predict(samples: Samples, guides: int, wind: Wind | None, scale: float) -> P
 
     def work(share: int) -> None:
         mine = number[share::shares].copy()
-        _find_nearest(places, guides, mine, wanted, np.empty(count, np.float32), np.empty(MANY), near)
+        distances, minima = np.empty(count, np.float32), np.empty(_GROUPS, np.float32)
+        _find_nearest(places, guides, mine, wanted, distances, minima, np.empty(MANY), near)
         local = np.zeros((len(points) + 1, (MANY | 7) + 1), np.float32)  # `_weigh` goes by whole eights
         _weigh(points, eddies, mine, wanted, near, local, np.empty((MANY + 1, MANY + 1)), weights, spread)
 
@@ -99,6 +102,7 @@ def _find_nearest(
     samples: np.ndarray,
     wanted: np.ndarray,
     distances: np.ndarray,
+    minima: np.ndarray,
     least: np.ndarray,
     near: np.ndarray,
 ) -> None:
@@ -110,7 +114,7 @@ def _find_nearest(
             distances[j] = dx * dx + dy * dy + dz * dz
         for k in range(MANY):
             least[k] = np.inf
-        worst = np.float32(np.inf)
+        worst = _upper_bound(distances[:before], wanted[i], minima)
         for start in range(0, before, 32):
             batch, nearer = distances[start : min(start + 32, before)], False
             for j in range(batch.size):  # most batches hold nothing near, which this finds at once
@@ -122,7 +126,28 @@ def _find_nearest(
                         least[k], near[i, k] = least[k - 1], near[i, k - 1]
                         k -= 1
                     least[k], near[i, k] = batch[j], start + j
-                    worst = np.float32(least[last])
+                    worst = min(worst, np.float32(least[last]))
+
+
+@kernel
+def _upper_bound(distances: np.ndarray, wanted: int, minima: np.ndarray) -> np.float32:
+    """Return a distance that at least ``wanted`` lie below, and few more. That spares most of the sorting.
+
+    The distances are dealt into groups, and it lies just above the least of so many of the groups.
+    """
+    bound = np.float32(np.inf)
+    for group in range(minima.size):
+        minima[group] = bound
+    for start in range(0, distances.size, minima.size):
+        batch = distances[start : start + minima.size]
+        for group in range(batch.size):
+            minima[group] = batch[group] if batch[group] < minima[group] else minima[group]
+    for group in range(minima.size):
+        below = np.int32(0)
+        for other in range(minima.size):
+            below = np.int32(below + (minima[other] < minima[group]))
+        bound = minima[group] if (below >= wanted) & (minima[group] < bound) else bound
+    return bound
 
 
 @kernel
