@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from core.explore.examples import uniform_wind as uniform_wind
     from core.explore.folding import recovery as recovery
     from core.explore.folding import refold as refold
+    from core.explore.peaks import peak_winds as peak_winds
     from core.io.open import open_radar as open_radar
     from core.io.save import save as save
     from core.names import Flag as Flag
@@ -36,6 +37,7 @@ _MODULES = {
     "errors": ("RadarDataError", "RadarDataWarning", "UnknownNyquistError"),
     "explore.folding": ("recovery", "refold"),
     "explore.examples": ("example", "uniform_wind"),
+    "explore.peaks": ("peak_winds",),
     "sweep.fields": ("velocity_field",),
     "io.open": ("open_radar",),
     "names": ("Flag",),

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from core.doubts import warnings_about
 from core.errors import RadarDataWarning
 from core.inputs import prepare_arrays, pyart
 from core.inputs.gate_filter import Keep
@@ -75,7 +76,8 @@ def dealias(
     Warns
     -----
     RadarDataWarning
-        If the data had to be corrected, or contradicts a Nyquist velocity. The result's attribute
+        If a sweep's fold offset is a guess, if its far gates are a copy of its near ones, or if the data had
+        to be corrected or contradicts a Nyquist velocity. The result's attribute
         ``ringfold_dealias_warnings`` has the same text, one warning a line.
 
     References
@@ -182,6 +184,11 @@ def dealias_pyart(
     dict
         A Py-ART field, whose ``data`` is a masked array in m/s.
 
+    Warns
+    -----
+    RadarDataWarning
+        As :func:`dealias` does. A field has no flags, so this is the only sign that a fold offset is a guess.
+
     References
     ----------
     .. [1] Py-ART: J. J. Helmus and S. M. Collis (2016). doi:10.5334/jors.119
@@ -247,7 +254,7 @@ def dealias_sweep(
     options, notes = Options(method, None, None, wind, settings), list[str]()
     arrays = prepare_arrays(velocity, nyquist, azimuth, elevation, ranges, notes)
     (outcome,) = unfold_arrays([arrays], options, None, notes)
-    warn(notes)
+    warn([*notes, *warnings_about({".": outcome}, method)])
     return outcome.stages()
 
 

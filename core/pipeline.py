@@ -7,6 +7,7 @@ import xarray as xr
 
 from core import results
 from core.arrays import SweepArrays
+from core.doubts import warnings_about
 from core.inputs import gate_filter, prepare
 from core.inputs.copies import unfold_without_copies
 from core.inputs.cuts import unfold_by_cuts
@@ -72,6 +73,7 @@ def _dealias_volume(
     (sweeps, fields, arrays, failing), position = prepare(tree, options, notes), position_of(tree)
     found = unfold_arrays(list(arrays.values()), options, position[2] if position else None, notes)
     outcomes, record = dict(zip(arrays, found, strict=True)), options.record()
+    notes += warnings_about(outcomes, options.method)
     for name, gates in failing.items():
         measured = sweeps[name].variables[fields[name]].transpose(..., "range").values
         outcomes[name] = gate_filter.withheld(outcomes[name], gates, measured)

@@ -10,7 +10,7 @@ from core.errors import RadarDataError
 from core.names import MOST_FOLDS, Flag
 from core.paper.continuity import restore_continuity
 from core.paper.edges import adjust_edges
-from core.paper.noise import remove_lone_gates, remove_lone_jumps
+from core.paper.noise import bring_back, find_noisy_gates, remove_lone_gates, remove_lone_jumps
 from core.paper.offset import can_judge_offset, correct_offset
 from core.stages import Outcome
 from core.sweep.angles import BLANK, circle, widest_step
@@ -47,7 +47,7 @@ class PaperSettings:
 
     k: int = 5
     limit: float = 1.1
-    window: tuple[int, int] = (3, 3)
+    window: tuple[int, int] = (7, 3)
     repeats: int = 1
 
     def __post_init__(self) -> None:
@@ -79,7 +79,8 @@ def unfold(arrays: SweepArrays, settings: PaperSettings) -> Outcome:
         return field[real][np.argsort(rows[real])]
 
     kept = blanked(remove_lone_gates(blanked(arrays.velocity[rows]), settings.k))
-    denoised = remove_lone_jumps(kept, nyquist, settings.limit)
+    noisy = find_noisy_gates(kept, nyquist, settings.k)
+    denoised = remove_lone_jumps(np.where(noisy, np.float32(np.nan), kept), nyquist, settings.limit)
     judges = can_judge_offset(denoised, angle[rows])
     passes, final = [], denoised
     for _ in range(1 + settings.repeats):
@@ -87,6 +88,7 @@ def unfold(arrays: SweepArrays, settings: PaperSettings) -> Outcome:
         corrected = correct_offset(continuous, nyquist)
         final = adjust_edges(corrected, nyquist, judges)
         passes.append((continuous, corrected))
+    final = bring_back(final, kept, nyquist)
 
     kept, fold = in_given_order(kept), 2 * arrays.nyquist[:, None]
     folds = np.nan_to_num(np.rint((in_given_order(final) - kept) / fold))
@@ -94,6 +96,7 @@ def unfold(arrays: SweepArrays, settings: PaperSettings) -> Outcome:
     measured, present = np.isfinite(arrays.velocity), np.isfinite(kept)
     flags = np.zeros(kept.shape, np.uint8)
     flags[folds != 0] |= np.uint8(Flag.UNFOLDED)
+    flags[in_given_order(noisy)] |= np.uint8(Flag.NOISY)
     flags[measured & ~present] |= np.uint8(Flag.REMOVED)
     flags[~measured & present] |= np.uint8(Flag.FILLED)
     continuous, corrected = passes[0]

@@ -5,18 +5,19 @@ and columns are rings.
 """
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+NOISY_STEP = 0.4  # Nyquist velocities
+NOISY_NEIGHBOURS = 2  # of the eight, that differ by more
 
 
 def remove_lone_gates(velocity: np.ndarray, k: int) -> np.ndarray:
     """Drop gates with more than ``k`` missing neighbours, and fill holes with more than ``k`` valid ones.
 
-    A hole takes the previous value on its ring. Beyond the first and last ring, a gate's
-    neighbours are taken to be like those on its own ring.
+    A hole takes the previous value on its ring.
     """
     valid = np.isfinite(velocity)
-    wide = np.pad(valid, ((0, 0), (1, 1)), mode="edge").astype(np.int8)
-    along = wide[:, :-2] + wide[:, 1:-1] + wide[:, 2:]
-    neighbours = along + np.roll(along, 1, axis=0) + np.roll(along, -1, axis=0) - valid
+    neighbours = _count_neighbours(valid)
     kept = np.where(valid & (8 - neighbours > k), np.float32(np.nan), velocity)
     return np.where(~valid & (neighbours > k), np.roll(kept, 1, axis=0), kept)
 
@@ -27,3 +28,36 @@ def remove_lone_jumps(velocity: np.ndarray, nyquist: np.ndarray, limit: float) -
     up, down = np.roll(velocity, 1, axis=0) - velocity, np.roll(velocity, -1, axis=0) - velocity
     lone = (np.abs(up) > limit * vn) & (np.abs(down) > limit * vn) & (up * down > 0)
     return np.where(lone, velocity + 2 * vn * np.rint((up + down) / (4 * vn)), velocity)
+
+
+def find_noisy_gates(velocity: np.ndarray, nyquist: np.ndarray, k: int) -> np.ndarray:
+    """Tell which gates differ from several neighbours by a step that is no fold, or are alone among such.
+
+    The paper asks for noisy data to be thresholded first. A false step begins at such a gate, and the
+    window hands it on from ring to ring.
+    """
+    vn, rings = nyquist[:, None], velocity.shape[1]
+    padded = np.pad(velocity, ((0, 0), (1, 1)), constant_values=np.nan)
+    differing = np.zeros(velocity.shape, np.int8)
+    for ray, ring in np.ndindex(3, 3):
+        step = np.roll(padded, ray - 1, axis=0)[:, ring : ring + rings] - velocity
+        without_folds = step - 2 * vn * np.rint(step / (2 * vn))
+        differing += np.abs(without_folds) > NOISY_STEP * vn
+    noisy = differing >= NOISY_NEIGHBOURS
+    good = np.isfinite(velocity) & ~noisy
+    return noisy | (good & (8 - _count_neighbours(good) > k))
+
+
+def bring_back(dealiased: np.ndarray, velocity: np.ndarray, nyquist: np.ndarray) -> np.ndarray:
+    """Return every gate of ``velocity``. A noisy one takes the fold of the nearest gate that was dealiased."""
+    vn = nyquist[:, None]
+    nearest = distance_transform_edt(np.isnan(dealiased), return_distances=False, return_indices=True)
+    folds = np.rint((dealiased[tuple(nearest)] - velocity) / (2 * vn))
+    return velocity + 2 * vn * np.nan_to_num(folds)
+
+
+def _count_neighbours(gates: np.ndarray) -> np.ndarray:
+    """Count each gate's neighbours among these. Beyond the first and last ring, its own ring stands in."""
+    wide = np.pad(gates, ((0, 0), (1, 1)), mode="edge").astype(np.int8)
+    along = wide[:, :-2] + wide[:, 1:-1] + wide[:, 2:]
+    return along + np.roll(along, 1, axis=0) + np.roll(along, -1, axis=0) - gates

@@ -15,6 +15,7 @@ from core.robust.couplets import resolve_couplets
 from core.robust.edges import unfold_gates
 from core.robust.grid import MARGIN, Grid, grids_of
 from core.robust.noise import sort_gates
+from core.robust.offset import NOT_WIND
 from core.robust.patches import Patches, find_patches
 from core.robust.previous import previous_offsets
 from core.robust.spikes import doubt_spikes, remove_spikes
@@ -95,7 +96,8 @@ def _finish(parts: Sequence[tuple[_Continuous, Offsets]]) -> Outcome:
         write_results(part.grid, part.patches.labels, part.sampling.echoes, unfolded, spikes, results)
         rate_cores(part.grid, cores, unfolded, results)
         sizes = part.sampling.echoes.sizes[part.sampling.sampled]
-        gates, known = gates + sizes.sum(), known + sizes[offsets.certainty >= DOUBTFUL_BELOW].sum()
+        gates += sizes[offsets.certainty != NOT_WIND].sum()
+        known += sizes[offsets.certainty >= DOUBTFUL_BELOW].sum()
     return Outcome(arrays, *results, bool(known > KNOWN_SHARE * gates), lambda: _middle(arrays, parts))
 
 

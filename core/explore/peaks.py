@@ -1,0 +1,142 @@
+"""The fastest wind of each sweep that the gates around it support, and where it is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from core.errors import RadarDataError
+from core.explore.bearings import gate_reading
+from core.names import DEALIASED, FLAGS, Flag
+from core.sweep.gates import flagged, gate_values
+from core.sweep.geometry import Geometry
+from core.sweep.tree import SweepData, position_of, sweeps_of
+
+REACH = 2  # rays and gates on each side: the window is 5 x 5
+ALIKE = 4.0  # m/s between a gate and one that supports it
+FEWEST_ALIKE, ALIKE_SHARE = 10, 0.7  # of the window's gates, itself included: a count, and a share
+
+_COLUMNS = {"sweep": str} | dict.fromkeys(
+    ("velocity", "azimuth", "elevation", "range", "height", "latitude", "longitude"), float
+)
+_FIRST_TRIED = 512  # gates. The fastest are tried first, since one of them is nearly always supported.
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A gate's velocity in m/s, its ray and gate, its angles in degrees, and its slant range in m."""
+
+    velocity: float
+    ray: int
+    gate: int
+    azimuth: float
+    elevation: float
+    range: float
+
+
+def peak_winds(result: xr.DataTree | xr.Dataset) -> pd.DataFrame:
+    """Return each sweep's fastest inbound and fastest outbound wind that its neighbours support.
+
+    A gate counts if it is measured and not doubtful, and if at least 10 gates of its 5 x 5 window, and
+    70 % of them, lie within 4 m/s of it. So noise, spikes and clutter do not count, nor does the narrow core
+    of a tornado. This is the radial velocity: the wind itself may be faster.
+
+    Parameters
+    ----------
+    result
+        What :func:`core.dealias` returned, with either method, or a saved result. It may be one sweep.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Up to two rows for each sweep, the inbound one first. A direction with no such gate has no row.
+        The columns are ``sweep`` (its name), ``velocity`` (m/s, negative inbound), ``azimuth`` and
+        ``elevation`` (degrees), ``range`` (m along the beam), ``height`` (m above the radar), and
+        ``latitude`` and ``longitude`` (degrees; NaN if the radar's position is not known).
+
+    Examples
+    --------
+    >>> import core
+    >>> peaks = core.peak_winds(core.dealias(core.example("figure2")))
+    >>> peaks[["sweep", "velocity", "azimuth"]]
+         sweep  velocity  azimuth
+    0  sweep_0     -28.0    180.0
+    1  sweep_0      28.0      0.0
+    """
+    site, rows = position_of(result) if isinstance(result, xr.DataTree | xr.Dataset) else None, []
+    for name, sweep in _dealiased_sweeps(result).items():
+        geometry = Geometry(sweep)
+        for peak in sweep_peaks(sweep, geometry):
+            gate = gate_reading(sweep, geometry, site, peak.ray, peak.gate)
+            latitude, longitude = gate.position[:2] if gate.position else (np.nan, np.nan)
+            place = peak.azimuth, peak.elevation, peak.range, 1000 * gate.height_km, latitude, longitude
+            rows.append((name, peak.velocity, *place))
+    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+def fastest_peak(sweep: SweepData) -> Peak | None:
+    """Return the faster of a dealiased sweep's two peaks, or None if it has no supported gate."""
+    return max(sweep_peaks(sweep, Geometry(sweep)), key=lambda peak: abs(peak.velocity), default=None)
+
+
+def sweep_peaks(sweep: SweepData, geometry: Geometry) -> list[Peak]:
+    """Return a dealiased sweep's inbound and outbound peak, as far as it has them."""
+    rays = geometry.profile_rays()  # by angle, with -1 in the gaps
+    if not geometry.joined[-1:].all():
+        rays = np.append(rays, -1)
+    rays = np.repeat(rays, np.where(rays < 0, REACH, 1))  # so that no window reaches across a gap
+    measured = (rays >= 0)[:, None] & ~flagged(sweep, Flag.FILLED)[rays]
+    velocity = np.where(measured, gate_values(sweep, DEALIASED)[rays], np.float32("nan"))
+    is_sure = ~flagged(sweep, Flag.DOUBTFUL)[rays]
+
+    peaks = []
+    for sign in (-1, 1):
+        if found := _fastest_supported(sign * velocity, is_sure):
+            ray, gate = int(rays[found[0]]), found[1]
+            angles = float(geometry.azimuths[ray] % 360), float(geometry.elevations[ray])
+            peaks.append(Peak(float(velocity[found]), ray, gate, *angles, 1000 * float(geometry.ranges_km[gate])))
+    return peaks
+
+
+def _fastest_supported(speed: np.ndarray, is_sure: np.ndarray) -> tuple[int, int] | None:
+    """Return the row and gate of the highest positive speed that is sure and supported."""
+    left, count = np.flatnonzero(is_sure & (speed > 0)), _FIRST_TRIED
+    while left.size:
+        speeds = speed.ravel()[left]
+        is_fast = speeds >= np.partition(speeds, -min(count, left.size))[-min(count, left.size)]
+        rows, gates = np.divmod(left[is_fast], speed.shape[1])
+        support = _support(speed, rows, gates)
+        if support.any():
+            best = np.lexsort((-support, -speeds[is_fast] * (support > 0)))[0]  # of equals, the best supported
+            return int(rows[best]), int(gates[best])
+        left, count = left[~is_fast], 8 * count
+    return None
+
+
+def _support(velocity: np.ndarray, rows: np.ndarray, gates: np.ndarray) -> np.ndarray:
+    """Count the gates in each one's window that are like it. The count is 0 where they are too few."""
+    alike, valid = np.zeros((2, rows.size), int)
+    own = velocity[rows, gates]
+    for ray, gate in np.ndindex(2 * REACH + 1, 2 * REACH + 1):
+        there = gates + gate - REACH
+        inside = (there >= 0) & (there < velocity.shape[1])
+        step = velocity[(rows + ray - REACH) % len(velocity), np.where(inside, there, 0)] - own
+        alike += inside & (np.abs(step) <= ALIKE)
+        valid += inside & np.isfinite(step)
+    return np.where((alike >= FEWEST_ALIKE) & (alike >= ALIKE_SHARE * valid), alike, 0)
+
+
+def _dealiased_sweeps(result: object) -> dict[str, xr.Dataset]:
+    sweeps = sweeps_of(result) if isinstance(result, xr.DataTree | xr.Dataset) else {}
+    sweeps = {name: sweep for name, sweep in sweeps.items() if {DEALIASED, FLAGS} <= set(sweep.variables)}
+    if not sweeps:
+        raise RadarDataError(
+            "This is not a dealiased volume. Give what core.dealias returned, or open a saved result with "
+            "core.open_radar."
+        )
+    if any(sweep[DEALIASED].ndim > 2 for sweep in sweeps.values()):
+        raise RadarDataError("This result is stacked in time. Select one time, with isel or sel.")
+    if isinstance(result, xr.DataTree) and "." in sweeps and result.name:
+        return {result.name: sweeps["."]}
+    return sweeps
