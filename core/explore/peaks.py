@@ -5,17 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.ndimage import distance_transform_edt
 
 from core.errors import RadarDataError
 from core.explore.bearings import gate_reading
-from core.names import DEALIASED, FLAGS, Flag
-from core.sweep.gates import flagged, gate_values
+from core.names import CONFIDENCE, DEALIASED, FLAGS, Flag
+from core.sweep.gates import flagged, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
+from core.sweep.regions import label_around
 from core.sweep.tree import SweepData, position_of, sweeps_of
 
 REACH = 2  # rays and gates on each side: the window is 5 x 5
 ALIKE = 4.0  # m/s between a gate and one that supports it
 FEWEST_ALIKE, ALIKE_SHARE = 10, 0.7  # of the window's gates, itself included: a count, and a share
+CONTINUOUS = 0.3  # Nyquist velocities: the largest step inside a continuous echo
+MAIN_SHARE = 0.25  # of the largest echo's size
 
 _COLUMNS = {"sweep": str} | dict.fromkeys(
     ("velocity", "azimuth", "elevation", "range", "height", "latitude", "longitude"), float
@@ -41,6 +45,9 @@ def peak_winds(result: xr.DataTree | xr.Dataset) -> pd.DataFrame:
     A gate counts if it is measured and not doubtful, and if at least 10 gates of its 5 x 5 window, and
     70 % of them, lie within 4 m/s of it. So noise, spikes and clutter do not count, nor does the narrow core
     of a tornado. This is the radial velocity: the wind itself may be faster.
+
+    The paper's method calls no gate doubtful. With it, a gate must also be continuous with a large part of
+    the echo, since a small patch behind a jump is usually a fold off.
 
     Parameters
     ----------
@@ -89,14 +96,31 @@ def sweep_peaks(sweep: SweepData, geometry: Geometry) -> list[Peak]:
     measured = (rays >= 0)[:, None] & ~flagged(sweep, Flag.FILLED)[rays]
     velocity = np.where(measured, gate_values(sweep, DEALIASED)[rays], np.float32("nan"))
     is_sure = ~flagged(sweep, Flag.DOUBTFUL)[rays]
+    if CONFIDENCE not in sweep.variables:
+        signal = np.where(flagged(sweep, Flag.NOISY)[rays], np.float32("nan"), velocity)
+        is_sure &= _in_main_echoes(signal, ray_nyquist(sweep)[rays]) | flagged(sweep, Flag.MANUAL)[rays]
 
     peaks = []
     for sign in (-1, 1):
         if found := _fastest_supported(sign * velocity, is_sure):
             ray, gate = int(rays[found[0]]), found[1]
             angles = float(geometry.azimuths[ray] % 360), float(geometry.elevations[ray])
-            peaks.append(Peak(float(velocity[found]), ray, gate, *angles, 1000 * float(geometry.ranges_km[gate])))
+            peaks.append(
+                Peak(float(velocity[found]), ray, gate, *angles, 1000 * float(geometry.ranges_km[gate]))
+            )
     return peaks
+
+
+def _in_main_echoes(velocity: np.ndarray, nyquist: np.ndarray) -> np.ndarray:
+    """Tell which gates are continuous with a large part of the echo, also across gaps."""
+    missing = np.isnan(velocity)
+    filled = velocity[tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))]
+    along = np.abs(np.diff(filled, axis=1, prepend=filled[:, :1]))
+    across = np.abs(filled - np.roll(filled, 1, axis=0))
+    regions = label_around(np.maximum(along, across) < CONTINUOUS * nyquist, corners=False)
+    sizes = np.bincount(regions.ravel(), ~missing.ravel())
+    sizes[0] = 0
+    return ~missing & (sizes > MAIN_SHARE * sizes.max())[regions]
 
 
 def _fastest_supported(speed: np.ndarray, is_sure: np.ndarray) -> tuple[int, int] | None:
@@ -108,7 +132,9 @@ def _fastest_supported(speed: np.ndarray, is_sure: np.ndarray) -> tuple[int, int
         rows, gates = np.divmod(left[is_fast], speed.shape[1])
         support = _support(speed, rows, gates)
         if support.any():
-            best = np.lexsort((-support, -speeds[is_fast] * (support > 0)))[0]  # of equals, the best supported
+            best = np.lexsort((-support, -speeds[is_fast] * (support > 0)))[
+                0
+            ]  # of equals, the best supported
             return int(rows[best]), int(gates[best])
         left, count = left[~is_fast], 8 * count
     return None

@@ -23,8 +23,9 @@ FEWEST_NEIGHBOURS = 3  # in the window. With fewer, nothing shows that a gate is
 # A cluster of spikes fills its window. It stands out only from the wider surroundings, like a couplet.
 RAYS, GATES = 3, 10  # on each side
 BEND = 12.0  # m/s: a gate is rough if the step along the ray changes by more
+FEWEST_BENDS = 30  # gates at which that can be told. Sparser surroundings count as rough.
 SMOOTH_SHARE = 0.04  # with fewer rough gates, a cluster has no edges, and is a jet or a storm's outflow
-ROUGH_SHARE = 0.25  # a couplet has fewer rough gates than this,
+ROUGH_SHARE = 0.2  # a couplet has fewer rough gates than this,
 FILLED = 0.7  # echo in so much of its surroundings,
 LOBE = 7.5  # and on each side a lobe, which is so many m/s from the wind around it
 LOBE_GATES, LONG_GATES = 3, 750.0  # its least length along a ray. It is one less for gates of so many m.
@@ -43,25 +44,15 @@ def remove_spikes(grid: Grid, unfolded: Unfolded, gates: np.ndarray) -> None:
 def doubt_spikes(grid: Grid, unfolded: Unfolded) -> np.ndarray:
     """Mark the spikes as no wind, and put those of clutter back at zero. Count them around each block."""
     weak = np.zeros((0, 0), bool) if grid.arrays.weak_signal is None else grid.arrays.weak_signal
+    by_gate = grid.scaled, unfolded.scaled, unfolded.certainty, weak
     lobe_gates = LOBE_GATES if grid.gate_spacing < LONG_GATES else LOBE_GATES - 1
-    found, scratch = np.empty(grid.scaled.size, np.int64), np.empty(grid.ranges.size, np.uint8)
-    unit = np.float32(1 / grid.interval)
-    count = _find(
-        grid.scaled,
-        unfolded.scaled,
-        unfolded.certainty,
-        weak,
-        grid.rays,
-        unit,
-        lobe_gates,
-        np.full(grid.ranges.size + 2 * GATES, np.nan, np.float32),
-        scratch,
-        found,
-    )
+    width, found = grid.ranges.size, np.empty(grid.scaled.size, np.int64)
+    scratch = np.full(width + 2 * GATES, np.nan, np.float32), np.empty(width, np.uint8)
+    count = _find(*by_gate, grid.rays, np.float32(1 / grid.interval), lobe_gates, *scratch, found)
 
-    rows, columns = np.divmod(found[:count], grid.ranges.size)
+    rows, columns = np.divmod(found[:count], width)
     measured, velocity = grid.scaled[rows, columns], unfolded.scaled[rows, columns]
-    unfolded.scaled[rows, columns] = np.where(np.abs(measured) < STILL * unit, measured, velocity)
+    unfolded.scaled[rows, columns] = np.where(np.abs(measured) < STILL / grid.interval, measured, velocity)
     unfolded.certainty[rows, columns] = NOT_WIND
     blocks = np.zeros(unfolded.around.shape[:2], np.float32)
     np.add.at(blocks, (rows // BLOCK, columns // BLOCK), np.float32(1))
@@ -169,7 +160,9 @@ def _choose_tests(
         far = (abs(nearest[column] - value) > spike) + (abs(nearer[column] - value) > spike)
         far += (abs(farther[column] - value) > spike) + (abs(farthest[column] - value) > spike)
         far += (abs(before[column] - value) > spike) + (abs(after[column] - value) > spike)
-        tests[column] |= _IN_SURROUNDINGS if far >= 2 else _NO_TEST
+        ends = np.isnan(nearer[column]) | np.isnan(farther[column])
+        is_isolated = ends & np.isnan(nearest[column]) & np.isnan(farthest[column]) & (value == value)
+        tests[column] |= _IN_SURROUNDINGS if (far + ends >= 2) | is_isolated else _NO_TEST
 
 
 @kernel
@@ -239,7 +232,7 @@ def _rough_share(velocity: np.ndarray, row: int, column: int, unit: np.float32) 
             bend = abs(ray[j] - ray[j + 1] - (ray[j + 1] - ray[j + 2]))
             rough += bend > limit
             gates += bend == bend
-    return rough / gates if gates else 1.0
+    return rough / gates if gates > FEWEST_BENDS else 1.0
 
 
 @kernel
