@@ -20,10 +20,10 @@ class Flag(IntFlag):
     """The bits of ``VRADDH_FLAG``."""
 
     UNFOLDED = 1  # moved by one fold or more
-    DOUBTFUL = 2  # confidence below one half
+    DOUBTFUL = 2  # its fold is in doubt, or it is no wind: confidence below one half
     NOISY = 4  # set aside as noise and unfolded last
     REMOVED = 8  # dropped by the paper's noise filter
     FILLED = 16  # filled in by the paper's noise filter: not a measurement
     MANUAL = 32  # corrected by the user
-    WITHHELD = 64  # doubtful or filtered, and left out at the user's wish
+    WITHHELD = 64  # left out: a copy of nearer gates, or doubtful, filtered or removed at the user's wish
     PRF_REPAIRED = 128  # moved by VRADDH_PRF_SHIFT, to undo a dual-PRF radar's own error

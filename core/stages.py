@@ -30,7 +30,7 @@ class Stages:
     ----------
     measured, denoised, continuous, offset_corrected, final
         Velocity in m/s, float32, NaN where there is no value. Gates set aside as noise are
-        missing from the three middle stages, and the robust method brings them back in ``final``.
+        missing from the three middle stages, and come back in ``final``.
     folds
         The n of ``final = measured + prf_shift + 2 n Vn``, int8. Zero where there is no value.
     flags

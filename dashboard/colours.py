@@ -117,7 +117,7 @@ def velocity_scale(sweep: SweepData, colouring: Colouring | None = None) -> Scal
     """Return the one scale of a dealiased sweep's velocity maps. Zero is always the map's middle colour.
 
     The default runs from blue to red within ±Vn, so that a fold is dark blue beside dark red. Faster
-    gates have bright colours of their own up to the peak, so that a tornado keeps its shape.
+    gates have bright colours of their own up to the sweep's peak wind.
     """
     colouring = colouring or Colouring()
     usual, peak = speeds(sweep)

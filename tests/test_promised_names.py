@@ -21,6 +21,7 @@ CALLS = {
     "core.dealias_sweep": f"velocity nyquist azimuth ranges elevation {GUIDES}",
     "core.dealias_pyart": f"radar gatefilter vel_field {GUIDES} nyquist_vel keep_original ref_vel_field"
     " dual_prf keep",
+    "core.peak_winds": "result",
     "core.save": "tree path *format",
     "core.Wind": "speed direction height above_sea_level",
     "core.Wind.read": "source",

@@ -223,7 +223,7 @@ def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataT
 def withhold_doubtful(result: xr.DataTree) -> xr.DataTree:
     """Return a result whose doubtful gates have no dealiased value, and are flagged as withheld.
 
-    The measured field stays whole. The paper's method calls no gate doubtful, so it loses none.
+    The measured field stays whole. The paper's method rates no gate, so it loses none.
 
     Parameters
     ----------

@@ -1,6 +1,7 @@
 """The fastest wind of each sweep that the gates around it support, and where it is."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,13 @@ import xarray as xr
 from scipy.ndimage import distance_transform_edt
 
 from core.errors import RadarDataError
-from core.explore.bearings import gate_reading
+from core.explore.bearings import Position, gate_reading
+from core.io.site import site_of
 from core.names import CONFIDENCE, DEALIASED, FLAGS, Flag
 from core.sweep.gates import flagged, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.regions import label_around
-from core.sweep.tree import SweepData, position_of, sweeps_of
+from core.sweep.tree import SweepData, sweeps_of
 
 REACH = 2  # rays and gates on each side: the window is 5 x 5
 ALIKE = 4.0  # m/s between a gate and one that supports it
@@ -29,14 +31,17 @@ _FIRST_TRIED = 512  # gates. The fastest are tried first, since one of them is n
 
 @dataclass(frozen=True)
 class Peak:
-    """A gate's velocity in m/s, its ray and gate, its angles in degrees, and its slant range in m."""
+    """A supported gate. All but its ray and gate are columns of `peak_winds`."""
 
-    velocity: float
     ray: int
     gate: int
+    velocity: float
     azimuth: float
     elevation: float
     range: float
+    height: float
+    latitude: float
+    longitude: float
 
 
 def peak_winds(result: xr.DataTree | xr.Dataset) -> pd.DataFrame:
@@ -71,24 +76,19 @@ def peak_winds(result: xr.DataTree | xr.Dataset) -> pd.DataFrame:
     0  sweep_0     -28.0    180.0
     1  sweep_0      28.0      0.0
     """
-    site, rows = position_of(result) if isinstance(result, xr.DataTree | xr.Dataset) else None, []
-    for name, sweep in _dealiased_sweeps(result).items():
-        geometry = Geometry(sweep)
-        for peak in sweep_peaks(sweep, geometry):
-            gate = gate_reading(sweep, geometry, site, peak.ray, peak.gate)
-            latitude, longitude = gate.position[:2] if gate.position else (np.nan, np.nan)
-            place = peak.azimuth, peak.elevation, peak.range, 1000 * gate.height_km, latitude, longitude
-            rows.append((name, peak.velocity, *place))
+    sweeps, site = _dealiased_sweeps(result), _site(result)
+    rows = [{"sweep": name, **asdict(peak)} for name, one in sweeps.items() for peak in _peaks(one, site)]
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
 def fastest_peak(sweep: SweepData) -> Peak | None:
     """Return the faster of a dealiased sweep's two peaks, or None if it has no supported gate."""
-    return max(sweep_peaks(sweep, Geometry(sweep)), key=lambda peak: abs(peak.velocity), default=None)
+    return max(_peaks(sweep, _site(sweep)), key=lambda peak: abs(peak.velocity), default=None)
 
 
-def sweep_peaks(sweep: SweepData, geometry: Geometry) -> list[Peak]:
-    """Return a dealiased sweep's inbound and outbound peak, as far as it has them."""
+def _peaks(sweep: SweepData, site: Position | None) -> Iterator[Peak]:
+    """Yield a sweep's inbound and outbound peak, as far as it has them."""
+    geometry = Geometry(sweep)
     rays = geometry.profile_rays()  # by angle, with -1 in the gaps
     if not geometry.joined[-1:].all():
         rays = np.append(rays, -1)
@@ -100,15 +100,13 @@ def sweep_peaks(sweep: SweepData, geometry: Geometry) -> list[Peak]:
         signal = np.where(flagged(sweep, Flag.NOISY)[rays], np.float32("nan"), velocity)
         is_sure &= _in_main_echoes(signal, ray_nyquist(sweep)[rays]) | flagged(sweep, Flag.MANUAL)[rays]
 
-    peaks = []
     for sign in (-1, 1):
         if found := _fastest_supported(sign * velocity, is_sure):
             ray, gate = int(rays[found[0]]), found[1]
-            angles = float(geometry.azimuths[ray] % 360), float(geometry.elevations[ray])
-            peaks.append(
-                Peak(float(velocity[found]), ray, gate, *angles, 1000 * float(geometry.ranges_km[gate]))
-            )
-    return peaks
+            there = gate_reading(sweep, geometry, site, ray, gate)
+            latitude, longitude = there.position[:2] if there.position else (np.nan, np.nan)
+            beam = there.azimuth, there.elevation, 1000 * there.range_km, 1000 * there.height_km
+            yield Peak(ray, gate, there.dealiased, *beam, latitude, longitude)
 
 
 def _in_main_echoes(velocity: np.ndarray, nyquist: np.ndarray) -> np.ndarray:
@@ -127,16 +125,15 @@ def _fastest_supported(speed: np.ndarray, is_sure: np.ndarray) -> tuple[int, int
     """Return the row and gate of the highest positive speed that is sure and supported."""
     left, count = np.flatnonzero(is_sure & (speed > 0)), _FIRST_TRIED
     while left.size:
-        speeds = speed.ravel()[left]
-        is_fast = speeds >= np.partition(speeds, -min(count, left.size))[-min(count, left.size)]
-        rows, gates = np.divmod(left[is_fast], speed.shape[1])
+        speeds, rank = speed.ravel()[left], min(count, left.size)
+        is_tried = speeds >= np.partition(speeds, -rank)[-rank]
+        rows, gates = np.divmod(left[is_tried], speed.shape[1])
         support = _support(speed, rows, gates)
         if support.any():
-            best = np.lexsort((-support, -speeds[is_fast] * (support > 0)))[
-                0
-            ]  # of equals, the best supported
+            is_fastest = speeds[is_tried] == speeds[is_tried][support > 0].max()
+            best = np.argmax(support * is_fastest)  # packed velocities are often equal
             return int(rows[best]), int(gates[best])
-        left, count = left[~is_fast], 8 * count
+        left, count = left[~is_tried], 8 * count
     return None
 
 
@@ -166,3 +163,7 @@ def _dealiased_sweeps(result: object) -> dict[str, xr.Dataset]:
     if isinstance(result, xr.DataTree) and "." in sweeps and result.name:
         return {result.name: sweeps["."]}
     return sweeps
+
+
+def _site(data: xr.DataTree | xr.Dataset) -> Position | None:
+    return site_of(data.root if isinstance(data, xr.DataTree) else data)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.explore.checking import SEAM, correction_faults
+from core.explore.peaks import Peak, fastest_peak
+from core.inputs.copies import first_copied_gate
 from core.names import CONFIDENCE, DEALIASED, Flag
 from core.sweep.gates import check_dealiased, flagged, gate_values, measured_field, ray_nyquist
 from core.sweep.geometry import Geometry
@@ -29,8 +31,10 @@ class SweepSummary:
         Gates corrected by hand, and gates whose dual-PRF error was repaired.
     unfolded, doubtful : float
         Shares of ``gates``, 0 to 1. ``doubtful`` is None if the method gives no confidence.
-    fastest_before, fastest_after : float
-        The largest speed as measured, and the largest dealiased speed that is not doubtful (0 if all are).
+    fastest_before : float
+        The largest speed as measured.
+    peak : Peak or None
+        The fastest dealiased wind that its neighbours support.
     suspect : float
         The share of the echo that may be a fold off, 0 to 1: doubtful gates that lie close together, without
         noise and ground clutter. Sort by it to see the worst sweeps first.
@@ -45,12 +49,17 @@ class SweepSummary:
     unfolded: float
     doubtful: float | None
     fastest_before: float
-    fastest_after: float
+    peak: Peak | None
     reasons: tuple[str, ...]
     left_out: int = 0
     prf_repaired: int = 0
     correction_faults: tuple[str, ...] = ()
     suspect: float = 0.0
+
+    @property
+    def fastest_after(self) -> float:
+        """The speed of the peak, or 0 if there is none."""
+        return abs(self.peak.velocity) if self.peak else 0.0
 
     @property
     def needs_look(self) -> bool:
@@ -86,6 +95,7 @@ def sweep_summary(sweep: SweepData, level_known: bool = True) -> SweepSummary:
     suspect = int(np.count_nonzero(suspects)) / max(int(np.count_nonzero(signal)), 1)
     offset_by_hand = share(Flag.MANUAL, signal) > _MOSTLY
     faults = correction_faults(sweep, level_known)
+    copies = _copy_reason(sweep, np.where(valid, measured, np.nan))
     checks = {
         "its fold offset is a guess": not level_known and valid.any() and not offset_by_hand,
         f"{percent(suspect)} of its echo may be a fold off": suspect > _MUCH_SUSPECT,
@@ -97,8 +107,8 @@ def sweep_summary(sweep: SweepData, level_known: bool = True) -> SweepSummary:
         unfolded=share(Flag.UNFOLDED, valid),
         doubtful=doubtful if CONFIDENCE in sweep.variables else None,
         fastest_before=float(np.fmax.reduce(np.abs(measured), axis=None, initial=0, where=valid)),
-        fastest_after=float(np.fmax.reduce(np.abs(final), axis=None, initial=0, where=sure)),
-        reasons=(*faults, *(reason for reason, holds in checks.items() if holds)),
+        peak=fastest_peak(sweep),
+        reasons=(*faults, *copies, *(reason for reason, holds in checks.items() if holds)),
         left_out=int(np.count_nonzero(left_out)),
         prf_repaired=int(np.count_nonzero(flagged(sweep, Flag.PRF_REPAIRED) & valid)),
         correction_faults=faults,
@@ -106,17 +116,24 @@ def sweep_summary(sweep: SweepData, level_known: bool = True) -> SweepSummary:
     )
 
 
-def speeds(sweep: SweepData) -> tuple[float, float]:
-    """Return the 99.5th percentile and the maximum of the speeds that are not doubtful.
+def _copy_reason(sweep: SweepData, measured: np.ndarray) -> list[str]:
+    if (gate := first_copied_gate(measured)) is None:
+        return []
+    return [f"its velocity from {Geometry(sweep).ranges_km[gate]:.1f} km on is a copy of nearer gates"]
 
-    If every gate is doubtful, those that are not noise count.
+
+def speeds(sweep: SweepData) -> tuple[float, float]:
+    """Return the 99.5th percentile of the speeds that are not doubtful, and the speed of the peak.
+
+    If every gate is doubtful, those that are not noise count. With no peak, the percentile stands for it.
     """
     speed = np.abs(gate_values(sweep, DEALIASED))
     sure, clean = (np.isfinite(speed) & ~flagged(sweep, flag) for flag in (Flag.DOUBTFUL, Flag.NOISY))
     signal = speed[sure if sure.any() else clean]
-    if not signal.size:
-        return 0.0, 0.0
-    return float(np.quantile(signal[:: 1 + signal.size // 20_000], 0.995)), float(signal.max())
+    usual = float(np.quantile(signal[:: 1 + signal.size // 20_000], 0.995)) if signal.size else 0.0
+    peak = fastest_peak(sweep)
+    fastest = abs(peak.velocity) if peak else usual
+    return min(usual, fastest), fastest
 
 
 def solid(gates: np.ndarray, among: np.ndarray, sweep: SweepData) -> np.ndarray:

@@ -4,7 +4,7 @@ Some signal processors write the velocity of the first trip again beyond the una
 there is reflectivity. Other sweeps measure real winds that far out, so the range alone does not tell.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,8 @@ from core.names import Flag
 from core.stages import Outcome
 
 SHORTEST_LAG = 50  # gates: no radar has fewer within its unambiguous range
-FARTHEST_GATES, PROBES = 600, 128  # of so many gates, so many are looked for nearer in
+FARTHEST_GATES, PROBES = 8000, 200  # of so many gates, so many are looked for nearer in
+MOST_TRIPS = 4  # lags that are tried: a copy may itself be copied
 SLOWEST = 1.0  # m/s: clutter measures less, and is the same everywhere
 EQUAL_SHARE = 0.9  # of the gates that can be compared. In real winds no lag reaches half.
 FEWEST_VALUES = 10  # different velocities among the equal gates, so that chance cannot explain them
@@ -32,31 +33,38 @@ def unfold_without_copies(
 
 def first_copied_gate(velocity: np.ndarray) -> int | None:
     """Return the gate from which each ray repeats itself from its start, or None if the rays do not."""
-    rays, gates = _probes(velocity)
-    values = velocity[rays, gates]
-    probe, twin = np.nonzero(velocity[rays] == values[:, None])
-    lags = gates[probe] - twin
-    votes = np.bincount(lags[lags >= SHORTEST_LAG], minlength=1)
-    lag = int(votes.argmax())
-    comparable = (gates >= lag) & np.isfinite(velocity[rays, gates - lag])
-    if votes[lag] < max(FEWEST_VALUES, EQUAL_SHARE * comparable.sum()):
-        return None
+    return next((lag for lag in _likely_lags(velocity) if _repeats(velocity, lag)), None)
 
-    far, near = velocity[:, lag:], velocity[:, :-lag]
-    compared = _is_distinctive(far) & np.isfinite(near)
-    equal = far[compared & (far == near)]
-    if equal.size < EQUAL_SHARE * compared.sum() or np.unique(equal).size < FEWEST_VALUES:
-        return None
-    return None if _is_smooth_at(velocity, lag) else lag
+
+def _likely_lags(velocity: np.ndarray) -> Iterator[int]:
+    """Yield, shortest first, the lags at which nearly all of a few far gates have an equal nearer in."""
+    rays, gates = _probes(velocity)
+    probe, twin = np.nonzero(velocity[rays] == velocity[rays, gates][:, None])
+    votes = np.bincount(np.maximum(gates[probe] - twin, 0))[SHORTEST_LAG:]
+    voters = np.bincount(gates)[::-1].cumsum()[::-1][SHORTEST_LAG:][: votes.size]  # those beyond each lag
+    best = np.argsort(votes / (voters + FEWEST_VALUES))[-MOST_TRIPS:]
+    for lag in SHORTEST_LAG + np.sort(best):
+        comparable = (gates >= lag) & np.isfinite(velocity[rays, gates - lag])
+        if votes[lag - SHORTEST_LAG] >= max(FEWEST_VALUES, EQUAL_SHARE * comparable.sum()):
+            yield int(lag)
 
 
 def _probes(velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rays and gates of the farthest distinctive measurements."""
+    """Return the rays and gates of some distinctive measurements: the farther out, the more of them."""
     from_here_on = np.isfinite(velocity).sum(axis=0, dtype=np.int32)[::-1].cumsum()[::-1]
     start = max(np.count_nonzero(from_here_on > FARTHEST_GATES) - 2, 0)
     stop = np.count_nonzero(from_here_on)
     gates, rays = np.nonzero(_is_distinctive(velocity[:, start:stop]).T)
-    return rays[-PROBES:], start + gates[-PROBES:]
+    chosen = -np.unique(np.geomspace(1, gates.size, PROBES).astype(int)) if gates.size else []
+    return rays[chosen], start + gates[chosen]
+
+
+def _repeats(velocity: np.ndarray, lag: int) -> bool:
+    far, near = velocity[:, lag:], velocity[:, :-lag]
+    compared = _is_distinctive(far) & np.isfinite(near)
+    equal = far[compared & (far == near)]
+    is_equal = equal.size >= EQUAL_SHARE * compared.sum() and np.unique(equal).size >= FEWEST_VALUES
+    return is_equal and not _is_smooth_at(velocity, lag)
 
 
 def _is_distinctive(velocity: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ and columns are rings.
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-NOISY_STEP = 0.4  # Nyquist velocities
+NOISY_STEP = 0.45  # Nyquist velocities
+USUAL_STEP = 2.5  # m/s: good measurements scatter so much, however low the Nyquist velocity is
 NOISY_NEIGHBOURS = 2  # of the eight, that differ by more
 
 
@@ -42,14 +43,15 @@ def find_noisy_gates(velocity: np.ndarray, nyquist: np.ndarray, k: int) -> np.nd
     for ray, ring in np.ndindex(3, 3):
         step = np.roll(padded, ray - 1, axis=0)[:, ring : ring + rings] - velocity
         without_folds = step - 2 * vn * np.rint(step / (2 * vn))
-        differing += np.abs(without_folds) > NOISY_STEP * vn
+        comparable = np.isclose(np.roll(vn, ray - 1, axis=0), vn, rtol=0.05)  # a radar may change its Vn
+        differing += comparable & (np.abs(without_folds) > np.maximum(NOISY_STEP * vn, USUAL_STEP))
     noisy = differing >= NOISY_NEIGHBOURS
     good = np.isfinite(velocity) & ~noisy
     return noisy | (good & (8 - _count_neighbours(good) > k))
 
 
 def bring_back(dealiased: np.ndarray, velocity: np.ndarray, nyquist: np.ndarray) -> np.ndarray:
-    """Return every gate of ``velocity``. A noisy one takes the fold of the nearest gate that was dealiased."""
+    """Return every gate of ``velocity``. A noisy one takes the fold of the nearest dealiased gate."""
     vn = nyquist[:, None]
     nearest = distance_transform_edt(np.isnan(dealiased), return_distances=False, return_indices=True)
     folds = np.rint((dealiased[tuple(nearest)] - velocity) / (2 * vn))

@@ -82,23 +82,26 @@ def _make_continuous(grid: Grid) -> _Continuous:
 def _finish(parts: Sequence[tuple[_Continuous, Offsets]]) -> Outcome:
     arrays = parts[0][0].grid.arrays
     results = GateResults.blank(arrays.velocity.shape)
-    gates = known = 0.0
     for part, offsets in parts:
-        unfolded = unfold_gates(part.grid, part.patches, part.sampling, offsets)
-        remove_spikes(part.grid, unfolded, unfolded.moved)
-        cores = resolve_couplets(part.grid, part.patches.labels, unfolded)
-        keep_clutter_still(part.grid, unfolded)
+        grid, labels = part.grid, part.patches.labels
+        unfolded = unfold_gates(grid, part.patches, part.sampling, offsets)
+        remove_spikes(grid, unfolded, unfolded.moved)
+        cores = resolve_couplets(grid, labels, unfolded)
+        keep_clutter_still(grid, unfolded)
         in_cores = np.ravel_multi_index((cores.rows, cores.columns), unfolded.scaled.shape)
-        remove_spikes(
-            part.grid, unfolded, unfolded.moved[~np.isin(unfolded.moved, in_cores)]
-        )  # beside clutter
-        spikes = doubt_spikes(part.grid, unfolded)
-        write_results(part.grid, part.patches.labels, part.sampling.echoes, unfolded, spikes, results)
-        rate_cores(part.grid, cores, unfolded, results)
-        sizes = part.sampling.echoes.sizes[part.sampling.sampled]
-        gates += sizes[offsets.certainty != NOT_WIND].sum()
-        known += sizes[offsets.certainty >= DOUBTFUL_BELOW].sum()
-    return Outcome(arrays, *results, bool(known > KNOWN_SHARE * gates), lambda: _middle(arrays, parts))
+        remove_spikes(grid, unfolded, unfolded.moved[~np.isin(unfolded.moved, in_cores)])  # beside clutter
+        spikes = doubt_spikes(grid, unfolded)
+        write_results(grid, labels, part.sampling.echoes, unfolded, spikes, results)
+        rate_cores(grid, cores, unfolded, results)
+    return Outcome(arrays, *results, _is_offset_known(parts), lambda: _middle(arrays, parts))
+
+
+def _is_offset_known(parts: Sequence[tuple[_Continuous, Offsets]]) -> bool:
+    """Tell whether most of a sweep's echo shows its fold offset. Clutter needs none."""
+    sizes = np.concatenate([part.sampling.echoes.sizes[part.sampling.sampled] for part, _ in parts])
+    certainty = np.concatenate([offsets.certainty for _, offsets in parts])
+    known, wind = sizes[certainty >= DOUBTFUL_BELOW].sum(), sizes[certainty != NOT_WIND].sum()
+    return bool(sizes.size and known >= KNOWN_SHARE * wind)
 
 
 def _middle(

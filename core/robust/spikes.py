@@ -108,7 +108,7 @@ def _find(
 
             stands_out = False
             if is_suspect or tests[place] & _IN_WINDOW:
-                stands_out = _stands_out(velocity, row, column, suspect_spike if is_suspect else spike)
+                stands_out = _stands_out(velocity, row, column, suspect_spike if is_suspect else spike, unit)
             if not stands_out and tests[place] & _IN_SURROUNDINGS:
                 others, far, _ = _compare_surroundings(velocity, row, column, spike)
                 stands_out = 2 * far > others and _rough_share(velocity, row, column, unit) > SMOOTH_SHARE
@@ -166,15 +166,21 @@ def _choose_tests(
 
 
 @kernel
-def _stands_out(velocity: np.ndarray, row: int, column: int, limit: np.float32) -> bool:
-    """Tell whether a gate is nearly alone in its window, or far from most of the others."""
-    value, others, far = velocity[row, column], -1, 0
+def _stands_out(velocity: np.ndarray, row: int, column: int, limit: np.float32, unit: np.float32) -> bool:
+    """Tell whether a gate is nearly alone in its window, or far from most of the others.
+
+    If it lies between them, it may be on a steep slope, and stands out only in rough surroundings.
+    """
+    value, others, above, below = velocity[row, column], -1, 0, 0
     for i in range(row - MARGIN, row + MARGIN + 1):
         ray = velocity[_wrapped(i, len(velocity)), column - MARGIN :]
         for j in range(2 * MARGIN + 1):
             others += ray[j] == ray[j]
-            far += abs(ray[j] - value) > limit
-    return others < FEWEST_NEIGHBOURS or 2 * far > others
+            above += ray[j] - value > limit
+            below += value - ray[j] > limit
+    if others < FEWEST_NEIGHBOURS or 2 * max(above, below) > others:
+        return True
+    return 2 * (above + below) > others and _rough_share(velocity, row, column, unit) > ROUGH_SHARE
 
 
 @kernel
@@ -195,14 +201,16 @@ def _compare_surroundings(
 
 @kernel
 def _in_couplet(velocity: np.ndarray, row: int, column: int, unit: np.float32, lobe_gates: int) -> bool:
-    """Tell whether a gate lies in one of two opposite lobes, in solid echo that is smooth along the rays."""
+    """Tell whether a gate lies in or between two opposite lobes, in solid echo that is smooth along rays."""
     others, far, total = _compare_surroundings(velocity, row, column, np.float32(SUSPECT_SPIKE) * unit)
     if others < FILLED * (2 * RAYS + 1) * (2 * GATES + 1):
         return False
     wind = total / far
     side = np.sign(velocity[row, column] - wind) / (LOBE * unit)
+    is_between = (velocity[row, column] - wind) * side < SPIKE / LOBE
+    rays, gates = (RAYS, LOBE_REACH) if is_between else (0, lobe_gates - 1)
     return (
-        _longest_lobe(velocity, row, column, 0, lobe_gates - 1, wind, side) >= lobe_gates
+        _longest_lobe(velocity, row, column, rays, gates, wind, side) >= lobe_gates
         and _longest_lobe(velocity, row, column, RAYS, LOBE_REACH, wind, -side) >= lobe_gates
         and _rough_share(velocity, row, column, unit) < ROUGH_SHARE
     )

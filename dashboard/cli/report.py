@@ -6,6 +6,7 @@ import base64
 import csv
 import heapq
 import io
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,6 +21,10 @@ from dashboard.cli.batch import JobOutcome, Status
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from core.explore.peaks import Peak
+
+Cell = float | None
 
 MOST_THUMBNAILS = 500
 _FORMULA = re.compile(r"\s*[=+@-]")
@@ -40,7 +45,7 @@ strong { color: #9a3412 }
 
 
 class SweepRow(NamedTuple):
-    """One sweep. All but the last two fields are columns of the table.
+    """One sweep. All but the last three fields are columns of the table.
 
     The values are plain Python, so that the process which collects them need not import NumPy.
     """
@@ -55,7 +60,15 @@ class SweepRow(NamedTuple):
     largest_sure_speed_m_s: float | None
     suspect_percent: float
     reason: str
+    peak_velocity_m_s: float | None
+    peak_azimuth_deg: float | None
+    peak_elevation_deg: float | None
+    peak_range_km: float | None
+    peak_height_m: float | None
+    peak_latitude_deg: float | None
+    peak_longitude_deg: float | None
     gates: int
+    prf_repaired: int
     thumbnail: bytes
 
 
@@ -86,18 +99,37 @@ def rows(result: xr.DataTree, reports: Sequence[Path]) -> list[SweepRow]:
             round(float(one.fastest_after), 1) or None,
             round(100 * float(one.suspect), 3),
             "; ".join(one.reasons),
+            *_peak_cells(one.peak),
             int(one.gates),
+            int(one.prf_repaired),
             thumbnail(sweep) if pictures else b"",
         )
 
     return in_parallel(row, [sweep for sweep in result.children.values() if FLAGS in sweep])
 
 
+def _peak_cells(peak: Peak | None) -> tuple[Cell, Cell, Cell, Cell, Cell, Cell, Cell]:
+    if peak is None:
+        return (None,) * 7
+    is_placed = not math.isnan(peak.latitude)
+    return (
+        round(peak.velocity, 1),
+        round(peak.azimuth, 1),
+        round(peak.elevation, 2),
+        round(peak.range / 1000, 2),
+        round(peak.height),
+        round(peak.latitude, 4) if is_placed else None,
+        round(peak.longitude, 4) if is_placed else None,
+    )
+
+
 def summary(sweeps: Sequence[SweepRow], manual: int) -> str:
     """Sum up a volume in one line. `manual` counts its gates that were moved or removed by hand."""
     to_check = sum(bool(sweep.reason) for sweep in sweeps)
+    repaired = sum(sweep.prf_repaired for sweep in sweeps)
     parts = {
         f"{len(sweeps)} sweep{'s' * (len(sweeps) != 1)}, {_figures(sweeps)}": True,
+        f"{repaired:,} dual-PRF error{'s' * (repaired != 1)} repaired": repaired,
         f"{manual:,} gates corrected by hand": manual,
         f"{to_check} to check in the app": to_check,
     }
@@ -108,12 +140,21 @@ def _figures(sweeps: Sequence[SweepRow]) -> str:
     gates = max(sum(one.gates for one in sweeps), 1)
     unfolded = sum(one.unfolded_percent * one.gates for one in sweeps) / gates
     rated = [one.doubtful_percent * one.gates for one in sweeps if one.doubtful_percent is not None]
-    fastest = max(one.largest_sure_speed_m_s or 0 for one in sweeps)
+    fastest = max(sweeps, key=lambda one: one.largest_sure_speed_m_s or 0)
     return (
         f"{unfolded:.1f} % of gates unfolded, "
         + (f"{sum(rated) / gates:.1f} % doubtful, " if rated else "")
-        + (f"largest sure speed {fastest:.0f} m/s" if fastest else "no sure speed")
+        + _peak_phrase(fastest)
     )
+
+
+def _peak_phrase(sweep: SweepRow) -> str:
+    if not sweep.peak_velocity_m_s:
+        return "no sure speed"
+    way = "inbound" if sweep.peak_velocity_m_s < 0 else "outbound"
+    angles = f"elevation {sweep.peak_elevation_deg:z.1f}°, azimuth {sweep.peak_azimuth_deg:.0f}°"
+    speed = abs(sweep.peak_velocity_m_s)
+    return f"largest sure speed {speed:.0f} m/s ({way}, {angles}, {sweep.peak_range_km:.1f} km)"
 
 
 def short_path(path: Path | None) -> str:
@@ -153,7 +194,7 @@ class ReportWriter:
         text = io.StringIO()
         in_order = sorted(self._sweeps, key=lambda pair: pair[0].source)
         csv.writer(text).writerows(
-            [("input", "result", *SweepRow._fields[:-2]), *(_cells(*pair) for pair in in_order)]
+            [("input", "result", *SweepRow._fields[:-3]), *(_cells(*pair) for pair in in_order)]
         )
         return text.getvalue()
 
@@ -187,7 +228,7 @@ def _rank(sweep: SweepRow) -> tuple[bool, float]:
 
 def _cells(outcome: JobOutcome, sweep: SweepRow) -> list[object]:
     """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
-    cells = short_path(outcome.source), short_path(outcome.target), *sweep[:-2]
+    cells = short_path(outcome.source), short_path(outcome.target), *sweep[:-3]
     return [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in cells]
 
 

@@ -91,6 +91,13 @@ function Gallery(model) {
   return gallery
 }
 
+function Link(model, view) {
+  const line = channel(model), page = pageOf(view)
+  const onclick = (event) => event.composedPath()[0].dataset?.link === model.target && line.send("click")
+  page.addEventListener("click", onclick)
+  model.on("remove", () => page.removeEventListener("click", onclick))
+}
+
 // Asks the kernel as the output is drawn, and again whenever the user comes to the app.
 function Kernel(model, view) {
   const drawing = String(Math.random())
@@ -116,4 +123,4 @@ function Kernel(model, view) {
   return box
 }
 
-const KINDS = {Browser, Clock, Gallery, Kernel}
+const KINDS = {Browser, Clock, Gallery, Link, Kernel}

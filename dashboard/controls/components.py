@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from html import escape
 from typing import Any
 
 import param
@@ -76,6 +77,22 @@ class Gallery(Control):
     chosen = param.String()
 
     _esm = Browser._esm
+
+
+class Link(Control):
+    """Calls ``action()`` when a `link` to ``target`` is clicked. No Panel button can stand in a sentence."""
+
+    target = param.String()
+
+    _esm = Browser._esm
+
+    def receive(self, data: Any) -> None:
+        self._action()
+
+
+def link(html: str, target: str, hint: str) -> str:
+    """Return words in HTML that can be clicked, for a `Link` to act on."""
+    return f'<button type="button" class="link" data-link="{target}" title="{escape(hint)}">{html}</button>'
 
 
 class Kernel(Control):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from core.doubts import GUESS
 from core.explore.examples import SYNTHETIC
 from core.explore.folding import Recovery
-from core.explore.summary import SweepSummary, percent
+from core.explore.summary import percent
 from core.io import site
 from core.io.standardize import WARNINGS
 from core.names import NYQUIST, Flag
@@ -14,6 +15,7 @@ from core.wind import Wind
 from dashboard.captions import count
 from dashboard.state.choices import PLAYGROUND
 from dashboard.state.session import Session
+from dashboard.state.shown import ShownSweep
 from dashboard.state.viewpoint import Viewpoint
 
 _MOST_NAMED = 5
@@ -48,13 +50,24 @@ def bearings_sentence(view: Viewpoint) -> str:
     return view.current.bearings.caption.replace(unknown, f"{unknown} (type it under “Settings”)")
 
 
-def sweep_facts(summary: SweepSummary) -> list[str]:
+def peak_phrase(sweep: ShownSweep) -> str:
+    """Say how fast a sweep's peak wind is, and where."""
+    if not (peak := sweep.summary.peak):
+        return "no sure wind"
+    angle = sweep.geometry.angles[peak.ray] if sweep.geometry.is_rhi else round(peak.azimuth) % 360
+    way = "inbound" if peak.velocity < 0 else "outbound"
+    return f"{abs(peak.velocity):.1f} m/s {way} at {angle:z.0f}°, {peak.range / 1000:.1f} km".replace(
+        "-", "−"
+    )
+
+
+def sweep_facts(sweep: ShownSweep) -> list[str]:
     """Sum up a sweep in a few phrases."""
-    sure = f"{summary.fastest_after:.1f} m/s" if summary.fastest_after else "no sure gate"
+    summary = sweep.summary
     doubt = "doubt not rated" if summary.doubtful is None else f"{percent(summary.doubtful)} doubtful"
     facts = [
         f"{percent(summary.unfolded)} unfolded",
-        f"largest speed {summary.fastest_before:.1f} → {sure}",
+        f"largest speed {summary.fastest_before:.1f} → {peak_phrase(sweep)}",
         doubt,
     ]
     counts = (
@@ -132,8 +145,9 @@ def warning_lines(session: Session) -> list[str]:
         lines += (
             shown.automatic.attrs.get(DEALIAS_WARNINGS, "").splitlines() + [_AS_SAVED] * shown.is_as_saved
         )
-    # The headline says that the position is unknown, without the advice for programmers.
-    return [line for line in dict.fromkeys([*lines, *session.caveat.splitlines()]) if line != site.UNKNOWN]
+    # The headline says these two things itself, without the advice for programmers.
+    lines = list(dict.fromkeys([*lines, *session.caveat.splitlines()]))
+    return [line for line in lines if line != site.UNKNOWN and not line.startswith(GUESS)]
 
 
 def sweep_notice(view: Viewpoint) -> str:

@@ -29,6 +29,7 @@ NARROWEST_PROFILE = 1.0  # degrees
 
 _PLAY_STEPS = 150  # to cross the whole sweep
 _NEAR = 3  # times the width of the view that shows a place
+_PEAK_VIEW = 0.15  # of the whole sweep's width
 _COMPARISONS = ("difference", "change")  # the layers that need a second result
 _AFRESH = dict.fromkeys(("ring", "start", "frame", "profile_frame"))
 
@@ -253,6 +254,12 @@ class Viewpoint(param.Parameterized):
 
         session.jobs.submit(None, "Looking", find, go, session.report)
 
+    def go_to_peak(self) -> None:
+        """Show the sweep's peak wind on the maps and on its ring, and mark its gate."""
+        if self.session.shown and (peak := self.current.summary.peak):
+            self._look_at(peak.ray, peak.gate, max(_PEAK_VIEW * self.current.whole.width, NARROWEST))
+            self.pointed = Pointed(peak.ray, peak.gate, "final")
+
     def point_at(self, plot: str, x: float, y: float) -> None:
         """Take note that the pointer is at a point of a map, in km."""
         found = self.current.geometry.gate_at(x, y)
@@ -271,10 +278,14 @@ class Viewpoint(param.Parameterized):
     def _go_to(self, stop: Stop) -> None:
         self.param.update(sweep=stop.sweep, stop=stop)
         if place := stop.place:
-            geometry, whole = self.current.geometry, self.current.whole
-            height = place.width * (1 if geometry.to_scale else whole.height / whole.width)
-            frame = Frame.around(place.x, place.y, place.width, height)
-            self.param.update(frame=frame, ring=float(geometry.ranges_km[place.gate]))
+            self._look_at(place.ray, place.gate, place.width)
+
+    def _look_at(self, ray: int, gate: int, width: float) -> None:
+        """Put a gate in the middle of maps so many km wide, and the ring through it."""
+        geometry, whole = self.current.geometry, self.current.whole
+        height = width * (1 if geometry.to_scale else whole.height / whole.width)
+        frame = Frame.around(*geometry.position(ray, gate), width, height)
+        self.param.update(frame=frame, ring=float(geometry.ranges_km[gate]))
 
     def _stop_playing(self, *events: Any) -> None:
         if [event.name for event in events] == ["ring"]:  # the user chose one

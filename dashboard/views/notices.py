@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 from dashboard.captions import count
-from dashboard.controls.components import Connection
+from dashboard.controls.components import HIDDEN, Connection, Link, link
 from dashboard.controls.inputs import Button
 from dashboard.controls.parts import Live, Part, column, markup, paragraph, row, text
 from dashboard.server.visits import KEEP_SECONDS, Visit
@@ -21,6 +21,7 @@ _SET_ASIDE = (
     "While you paused, your maps were closed to free memory for others. Your files and corrections are kept."
 )
 _MOST_NAMED = 4
+_PEAK = "peak"
 
 
 def headline(state: State) -> Part:
@@ -36,14 +37,17 @@ def headline(state: State) -> Part:
         names = paragraph("", sentences.headline(view), "title") + paragraph(
             sentences.bearings_sentence(view)
         )
-        summary = paragraph(" · ".join(sentences.sweep_facts(view.current.summary)))
+        summary = paragraph(" · ".join(sentences.sweep_facts(view.current)))
+        if view.current.summary.peak:
+            peak = escape(sentences.peak_phrase(view.current))
+            summary = summary.replace(peak, link(peak, _PEAK, "Show this wind on the maps"))
         notice = paragraph(sentences.sweep_notice(view), look="remark")
         how = paragraph(_HOW * (state.editor.tool == "ring"), look="small")
         return (
             f'<div class="headline"><div class="names">{names}</div>{summary}{notice or how}{progress}</div>'
         )
 
-    return markup(lines)
+    return column(markup(lines), Link.part(view.go_to_peak, target=_PEAK, **HIDDEN), gap=0)
 
 
 def question(session: Session) -> tuple[str, str]:

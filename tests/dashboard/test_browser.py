@@ -295,3 +295,16 @@ server.io_loop.start()"""
         visitor.until("ring", "Math.abs(model.data.final[0] - 25) < 0.01")
         visitor.context.close()
         assert "Traceback" not in server.log.read_text()
+
+
+def test_a_click_on_the_peak_goes_there(visit):
+    tree = volumes.volume(10)
+    tree["sweep_0"]["VRADH"].values[174:187, 55:66] -= 3 * np.outer(np.hanning(13), np.hanning(11))
+    visitor = visit()
+    visitor.upload("jet.nc", to_bytes(tree))
+    visitor.press("13.0 m/s inbound at 180°, 60.5 km")
+    visitor.until("pointed", "model.data.x.length === 1")
+    left, right, bottom, top = visitor.frame()
+    np.testing.assert_allclose([(left + right) / 2, (bottom + top) / 2], [0, -60.5], atol=0.5)
+    assert top - bottom < 50
+    assert visitor.profile("final").min() == pytest.approx(-13, abs=0.01)

@@ -21,8 +21,8 @@ def test_a_typhoon_does_not_make_its_folds_faint():
     assert min(contrast(scale, 0, -14.5), contrast(scale, 0, 14.5)) > 450
 
 
-def test_a_few_fast_gates_keep_their_shades():
-    scale = velocity_scale(sweep_of(np.where(block(slice(2), slice(3)), -68, wind(12))), Colouring())
+def test_a_small_fast_jet_keeps_its_shades():
+    scale = velocity_scale(sweep_of(np.where(block(slice(5), slice(5)), -68, wind(12))), Colouring())
     assert scale.low <= -68
     assert min(contrast(scale, speed, speed - 15) for speed in (-20, -35, -50)) > 80
 
@@ -55,3 +55,9 @@ def test_the_fastest_winds_are_bright_distinct_and_have_ticks():
     for sign in (1, -1):
         assert min(contrast(scale, sign * speed, sign * (speed + 10)) for speed in (20, 30, 40)) > 85
         assert min(colour(scale, sign * speed).max() for speed in (35, 45, 50)) > 180
+
+
+def test_the_limits_follow_the_peak_wind_and_not_one_fast_gate():
+    sweep = core.dealias(core.example("figure2"), method="paper")["sweep_0"]
+    sweep["VRADDH"].values[10, 10] = 95
+    assert velocity_scale(sweep).high == 28

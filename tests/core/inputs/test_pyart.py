@@ -108,3 +108,11 @@ def test_the_radars_frequency_and_prt_show_dual_prf(radar):
 def test_a_tree_is_no_radar():
     with pytest.raises(core.RadarDataError, match=r"core\.dealias"):
         core.dealias_pyart(core.example("figure2"))
+
+
+@pytest.mark.parametrize("method", winds.METHODS)
+def test_a_guess_is_warned_of_since_a_field_has_no_flags(radar, method):
+    outside = (np.arange(720) % 360 > 15)[:, None] | EMPTY
+    radar.fields["velocity"]["data"] = np.ma.masked_array(winds.fold(TRUTH, 12), outside)
+    with pytest.warns(core.RadarDataWarning, match="guess in sweep_0 and sweep_1: .* a wind"):
+        core.dealias_pyart(radar, nyquist_vel=12, method=method)

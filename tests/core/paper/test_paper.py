@@ -56,3 +56,23 @@ def test_a_false_step_on_one_ring_is_not_copied_to_the_rings_beyond(seed):
     measured[60:130, 20:50] = np.random.default_rng(seed).uniform(-15, 15, (70, 30))
     continuous = paper(measured).continuous
     assert np.abs(np.diff(continuous[:, 60:], axis=0)).max() < 15
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_leaves_no_stretch_of_a_ring_a_fold_off(seed):
+    rng, truth = np.random.default_rng(seed), uniform(40)
+    noise = np.zeros(truth.shape, bool)
+    noise[:, 20:60] = rng.random((360, 40)) < 0.3
+    stages = paper(np.where(noise, rng.uniform(-15, 15, truth.shape), fold(truth, 15)))
+    folds = np.rint((stages.continuous - truth) / 30)[:, 61:]
+    assert (np.ptp(folds, axis=0) == 0).all()
+    assert wrong(stages, truth)[~noise].mean() < 0.01
+
+
+def test_a_noisy_gate_is_set_aside_and_comes_back():
+    truth = uniform(40)
+    truth[60, 100] += 12
+    stages = paper(fold(truth, 15))
+    assert np.argwhere(stages.flags & core.Flag.NOISY).tolist() == [[60, 100]]
+    assert np.isnan([stages.denoised[60, 100], stages.continuous[60, 100]]).all()
+    assert not wrong(stages, truth).any()

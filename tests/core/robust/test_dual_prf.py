@@ -115,6 +115,7 @@ def test_any_sweep_adds_up(seed):
     ratio = {"prt_ratio": rng.choice([0, 1.06, 1.27, 2])} if seed % 3 == 0 else {}
     measured = observed(truth, rng.integers(2, 5), scatter=rng.uniform(0, 4), seed=seed, **ratio)[0]
     rays, gates = [(360, 240), (90, 240), (3, 240), (360, 2), (1, 1)][seed % 5]
+    warnings.filterwarnings("ignore", "The fold offset is a guess")  # as it is in three rays
     result, stages = core.dealias_with_stages(measured.isel(azimuth=slice(rays), range=slice(gates)))
     assert_adds_up(result)
     np.testing.assert_array_equal(stages["."].measured, result["VRADH"])
@@ -198,3 +199,17 @@ def test_a_few_errors_are_found_beside_much_noise():
     measured = sweep(np.hstack([(truth + errors)[:, :100], rng.uniform(-99, 99, (360, 140))]), EXTENDED)
     with pytest.warns(core.RadarDataWarning, match="dual PRF"):
         assert share_wrong(core.dealias(measured).isel(range=slice(90)), truth[:, :90]) < 3e-4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_near_the_radar_is_not_repaired_into_a_wind(seed):
+    """Its values are multiples of both intervals, on any ray, so that shifts could make it smooth."""
+    rng, truth = np.random.default_rng(seed), gusty(10)
+    measured = observed(truth, scatter=2)[0].copy(deep=True)
+    noise = 18 * rng.integers(0, 4, (360, 14)) + 24 * rng.integers(0, 3, (360, 14)) * (np.arange(14) > 6)
+    measured["VRADH"].values[:, :14] = fold(noise + rng.normal(0, 1, noise.shape), EXTENDED)
+    result = core.dealias(measured)
+    near = result.isel(range=slice(10))
+    assert (near[SHIFT] != 0).mean() < 0.1
+    assert (abs(near["VRADDH"]).where(near["VRADDH_FLAG"] & core.Flag.DOUBTFUL.value == 0) > 20).sum() <= 10
+    assert share_wrong(result.isel(range=slice(30, None)), truth[:, 30:]) < 3e-4

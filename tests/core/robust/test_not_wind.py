@@ -73,3 +73,30 @@ def test_snow_overhead_is_not_taken_for_fast_rain():
     truth = np.random.default_rng(0).normal(-1, 0.2, (360, ranges.size))
     stages = core.dealias_sweep(winds.fold(truth, 4.0), 4.0, AZIMUTH, ranges, 90.0)
     assert not stages.folds.any()
+
+
+def test_clutter_stays_at_zero_where_the_wind_of_other_sweeps_would_fit_it():
+    rng, wind = np.random.default_rng(0), uniform(14)
+    seen = (rng.random((60, 40)) < 0.3).repeat(6, axis=0).repeat(6, axis=1) | (rng.random(SHAPE) < 0.1)
+    clutter = np.where(seen, rng.normal(0, 0.15, SHAPE), np.nan)
+    result = core.dealias(winds.volume(winds.sweep(clutter, 3.3, 0.3), winds.sweep(wind, 24, 0.8)))["sweep_0"]
+    assert (result["VRADDH_FOLDS"].values != 0)[seen].mean() < 0.01
+    assert (result["VRADDH_FLAG"].values & core.Flag.DOUBTFUL.value > 0)[seen].mean() > 0.95
+
+
+def test_a_field_of_clutter_that_touches_a_folded_wind_stays_at_zero():
+    rng, field = np.random.default_rng(0), np.s_[96:120, 62:94]
+    truth = uniform(24) + rng.normal(0, 0.5, SHAPE)
+    truth[field] = rng.normal(0, 0.15, (24, 32))
+    stages = unfold(truth, 8)
+    assert wrong(stages, truth)[field].mean() < 0.1
+    assert doubtful(stages)[field].mean() > 0.9
+
+
+@pytest.mark.parametrize("speed", [0.0, 16.0])
+@pytest.mark.parametrize("noise", [0.0, 0.2, 1.0])
+def test_calm_air_and_a_wind_that_folds_to_zero_are_no_clutter(speed, noise):
+    truth = uniform(speed) + np.random.default_rng(0).normal(0, noise, SHAPE)
+    stages = unfold(truth, 8)
+    assert wrong(stages, truth).mean() < 0.001
+    assert doubtful(stages).mean() < 0.03

@@ -7,7 +7,7 @@ import pytest
 
 from core import robust
 from core.arrays import SweepArrays
-from core.robust import confidence, volume
+from core.robust import confidence, seams, volume
 from tests.core.winds import AZIMUTH, RANGES, doubtful, fold, unfold, uniform, wrong, xy
 
 
@@ -70,7 +70,8 @@ def test_an_island_of_birds_amid_noise_is_doubtful(monkeypatch):
     flagged = doubtful(unfold(truth, 12))
     assert flagged[island].all()
     assert not flagged[20:160].any()
-    monkeypatch.setattr(confidence, "WIDE_INTERVAL", 0)
+    monkeypatch.setattr(confidence, "WIDE_INTERVAL", 0)  # it is doubtful for its area, and for its seams
+    monkeypatch.setattr(seams, "LARGEST", 0)
     assert doubtful(unfold(truth, 12))[island].mean() < 0.5
 
 
@@ -79,3 +80,13 @@ def test_a_noisy_gate_that_a_fold_would_make_the_peak_is_doubtful():
     truth[90, 100] -= 32  # unfolded, it would lie 20 m/s above the wind
     stages = unfold(truth, 26)
     assert stages.final[~doubtful(stages)].max() < 45.1
+
+
+def test_a_region_that_hangs_on_one_line_of_steep_shear_is_doubtful():
+    """On its near side it steps up by 23 m/s, which looks like a step down by 1. Elsewhere the step is 10."""
+    truth = uniform(5) + np.random.default_rng(0).normal(0, 0.3, (360, 240))
+    truth[100:140, 100:160] += np.interp(np.arange(60), [0, 10], [23, 10])
+    stages, inside = unfold(truth, 12), np.s_[108:132, 116:150]
+    assert wrong(stages, truth)[inside].all()
+    assert doubtful(stages)[inside].all()
+    assert not doubtful(stages)[200:].any()

@@ -12,6 +12,7 @@ import pytest
 import core
 from core.explore import summary
 from dashboard.cli import report
+from tests.core import dual_prf, winds
 from tests.core.io.writers.volumes import sweep, volume
 
 
@@ -88,3 +89,26 @@ def test_a_report_that_cannot_be_written_stops_before_any_work(radar, command, n
     Path("sounding.csv").write_text("height,speed,direction\n")
     assert cause in command(radar("a.h5"), "--report", name)
     assert not list(Path("out").iterdir()) and Path("sounding.csv").read_text().startswith("height")
+
+
+def test_the_line_and_the_table_give_the_peak_with_its_place(radar, command):
+    printed = command(radar("a.h5"), "--report", "r.csv")
+    peaks = core.peak_winds(core.open_radar("out/a_dealiased.nc"))
+    peak, row = peaks.loc[peaks["velocity"].abs().idxmax()], table()[0]
+    assert float(row["largest_sure_speed_m_s"]) == abs(float(row["peak_velocity_m_s"]))
+    units = {"velocity": "m_s", "azimuth": "deg", "height": "m", "latitude": "deg", "longitude": "deg"}
+    for name, unit in units.items():
+        assert float(row[f"peak_{name}_{unit}"]) == pytest.approx(
+            peak[name], abs=0.5 if unit == "m" else 0.05
+        )
+    assert float(row["peak_range_km"]) == pytest.approx(peak["range"] / 1000, abs=0.01)
+    assert f"azimuth {peak['azimuth']:.0f}°, {peak['range'] / 1000:.1f} km)" in printed
+
+
+def test_the_line_counts_dual_prf_repairs():
+    measured, errors = dual_prf.observed(dual_prf.gusty())
+    measured = measured.assign_coords(time=("azimuth", np.zeros(360, "M8[s]")))
+    result = core.dealias(winds.volume(measured))
+    repaired = int((result["sweep_0/VRADDH_PRF_SHIFT"] != 0).sum())
+    assert repaired == pytest.approx(np.count_nonzero(errors), rel=0.02)
+    assert f"{repaired:,} dual-PRF errors repaired" in report.summary(report.rows(result, []), 0)
