@@ -28,8 +28,8 @@ def warnings_about(outcomes: Mapping[str, Outcome], method: str) -> list[str]:
         if one.copied_from is not None:
             copied.setdefault(f"{one.copied_from / 1000:.1f} km", []).append(name)
     notes += [
-        f"From {distance} on, the velocity in {_listed(names)} is a copy of the gates near the radar, and no "
-        "measurement. It is left out of the dealiased velocity. The measured field still has it."
+        f"From {distance} on, the velocity in {_listed(names)} is a copy of nearer gates. "
+        "It was left out of the dealiased velocity."
         for distance, names in copied.items()
     ]
     return notes

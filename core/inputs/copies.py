@@ -18,8 +18,9 @@ FARTHEST_GATES, PROBES = 8000, 200  # of so many gates, so many are looked for n
 MOST_TRIPS = 4  # lags that are tried: a copy may itself be copied
 SLOWEST = 1.0  # m/s: clutter measures less, and is the same everywhere
 EQUAL_SHARE = 0.9  # of the gates that can be compared. In real winds no lag reaches half.
-FEWEST_VALUES = 10  # different velocities among the equal gates, so that chance cannot explain them
+FEWEST_VALUES = 8  # different velocities among the equal gates, so that chance cannot explain them
 SEAM_REACH, SMOOTH = 8, 0.2  # gates, and the m/s by which the steps along a smooth ray change at most
+SEAM_STEP = 3.0  # times the usual step along a ray
 
 
 def unfold_without_copies(
@@ -91,14 +92,24 @@ def _without_copy(arrays: SweepArrays, start: int | None) -> SweepArrays:
 def _with_copy_withheld(outcome: Outcome, arrays: SweepArrays, start: int | None) -> Outcome:
     if start is None:
         return outcome
-    copied = np.isfinite(arrays.velocity)
-    copied[:, :start] = False
-    return replace(
-        outcome,
-        arrays=arrays,
-        flags=np.where(copied, np.uint8(Flag.DOUBTFUL | Flag.WITHHELD), outcome.flags),
-        confidence=None
-        if outcome.confidence is None
-        else np.where(copied, np.float32(0), outcome.confidence),
-        copied_from=float(arrays.ranges[start]),
-    )
+    measured, gates = np.isfinite(arrays.velocity), np.arange(arrays.ranges.size)
+    flags = np.where(measured & (gates >= start), np.uint8(Flag.DOUBTFUL | Flag.WITHHELD), outcome.flags)
+    confidence = outcome.confidence
+    if confidence is not None:
+        doubtful = measured & (gates >= _seam_before(outcome.final, start))
+        flags[doubtful] |= np.uint8(Flag.DOUBTFUL)
+        confidence = np.where(doubtful, np.float32(0), confidence)
+    copied_from = float(arrays.ranges[start])
+    return replace(outcome, arrays=arrays, flags=flags, confidence=confidence, copied_from=copied_from)
+
+
+def _seam_before(velocity: np.ndarray, start: int) -> int:
+    """Return the gate, shortly before a copy, at which the rays jump together. With none, return ``start``.
+
+    A copy can begin with a few gates from so near the radar that the sweep does not hold their originals.
+    """
+    steps = np.abs(np.diff(velocity[:, start - 2 * SEAM_REACH : start], axis=1))
+    mean_steps = np.nansum(steps, axis=0) / np.maximum(np.isfinite(steps).sum(axis=0), 1)
+    if mean_steps.max() > SEAM_STEP * np.median(mean_steps):
+        return start - mean_steps.size + int(mean_steps.argmax())
+    return start

@@ -13,16 +13,16 @@ from core.robust.edges import BLOCK, CERTAINTY, FEW_SPECKS, GATES, NOISE, SPECKS
 from core.robust.grid import MARGIN, Grid
 from core.robust.noise import NOISY
 from core.robust.offset import NOT_WIND
-from core.robust.seams import walled_share
+from core.robust.seams import enclosure
 from core.sweep.angles import BLANK
 
 GRADES = np.float32(64)  # of confidence: finer ones would say nothing, and make files larger
-DOUBTFUL_STEP = 0.49  # between neighbours: nearly Vn, so the other fold would do as well
+DOUBTFUL_STEP = 0.5  # between neighbours: nearly Vn, so the other fold would do as well
 NOISY_STEP = 0.35  # the same for a noisy gate
 DOUBTFUL_NOISE = 0.7  # share of noisy gates round about, behind which a fold can hide
-DOUBTFUL_SPIKES = 0.35  # the same for spikes
-STRAY = 7.5  # m/s from the mean that a gate took in heavy noise
-AREAS = (11, 31)  # blocks across the areas around a gate. The more doubtful one counts.
+DOUBTFUL_SPIKES = 0.36  # the same for spikes
+STRAY = 8.5  # m/s from the mean that a gate took in heavy noise
+AREAS = (11, 35)  # blocks across the areas around a gate. The more doubtful one counts.
 WIDE_INTERVAL = 30.0  # m/s: a wider Nyquist interval leaves less room for doubt
 LARGE_SHARE = 0.7  # of the sweep's gates: an echo of this size depends half as much on the area around it
 _UNFOLDED, _DOUBTFUL, _NOISY = int(Flag.UNFOLDED), int(Flag.DOUBTFUL), int(Flag.NOISY)
@@ -50,15 +50,17 @@ def write_results(
 ) -> None:
     """Fill in the grid's rays.
 
-    A gate's confidence is the least of four: in its fold offset, in its steps to its neighbours, in how
-    free of noise the nearest gates are, and in the wide area around it. An echo gets its fold offset from
-    that area, so it is no surer than the area, unless it is a large part of the sweep itself.
+    A gate's confidence is the least of these: in its fold offset, in its steps to its neighbours, in how
+    free of noise, spikes and seams its surroundings are, and in the wide area around it. An echo gets its
+    fold offset from that area, so it is no surer than the area, unless it is a large part of the sweep.
+
+    ``spikes`` counts them around each block.
     """
     gates, noise, specks = (unfolded.around[..., kind] for kind in (GATES, NOISE, SPECKS))
-    quiet = 1 / (1 + np.square(noise / (noise + gates + np.float32(2 * BLOCK)) / np.float32(DOUBTFUL_NOISE)))
+    noisy = noise / (noise + gates + np.float32(2 * BLOCK)) / np.float32(DOUBTFUL_NOISE)
     spiky = spikes / (gates + noise + specks + np.float32(2 * BLOCK)) / np.float32(DOUBTFUL_SPIKES)
-    quiet = np.minimum(quiet, 1 / (1 + np.square(np.square(spiky))))
-    quiet = np.minimum(quiet, 1 - walled_share(unfolded.scaled, quiet.shape))
+    quiet = 1 / (1 + np.square(np.maximum(noisy, np.square(spiky))))
+    quiet = np.minimum(quiet, 1 - enclosure(unfolded))
     echo = (gates + noise + specks) * ((gates > 0) | (specks > FEW_SPECKS * noise))  # pure noise is no echo
     sums = np.array([echo - unfolded.around[..., CERTAINTY], echo + np.float32(1e-3)])
     means = (uniform_filter(sums, (1, width, width), mode=("wrap", "wrap", "constant")) for width in AREAS)

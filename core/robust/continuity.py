@@ -18,7 +18,7 @@ ZERO = 0.5  # m/s: what pure clutter measures, at most
 CLUTTER_STEP = 2.0  # m/s: a still region is clutter if it stands out from its surroundings by more than this
 CLUTTER_GATES = 6  # ... and has more gates than this, and than its border: a thin one is a contour
 LARGE, CLEAR = 100, 0.6  # regions of this many gates need this mean weight, or are left to the next step
-DOUBTFUL_WEIGHT, DOUBTFUL_NECK = 0.325, 0.08  # gates joined by a weaker border are doubtful
+DOUBTFUL_WEIGHT, DOUBTFUL_NECK = 0.325, 0.06  # gates joined by a weaker border are doubtful
 
 
 @dataclass(frozen=True)

@@ -61,13 +61,14 @@ def peak_phrase(sweep: ShownSweep) -> str:
     )
 
 
-def sweep_facts(sweep: ShownSweep) -> list[str]:
+def sweep_facts(sweep: ShownSweep, with_place: bool = True) -> list[str]:
     """Sum up a sweep in a few phrases."""
     summary = sweep.summary
+    peak = peak_phrase(sweep) if with_place or not summary.peak else f"{summary.fastest_after:.1f} m/s"
     doubt = "doubt not rated" if summary.doubtful is None else f"{percent(summary.doubtful)} doubtful"
     facts = [
         f"{percent(summary.unfolded)} unfolded",
-        f"largest speed {summary.fastest_before:.1f} → {peak_phrase(sweep)}",
+        f"largest speed {summary.fastest_before:.1f} → {peak}",
         doubt,
     ]
     counts = (

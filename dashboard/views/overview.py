@@ -51,7 +51,8 @@ def all_sweeps(state: State, visible: Live[object]) -> Part:
     view = state.view
 
     def card(sweep: ShownSweep) -> list[str]:
-        picture, facts = b64encode(sweep.thumbnail).decode(), "\n".join(sweep_facts(sweep)[:3])
+        picture = b64encode(sweep.thumbnail).decode()
+        facts = "\n".join(sweep_facts(sweep, with_place=False)[:3])
         heading = view.volume.labels[sweep.name] + " ⚠" * sweep.summary.needs_look
         return [sweep.name, picture, heading, facts, ", ".join(sweep.summary.reasons).capitalize()]
 

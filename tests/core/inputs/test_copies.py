@@ -84,3 +84,12 @@ def test_a_saved_result_keeps_the_measurement_and_the_mark(format):
     saved = core.open_radar(to_bytes(core.dealias(tree), format))["sweep_0"]
     assert saved["VRADH"].notnull().all() and saved["VRADDH"][:, LAG:].isnull().all()
     assert any("is a copy" in reason for reason in sweep_summary(saved).reasons)
+
+
+def test_copied_gates_whose_originals_are_missing_are_doubtful():
+    velocity = packed()
+    velocity[:, :50] += 9
+    flags = unfold(with_copy(velocity)[:, 6:], 16, ranges=RANGES[6:]).flags & COPY
+    assert (flags[:, LAG:] == COPY).all()
+    assert (flags[:, LAG - 6 : LAG] == core.Flag.DOUBTFUL).all()
+    assert not flags[:, LAG - 30 : LAG - 10].any()
