@@ -14,7 +14,7 @@ from core.names import Flag
 from core.stages import Outcome
 
 SHORTEST_LAG = 50  # gates: no radar has fewer within its unambiguous range
-FARTHEST_GATES, PROBES = 8000, 200  # of so many gates, so many are looked for nearer in
+FARTHEST_GATES, PROBES = 8000, 80  # of so many gates, the last 80 and 80 others are looked for nearer in
 MOST_TRIPS = 4  # lags that are tried: a copy may itself be copied
 SLOWEST = 1.0  # m/s: clutter measures less, and is the same everywhere
 EQUAL_SHARE = 0.9  # of the gates that can be compared. In real winds no lag reaches half.
@@ -53,10 +53,11 @@ def _likely_lags(velocity: np.ndarray) -> Iterator[int]:
 def _probes(velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rays and gates of some distinctive measurements: the farther out, the more of them."""
     from_here_on = np.isfinite(velocity).sum(axis=0, dtype=np.int32)[::-1].cumsum()[::-1]
-    start = max(np.count_nonzero(from_here_on > FARTHEST_GATES) - 2, 0)
+    start = max(int(np.count_nonzero(from_here_on > FARTHEST_GATES)) - 2, 0)
     stop = np.count_nonzero(from_here_on)
     gates, rays = np.nonzero(_is_distinctive(velocity[:, start:stop]).T)
-    chosen = -np.unique(np.geomspace(1, gates.size, PROBES).astype(int)) if gates.size else []
+    from_the_end = np.union1d(np.arange(1, PROBES), np.geomspace(PROBES, FARTHEST_GATES, PROBES).astype(int))
+    chosen = -from_the_end[from_the_end <= gates.size]
     return rays[chosen], start + gates[chosen]
 
 

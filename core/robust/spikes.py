@@ -5,6 +5,8 @@ wind: a bird, a car, a side lobe, or an error of the radar's own unfolding. The 
 as far, and is told apart by its surroundings.
 """
 
+from typing import Any
+
 import numpy as np
 
 from core.kernels import kernel
@@ -99,7 +101,8 @@ def _find(
         for place in range(np.uint64(MARGIN), np.uint64(columns - MARGIN)):
             if not tests[place]:
                 continue
-            column, is_unfolded = np.int64(place), abs(velocity[row, place]) > 0.5
+            column: Any = np.int64(place)
+            is_unfolded = abs(velocity[row, place]) > 0.5
             may_be_clutter = abs(measured[row, place]) < (STILL if is_unfolded else ZERO) * unit
             if certainty[row, place] <= 0 and not (may_be_clutter and is_unfolded):
                 continue
@@ -186,7 +189,7 @@ def _stands_out(velocity: np.ndarray, row: int, column: int, limit: np.float32, 
 @kernel
 def _compare_surroundings(
     velocity: np.ndarray, row: int, column: int, limit: np.float32
-) -> tuple[int, int, float]:
+) -> tuple[int, int, np.float32]:
     """Count the other gates, and those that are far from this one. Add the far ones up."""
     value, others, far, total = velocity[row, column], -1, 0, np.float32(0)
     for i in range(row - RAYS, row + RAYS + 1):
@@ -205,7 +208,7 @@ def _in_couplet(velocity: np.ndarray, row: int, column: int, unit: np.float32, l
     others, far, total = _compare_surroundings(velocity, row, column, np.float32(SUSPECT_SPIKE) * unit)
     if others < FILLED * (2 * RAYS + 1) * (2 * GATES + 1):
         return False
-    wind = total / far
+    wind = float(total / far)
     side = np.sign(velocity[row, column] - wind) / (LOBE * unit)
     is_between = (velocity[row, column] - wind) * side < SPIKE / LOBE
     rays, gates = (RAYS, LOBE_REACH) if is_between else (0, lobe_gates - 1)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import core
-from tests.core.winds import AZIMUTH, METHODS, sweep, uniform, unfold, volume
+from tests.core.winds import AZIMUTH, METHODS, sweep, unfold, uniform, volume
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -8,7 +8,7 @@ from core.explore.summary import sweep_summary
 from core.inputs.copies import first_copied_gate
 from core.writers import FORMATS, to_bytes
 from tests.core.io.writers import volumes
-from tests.core.winds import METHODS, RANGES, fold, smooth_wind, sweep, uniform, unfold, volume
+from tests.core.winds import METHODS, RANGES, fold, smooth_wind, sweep, unfold, uniform, volume
 
 LAG = 150
 COPY = core.Flag.DOUBTFUL | core.Flag.WITHHELD
