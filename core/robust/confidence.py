@@ -17,7 +17,7 @@ from core.robust.seams import enclosure
 from core.sweep.angles import BLANK
 
 GRADES = np.float32(64)  # of confidence: finer ones would say nothing, and make files larger
-DOUBTFUL_STEP = 0.5  # between neighbours: nearly Vn, so the other fold would do as well
+DOUBTFUL_STEP = 0.5  # between neighbours: Vn, so the other fold would do as well
 NOISY_STEP = 0.35  # the same for a noisy gate
 DOUBTFUL_NOISE = 0.7  # share of noisy gates round about, behind which a fold can hide
 DOUBTFUL_SPIKES = 0.36  # the same for spikes

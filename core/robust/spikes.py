@@ -125,24 +125,23 @@ def _find(
 def _choose_tests(
     velocity: np.ndarray, row: int, unit: np.float32, padded: np.ndarray, tests: np.ndarray
 ) -> None:
-    """Compare a ray's gates with a few others, in loops without branches. That clears most gates quickly."""
+    """Note which tests each gate of a ray needs, by comparing it with a few others.
+
+    These loops have no branches, and clear most gates quickly. ``padded`` takes the ray, between empty gates.
+    """
     rows, columns = velocity.shape
-    spike, close, abrupt = (
-        np.float32(SPIKE) * unit,
-        np.float32(CLOSE) * unit,
-        np.float32(SUSPECT_SPIKE) * unit,
-    )
     ray, middle = velocity[row], padded[GATES:]
     for column in range(columns):
         middle[column] = ray[column]
 
+    abrupt = np.float32(SUSPECT_SPIKE) * unit
     nearer, farther = padded[GATES - 1 :], middle[1:]
     for column in range(columns):
-        is_abrupt = (abs(nearer[column] - ray[column]) > abrupt) | (
-            abs(farther[column] - ray[column]) > abrupt
-        )
+        value = ray[column]
+        is_abrupt = (abs(nearer[column] - value) > abrupt) | (abs(farther[column] - value) > abrupt)
         tests[column] = _ABRUPT if is_abrupt else _NO_TEST
 
+    close = np.float32(CLOSE) * unit
     nearer, farther = padded[GATES - MARGIN :], middle[MARGIN:]
     before, after = velocity[(row - MARGIN) % rows], velocity[(row + MARGIN) % rows]
     for column in range(columns):
@@ -151,12 +150,9 @@ def _choose_tests(
         alike += (abs(before[column] - value) < close) + (abs(after[column] - value) < close)
         tests[column] |= _IN_WINDOW if (value == value) & (alike < 3) else _NO_TEST
 
-    nearest, nearer, farther, farthest = (
-        padded[0:],
-        padded[GATES // 2 - 1 :],
-        middle[GATES // 2 + 1 :],
-        middle[GATES:],
-    )
+    spike, halfway = np.float32(SPIKE) * unit, GATES // 2 + 1
+    nearest, farthest = padded[0:], middle[GATES:]
+    nearer, farther = padded[GATES - halfway :], middle[halfway:]
     before, after = velocity[(row - RAYS) % rows], velocity[(row + RAYS) % rows]
     for column in range(columns):
         value = ray[column]

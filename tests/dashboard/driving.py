@@ -194,6 +194,7 @@ class Visitor:
         return np.array(self.read("ring", f"Array.from(model.data.{column})"), float)
 
     def frame(self):
+        self.until("left", "model.x_range.start !== 0 || model.x_range.end !== 1")  # the map is laid out
         return self.read("left", "[model.x_range, model.y_range].flatMap(range => [range.start, range.end])")
 
     def spot(self, x, y, side="right"):

@@ -72,6 +72,7 @@ def test_the_lesson_bears_out_its_answers():
     assert paper[8] > 99 > paper[6]
     assert robust[6] > 99 > 90 > max(robust[2], paper[2])
     assert "Recovered: 0.0%. Offset known: False" in printed
+    assert "The fold offset is a guess in sweep_0" in printed
     remedies = re.search(r"With a wind: ([\d.]+)%. By hand: ([\d.]+)%", printed).groups()
     assert min(map(float, remedies)) > 99
 
