@@ -68,9 +68,7 @@ def echo_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
 
 def connected(gates: np.ndarray, geometry: Geometry) -> np.ndarray:
     """Number the groups of these gates that touch, at corners and across north too. All others are 0."""
-    rays = geometry.profile_rays()  # by angle, with -1 in the gaps
-    if not geometry.joined[-1]:
-        rays = np.append(rays, -1)
+    rays = geometry.rays_around()
     labels = label_around(gates[rays] & (rays >= 0)[:, None], corners=True)
     in_ray_order = np.zeros(gates.shape, labels.dtype)
     in_ray_order[rays[rays >= 0]] = labels[rays >= 0]

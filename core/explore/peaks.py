@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.ndimage import distance_transform_edt
 
 from core.errors import RadarDataError
 from core.explore.bearings import Position, gate_reading
@@ -14,7 +13,7 @@ from core.io.site import site_of
 from core.names import CONFIDENCE, DEALIASED, FLAGS, Flag
 from core.sweep.gates import flagged, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
-from core.sweep.regions import label_around
+from core.sweep.regions import filled_from_nearest, label_around
 from core.sweep.tree import SweepData, sweeps_of
 
 REACH = 2  # rays and gates on each side: the window is 5 x 5
@@ -89,9 +88,7 @@ def fastest_peak(sweep: SweepData) -> Peak | None:
 def _peaks(sweep: SweepData, site: Position | None) -> Iterator[Peak]:
     """Yield a sweep's inbound and outbound peak, as far as it has them."""
     geometry = Geometry(sweep)
-    rays = geometry.profile_rays()  # by angle, with -1 in the gaps
-    if not geometry.joined[-1:].all():
-        rays = np.append(rays, -1)
+    rays = geometry.rays_around()
     rays = np.repeat(rays, np.where(rays < 0, REACH, 1))  # so that no window reaches across a gap
     measured = (rays >= 0)[:, None] & ~flagged(sweep, Flag.FILLED)[rays]
     velocity = np.where(measured, gate_values(sweep, DEALIASED)[rays], np.float32("nan"))
@@ -112,7 +109,7 @@ def _peaks(sweep: SweepData, site: Position | None) -> Iterator[Peak]:
 def _in_main_echoes(velocity: np.ndarray, nyquist: np.ndarray) -> np.ndarray:
     """Tell which gates are continuous with a large part of the echo, also across gaps."""
     missing = np.isnan(velocity)
-    filled = velocity[tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))]
+    filled = filled_from_nearest(velocity)
     along = np.abs(np.diff(filled, axis=1, prepend=filled[:, :1]))
     across = np.abs(filled - np.roll(filled, 1, axis=0))
     regions = label_around(np.maximum(along, across) < CONTINUOUS * nyquist, corners=False)

@@ -22,6 +22,8 @@ FEWEST_VALUES = 8  # different velocities among the equal gates, so that chance 
 SEAM_REACH, SMOOTH = 8, 0.2  # gates, and the m/s by which the steps along a smooth ray change at most
 SEAM_STEP = 3.0  # times the usual step along a ray
 
+_FROM_THE_END = np.union1d(np.arange(1, PROBES), np.geomspace(PROBES, FARTHEST_GATES, PROBES).astype(int))
+
 
 def unfold_without_copies(
     volume: Sequence[SweepArrays], unfold: Callable[[list[SweepArrays]], list[Outcome]]
@@ -56,8 +58,7 @@ def _probes(velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     start = max(int(np.count_nonzero(from_here_on > FARTHEST_GATES)) - 2, 0)
     stop = np.count_nonzero(from_here_on)
     gates, rays = np.nonzero(_is_distinctive(velocity[:, start:stop]).T)
-    from_the_end = np.union1d(np.arange(1, PROBES), np.geomspace(PROBES, FARTHEST_GATES, PROBES).astype(int))
-    chosen = -from_the_end[from_the_end <= gates.size]
+    chosen = -_FROM_THE_END[: np.searchsorted(_FROM_THE_END, gates.size, side="right")]
     return rays[chosen], start + gates[chosen]
 
 

@@ -5,7 +5,8 @@ and columns are rings.
 """
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+
+from core.sweep.regions import filled_from_nearest
 
 NOISY_STEP = 0.45  # Nyquist velocities
 USUAL_STEP = 2.5  # m/s: good measurements scatter so much, however low the Nyquist velocity is
@@ -53,8 +54,7 @@ def find_noisy_gates(velocity: np.ndarray, nyquist: np.ndarray, k: int) -> np.nd
 def bring_back(dealiased: np.ndarray, velocity: np.ndarray, nyquist: np.ndarray) -> np.ndarray:
     """Return every gate of ``velocity``. A noisy one takes the fold of the nearest dealiased gate."""
     vn = nyquist[:, None]
-    nearest = distance_transform_edt(np.isnan(dealiased), return_distances=False, return_indices=True)
-    folds = np.rint((dealiased[tuple(nearest)] - velocity) / (2 * vn))
+    folds = np.rint((filled_from_nearest(dealiased) - velocity) / (2 * vn))
     return velocity + 2 * vn * np.nan_to_num(folds)
 
 

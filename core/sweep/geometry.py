@@ -166,6 +166,10 @@ class Geometry:
         """Return the rays by rising angle, with -1 between rays that do not touch."""
         return np.insert(self.order, np.flatnonzero(~self.joined[:-1]) + 1, -1)
 
+    def rays_around(self) -> np.ndarray:
+        """Return `profile_rays`, with a last -1 if the circle is open. The first entry follows the last."""
+        return np.insert(self.order, np.flatnonzero(~self.joined) + 1, -1)
+
     @cached_property
     def _gate_edges(self) -> np.ndarray:
         centres = self.ranges_km

@@ -1,4 +1,4 @@
-"""Connected regions on a grid whose rows close into a circle."""
+"""Regions on a grid of rays and gates: numbering them, and filling the gaps between them."""
 
 import numpy as np
 from scipy import ndimage
@@ -11,3 +11,9 @@ def label_around(mask: np.ndarray, corners: bool) -> np.ndarray:
     for first, again in set(zip(labels[0].tolist(), labels[-1].tolist(), strict=True)):
         numbers[numbers == numbers[again]] = numbers[first]
     return numbers[labels[:-1]]
+
+
+def filled_from_nearest(values: np.ndarray) -> np.ndarray:
+    """Give each NaN the value of the nearest cell that has one. This does not look across the last row."""
+    nearest = ndimage.distance_transform_edt(np.isnan(values), return_distances=False, return_indices=True)
+    return values[tuple(nearest)]
