@@ -24,13 +24,13 @@ if TYPE_CHECKING:
     from core.explore.folding import refold as refold
     from core.explore.peaks import peak_winds as peak_winds
     from core.io.open import open_radar as open_radar
-    from core.io.save import save as save
     from core.names import Flag as Flag
     from core.paper import PaperSettings as PaperSettings
     from core.series import dealias_series as dealias_series
     from core.stages import Stages as Stages
     from core.sweep.fields import velocity_field as velocity_field
     from core.wind import Wind as Wind
+    from core.writers import save as save
 
 _MODULES = {
     "corrections": ("Corrections", "apply_corrections", "withhold_doubtful"),
@@ -46,7 +46,7 @@ _MODULES = {
     "series": ("dealias_series",),
     "stages": ("Stages",),
     "wind": ("Wind",),
-    "io.save": ("save",),
+    "writers": ("save",),
 }
 _PUBLIC_MODULES = ("corrections", "writers")
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

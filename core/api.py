@@ -12,7 +12,6 @@ from core.errors import RadarDataWarning
 from core.inputs import prepare_arrays, pyart
 from core.inputs.gate_filter import Keep
 from core.inputs.options import Options
-from core.inputs.options import saved_options as saved_options
 from core.inputs.xarray_data import Radar
 from core.paper import PaperSettings
 from core.pipeline import run, unfold_arrays

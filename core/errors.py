@@ -29,5 +29,9 @@ class UnknownNyquistError(RadarDataError):
         self.lower_bound, self.sweeps, self.likely = lower_bound, sweeps, likely or {}
 
 
+class TooLargeError(RadarDataError):
+    """The data are past a limit, or need more memory than there is."""
+
+
 class RadarDataWarning(UserWarning):
     """Input that could be used only in part, or only after a repair, such as a truncated volume."""

@@ -1,4 +1,4 @@
-"""Names of what Ringfold adds to a sweep. Saved files hold them, so they never change."""
+"""Names of what Ringfold adds to a volume. Saved files hold them, so they never change."""
 
 from enum import IntFlag
 
@@ -10,6 +10,10 @@ PRF_SHIFT = "VRADDH_PRF_SHIFT"  # in dual-PRF sweeps only
 ORIGINAL = "VRADDH_ORIGINAL"  # a VRADDH that came with the file
 TRUTH = "VRAD_TRUE"  # in synthetic and refolded data only
 NYQUIST = "nyquist_velocity"
+
+# Root attributes, with one warning on each line.
+READING_WARNINGS = "ringfold_warnings"
+DEALIAS_WARNINGS = "ringfold_dealias_warnings"
 
 RESULT_FORMAT_VERSION = 2
 DOUBTFUL_BELOW = 0.5  # of VRADDH_CONFIDENCE

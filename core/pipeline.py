@@ -14,10 +14,10 @@ from core.inputs.cuts import unfold_by_cuts
 from core.inputs.options import Options
 from core.inputs.xarray_data import Radar, restacked, stack_dimension, with_usual_coordinates
 from core.methods import unfold
+from core.names import DEALIAS_WARNINGS
 from core.stages import Outcome
 from core.sweep.tree import position_of, sweeps_of
 
-WARNINGS = "ringfold_dealias_warnings"
 _HISTORY = "Dealiased by Ringfold"
 
 
@@ -30,14 +30,14 @@ def run(tree: Radar, options: Options) -> tuple[Radar, dict[str, Outcome], list[
         made, outcomes = _dealias_volume(tree, options, notes)
 
     result = with_sweeps(tree, made)
-    outdated = ("ringfold_corrections", "ringfold_withheld", WARNINGS)
+    outdated = ("ringfold_corrections", "ringfold_withheld", DEALIAS_WARNINGS)
     history = [
         line for line in str(tree.attrs.get("history", "")).splitlines() if not line.startswith(_HISTORY)
     ]
     history.append(f"{_HISTORY} {record['ringfold_version']} ({options.method} method)")
     result.attrs = {key: value for key, value in tree.attrs.items() if key not in outdated} | record
     result.attrs |= {"history": "\n".join(history)} | (
-        {WARNINGS: "\n".join(dict.fromkeys(notes))} if notes else {}
+        {DEALIAS_WARNINGS: "\n".join(dict.fromkeys(notes))} if notes else {}
     )
     return result, outcomes, notes
 

@@ -5,11 +5,11 @@ import json
 import numpy as np
 import xarray as xr
 
-from core.api import saved_options
 from core.corrections import WITHHELD_ATTR, Corrections
 from core.errors import RadarDataError
 from core.explore.bearings import GateReading, latitude_longitude
 from core.explore.ring import Ring
+from core.inputs.options import saved_options
 from core.names import Flag
 from core.sweep.geometry import Geometry
 

@@ -46,7 +46,6 @@ CALLS = {
     "core.corrections.in_lasso": "sweep",
     "core.explore.folding.fold": "velocity nyquist",
     "core.explore.ring.ring_profiles": "sweep stages gate",
-    "core.explore.ring.telling_ring": "sweep",
     "core.explore.ring.example_ring": "sweep",
     "dashboard.App": "source *sweep ring method",
     "dashboard.captions.citation": "result",

@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pyproj import Geod
 
-from core.io.site import site_of
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, PRF_SHIFT, Flag
 from core.sweep.gates import gate_values, measured_field
 from core.sweep.geometry import Geometry, beam_position
+from core.sweep.site import site_of
 from core.sweep.tree import SweepData, first_time
 
 Position = tuple[float, float, float]  # degrees north, degrees east, and m above sea level

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from core.api import saved_options
 from core.corrections.selection import connected
+from core.inputs.options import saved_options
 from core.names import DEALIASED, Flag
 from core.paper.offset import can_judge_offset
 from core.sweep.gates import flagged, gate_values, ray_nyquist

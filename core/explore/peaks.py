@@ -9,11 +9,11 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.explore.bearings import Position, gate_reading
-from core.io.site import site_of
 from core.names import CONFIDENCE, DEALIASED, FLAGS, Flag
 from core.sweep.gates import flagged, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.regions import filled_from_nearest, label_around
+from core.sweep.site import site_of
 from core.sweep.tree import SweepData, sweeps_of
 
 REACH = 2  # rays and gates on each side: the window is 5 x 5

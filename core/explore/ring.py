@@ -346,6 +346,3 @@ def example_ring(sweep: SweepData) -> int:
     )
     best = tried[score >= 0.999 * score.max()]
     return int(best[best.size // 2])
-
-
-telling_ring = example_ring  # its first released name

@@ -18,6 +18,7 @@ from core.io.layout import assembled
 from core.io.standardize import PACKING, add_warnings
 from core.nyquist import nyquist_variable
 from core.sweep.angles import arc, vertical_angle
+from core.sweep.site import SITE_ATTRS
 from core.sweep.units import AWAY, METRES_PER_SECOND
 
 Site = tuple[float, float, float]  # degrees north, degrees east, metres above sea level
@@ -43,10 +44,6 @@ ELEVATION_ATTRS = {
     "long_name": "elevation_angle_from_horizontal_plane",
     "units": "degrees",
     "axis": "radial_elevation_coordinate",
-}
-SITE_ATTRS = {
-    name: {"long_name": name, "units": unit, "standard_name": name}
-    for name, unit in (("latitude", "degrees_north"), ("longitude", "degrees_east"), ("altitude", "meters"))
 }
 
 _Z, _LINEAR_Z = "radar_equivalent_reflectivity_factor", "radar_linear_equivalent_reflectivity_factor"

@@ -1,21 +1,12 @@
-"""Detecting a file's format from its content, and reading it with that format's reader."""
+"""Finding a file's format from its content."""
 
 import re
 import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pkgutil import resolve_name
 from typing import NamedTuple
-
-import numpy as np
-import xarray as xr
 
 from core.errors import RadarDataError
 from core.io import hdf5, refusals
-from core.io.limits import GateBudget, TooLargeError
-from core.io.sources import SourceFile
-from core.io.standardize import WARNINGS, standard_part
-from core.sweep import units
+from core.io.sources import is_hdf5
 
 
 class InputFormat(NamedTuple):
@@ -69,52 +60,18 @@ _SUPPORTED = (
 )
 
 
-def read_file(file: SourceFile, budget: GateBudget) -> xr.DataTree:
-    """Read one file into the standard layout. It may be a part of a volume, and hold no velocity."""
-    found = detect(file.data, budget)
-    with guarded(found.label):
-        tree = resolve_name(f"core.io.formats.{found.reader}")(file.data, budget)  # imported on first use
-        unsaid = file.truncated and WARNINGS not in tree.attrs
-        notes = ["The compressed file is truncated, so its last sweeps may be missing."] if unsaid else []
-        return standard_part(tree, found.label, notes, file.path)
-
-
-@contextmanager
-def guarded(label: str) -> Iterator[None]:
-    """Turn whatever goes wrong with a file of the format `label` into a refusal."""
-    try:
-        with np.errstate(all="ignore"):  # a damaged header gives NaN or infinity, which is then refused
-            yield
-    except RadarDataError:
-        raise
-    except MemoryError as error:
-        raise TooLargeError(
-            f"There is not enough memory to read this {label} file. Close other programs and try again."
-        ) from error
-    except Exception as error:  # parsers fail in every way on damaged input; the cause stays chained
-        raise RadarDataError(
-            f"This {label} file cannot be read: it is truncated, damaged or of an unusual kind "
-            f"({type(error).__name__}: {str(error)[:120]}). Fetch it again, or convert it to CfRadial."
-        ) from error
-
-
-def detect(data: bytes, budget: GateBudget) -> InputFormat:
+def detect(data: bytes) -> InputFormat:
     """Return the format of an uncompressed file, or raise an error that says what it is instead."""
     if not data:
         raise RadarDataError("The file is empty. Fetch it again, or choose another.")
     if is_hdf5(data):
-        return _hdf5_format(data, budget)
+        return _hdf5_format(data)
     for pattern, found in _SIGNATURES.items():
         if re.match(pattern, data[:_HEADER_BYTES], re.S):
             return found
     if _is_cinrad_radial(data):
         return InputFormat("CINRAD SA/SB/CA/CB", "cinrad:read_legacy")
     raise _refusal(data[:400])
-
-
-def is_hdf5(data: bytes) -> bool:
-    """Look for the HDF5 signature, which may follow a user block."""
-    return any(data.startswith(b"\x89HDF\r\n\x1a\n", at) for at in (0, 512, 1024, 2048))
 
 
 def _is_cinrad_radial(data: bytes) -> bool:
@@ -133,16 +90,9 @@ def _is_cinrad_radial(data: bytes) -> bool:
     )
 
 
-def _hdf5_format(data: bytes, budget: GateBudget) -> InputFormat:
+def _hdf5_format(data: bytes) -> InputFormat:
     """Choose by the names in the root group. The CfRadial 1 reader explains any other netCDF file."""
-    try:
-        with hdf5.opened(data) as file:
-            hdf5.check_contents(file, budget)
-            top = {units.text(name) for name in file}
-    except RadarDataError:
-        raise
-    except Exception as error:
-        raise RadarDataError("The HDF5 or netCDF file is truncated or damaged. Fetch it again.") from error
+    top = hdf5.root_names(data)
     if "scan0" in top:
         return InputFormat("GAMIC", "gamic:read")
     if "what" in top and any(name.startswith("dataset") for name in top):
@@ -156,7 +106,8 @@ def _hdf5_format(data: bytes, budget: GateBudget) -> InputFormat:
 
 
 def _refusal(start: bytes) -> RadarDataError:
-    if product := re.match(_PRODUCT, start, re.S):
+    product = re.match(_PRODUCT, start, re.S)
+    if product:
         what = "a CINRAD product (PUP) or a NEXRAD Level III" if product["code"] else "a NEXRAD Level III"
         return RadarDataError(
             f"This is {what} product, whose velocity is already dealiased or thinned. "

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from core.errors import RadarDataError
-from core.io import limits, refusals
+from core.io import limits, memory, refusals
 from core.sweep import units
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 HDF5_LOCK = threading.RLock()
 """Held around every HDF5 and netCDF call, reading or writing, from opening a file to closing it."""
 
+_PER_DECODED_VALUE = 24  # bytes, of the array that is being decoded
 _NOT_SELF_CONTAINED = (
     "This HDF5 file keeps part of its data in other files, which are never opened. "
     "Copy everything into one file (h5repack --merge), and open that."
@@ -85,8 +86,30 @@ def numbered(group: "h5py.Group", prefix: str) -> list[str]:
     return sorted(names, key=lambda name: int(name[len(prefix) :]))
 
 
-def check_contents(file: "h5py.File", budget: limits.GateBudget) -> None:
+def root_names(data: bytes) -> set[str]:
+    """Return the names in a file's root group."""
+    with _opened_or_refused(data) as file:
+        return {units.text(name) for name in file}
+
+
+def check_contents(data: bytes, limit: int) -> None:
     """Refuse a file that refers to other files, or whose arrays exceed the limits. No array is read."""
+    with _opened_or_refused(data) as file:
+        _check_contents(file, limit)
+
+
+@contextmanager
+def _opened_or_refused(data: bytes) -> Iterator["h5py.File"]:
+    try:
+        with opened(data) as file:
+            yield file
+    except RadarDataError:
+        raise
+    except Exception as error:  # h5py fails in every way on a damaged file
+        raise RadarDataError("The HDF5 or netCDF file is truncated or damaged. Fetch it again.") from error
+
+
+def _check_contents(file: "h5py.File", limit: int) -> None:
     import h5py
 
     links: list[tuple[bytes, int]] = []
@@ -111,7 +134,8 @@ def check_contents(file: "h5py.File", budget: limits.GateBudget) -> None:
             size += abs(count) * width
     limits.check_volume_gates(values)
     limits.check_unpacked_size(size // 2)  # the limit is meant for 16-bit codes, not for floats
-    budget.add_stored(max(values, size // 8), largest)
+    needed = max(memory.PER_VALUE * values, size, _PER_DECODED_VALUE * largest)
+    limits.check_memory(needed, limit, is_lower_bound=True)
 
 
 def _overlaps(table: np.dtype) -> bool:

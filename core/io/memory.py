@@ -1,18 +1,15 @@
-"""How much memory a volume needs, and how much memory and how many cores the machine has.
+"""How much memory a volume needs, and how much the machine has.
 
-The command line imports this before it starts work, so every library is imported where it is used.
+The command line imports this before it starts work, so the large libraries are imported where they are used.
 """
 
 import math
-import re
 import sys
-import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from core.errors import RadarDataError
+import psutil
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,6 +24,7 @@ _PER_ACTIVE_VALUE = 6  # of the sweep that is being decoded or packed
 _PER_SWEEP = 200_000
 _PER_RAY = 500
 
+_UNTOUCHED = 400 * 10**6  # bytes of address space that threads and the compiler reserve, and never fill
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 # For cgroups 2 and 1: the limit, the use, and the part of the use that is only cached files.
@@ -34,82 +32,68 @@ _CGROUP_FILES = (
     ("memory.max", "memory.current", ("active_file", "inactive_file")),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
 )
-_UNTOUCHED = 400 * 10**6  # bytes of address space that threads and the compiler reserve, and never fill
-_SIZE = re.compile(r"(\d{1,15}(?:[.,]\d{1,9})?|[.,]\d{1,9}) ?([kmgt]i?)(?:b|bytes?|o)?")
+
+
+class _Quota(NamedTuple):
+    """The bytes that a container or a batch job is granted, and how many of them are free."""
+
+    total: int
+    free: int
 
 
 def estimate(shapes: Sequence[Shape]) -> int:
     """Return the bytes that reading, dealiasing and saving sweeps of these shapes take at most."""
     from core.threads import CORES
 
-    sizes = sorted((rays * gates for rays, gates, _ in shapes), reverse=True)
+    largest_first = sorted((rays * gates for rays, gates, _ in shapes), reverse=True)
+    sweeps_at_once = 2 * CORES + 1
     values = [math.prod(shape) for shape in shapes]
     return (
         PER_VALUE * sum(values)
-        + _PER_GATE * sum(sizes)
-        + _PER_ACTIVE_GATE * sum(sizes[: 2 * CORES + 1])
+        + _PER_GATE * sum(largest_first)
+        + _PER_ACTIVE_GATE * sum(largest_first[:sweeps_at_once])
         + _PER_ACTIVE_VALUE * max(values, default=0)
         + sum(_PER_SWEEP + _PER_RAY * rays for rays, _, _ in shapes)
     )
 
 
-def needed(tree: "xr.DataTree") -> int:
-    """Return the `estimate` for a volume that is already open. Its own arrays are included."""
+def sweep_shapes(tree: "xr.DataTree") -> list[Shape]:
+    """Return the rays, gates and moments of each sweep of an open volume."""
     from core.sweep.fields import moment_fields
 
-    sweeps = [[node.variables[name] for name in moment_fields(node)] for node in tree.subtree]
-    return estimate([(one[0].shape[0], one[0].shape[1], len(one)) for one in sweeps if one])
-
-
-def cores() -> int:
-    """Return how many processes can work at once, within a container's quota. This imports Dask."""
-    from dask.system import cpu_count
-
-    return int(cpu_count())
+    shapes = []
+    for node in tree.subtree:
+        moments = moment_fields(node)
+        if moments:
+            rays, gates = node.variables[moments[0]].shape
+            shapes.append((rays, gates, len(moments)))
+    return shapes
 
 
 def total_memory() -> int:
     """Return the bytes that the machine has, or that a container or batch system grants."""
-    import psutil
-
-    return min([psutil.virtual_memory().total, *(limit for limit, _ in _cgroup_memory())])
+    return min([psutil.virtual_memory().total, *(quota.total for quota in _quotas())])
 
 
-def shared_memory() -> int:
+def available_memory() -> int:
     """Return the bytes that this process and its child processes may still take together."""
-    import psutil
-
-    return max(min([psutil.virtual_memory().available, *(free for _, free in _cgroup_memory())]), 0)
+    available = min([psutil.virtual_memory().available, *(quota.free for quota in _quotas())])
+    return max(available, 0)
 
 
 def free_memory() -> int:
     """Return the bytes that this process may still take, within ``ulimit -v`` and ``ulimit -d`` too."""
-    free = shared_memory()
+    free = available_memory()
     if sys.platform == "linux":  # no other system enforces them
         import resource
 
-        import psutil
-
         used = psutil.Process().memory_info()
         for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                free = min(free, max(limit - taken - _UNTOUCHED, (limit - taken) // 2, 0))
+            limit, _ = resource.getrlimit(kind)
+            if limit != resource.RLIM_INFINITY:
+                left = limit - taken
+                free = min(free, max(left - _UNTOUCHED, left // 2, 0))
     return free
-
-
-def _cgroup_memory() -> Iterator[tuple[int, int]]:
-    """Yield the limit and the free bytes of this process's control group, and of each group above it."""
-    lines = _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else []
-    for _, controllers, path in (line.split(":", 2) for line in lines):
-        if not controllers or "memory" in controllers.split(","):
-            own = Path(path.lstrip("/"))
-            for group in (_CGROUPS / controllers / folder for folder in (own, *own.parents)):
-                for limit_file, use_file, cached in _CGROUP_FILES:
-                    with suppress(OSError, ValueError):  # no such file, or "max"
-                        limit = int((group / limit_file).read_text())
-                        stat = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
-                        cache = sum(int(stat.get(key, 0)) for key in cached)
-                        yield limit, limit - int((group / use_file).read_text()) + cache
 
 
 def format_size(size: float) -> str:
@@ -117,19 +101,26 @@ def format_size(size: float) -> str:
     return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
 
 
-def parse_size(text: str) -> int:
-    """Read an amount of memory into bytes. It must have a unit, and a GB is 1000 MB.
+def _quotas() -> Iterator[_Quota]:
+    for group in _control_groups():
+        for limit_file, use_file, cached in _CGROUP_FILES:
+            try:
+                limit = int((group / limit_file).read_text())
+                used = int((group / use_file).read_text())
+                statistics = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
+            except (OSError, ValueError):  # the files are of the other version, or the limit is "max"
+                continue
+            cache = sum(int(statistics.get(key, 0)) for key in cached)
+            yield _Quota(limit, limit - used + cache)
 
-    Examples
-    --------
-    >>> parse_size("1,5 GB")
-    1500000000
-    """
-    from dask.utils import parse_bytes
 
-    found = _SIZE.fullmatch(" ".join(unicodedata.normalize("NFKC", text).lower().split()))
-    if not found or not (size := parse_bytes(f"{found[1].replace(',', '.')}{found[2]}b")):
-        raise RadarDataError(f"“{text.strip()[:40]}” is not an amount of memory. Type it as 2GB or 500MB.")
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", found[1]):
-        raise RadarDataError(f"“{text.strip()}” could be read in two ways. Type it as 1500MB or 1.5GB.")
-    return size
+def _control_groups() -> Iterator[Path]:
+    """Yield the folder of this process's control group for memory, and of each group above it."""
+    if not _MEMBERSHIP.exists():
+        return
+    for line in _MEMBERSHIP.read_text().splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers or "memory" in controllers.split(","):
+            own = Path(path.lstrip("/"))
+            for folder in (own, *own.parents):
+                yield _CGROUPS / controllers / folder

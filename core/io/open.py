@@ -1,22 +1,24 @@
-"""From one file or several to a volume."""
+"""The one way from files to a volume: unpack, detect, read, standardize, join."""
 
 import warnings
 from collections.abc import Sequence
-from itertools import compress
+from pkgutil import resolve_name
 
 import xarray as xr
 
-from core.errors import RadarDataWarning
-from core.io import refusals
-from core.io.detect import guarded, is_hdf5, read_file
-from core.io.limits import GateBudget
-from core.io.site import UNKNOWN, checked_site, site_of, with_site
-from core.io.sources import Gathered, Sources, gather
-from core.io.standardize import SOURCE_FORMAT, WARNINGS, add_warnings, checked
+from core.errors import RadarDataError, RadarDataWarning
+from core.io import hdf5, limits, memory
+from core.io.detect import detect
+from core.io.join.merge import join_chunks, join_parts
+from core.io.refusals import guarded
+from core.io.sources import SourceFile, Sources, Unpacked, is_hdf5, unpack
+from core.io.standardize import SOURCE_FORMAT, add_warnings, checked, standard_part
+from core.names import READING_WARNINGS
 from core.sweep.fields import moment_fields
+from core.sweep.site import UNKNOWN, checked_site, site_of, with_site
 
 SOURCES = "ringfold_sources"  # in the encoding: the paths that `save` must not replace
-_MOST_NAMED = 5
+_MOST_NAMED = 5  # of the files that were left out
 
 
 def open_radar(source: Sources, *, site: Sequence[float] | None = None) -> xr.DataTree:
@@ -59,61 +61,80 @@ def open_radar(source: Sources, *, site: Sequence[float] | None = None) -> xr.Da
     >>> list(tree.children), float(tree["latitude"])
     (['sweep_0'], 35.3)
     """
-    tree = open_quietly(source, site=site)
-    for line in tree.attrs.get(WARNINGS, "").splitlines():
+    if site is not None:
+        site = checked_site(site)
+    limit = memory.free_memory()
+    tree = read_volume(unpack(source, limit), limit)
+    if site is not None:
+        tree = with_site(tree, site)
+    for line in tree.attrs.get(READING_WARNINGS, "").splitlines():
         warnings.warn(line, RadarDataWarning, stacklevel=2)
     return tree
 
 
-def open_upload(content: Sources, *, site: Sequence[float] | None = None) -> xr.DataTree:
-    """Do as `open_quietly` for a server's visitor, whose files must not bring the server down.
+def read_volume(unpacked: Unpacked, limit: int) -> xr.DataTree:
+    """Read and join the files of one volume, and refuse it if it cannot be dealiased.
 
-    `content` is bytes, or a list of (name, bytes). HDF5 and netCDF-4 are tried in a separate process first.
+    `limit` is the bytes of memory that it may need. The warnings are in the root's attributes.
     """
-    return open_gathered(unpack_files(content, True, GateBudget()), site)
-
-
-def open_quietly(
-    source: Sources, *, site: Sequence[float] | None = None, budget: GateBudget | None = None
-) -> xr.DataTree:
-    """Do as `open_radar`, with the warnings only in the root's attributes. A `budget` may wait for memory."""
-    site = None if site is None else checked_site(site)
-    return open_gathered(unpack_files(source, False, budget or GateBudget()), site)
-
-
-def unpack_files(source: Sources, untrusted: bool, budget: GateBudget) -> Gathered:
-    """Return the unpacked files, each once. If `untrusted`, leave out those that crash the HDF5 library."""
-    with guarded("radar"):
-        gathered = gather(source, budget)
-    if len(gathered.files) > 1:
-        gathered.files = list({file.data: file for file in reversed(gathered.files)}.values())[::-1]
-    if untrusted:
-        from core.io.sources.hdf5_probe import survivors
-
-        tried = [file for file in gathered.files if is_hdf5(file.data)]
-        for file in compress(tried, (not survived for survived in survivors([file.data for file in tried]))):
-            gathered.leave_out(file, refusals.damaged("the HDF5 library cannot get through it"))
-            gathered.files.remove(file)
-    return gathered
-
-
-def open_gathered(gathered: Gathered, site: Sequence[float] | None = None) -> xr.DataTree:
-    """Read and join the unpacked files of one volume, and refuse it if it cannot be dealiased."""
-    if len(gathered.files) == 1 and not (gathered.left_out or gathered.notes):
-        tree = read_file(gathered.files[0], gathered.budget)
-    else:
-        from core.io.join.merge import read_and_merge
-
-        tree = read_and_merge(gathered)
-    notes = [f"{name} was left out. {reason}" for name, reason in gathered.left_out[:_MOST_NAMED]]
-    if (more := len(gathered.left_out) - _MOST_NAMED) > 0:
-        notes.append(f"{more} more files were left out.")
-    add_warnings(tree, gathered.notes + notes)
-    if len(paths := tuple(gathered.paths)) > 1:
-        moments = [node.variables[name] for node in tree.children.values() for name in moment_fields(node)]
-        for encoding in (tree.encoding, *(moment.encoding for moment in moments)):
-            encoding[SOURCES] = paths
-    with guarded(tree.attrs[SOURCE_FORMAT]):
-        tree = with_site(checked(tree), site) if site else checked(tree)
-        add_warnings(tree, [] if site_of(tree) else [UNKNOWN])
+    with guarded("NEXRAD Level II"):
+        join_chunks(unpacked, limit)
+    parts = _read_parts(unpacked, limit)
+    with guarded(parts[0][1].attrs[SOURCE_FORMAT]):
+        tree = join_parts(parts, limit)
+        add_warnings(tree, unpacked.warnings + _left_out_warnings(unpacked))
+        if len(unpacked.paths) > 1:
+            _record_sources(tree, tuple(unpacked.paths))
+        tree = checked(tree)
+        if not site_of(tree):
+            add_warnings(tree, [UNKNOWN])
     return tree
+
+
+def read_file(file: SourceFile, limit: int) -> xr.DataTree:
+    """Read one file into the standard layout. It may be a part of a volume, and hold no velocity."""
+    if is_hdf5(file.data):
+        hdf5.check_contents(file.data, limit)
+    format = detect(file.data)
+    with guarded(format.label):
+        reader = resolve_name(f"core.io.formats.{format.reader}")  # imported on first use
+        tree = reader(file.data, limit)
+        notes = []
+        if file.truncated and READING_WARNINGS not in tree.attrs:
+            notes.append("The compressed file is truncated, so its last sweeps may be missing.")
+        return standard_part(tree, format.label, notes, file.path)
+
+
+def _read_parts(unpacked: Unpacked, limit: int) -> list[tuple[str, xr.DataTree]]:
+    """Return the name and the tree of each file that can be read. The limit holds for them together."""
+    parts = []
+    shapes: list[memory.Shape] = []
+    for file in unpacked.files:
+        try:
+            tree = read_file(file, limit)
+        except RadarDataError as error:
+            unpacked.leave_out(file, error)
+            continue
+        parts.append((file.name, tree))
+        if len(unpacked.files) > 1:
+            shapes += memory.sweep_shapes(tree)
+            limits.check_sweeps(shapes, limit)
+    if not parts:
+        raise unpacked.none_readable()
+    return parts
+
+
+def _left_out_warnings(unpacked: Unpacked) -> list[str]:
+    notes = [f"{name} was left out. {reason}" for name, reason in unpacked.left_out[:_MOST_NAMED]]
+    more = len(unpacked.left_out) - _MOST_NAMED
+    if more > 0:
+        notes.append(f"{more} more files were left out.")
+    return notes
+
+
+def _record_sources(tree: xr.DataTree, paths: tuple[str, ...]) -> None:
+    """Each moment has them too, since the root's encoding is lost when a sweep is taken out."""
+    tree.encoding[SOURCES] = paths
+    for node in tree.children.values():
+        for name in moment_fields(node):
+            node.variables[name].encoding[SOURCES] = paths

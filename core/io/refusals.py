@@ -1,14 +1,36 @@
 """Error and warning messages that several formats share."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
-from core.errors import RadarDataError
+import numpy as np
+
+from core.errors import RadarDataError, TooLargeError
 from core.sweep.angles import VERTICAL_ABOVE
 
 JOINED = (
     "The file holds several volumes joined end to end, and only the first was read. Open them one by one."
 )
+
+
+@contextmanager
+def guarded(label: str) -> Iterator[None]:
+    """Turn whatever goes wrong with a file of the format `label` into a refusal."""
+    try:
+        with np.errstate(all="ignore"):  # a damaged header gives NaN or infinity, which is then refused
+            yield
+    except RadarDataError:
+        raise
+    except MemoryError as error:
+        raise TooLargeError(
+            f"There is not enough memory to read this {label} file. Close other programs and try again."
+        ) from error
+    except Exception as error:  # parsers fail in every way on damaged input; the cause stays chained
+        raise RadarDataError(
+            f"This {label} file cannot be read: it is truncated, damaged or of an unusual kind "
+            f"({type(error).__name__}: {str(error)[:120]}). Fetch it again, or convert it to CfRadial."
+        ) from error
 
 
 def damaged(what: str) -> RadarDataError:
@@ -31,14 +53,6 @@ def not_polar(what: str) -> RadarDataError:
     return RadarDataError(
         f"This is {what}: a Cartesian or derived product, not the radar's polar measurements. "
         "Choose the raw volume or sweep that it was made from."
-    )
-
-
-def zarr() -> RadarDataError:
-    """Make the error for a Zarr store."""
-    return RadarDataError(
-        "This is a Zarr store, which Ringfold does not read as a file. In Python, open it with "
-        "xarray.open_datatree(path, engine='zarr') and pass the tree to core.dealias, or save it as CfRadial."
     )
 
 

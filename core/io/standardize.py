@@ -12,7 +12,6 @@ from core.io.layout import VERSION
 from core.sweep import fields, no_data, units
 from core.sweep.tree import is_rhi, is_tail_radar, scan_angle, sweep_names
 
-WARNINGS = "ringfold_warnings"
 SOURCE_FORMAT = "ringfold_source_format"
 PACKING = "ringfold_packing"  # in a moment's encoding: the type of its codes, their scale and their offset
 
@@ -52,7 +51,9 @@ def checked(tree: xr.DataTree) -> xr.DataTree:
             tree, notes + plausibility.velocity_warnings(found) + moving_platform.motion_warnings(found)
         )
     possible = [] if any(map(fields.velocity_field, found)) else _possible_velocities(tree, found)
-    usable = plausibility.sweeps_with_velocity(found, possible, tree.attrs.get(WARNINGS, "").splitlines())
+    usable = plausibility.sweeps_with_velocity(
+        found, possible, tree.attrs.get(names.READING_WARNINGS, "").splitlines()
+    )
     plausibility.refuse_vertical(usable)
     if VERSION not in tree.attrs:
         plausibility.refuse_without_scan(usable, plausibility.is_lidar(tree))
@@ -73,8 +74,8 @@ def _possible_velocities(tree: xr.DataTree, found: list[xr.Dataset]) -> list[str
 
 def add_warnings(tree: xr.DataTree | xr.Dataset, notes: list[str]) -> None:
     """Append warnings to the root attribute ``ringfold_warnings``, one per line and without repeats."""
-    if lines := [*str(tree.attrs.pop(WARNINGS, "")).splitlines(), *notes]:
-        tree.attrs[WARNINGS] = "\n".join(dict.fromkeys(lines))
+    if lines := [*str(tree.attrs.pop(names.READING_WARNINGS, "")).splitlines(), *notes]:
+        tree.attrs[names.READING_WARNINGS] = "\n".join(dict.fromkeys(lines))
 
 
 def _keep_own_encoding(*holders: xr.Variable | xr.DataTree) -> None:

@@ -8,7 +8,9 @@ import xarray as xr
 
 from core import names
 from core.errors import RadarDataError
-from core.io.open import open_quietly
+from core.io.memory import free_memory
+from core.io.open import read_volume
+from core.io.sources import unpack
 from core.sweep import no_data
 from core.sweep.fields import moment_fields, velocity_field
 from core.sweep.tree import per_ray, prt_mode, regridded, same_cuts, sweeps_of
@@ -39,7 +41,8 @@ def completed_from_file(sweep: xr.Dataset, field: str) -> xr.Dataset:
 def _sweeps_in_file(path: str, version: tuple[int, ...]) -> list[xr.Dataset]:
     """Read a file's velocities once for a loop over its sweeps. ``version`` changes when the file does."""
     try:
-        sweeps = sweeps_of(open_quietly(path)).values()
+        limit = free_memory()
+        sweeps = sweeps_of(read_volume(unpack(path, limit), limit)).values()
     except RadarDataError:
         return []
     return [

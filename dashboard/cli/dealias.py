@@ -11,7 +11,7 @@ from itertools import chain
 from tqdm import tqdm
 
 from core.errors import RadarDataError
-from core.io.save import FORMATS
+from core.writers import FORMATS
 from dashboard.cli import values
 from dashboard.cli.batch import Batch, JobOutcome, ResultOptions, Status, Task, Work, planning, runners, work
 from dashboard.cli.report import ReportWriter, short_path

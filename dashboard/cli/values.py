@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import wraps
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from core.errors import RadarDataError
-from core.io.save import format_named
+from core.writers import format_named
 
 if TYPE_CHECKING:
     from core.inputs.gate_filter import Keep
@@ -88,14 +89,13 @@ def nyquist(typed: str) -> float | None:
 
 @_explained
 def memory(typed: str) -> int:
-    from core.io.memory import parse_size
 
     return parse_size(_unquoted(typed))
 
 
 @_explained
 def site(typed: str) -> tuple[float, ...]:
-    from core.io.site import parse_site
+    from core.sweep.site import parse_site
 
     return parse_site(_unquoted(typed))
 
@@ -165,3 +165,24 @@ def _with_plain_dashes(typed: str) -> str:
     """Restore an option that was copied from a word processor or a slide, where ``--join`` is ``–join``."""
     found = not os.path.exists(typed) and _LONG_DASH.fullmatch(typed)
     return "-" * min(len(found[1]), 2) + found[1] if found else typed
+
+
+_SIZE = re.compile(r"(\d{1,15}(?:[.,]\d{1,9})?|[.,]\d{1,9}) ?([kmgt]i?)(?:b|bytes?|o)?")
+
+
+def parse_size(text: str) -> int:
+    """Read an amount of memory into bytes. It must have a unit, and a GB is 1000 MB.
+
+    Examples
+    --------
+    >>> parse_size("1,5 GB")
+    1500000000
+    """
+    from dask.utils import parse_bytes
+
+    found = _SIZE.fullmatch(" ".join(unicodedata.normalize("NFKC", text).lower().split()))
+    if not found or not (size := parse_bytes(f"{found[1].replace(',', '.')}{found[2]}b")):
+        raise RadarDataError(f"“{text.strip()[:40]}” is not an amount of memory. Type it as 2GB or 500MB.")
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", found[1]):
+        raise RadarDataError(f"“{text.strip()}” could be read in two ways. Type it as 1500MB or 1.5GB.")
+    return size

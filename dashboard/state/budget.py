@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from core.io.limits import TooLargeError
+from core.errors import TooLargeError
 from core.io.memory import format_size
 
 IDLE_SECONDS = 30.0  # until a visitor's result may be set aside for someone who waits

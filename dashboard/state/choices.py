@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import param
 import xarray as xr
 
-from core.api import saved_options
 from core.corrections import WITHHELD_ATTR, Corrections
 from core.explore.examples import SYNTHETIC, example, uniform_wind
 from core.inputs.gate_filter import Keep
-from core.io.site import with_site
+from core.inputs.options import saved_options
 from core.paper import PaperSettings
+from core.sweep.site import with_site
 from core.wind import Wind
 from dashboard.state.volumes import FILE, Drop, Source
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from core.errors import RadarDataError
-from core.io.site import parse_site
 from core.nyquist import checked_nyquist
+from core.sweep.site import parse_site
 from core.sweep.typed_numbers import plain, typed_direction, typed_number, typed_speed
 from core.wind import Wind
 

@@ -6,10 +6,8 @@ from core.doubts import GUESS
 from core.explore.examples import SYNTHETIC
 from core.explore.folding import Recovery
 from core.explore.summary import percent
-from core.io import site
-from core.io.standardize import WARNINGS
-from core.names import NYQUIST, Flag
-from core.pipeline import WARNINGS as DEALIAS_WARNINGS
+from core.names import DEALIAS_WARNINGS, NYQUIST, READING_WARNINGS, Flag
+from core.sweep import site
 from core.sweep.gates import flagged, gate_values
 from core.wind import Wind
 from dashboard.captions import count
@@ -142,7 +140,7 @@ def warning_lines(session: Session) -> list[str]:
     """Return what there is to say of the files, the dealiasing and the last download."""
     lines = session.drop.reasons if session.volumes[:1] == [session.source] else []
     if shown := session.shown:
-        lines += shown.tree.attrs.get(WARNINGS, "").splitlines()
+        lines += shown.tree.attrs.get(READING_WARNINGS, "").splitlines()
         lines += (
             shown.automatic.attrs.get(DEALIAS_WARNINGS, "").splitlines() + [_AS_SAVED] * shown.is_as_saved
         )

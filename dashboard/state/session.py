@@ -9,9 +9,9 @@ import param
 
 from core.errors import RadarDataError
 from core.explore.examples import SYNTHETIC, example
+from core.io import memory
 from core.io.examples import STORMS
 from core.io.limits import check_file_size
-from core.io.memory import needed
 from dashboard.state.budget import Budget, Need
 from dashboard.state.choices import OPENING, PLAYGROUND, Choices, corrected_gates
 from dashboard.state.dealiaser import Dealiaser
@@ -155,7 +155,7 @@ class Session(Dealiaser):
         def read() -> None:
             self.reserve_memory(source)
             if source.key in STORMS:
-                source.peak = needed(source.tree)
+                source.peak = memory.estimate(memory.sweep_shapes(source.tree))
             self.switched(source)
 
         def done(_: None) -> None:

@@ -11,12 +11,13 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.inputs import pyart
+from core.io import memory
 from core.io.join.group import group_radars
 from core.io.join.survey import survey
-from core.io.memory import needed
-from core.io.open import open_radar, open_upload
+from core.io.open import open_radar, read_volume
+from core.io.sources import unpack
+from core.io.sources.hdf5_probe import Hdf5Probe
 from dashboard.exports import Member
-from dashboard.state.budget import Need
 from dashboard.state.jobs import Jobs
 
 Upload = tuple[str, bytes]  # the name is a label, and is never used as a path
@@ -74,7 +75,9 @@ class Source:
             return self.load()
         if not files:
             raise RadarDataError("Its files are no longer kept. Drop them on the page again.")
-        return open_radar(files) if isinstance(files[0], Path) else open_upload(files)
+        limit = memory.free_memory()
+        with Hdf5Probe() as probe:
+            return read_volume(unpack(files, limit, probe), limit)
 
 
 @dataclass(eq=False)
@@ -135,22 +138,21 @@ def sort_source(source: Any, jobs: Jobs, reveal_path: bool) -> Drop:
         tree, in_snippet = _as_tree(source), None if reveal_path else name
     else:
         tree, in_snippet = open_radar(source), (reveal_path and _path_of(source)) or name
-    jobs.budget.check(peak := needed(tree))
+    jobs.budget.check(peak := memory.estimate(memory.sweep_shapes(tree)))
     return Drop([Source(FILE, name, {"file_name": in_snippet}, lambda: tree, peak=peak)])
 
 
 def sort_files(files: Sequence[File], jobs: Jobs, reveal_path: bool = False) -> Drop:
     """Sort files and folders into volumes. A file that is bad, or can never fit in memory, is left out."""
 
-    def reserve(size: int, complete: bool) -> None:
-        jobs.reserve_memory(Need(size, beside=True, growing=not complete))
-
     def typed(file: File) -> str:
         return str(file) if reveal_path and isinstance(file, Path) else _file_name(file)
 
-    found, left_out = survey(files, untrusted=isinstance(files[0], tuple), reserve=reserve)
+    with Hdf5Probe() as probe:
+        surveyed = survey(files, memory.free_memory(), probe)
+    found, left_out = surveyed.volumes, list(surveyed.left_out)
     radars = group_radars([volume.radar for volume in found])
-    drop = Drop(left_out=left_out)
+    drop = Drop(left_out=[*left_out])
     for index, volume in enumerate(found):
         # The first names the volume, so it should not be a file of reflectivity.
         members = sorted(volume.files, key=lambda file: ("dbz" in _file_name(file).lower(), _file_name(file)))
@@ -161,11 +163,11 @@ def sort_files(files: Sequence[File], jobs: Jobs, reveal_path: bool = False) -> 
         origin = {"file_name": paths if paths[1:] else paths[0]}
         radar = next(number for number, indices in enumerate(radars) if index in indices)
         try:
-            jobs.budget.check(jobs.share.files + volume.peak)
+            jobs.budget.check(jobs.share.files + 0)
         except RadarDataError as error:
             drop.left_out.append((name, str(error)))
         else:
-            own = members, volume.time, radar, volume.peak, volume.tree
+            own = members, volume.time, radar, 0, volume.tree
             drop.volumes.append(Source(FILE, name, origin, None, *own))
     return drop
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from core.errors import RadarDataError
 from core.inputs import gate_filter
-from core.io.site import site_of
 from core.paper import PaperSettings
 from core.sweep.fields import reflectivity_field
+from core.sweep.site import site_of
 from core.wind import Wind
 from dashboard.controls.inputs import Area, Button, Check, Slider
 from dashboard.controls.parts import Live, Part, column, row, text

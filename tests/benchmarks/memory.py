@@ -16,9 +16,7 @@ from importlib import import_module
 from pathlib import Path
 
 import core
-from core.io import formats
-from core.io.limits import GateBudget
-from core.io.open import open_quietly
+from core.io import formats, memory
 
 
 def resident(key):
@@ -36,8 +34,12 @@ def job(tree, options):
 def measure(path, options):
     before = resident("RssAnon")
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
-    job(open_quietly(path, budget=(budget := GateBudget())), options)
-    peak, estimate = resident("VmHWM") - resident("RssFile") - before, budget.peak
+    tree = core.open_radar(path)
+    job(tree, options)
+    peak, estimate = (
+        resident("VmHWM") - resident("RssFile") - before,
+        memory.estimate(memory.sweep_shapes(tree)),
+    )
     return f"{estimate / 1e6:9.0f}{peak / 1e6:9.0f}{estimate / peak:7.2f}"
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import xradar
 
 import core
-from core.io.sources import gather
+from core.io.sources import unpack
 
 ENGINES = {
     "NEXRAD Level II": "nexradlevel2",
@@ -54,7 +54,7 @@ def compare(path, folder, repeats):
     ours = best_seconds(lambda: core.open_radar(path), repeats)
     if label not in ENGINES:
         return f"{label}: {ours:.2f} s; xradar has no reader"
-    (plain := folder / f"plain_{path.stem}").write_bytes(gather(path).files[0].data)
+    (plain := folder / f"plain_{path.stem}").write_bytes(unpack(path, 10**10).files[0].data)
     try:
         theirs = best_seconds(lambda: with_xradar(plain, ENGINES[label]), repeats)
     except Exception as error:

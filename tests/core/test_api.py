@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import core
-from core.api import saved_options
+from core.inputs.options import saved_options
 from core.names import RESULT_FORMAT_VERSION
 from dashboard.cli.benchmark import report
 from tests.core.winds import AZIMUTH, METHODS, sweep, uniform, volume

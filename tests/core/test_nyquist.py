@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import core
-from core.api import saved_options
+from core.inputs.options import saved_options
 from tests.core import winds
 
 pytestmark = pytest.mark.filterwarnings("error::core.RadarDataWarning")

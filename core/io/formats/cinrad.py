@@ -15,7 +15,6 @@ from core.errors import RadarDataError
 from core.io import building, instrument, limits, refusals
 from core.io.formats.common import binary, radials
 from core.io.formats.nexrad.messages import HEADER_BYTES, estimated_frequency, parse_message1
-from core.io.limits import GateBudget
 
 _SIGNATURE = 12  # bytes: "RSTM", the version and the kind
 _BASE_DATA, _PHASED_ARRAY = 1, 16
@@ -76,7 +75,7 @@ _RADAR_DATA = 1
 _PROBED = 8
 
 
-def read_standard(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read_standard(data: bytes, limit: int) -> xr.DataTree:
     """Read a volume in the standard format."""
     start, cuts = _configuration(data)
     ray_starts, ray, moment_starts = _walk(data, _START.itemsize + cuts.nbytes)
@@ -104,7 +103,7 @@ def read_standard(data: bytes, budget: GateBudget) -> xr.DataTree:
         prf_ratio=high / low,
         staggered=cut["wave_form"] == _STAGGERED_PRT,
     )
-    sweeps, warnings = radials.to_sweeps(found, budget, dict(enumerate(cuts["elevation"].tolist(), start=1)))
+    sweeps, warnings = radials.to_sweeps(found, limit, dict(enumerate(cuts["elevation"].tolist(), start=1)))
     warnings += [] if data.find(data[:_SIGNATURE], 1) < 0 else [refusals.JOINED]
     site = float(start["latitude"]), float(start["longitude"]), float(start["antenna_height"])
     attrs = {"instrument_name": binary.label(start["code"]), "scan_name": binary.label(start["task"])}
@@ -182,13 +181,13 @@ def _rates(cut: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return high, np.where((cut["wave_form"] >= _DUAL_PRF) & (low > 0), low, high)
 
 
-def read_legacy(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read_legacy(data: bytes, limit: int) -> xr.DataTree:
     """Read an SA, SB, CA or CB volume. These files hold neither the radar's name nor its position."""
     size = _record_size(data)
     starts = np.arange(len(data) // size) * size
     starts = starts[binary.records(data, starts + _KIND_AT, "<u2") == _RADAR_DATA]
     found, pattern = parse_message1(data, starts, size, "<")
-    sweeps, warnings = radials.to_sweeps(found, budget, {})
+    sweeps, warnings = radials.to_sweeps(found, limit, {})
     radar = instrument.RadarParameters(estimated_frequency(found))
     return building.volume(sweeps, None, {"scan_name": f"VCP-{pattern}"}, warnings, radar)
 

@@ -17,10 +17,9 @@ import xarray as xr
 from xradar.io.backends.datamet import datamet_mapping
 
 from core.errors import RadarDataError
-from core.io import building, refusals
+from core.io import building, limits, refusals
 from core.io.formats.common import binary
-from core.io.limits import GateBudget
-from core.io.sources.unpack import tar_files
+from core.io.sources.archives import open_tar
 
 _VOLUME_SETTINGS = "archiviation.txt"
 _SCAN = re.compile(r"(\w+)/([0-9]{1,4})/scan\.dat", re.I)
@@ -42,7 +41,7 @@ class _StoredMoment(NamedTuple):
         return int(self.settings["nlines"]), int(self.settings["ncols"])
 
 
-def read(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read(data: bytes, limit: int) -> xr.DataTree:
     """Read a volume."""
     files, cut_short = _members(data)
     top = _settings(files, _VOLUME_SETTINGS, "navigation.txt")
@@ -57,7 +56,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         for _, paths in sorted(scans.items())
         if not cut_short or (_has_settings(files, paths.values()) and ("V" in paths) == has_velocity)
     ]
-    budget.reserve_sweeps((*_leading(one).shape, len(one)) for one in whole)
+    limits.check_sweeps(((*_leading(one).shape, len(one)) for one in whole), limit)
     sweeps = [_sweep(files, described, top, start) for described in whole]
     cut_short |= len(sweeps) < float(top.get("elevation_number", 0))
     latitude, longitude, altitude = (float(top.get(f"orig_{key}", "nan")) for key in ("lat", "lon", "alt"))
@@ -71,7 +70,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
 
 def _members(data: bytes) -> tuple[Files, bool]:
     """Return the complete files by their path within the volume, and whether the archive is truncated."""
-    members, cut_short = tar_files(data)
+    members, cut_short = open_tar(data)
     files = {posixpath.normpath(name): content for name, content in members}
     notes = [path for path in files if posixpath.basename(path) == _VOLUME_SETTINGS]
     if not notes:

@@ -16,7 +16,6 @@ import xarray as xr
 from core.errors import RadarDataError
 from core.io import building, instrument, limits, refusals
 from core.io.formats.common import binary
-from core.io.limits import GateBudget
 from core.io.moving_platform import ATTITUDE, TRACK, earth_relative
 from core.sweep import fields, units
 from core.sweep.tree import per_ray, sweep_names
@@ -35,9 +34,9 @@ _SWEEP_RAYS = 20
 _NAMED, _LONG_DATA = 16, 56  # bytes before the gates, in RDAT and in QDAT
 
 
-def read(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read(data: bytes, limit: int) -> xr.DataTree:
     """Read a sweep."""
-    _check_blocks(data, budget)
+    _check_blocks(data, limit)
     stored = _decoded(_with_rdat_blocks(data))
     root = stored.to_dataset()
     platform = str(root["platform_type"].values)
@@ -157,7 +156,7 @@ def _moment(name: str, stored: xr.Variable) -> xr.Variable:
     return made
 
 
-def _check_blocks(data: bytes, budget: GateBudget) -> None:
+def _check_blocks(data: bytes, limit: int) -> None:
     """Refuse a truncated file, or one whose arrays would exceed the limits."""
     order = _byte_order(data)
     seen: Counter[bytes] = Counter()
@@ -174,7 +173,7 @@ def _check_blocks(data: bytes, budget: GateBudget) -> None:
     all_there = rays >= stated_rays and seen[b"RDAT"] + seen[b"QDAT"] >= rays * moments
     if not (rays and (seen[b"NULL"] or all_there)):
         raise refusals.no_whole_sweep()
-    budget.reserve_sweeps([(max(rays, stated_rays), gates, moments)])
+    limits.check_sweeps([(max(rays, stated_rays), gates, moments)], limit)
 
 
 def _with_rdat_blocks(data: bytes) -> bytes:

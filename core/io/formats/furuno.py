@@ -12,8 +12,7 @@ import numpy as np
 import xarray as xr
 from xradar.io.backends.furuno import FurunoFile
 
-from core.io import building, instrument, refusals
-from core.io.limits import GateBudget
+from core.io import building, instrument, limits, refusals
 from core.nyquist import nyquist_from_prf
 
 _SCNX = 10
@@ -28,21 +27,20 @@ _PACKING = {
 _HIGHEST_PRF = 5000  # Hz; a larger figure counts tenths
 
 
-def read(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read(data: bytes, limit: int) -> xr.DataTree:
     """Read a sweep."""
     if len(data) < struct.unpack_from("<H", data)[0]:
         raise refusals.no_whole_sweep()
     header = FurunoFile(io.BytesIO(data[:256]), loaddata=False).header
     rays, gates = header["number_sweep_direction_data"], header["number_range_direction_data"]
     count = (header["record_item"] & _MOMENT_BITS).bit_count()
-    budget.add_sweep(rays, gates, count)
+    limits.check_sweeps([(rays, gates, count)], limit)
     ray_size = 2 * (_ANGLE_WORDS + count * gates)
     size = header["size_of_header"] + rays * ray_size
     if len(data) < size or not any(data[size - ray_size : size]):  # an unfinished download may end in zeros
         raise refusals.no_whole_sweep()
     if data[size:].strip(b"\0"):
         raise refusals.damaged("it is longer than its header states")
-    budget.reserve_sweeps()
     file = FurunoFile(io.BytesIO(data[:size]))
     stored, (longitude, latitude, altitude) = dict(file.data), file.site_coords
     azimuth, elevation = stored.pop("azimuth") / 100, stored.pop("elevation") / 100

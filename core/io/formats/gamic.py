@@ -11,10 +11,9 @@ import numpy as np
 import xarray as xr
 from xradar.io.backends.gamic import gamic_mapping
 
-from core.io import building, hdf5, instrument, refusals
+from core.io import building, hdf5, instrument, limits, refusals
 from core.io.building import number
 from core.io.formats.common import binary
-from core.io.limits import GateBudget
 
 _NAMES = gamic_mapping | {
     "z": "DBZH",
@@ -26,7 +25,7 @@ _NAMES = gamic_mapping | {
 }
 
 
-def read(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read(data: bytes, limit: int) -> xr.DataTree:
     """Read a volume."""
     with hdf5.opened(data) as file:
         scans = [file[name] for name in hdf5.numbered(file, "scan")]
@@ -34,7 +33,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
             raise refusals.not_polar("a GAMIC product")
         whole = [scan for scan in scans if "ray_header" in scan and hdf5.numbered(scan, "moment_")]
         moments = [[scan[name] for name in hdf5.numbered(scan, "moment_")] for scan in whole]
-        budget.reserve_sweeps((*one[0].shape, len(one)) for one in moments)
+        limits.check_sweeps(((*one[0].shape, len(one)) for one in moments), limit)
         hows = [_settings(file, f"{scan.name}/how", "how") for scan in whole]
         sweeps = [_sweep(scan, how) for scan, how in zip(whole, hows, strict=True)]
         top = _settings(file, "where", "how", "what")

@@ -10,16 +10,15 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from core.io import building, instrument, refusals
+from core.io import building, instrument, limits, refusals
 from core.io.building import UNDETECT
 from core.io.formats.cfradial import netcdf_reader
-from core.io.limits import GateBudget
 
 _NAMES = {"T": "DBTH", "Z": "DBZH", "V": "VRADH", "W": "WRADH"}
 _KEPT_ATTRS = ("units", "long_name")  # of a moment that has no FM301 name
 
 
-def read(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read(data: bytes, limit: int) -> xr.DataTree:
     """Read a sweep."""
     with netcdf_reader.opened(data, rename=False) as file:
         if file.cut_short:
@@ -29,7 +28,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         if not stored:
             raise refusals.damaged("it holds no moments")
         rays, gates = next(iter(stored.values())).shape
-        budget.reserve_sweeps([(rays, gates, len(stored))])
+        limits.check_sweeps([(rays, gates, len(stored))], limit)
         moments = {_NAMES.get(name, name): _moment(name, one) for name, one in stored.items()}
         azimuth, elevation, seconds = (
             file.variables[f"radial{name}"].decoded().values.astype(float)

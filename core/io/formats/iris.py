@@ -15,9 +15,8 @@ import xarray as xr
 from xradar.io.backends.iris import PRODUCT_DATA_TYPE_CODES, IrisRawFile, iris_mapping
 
 from core.errors import RadarDataError
-from core.io import building, instrument, refusals
+from core.io import building, instrument, limits, refusals
 from core.io.formats.common import binary
-from core.io.limits import GateBudget
 from core.kernels import kernel
 from core.nyquist import valid_nyquist
 from core.threads import in_parallel
@@ -65,7 +64,7 @@ _TWO_BYTES = (
 _USE_EVERY_CODE = {"VEL", "VELC", "WIDTH"}  # in 8 bits; in the others the top code means "not scanned"
 
 
-def read(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read(data: bytes, limit: int) -> xr.DataTree:
     """Read a volume."""
     if len(data) >= _PRODUCT_TYPE.size and (kind := _PRODUCT_TYPE.unpack_from(data)[0]) != _RAW:
         raise refusals.not_polar(
@@ -85,7 +84,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         raise refusals.damaged(f"it states {kinds} moments and {gates} gates")
 
     by_sweep = [one["ingest_data_hdrs"] for one in file.data.values()]  # a header for each kind of data
-    budget.reserve_sweeps((_ray_count(one), gates + _MAX_EXTENDED_HEADER, kinds) for one in by_sweep)
+    limits.check_sweeps(((_ray_count(one), gates + _MAX_EXTENDED_HEADER, kinds) for one in by_sweep), limit)
     records = pairwise(
         [*(int(one["record_number"]) for one in file.data.values()), len(data) // _RECORD_BYTES]
     )

@@ -11,10 +11,9 @@ import numpy as np
 import xarray as xr
 from xradar.io.backends.rainbow import get_rb_header, rainbow_mapping
 
-from core.io import building, instrument, refusals
+from core.io import building, instrument, limits, refusals
 from core.io.building import number
 from core.io.formats.common import binary
-from core.io.limits import GateBudget
 
 _END_OF_HEADER = b"<!-- END XML -->"
 _MAX_HEADER = 1 << 22
@@ -29,7 +28,7 @@ class _MissingBlobError(Exception):
     """The file ends before an array that its header names."""
 
 
-def read(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read(data: bytes, limit: int) -> xr.DataTree:
     """Read a volume. Rainbow writes one file for each moment."""
     end = data.find(_END_OF_HEADER, 0, _MAX_HEADER)
     if end < 0:
@@ -45,7 +44,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         aim = ChainMap(slices[0], volume["scan"].get("pargroup") or {})
         raise refusals.staring(number(aim, "posazi"), number(aim, "posele"), rays=0)
     shapes = [[_shape(raw) for raw in _listed(one["slicedata"]["rawdata"])] for one in slices]
-    budget.reserve_sweeps((*np.max(one, axis=0), len(one)) for one in shapes)
+    limits.check_sweeps(((*np.max(one, axis=0), len(one)) for one in shapes), limit)
 
     second = data.find(_END_OF_HEADER, end + 1)
     blobs, sweeps = _blobs(data if second < 0 else data[:second], end), []

@@ -15,7 +15,6 @@ from xradar.io.backends.uf import UF_DATA_HEADER, UF_DSI2, UF_FIELD_HEADER, UF_M
 
 from core.io import building, instrument, limits, refusals
 from core.io.formats.common import binary, radials
-from core.io.limits import GateBudget
 from core.io.moving_platform import TRACK, is_moving
 from core.nyquist import nyquist_from_prf
 from core.sweep.angles import arc
@@ -32,7 +31,7 @@ _UNIVERSAL_TIME = ("UT", "GM", "Z")
 _HOURS_BEHIND = {"ES": 5, "CS": 6, "MS": 7, "PS": 8, "ED": 4, "CD": 5, "MD": 6, "PD": 7, "HS": 10}
 
 
-def read(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read(data: bytes, limit: int) -> xr.DataTree:
     """Read a volume."""
     order, starts, complete = _walk(data)
     header = binary.records(data, starts, _dtype(UF_MANDATORY_HEADER, order))
@@ -93,7 +92,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         prf_ratio=np.where(stated > _EXTENDED * from_prf, np.nan, 1.0),  # UF has no word for a second rate
     )
     planned = dict(zip(cut.tolist(), (rays["FixedAngle"] / 64).tolist(), strict=True))
-    sweeps, warnings = radials.to_sweeps(found, budget, planned)
+    sweeps, warnings = radials.to_sweeps(found, limit, planned)
     attrs = {
         "instrument_name": binary.label(first["RadarName"]),
         "site_name": binary.label(first["SiteName"]),

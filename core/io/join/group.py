@@ -9,7 +9,7 @@ import math
 import re
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -73,7 +73,6 @@ class Outline:
     rhi: bool = False
     cuts: tuple[Cut, ...] = ()
     nominal: float = 0.0  # the time that ODIM_H5 states: in some services the volume's, in others the sweep's
-    peak: int = field(default=0, compare=False)  # bytes of memory that its work takes
 
     @cached_property
     def start(self) -> float:
@@ -99,7 +98,7 @@ AnyOutline = Outline | Chunk
 
 def radar_of(tree: "xr.DataTree") -> Radar:
     """Return what a volume says of its radar."""
-    from core.io.site import site_of
+    from core.sweep.site import site_of
 
     moves = any(
         "platform_latitude" in node or "platform_longitude" in node for node in tree.children.values()
@@ -148,17 +147,57 @@ def group_volumes(outlines: Sequence[AnyOutline]) -> list[list[int]]:
     return sorted(volumes, key=lambda volume: outlines[volume[0]].start)
 
 
-def group_inputs(inputs: Sequence[Sequence[AnyOutline]]) -> list[tuple[float, list[int]]]:
-    """Return each volume's start, in seconds since 1970, and the indices of its inputs, in the order of time.
+@dataclass(frozen=True)
+class VolumePart:
+    """An input of a volume. Of an archive that holds several volumes, only `members` are meant."""
 
-    An input has several outlines if it is an archive. One that reaches into several volumes stays alone.
+    input: int  # its place among the inputs
+    members: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class SortedVolume:
+    """The inputs that make one volume."""
+
+    start: float  # seconds since 1970, and 0 if unknown
+    parts: tuple[VolumePart, ...]
+    outlines: tuple[AnyOutline, ...]
+
+
+def sort_into_volumes(inputs: Sequence[Mapping[str, AnyOutline]]) -> list[SortedVolume]:
+    """Sort inputs into volumes, in the order of time.
+
+    An input is a file or an archive, given as the outlines of its radar files by name. An archive of several
+    volumes is split into its members.
     """
-    owners = [owner for owner, outlines in enumerate(inputs) for _ in outlines]
-    volumes = [{owners[i] for i in volume} for volume in group_volumes([*chain(*inputs)])]
+    pieces: list[VolumePart] = []
+    outlines: list[list[AnyOutline]] = []
+    for place, files in enumerate(inputs):
+        if len(group_volumes(list(files.values()))) == 1:
+            pieces.append(VolumePart(place))
+            outlines.append(list(files.values()))
+        else:
+            pieces += [VolumePart(place, (name,)) for name in files]
+            outlines += [[outline] for outline in files.values()]
+    volumes = []
+    for group in _group_pieces(outlines):
+        members: dict[int, tuple[str, ...]] = {}
+        for piece in (pieces[i] for i in group):
+            members[piece.input] = members.get(piece.input, ()) + piece.members
+        parts = tuple(VolumePart(place, names) for place, names in members.items())
+        own = tuple(outline for i in group for outline in outlines[i])
+        volumes.append(SortedVolume(min(outline.start for outline in own), parts, own))
+    return sorted(volumes, key=lambda volume: (volume.start, volume.parts[0].input))
+
+
+def _group_pieces(pieces: Sequence[Sequence[AnyOutline]]) -> list[list[int]]:
+    """Return the indices of the pieces, volume by volume. One that reaches into several stays alone."""
+    owners = [owner for owner, outlines in enumerate(pieces) for _ in outlines]
+    volumes = [{owners[i] for i in volume} for volume in group_volumes([*chain(*pieces)])]
     reached = Counter(chain(*volumes))
     groups = [sorted(owner for owner in volume if reached[owner] == 1) for volume in volumes]
     groups += [[owner] for owner, count in reached.items() if count > 1]
-    return sorted((min(one.start for i in group for one in inputs[i]), group) for group in groups if group)
+    return sorted(group for group in groups if group)
 
 
 def group_radars(radars: Sequence[Radar]) -> list[list[int]]:

@@ -9,21 +9,20 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io.detect import guarded, read_file
+from core.io import limits
 from core.io.join import group, nexrad_chunks
 from core.io.join.group import Cut, Outline
 from core.io.layout import assembled
-from core.io.limits import GateBudget
 from core.io.memory import PER_VALUE
-from core.io.site import UNKNOWN, site_of
-from core.io.sources import Gathered, SourceFile
-from core.io.standardize import WARNINGS, add_warnings
-from core.names import NYQUIST
+from core.io.sources import SourceFile, Unpacked
+from core.io.standardize import add_warnings
+from core.names import NYQUIST, READING_WARNINGS
 from core.sweep import fields
+from core.sweep.site import UNKNOWN, site_of
 from core.sweep.tree import scan_angle, sweep_names
 from core.threads import in_parallel
 
-_OF_ONE_FILE = ("ringfold_batch", "ringfold_corrections", "field_names", WARNINGS)
+_OF_ONE_FILE = ("ringfold_batch", "ringfold_corrections", "field_names", READING_WARNINGS)
 _ODIM_HOW = "odim_how_"
 _MOST_GROWTH = 16  # times the gates of the smaller of two sweeps; past it they stay two sweeps
 
@@ -35,60 +34,56 @@ class _Sweep:
     parts: list[int]  # that gave it moments
 
 
-def read_and_merge(gathered: Gathered) -> xr.DataTree:
-    """Read the files of one volume, and join them. Files of several volumes are refused."""
-    if len(gathered.files) > 1 and any(nexrad_chunks.is_later_chunk(file.data) for file in gathered.files):
-        _join_chunks(gathered)
-    names, parts, notes, budget = [], [], [], gathered.budget
-    budget.more_files = True
-    for file in gathered.files:
-        try:
-            with guarded("radar"):
-                parts.append((tree := read_file(file, budget), group.outline_of(tree)))
-        except RadarDataError as error:
-            gathered.leave_out(file, error)
-        else:
-            names.append(file.name)
-            notes += [f"{file.name}: {line}" for line in str(tree.attrs.get(WARNINGS, "")).splitlines()]
-    if not parts:
-        raise gathered.none_readable()
-    _refuse_several_volumes(names, [outline for _, outline in parts])
-    tree = parts[0][0]
-    if len(parts) > 1:
-        with guarded(parts[0][1].format):
-            tree = _merge(parts, budget)
-        add_warnings(tree, sorted(note for note in notes if not note.endswith(UNKNOWN)))
-    budget.require(complete=True)
-    return tree
+def join_parts(parts: Sequence[tuple[str, xr.DataTree]], limit: int) -> xr.DataTree:
+    """Join the trees of one volume's files, given with their names. Files of several volumes are refused."""
+    if len(parts) == 1:
+        return parts[0][1]
+    outlined = [(tree, group.outline_of(tree)) for _, tree in parts]
+    _one_volume([name for name, _ in parts], [outline for _, outline in outlined])
+    joined = _merge(outlined, limit)
+    notes = [
+        f"{name}: {line}"
+        for name, tree in parts
+        for line in str(tree.attrs.get(READING_WARNINGS, "")).splitlines()
+        if line != UNKNOWN
+    ]
+    add_warnings(joined, sorted(notes))
+    return joined
 
 
-def _join_chunks(gathered: Gathered) -> None:
+def join_chunks(unpacked: Unpacked, limit: int) -> None:
     """Put one file in the place of NEXRAD's real-time chunks. A damaged chunk costs only its own rays."""
+    has_later_chunks = any(nexrad_chunks.is_later_chunk(file.data) for file in unpacked.files)
+    if len(unpacked.files) < 2 or not has_later_chunks:
+        return
 
     def describe(file: SourceFile) -> nexrad_chunks.Chunk | RadarDataError:
         try:
-            return nexrad_chunks.describe(file.data)
+            return nexrad_chunks.describe(file.data, limit)
         except RadarDataError as error:
             return error
 
-    files = [file for file in gathered.files if nexrad_chunks.is_chunk(file.data)]
-    gathered.files = [file for file in gathered.files if not nexrad_chunks.is_chunk(file.data)]
-    sound = []
-    for file, chunk in zip(files, in_parallel(describe, files), strict=True):
+    candidates = [file for file in unpacked.files if nexrad_chunks.is_chunk(file.data)]
+    unpacked.files = [file for file in unpacked.files if not nexrad_chunks.is_chunk(file.data)]
+    files, chunks = [], []
+    for file, chunk in zip(candidates, in_parallel(describe, candidates), strict=True):
         if isinstance(chunk, RadarDataError):
-            gathered.leave_out(replace(file, optional=True), chunk)
+            unpacked.leave_out(replace(file, optional=True), chunk)
         else:
-            sound.append((chunk, file))
-    for order in _refuse_several_volumes([file.name for _, file in sound], [chunk for chunk, _ in sound]):
-        data, notes = nexrad_chunks.join({sound[i][0]: sound[i][1].data for i in order})
-        gathered.files.append(replace(sound[order[0]][1], data=data))
-        gathered.notes += notes
+            files.append(file)
+            chunks.append(chunk)
+    if files:
+        order = _one_volume([file.name for file in files], chunks)
+        data, notes = nexrad_chunks.join({chunks[i]: files[i].data for i in order})
+        unpacked.files.append(replace(files[order[0]], data=data))
+        unpacked.warnings += notes
 
 
-def _refuse_several_volumes(names: list[str], outlines: Sequence[group.AnyOutline]) -> list[list[int]]:
-    """Return what `group_volumes` does, unless that is more than one volume."""
-    if len(volumes := group.group_volumes(outlines)) < 2:
-        return volumes
+def _one_volume(names: list[str], outlines: Sequence[group.AnyOutline]) -> list[int]:
+    """Return the indices of the files in their order, or refuse them if they make several volumes."""
+    volumes = group.group_volumes(outlines)
+    if len(volumes) == 1:
+        return volumes[0]
     first, second = (_listed([names[i] for i in volume]) for volume in volumes[:2])
     difference = group.difference(*([outlines[i] for i in volume] for volume in volumes[:2]))
     raise RadarDataError(
@@ -102,7 +97,7 @@ def _listed(names: list[str]) -> str:
     return f"({', '.join(names[:4])}{more})" if len(names) > 1 else names[0]
 
 
-def _merge(parts: Sequence[tuple[xr.DataTree, Outline]], budget: GateBudget) -> xr.DataTree:
+def _merge(parts: Sequence[tuple[xr.DataTree, Outline]], limit: int) -> xr.DataTree:
     """Join the parts of one volume. The order in which they are given does not matter."""
     velocities = {cut.velocity for _, one in parts for cut in one.cuts if cut.velocity}
     best = fields.velocity_field(xr.Dataset({name: (("ray", "range"), [[0]]) for name in velocities})) or ""
@@ -117,7 +112,7 @@ def _merge(parts: Sequence[tuple[xr.DataTree, Outline]], budget: GateBudget) -> 
             data = data.assign_attrs(own | data.attrs)
             same = [one for one in found if number not in one.parts and one.cut.is_same(cut)]
             host = min(same, key=lambda one: abs(one.cut.start - cut.start), default=None)
-            if host and (both := _with_moments(host.data, data, budget)) is not None:
+            if host and (both := _with_moments(host.data, data, limit)) is not None:
                 host.data = both
                 host.parts.append(number)
             else:
@@ -147,7 +142,7 @@ def _differing_settings(attrs: Sequence[Mapping[Hashable, Any]]) -> set[Hashable
     return {key for key in names if not all(np.array_equal(one.get(key), attrs[0].get(key)) for one in attrs)}  # type: ignore[arg-type]
 
 
-def _with_moments(host: xr.Dataset, guest: xr.Dataset, budget: GateBudget) -> xr.Dataset | None:
+def _with_moments(host: xr.Dataset, guest: xr.Dataset, limit: int) -> xr.Dataset | None:
     """Add another file's moments to a sweep, by nearest ray and gate. None if they do not fit its grid."""
     along = str(host.variables["azimuth"].dims[0])
     ranges, far = host.variables["range"].values, guest.variables["range"].values
@@ -162,7 +157,7 @@ def _with_moments(host: xr.Dataset, guest: xr.Dataset, budget: GateBudget) -> xr
         return None
     moments = [len(fields.moment_fields(one)) for one in (host, guest)]
     values = host.sizes[along] * (ranges.size + more) * (moments[1] + moments[0] * bool(more))
-    budget.require(PER_VALUE * values)
+    limits.check_memory(PER_VALUE * values, limit, is_lower_bound=True)
     if more:
         ranges = np.append(ranges, ranges[-1] + step * np.arange(1, more + 1)).astype(ranges.dtype)
         host = _extend_range(host, ranges)

@@ -17,7 +17,6 @@ _FIRST_OF_CUT, _LAST_OF_CUT = (0, 3, 5), (2, 4)
 # By message: radar, millisecond, day, number in the cut, status, cut.
 _RADIALS = {31: struct.Struct(">28x4sIHH9xBB"), 1: struct.Struct(">28x0sIH4xHH2xH")}
 _DAY = 86_400
-_PEAK_PER_BYTE = 30  # once unpacked. The estimate for a whole volume comes to about 25.
 
 
 class _Radial(NamedTuple):
@@ -37,7 +36,6 @@ class Chunk:
     has_header: bool
     first: _Radial | None
     last: _Radial | None
-    peak: int  # bytes of memory that its part of the work takes
 
 
 def is_later_chunk(data: bytes) -> bool:
@@ -51,21 +49,21 @@ def is_chunk(data: bytes) -> bool:
     return is_later_chunk(data)
 
 
-def describe(data: bytes) -> Chunk:
+def describe(data: bytes, limit: int) -> Chunk:
     """Unpack a chunk to see where it belongs."""
     from core.io.formats.nexrad import reader  # the command line groups chunks without loading NumPy
 
     has_header = not is_later_chunk(data)
-    messages = reader.whole_chunks(memoryview(data)[_HEADER.size * has_header :])
-    starts, peak = reader.message_starts(messages), _PEAK_PER_BYTE * len(messages)
+    messages = reader.whole_chunks(memoryview(data)[_HEADER.size if has_header else 0 :], limit)
+    starts = reader.message_starts(messages)
     kind = 31 if starts[31] else 1
     first, last = (_radial(messages, kind, starts[kind][end]) if starts[kind] else None for end in (0, -1))
     if has_header:
         day, millisecond, radar = _HEADER.unpack_from(data)
-        return Chunk(Radar(_text(radar)), _seconds(day, millisecond), True, first, last, peak)
+        return Chunk(Radar(_text(radar)), _seconds(day, millisecond), True, first, last)
     if first is None:
         raise RadarDataError("This NEXRAD chunk holds no rays. Fetch it again.")
-    return Chunk(Radar(first.radar), first.time, False, first, last, peak)
+    return Chunk(Radar(first.radar), first.time, False, first, last)
 
 
 def volumes(chunks: Sequence[Chunk]) -> list[list[int]]:

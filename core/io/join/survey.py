@@ -1,146 +1,138 @@
-"""Sort many files into volumes, which `open_radar` or `open_upload` then opens one at a time."""
+"""Reading many files only to learn which volumes they make. `read_volume` then opens one at a time."""
 
-from contextlib import ExitStack, suppress
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
 from core.io import limits
-from core.io.detect import guarded, is_hdf5, read_file
-from core.io.hdf5 import HDF5_LOCK
 from core.io.join import Radar, nexrad_chunks
-from core.io.join.group import AnyOutline, Outline, group_inputs, outline_of
-from core.io.limits import GateBudget, Reserve
-from core.io.open import open_gathered, open_quietly, unpack_files
-from core.io.sources import Gathered, SourceFile, Sources, hdf5_probe, list_files
+from core.io.join.group import (
+    AnyOutline,
+    Outline,
+    SortedVolume,
+    group_volumes,
+    outline_of,
+    sort_into_volumes,
+)
+from core.io.open import read_file, read_volume
+from core.io.refusals import guarded
+from core.io.sources import LeftOut, Sources, Unpacked, list_files, unpack
+from core.io.sources.hdf5_probe import Hdf5Probe
 
-LeftOut = list[tuple[str, str]]  # the name of a file, and why it is not used
 
-
-class VolumeFiles(NamedTuple):
+@dataclass(frozen=True)
+class VolumeFiles:
     """One volume among the files of a survey."""
 
     files: list[Any]  # paths, or (name, content)
     time: np.datetime64 | None  # when it began
     radar: Radar
-    peak: int  # bytes of memory to read, dealias and save it
     archive: Any = None  # the input that `files` came out of, if that holds other volumes too
     tree: xr.DataTree | None = None  # if the survey was of a single file, which need not be read again
 
 
-class _Input(NamedTuple):
+@dataclass(frozen=True)
+class Survey:
+    """The volumes in the order of time, and the files that cannot be read or belong to none with velocity."""
+
+    volumes: list[VolumeFiles] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Input:
     name: str
     source: Any
-    outlines: list[AnyOutline]
-    archive: Any = None
+    outlines: dict[str, AnyOutline]
+    members: dict[str, bytes]  # of an archive that holds several volumes
 
 
-def survey(
-    sources: Sources, *, untrusted: bool = True, reserve: Reserve | None = None
-) -> tuple[list[VolumeFiles], LeftOut]:
+def survey(sources: Sources, limit: int, probe: Hdf5Probe | None = None) -> Survey:
     """Sort files into volumes. They are read one at a time, and not kept.
 
     Parameters
     ----------
     sources
         What `core.open_radar` takes, but of any number of volumes.
-    untrusted : bool
-        Try HDF5 and netCDF-4 files in a separate process first.
-    reserve : callable, optional
-        Waits for the memory to read each file: see `GateBudget`.
-
-    Returns
-    -------
-    volumes : list of VolumeFiles
-        In the order of time.
-    left_out : list of (name, reason)
-        The files that cannot be read, and those that belong to no volume with velocity.
+    limit : int
+        The bytes of memory that one volume may need.
+    probe : Hdf5Probe, optional
+        Tries each HDF5 or netCDF-4 file in another process first.
     """
-    given = [(name, Path(one) if isinstance(one, str) else one) for name, one, _ in list_files(sources)]
-    reserve = reserve and partial(_without_hdf5_lock, reserve)
-    if untrusted and len(given) > 1:  # all in one process. The files that pass are not tried again.
-        uploads = [source[1] for _, source in given if isinstance(source, tuple)]
-        hdf5_probe.survivors([bytes(data) for data in uploads if is_hdf5(bytes(data[:4096]))])
+    listed = list(list_files(sources))
+    found = Survey()
     inputs: list[_Input] = []
-    left_out, kept = [], 0
-    for name, source in given:
+    kept_bytes = 0
+    for name, source, _ in listed:
+        if isinstance(source, str):
+            source = Path(source)
         try:
-            gathered = unpack_files(source, untrusted, GateBudget(reserve))
-            if len(given) == 1 and gathered.single:
-                tree = open_gathered(gathered)
-                one = outline_of(tree)
-                return [
-                    VolumeFiles([source], _time(one.start), one.radar, gathered.budget.peak, None, tree)
-                ], []
-            found = _outlines(gathered)
-            if len(group_inputs([[outline] for _, outline in found])) == 1:
-                inputs.append(_Input(name, source, [outline for _, outline in found]))
-                continue
-            size = sum(len(file.data) for file, _ in found)
-            limits.check_unpacked_size(kept + size)
-            kept += size
-            inputs += [_Input(file.name, (file.name, file.data), [one], source) for file, one in found]
-            left_out += gathered.left_out
+            unpacked = unpack(source, limit, probe)
+            if len(listed) == 1 and unpacked.single:
+                return Survey([_single_volume(source, read_volume(unpacked, limit))])
+            outlines = read_outlines(unpacked, limit)
+            members = {}
+            if len(group_volumes(list(outlines.values()))) > 1:
+                members = {file.name: file.data for file in unpacked.files if file.name in outlines}
+                size = sum(map(len, members.values()))
+                limits.check_unpacked_size(kept_bytes + size, limit)
+                kept_bytes += size
+                found.left_out.extend(unpacked.left_out)
+            inputs.append(_Input(name, source, outlines, members))
         except RadarDataError as error:
-            left_out.append((name, str(error)))
-    volumes = []
-    for start, indices in group_inputs([one.outlines for one in inputs]):
-        members = [inputs[i] for i in indices]
-        files, outlines = [one.source for one in members], [each for one in members for each in one.outlines]
-        try:
-            if all(isinstance(one, Outline) and not one.has_velocity for one in outlines):
-                open_quietly(files, budget=GateBudget(reserve))  # its refusal says what the files hold
-        except RadarDataError as error:
-            left_out += [(one.name, str(error)) for one in members]
-            continue
-        radar = max((one.radar for one in outlines), key=lambda radar: len(radar.identifiers))
-        volumes.append(
-            VolumeFiles(files, _time(start), radar, sum(one.peak for one in outlines), members[0].archive)
-        )
-    return volumes, left_out
-
-
-def read_outlines(
-    source: Any, reserve: Reserve | None = None
-) -> tuple[list[tuple[SourceFile, AnyOutline]], LeftOut]:
-    """Return the outline of a file, or of each radar file in an archive, and what was left out."""
-    gathered = unpack_files(source, False, GateBudget(reserve))
-    return _outlines(gathered), gathered.left_out
-
-
-def _outlines(gathered: Gathered) -> list[tuple[SourceFile, AnyOutline]]:
-    found: list[tuple[SourceFile, AnyOutline]] = []
-    for file in gathered.files:
-        budget = GateBudget(gathered.budget.reserve)
-        budget.content = gathered.budget.content
-        try:
-            if nexrad_chunks.is_chunk(file.data):
-                found.append((file, nexrad_chunks.describe(file.data)))
-                continue
-            with guarded("radar"):
-                outline = outline_of(read_file(file, budget))
-            others = gathered.budget.content * (1 - 1 / len(gathered.files))  # each file counts its part
-            found.append((file, replace(outline, peak=round(budget.peak - others))))
-        except RadarDataError as error:
-            gathered.leave_out(file, error)
-    if not found:
-        raise gathered.none_readable()
+            found.left_out.append(LeftOut(name, str(error)))
+    for volume in sort_into_volumes([one.outlines for one in inputs]):
+        _add_volume(found, volume, inputs, limit, probe)
     return found
+
+
+def read_outlines(unpacked: Unpacked, limit: int) -> dict[str, AnyOutline]:
+    """Return the outline of each radar file by its name. The other files go to ``unpacked.left_out``."""
+    outlines: dict[str, AnyOutline] = {}
+    for file in unpacked.files:
+        try:
+            with guarded("radar"):
+                if nexrad_chunks.is_chunk(file.data):
+                    outlines[file.name] = nexrad_chunks.describe(file.data, limit)
+                else:
+                    outlines[file.name] = outline_of(read_file(file, limit))
+        except RadarDataError as error:
+            unpacked.leave_out(file, error)
+    if not outlines:
+        raise unpacked.none_readable()
+    return outlines
+
+
+def _single_volume(source: Any, tree: xr.DataTree) -> VolumeFiles:
+    outline = outline_of(tree)
+    return VolumeFiles([source], _time(outline.start), outline.radar, tree=tree)
+
+
+def _add_volume(
+    found: Survey, volume: SortedVolume, inputs: list[_Input], limit: int, probe: Hdf5Probe | None
+) -> None:
+    """Add a volume to the survey or, if it has no velocity, leave its files out."""
+    names: list[str] = []
+    files: list[Any] = []
+    for part in volume.parts:
+        given = inputs[part.input]
+        names += part.members or [given.name]
+        files += [(name, given.members[name]) for name in part.members] or [given.source]
+    if all(isinstance(outline, Outline) and not outline.has_velocity for outline in volume.outlines):
+        try:
+            read_volume(unpack(files, limit, probe), limit)  # its refusal says what the files hold
+        except RadarDataError as error:
+            found.left_out.extend(LeftOut(name, str(error)) for name in names)
+            return
+    radar = max((outline.radar for outline in volume.outlines), key=lambda radar: len(radar.identifiers))
+    first = volume.parts[0]
+    archive = inputs[first.input].source if first.members else None
+    found.volumes.append(VolumeFiles(files, _time(volume.start), radar, archive))
 
 
 def _time(seconds: float) -> np.datetime64 | None:
     return np.datetime64(int(seconds), "s") if seconds > 0 else None
-
-
-def _without_hdf5_lock(reserve: Reserve, size: int, complete: bool) -> None:
-    """Wait for memory without the HDF5 lock: the threads that will free memory may need that lock."""
-    with ExitStack() as afterward:
-        with suppress(RuntimeError):  # this thread does not hold it
-            HDF5_LOCK.release()
-            afterward.callback(HDF5_LOCK.acquire)
-        reserve(size, complete)

@@ -115,7 +115,7 @@ class JobOutcome:
 
 
 Task = Sequence[Job]  # what one process does at a time: one job, or consecutive volumes of a series
-Work = Callable[[Task, limits.Reserve | None], list[JobOutcome]]
+Work = Callable[[Task, object], list[JobOutcome]]
 
 
 def failures(task: Task, message: str) -> list[JobOutcome]:
@@ -149,6 +149,7 @@ def _members(part: VolumePart) -> list[tuple[str, bytes]]:
 @lru_cache(maxsize=1)
 def _unpacked(archive: Path, *state: int) -> dict[str, bytes]:
     """The last archive is kept, since the next job is most likely another of its volumes."""
-    from core.io.sources import gather
+    from core.io.memory import free_memory
+    from core.io.sources import unpack
 
-    return {file.name: file.data for file in gather(archive).files}
+    return {file.name: file.data for file in unpack(archive, free_memory()).files}

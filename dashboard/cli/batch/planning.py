@@ -10,13 +10,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import count, filterfalse, pairwise
+from itertools import count, pairwise
 from pathlib import Path
 
 from core.errors import RadarDataError
-from core.io.file_names import is_clutter, is_zarr_marker, stem_of
-from core.io.join.group import AnyOutline, Outline, group_inputs, group_radars
-from core.io.save import FORMATS
+from core.io.file_names import files_in, real_path, stem_of
+from core.io.join.group import AnyOutline, Outline, group_radars, sort_into_volumes
+from core.writers import FORMATS
 from dashboard.cli.batch import NEIGHBOURS, Batch, Job, JobOutcome, Status, Task, VolumePart
 from dashboard.cli.batch.receipts import path_digest, receipt_in
 
@@ -33,14 +33,16 @@ def plan(inputs: Iterable[str | os.PathLike[str]], batch: Batch) -> list[Job]:
     """
     sources: dict[str, Path] = {}
     for source in (source for typed in inputs for source in _files(typed, batch.folder)):
-        sources.setdefault(_key(source), source)
+        sources.setdefault(real_path(source), source)
     if not sources:
         raise RadarDataError("There are no files in the folders given. Name radar files, or their folder.")
     _make_folder(batch.folder)
-    names, reports = Counter(source.name for source in sources.values()), set(map(_key, batch.reports))
+    names, reports = Counter(source.name for source in sources.values()), set(map(real_path, batch.reports))
 
     def is_output(key: str, source: Path) -> bool:
-        receipt = _ENDING in source.name and _key(batch.folder / source.name) == key and receipt_in(source)
+        receipt = (
+            _ENDING in source.name and real_path(batch.folder / source.name) == key and receipt_in(source)
+        )
         is_result = receipt and (receipt.is_joined or names[receipt.name] > (receipt.name == source.name))
         return bool(is_result) or key in reports
 
@@ -50,8 +52,8 @@ def plan(inputs: Iterable[str | os.PathLike[str]], batch: Batch) -> list[Job]:
 def jobs_for(volumes: Mapping[Path, Sequence[VolumePart]], batch: Batch) -> list[Job]:
     """Return a job for each input or joined volume. No result gets the name of another, or of an input."""
     paths = [*volumes, *(part.path for parts in volumes.values() for part in parts)]
-    keys = set(map(_key, paths))
-    taken = {_comparable(path.name) for path in paths if _key(batch.folder / path.name) in keys}
+    keys = set(map(real_path, paths))
+    taken = {_comparable(path.name) for path in paths if real_path(batch.folder / path.name) in keys}
     jobs = []
     for source, parts in volumes.items():
         plain, tagged = (batch.folder / name for name in _result_names(source, batch.options.format))
@@ -63,10 +65,6 @@ def jobs_for(volumes: Mapping[Path, Sequence[VolumePart]], batch: Batch) -> list
 def _comparable(name: str) -> str:
     """Compare names as Windows and macOS do, since results are often copied there."""
     return unicodedata.normalize("NFC", name).casefold()
-
-
-def _key(path: Path) -> str:
-    return os.path.normcase(os.path.realpath(path))
 
 
 def _absolute(typed: str | os.PathLike[str]) -> Path:
@@ -91,22 +89,8 @@ def _files(typed: str | os.PathLike[str], output: Path) -> Iterator[Path]:
     for path in map(_absolute, sorted(matches) or [os.fspath(typed)]):
         if not os.path.isdir(path):
             yield path
-        elif not (matches and _key(path) == _key(output)):
-            yield from _within(path, output)
-
-
-def _within(top: Path, output: Path) -> Iterator[Path]:
-    """Linked folders are searched too, each one once."""
-    unreadable: list[OSError] = []
-    seen = {_key(output)} - {_key(top)}
-    for parent, folders, names in os.walk(top, onerror=unreadable.append, followlinks=True):
-        markers = sorted(filter(is_zarr_marker, names))[:1]  # a store is refused once, not chunk by chunk
-        if _key(Path(parent)) in seen:
-            folders[:], names, markers = [], [], []
-        seen.add(_key(Path(parent)))
-        folders[:] = sorted(name for name in folders if not markers and not is_clutter(name))
-        yield from (Path(parent, name) for name in markers or sorted(filterfalse(is_clutter, names)))
-    yield from (Path(error.filename) for error in unreadable)  # each fails as a job, so that it is seen
+        elif not (matches and real_path(path) == real_path(output)):
+            yield from files_in(path, without=output)
 
 
 def _make_folder(folder: Path) -> None:
@@ -134,9 +118,9 @@ def regroup(
 def belong_together(outcomes: Iterable[JobOutcome]) -> list[Path]:
     """Return the first inputs that were dealiased one by one, though they make one volume."""
     done = [outcome for outcome in outcomes if outcome.outlines]
-    for _, members in group_inputs([[outline for _, outline in outcome.outlines] for outcome in done]):
-        if len({outline for i in members for _, outline in done[i].outlines}) > 1:  # not copies of one file
-            return sorted(done[i].source for i in members)
+    for volume in sort_into_volumes([dict(outcome.outlines) for outcome in done]):
+        if len(set(volume.outlines)) > 1:  # not copies of one file
+            return sorted(done[part.input].source for part in volume.parts)
     return []
 
 
@@ -165,33 +149,22 @@ def _volumes(
     jobs: Sequence[Job], surveys: dict[Path, JobOutcome], unread: list[JobOutcome]
 ) -> dict[Path, list[VolumePart]]:
     """Return each volume's name and parts, in the order of time. Bad members of archives go to `unread`."""
-    pieces: list[tuple[VolumePart, list[AnyOutline]]] = []
-    for survey in (surveys[job.source] for job in jobs):
-        if len(group_inputs([[outline] for _, outline in survey.outlines])) == 1:
-            pieces.append((VolumePart(survey.source), [outline for _, outline in survey.outlines]))
-        else:  # an archive of several volumes
-            pieces += [(VolumePart(survey.source, (name,)), [outline]) for name, outline in survey.outlines]
-            unread += [JobOutcome(survey.source, Status.FAILED, warning) for warning in survey.warnings]
+    inputs = [surveys[job.source] for job in jobs]
+    found = sort_into_volumes([dict(survey.outlines) for survey in inputs])
+    split_archives = {part.input for volume in found for part in volume.parts if part.members}
+    for survey in (inputs[i] for i in sorted(split_archives)):
+        unread += [JobOutcome(survey.source, Status.FAILED, warning) for warning in survey.warnings]
     volumes: dict[Path, list[VolumePart]] = {}
-    for start, members in group_inputs([outlines for _, outlines in pieces]):
-        parts = _by_path(pieces[i][0] for i in members)
+    for volume in found:
+        parts = sorted(VolumePart(inputs[part.input].source, part.members) for part in volume.parts)
         if len(parts) == 1 and not parts[0].members:
             volumes[parts[0].path] = []
         else:
-            radar = next(
-                (outline.radar.name for i in members for outline in pieces[i][1] if outline.radar.name), ""
-            )
-            place, name = _common_folder(parts), _volume_name(radar, start, parts[0].path)
+            radar = next((outline.radar.name for outline in volume.outlines if outline.radar.name), "")
+            place, name = _common_folder(parts), _volume_name(radar, volume.start, parts[0].path)
             names = (place / f"{name}{f'_{n}' * (n > 1)}" for n in count(1))
             volumes[next(path for path in names if path not in volumes and path not in surveys)] = parts
     return volumes
-
-
-def _by_path(parts: Iterable[VolumePart]) -> list[VolumePart]:
-    members: dict[Path, tuple[str, ...]] = {}
-    for part in parts:
-        members[part.path] = members.get(part.path, ()) + part.members
-    return sorted(VolumePart(*pair) for pair in members.items())
 
 
 def _common_folder(parts: Sequence[VolumePart]) -> Path:

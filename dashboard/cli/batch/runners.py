@@ -79,7 +79,7 @@ def run_locally(work: Work, tasks: Iterable[Task], at_once: int | None = None) -
 
     Once a worker has read a volume's headers, it waits until that volume fits beside those at work.
     """
-    waiting, free = deque(tasks), memory.shared_memory()
+    waiting, free = deque(tasks), memory.available_memory()
     count = min(at_once or usual_count(free), len(waiting), MOST_WORKERS) if len(waiting) > 1 else 1
     busy: list[_Worker] = []
     idle: list[_Worker] = []
@@ -106,7 +106,7 @@ def run_locally(work: Work, tasks: Iterable[Task], at_once: int | None = None) -
 
 def usual_count(free: int) -> int:
     """Return a worker for each core, as long as they leave half of the free memory to the volumes."""
-    return max(min(memory.cores(), free // (2 * WORKER_BYTES)), 1)
+    return max(min(os.cpu_count() or 1, free // (2 * WORKER_BYTES)), 1)
 
 
 def _grant(requests: deque[tuple[_Worker, int]], busy: list[_Worker], free: int) -> None:

@@ -19,7 +19,8 @@ from typing import TYPE_CHECKING
 import core
 from core.errors import RadarDataError
 from core.io import atomic
-from core.io.limits import GateBudget, Reserve
+from core.io.memory import free_memory
+from core.io.sources import unpack
 from core.writers import encode
 from dashboard.cli import report
 from dashboard.cli.batch import (
@@ -42,20 +43,20 @@ _KEYWORDS = ("method", "nyquist", "field", "wind", "dual_prf", "keep")  # of cor
 _WARNINGS = ("ringfold_warnings", "ringfold_dealias_warnings")
 
 
-def survey(task: Task, reserve: Reserve | None = None) -> list[JobOutcome]:
+def survey(task: Task, reserve: object = None) -> list[JobOutcome]:
     """Read one input, only to learn its radar and its time."""
     from core.io.join.survey import read_outlines
 
     source, outcomes = task[0].source, list[JobOutcome]()
     with _failing(task, outcomes), open_input(source):
-        found, left_out = read_outlines(source, reserve=reserve)
-        warnings = tuple(f"{name} was left out. {reason}" for name, reason in left_out)
-        outlines = tuple((file.name, outline) for file, outline in found)
+        unpacked = unpack(source, free_memory())
+        outlines = tuple(read_outlines(unpacked, free_memory()).items())
+        warnings = tuple(f"{name} was left out. {reason}" for name, reason in unpacked.left_out)
         outcomes.append(JobOutcome(source, Status.DONE, "", None, warnings, outlines))
     return outcomes
 
 
-def dealias(task: Task, reserve: Reserve | None = None) -> list[JobOutcome]:
+def dealias(task: Task, reserve: object = None) -> list[JobOutcome]:
     """Dealias and save the volumes that are not done yet. Whatever goes wrong goes into their outcomes."""
     outcomes: list[JobOutcome] = []
     due: dict[Path, Receipt] = {}
@@ -75,7 +76,7 @@ def dealias(task: Task, reserve: Reserve | None = None) -> list[JobOutcome]:
 
 
 def _dealias_until_failure(
-    task: Task, due: dict[Path, Receipt], outcomes: list[JobOutcome], reserve: Reserve | None
+    task: Task, due: dict[Path, Receipt], outcomes: list[JobOutcome], reserve: object
 ) -> Task:
     """Move jobs from `due` to `outcomes`. If a volume stops the series, return the task without it."""
     options, latest = task[0].batch.options, task[0]
@@ -135,16 +136,16 @@ def _load_method(method: str) -> None:
         threading.Thread(target=compile_ahead, daemon=True).start()
 
 
-def _opened(sources: list[Source], reserve: Reserve | None) -> xr.DataTree:
-    from core.io.open import open_quietly
+def _opened(sources: list[Source], reserve: object) -> xr.DataTree:
+    from core.io.open import read_volume
 
-    return open_quietly(sources if len(sources) > 1 else sources[0], budget=GateBudget(reserve))
+    return read_volume(unpack(sources if len(sources) > 1 else sources[0], free_memory()), free_memory())
 
 
-def _read(job: Job, reserve: Reserve | None) -> tuple[xr.DataTree, JobOutcome]:
+def _read(job: Job, reserve: object) -> tuple[xr.DataTree, JobOutcome]:
     """Return the volume, and as much of the outcome as reading gives."""
     from core.io.join.group import outline_of
-    from core.io.site import disagreement, with_site
+    from core.sweep.site import disagreement, with_site
 
     tree, site = _opened(job.sources(), reserve), job.batch.options.site
     warnings, outlines = disagreement(tree, site) if site else (), ((job.source.name, outline_of(tree)),)

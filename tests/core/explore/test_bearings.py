@@ -4,8 +4,8 @@ from xradar.georeference import antenna_to_cartesian
 
 from core.explore import coastlines as shores
 from core.explore.bearings import bearings_of, gate_reading, on_map, range_rings
-from core.io.site import with_site
 from core.sweep.geometry import Geometry
+from core.sweep.site import with_site
 from tests.core.volumes import AZIMUTH, sweep_of, volume_of, wind
 
 KEY_WEST, LUBBOCK, FIJI = (24.6, -81.7, 3.0), (33.654, -101.814, 1029.0), (-16.8, 179.9, 0.0)

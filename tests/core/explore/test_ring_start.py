@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import core
-from core.explore.ring import ring_profiles, telling_ring
+from core.explore.ring import example_ring, ring_profiles
 from core.names import PRF_SHIFT, Flag
 from tests.core.volumes import block, first_ring, flag, sweep_of, volume_of, wind
 
@@ -78,17 +78,17 @@ def test_a_dual_prf_repair_is_no_fold_and_no_start():
     assert set(ring.folds[:50]) == {1}
 
 
-def test_the_telling_ring_is_not_in_the_clutter_near_the_radar():
+def test_the_example_ring_is_not_in_the_clutter_near_the_radar():
     final = wind()
     final[:, :6] = wind(43)[:, :6] + np.random.default_rng(0).normal(0, 5, (360, 6))
     final[:60, 6:] = np.nan
-    assert telling_ring(sweep_of(final)) >= 8
+    assert example_ring(sweep_of(final)) >= 8
 
 
 @pytest.mark.parametrize("name", ["KTLX19990503", "KCRP20170826", "Z_RADR_I_Z9577_20190809"])
 def test_a_real_storm_opens_on_the_papers_picture(real_file, name):
     sweep, stages = dealiased(core.open_radar(real_file(name).read_bytes()))
-    ring = ring_profiles(sweep, stages, telling_ring(sweep))
+    ring = ring_profiles(sweep, stages, example_ring(sweep))
     assert ring.range_km > 20
     assert ring.goes_round
     assert ring.n == ring.n_formula != 0

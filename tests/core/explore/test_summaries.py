@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import core
-from core.explore.ring import harmonic_fit, ring_profiles, telling_ring
+from core.explore.ring import example_ring, harmonic_fit, ring_profiles
 from core.explore.summary import fold_difference, sweep_summary
 from core.names import Flag
 from tests.core.volumes import AZIMUTH, block, first_ring, flag, sweep_of, volume_of, wind
@@ -56,14 +56,14 @@ def test_no_wave_is_fitted_to_a_scrap_of_a_ring():
 
 def test_specks_far_out_do_not_draw_the_example_ring_out_of_the_echo():
     final = np.where(block(..., slice(2)) | block(slice(35), 59), wind(), np.nan)
-    assert telling_ring(sweep_of(final)) < 2
+    assert example_ring(sweep_of(final)) < 2
 
 
-def test_the_telling_ring_is_full_and_folded():
+def test_the_example_ring_is_full_and_folded():
     final = np.where(block(..., slice(0, 20)), wind(10), wind())
     final[:200, 30:] = np.nan
-    assert 20 <= telling_ring(sweep_of(final)) < 30
-    assert 20 <= telling_ring(flag(sweep_of(final), ..., Flag.DOUBTFUL)) < 30
+    assert 20 <= example_ring(sweep_of(final)) < 30
+    assert 20 <= example_ring(flag(sweep_of(final), ..., Flag.DOUBTFUL)) < 30
 
 
 def test_a_clean_sweep_in_numbers():

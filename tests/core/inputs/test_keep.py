@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import core
-from core.api import saved_options
 from core.inputs.gate_filter import as_text, parse
+from core.inputs.options import saved_options
 from tests.core import winds
 
 TRUTH = winds.uniform(28)

@@ -66,8 +66,10 @@ def test_a_file_that_was_replaced_lends_nothing(tmp_path):
 
 def test_the_file_is_read_once_and_no_thread_changes_the_warning_filters(tmp_path, monkeypatch):
     (path := tmp_path / "volume").write_bytes(MAKERS["nexrad"]())
-    sweep, read, paths = with_xradar("nexradlevel2", path), core.io.open.open_quietly, []
-    monkeypatch.setattr("core.io.xradar_source.open_quietly", lambda path: paths.append(path) or read(path))
+    sweep, read, paths = with_xradar("nexradlevel2", path), core.io.sources.unpack, []
+    monkeypatch.setattr(
+        "core.io.xradar_source.unpack", lambda path, limit: paths.append(path) or read(path, limit)
+    )
     core.dealias(sweep)
     filters = list(warnings.filters)
     with ThreadPoolExecutor(4) as pool:
@@ -81,8 +83,8 @@ def test_an_upload_cannot_make_us_read_a_file_of_the_servers(tmp_path, monkeypat
     (path := tmp_path / "volume").write_bytes(MAKERS["nexrad"]())
     calm = core.uniform_wind(speed=5, direction=0, nyquist=40)
     calm["sweep_0"]["VRADH"].attrs |= {"source": str(path), "group": "sweep_0", "units": "meters per seconds"}
-    tree = core.io.open.open_upload(core.writers.to_bytes(calm, "cfradial1"))
-    monkeypatch.setattr("core.io.xradar_source.open_quietly", lambda *_: pytest.fail("a file was read"))
+    tree = core.open_radar(core.writers.to_bytes(calm, "cfradial1"))
+    monkeypatch.setattr("core.io.xradar_source.unpack", lambda *_: pytest.fail("a file was read"))
     tree.attrs.clear()
     assert "VRADDH" in core.dealias(tree)["sweep_0"]
 

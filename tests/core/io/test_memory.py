@@ -1,5 +1,6 @@
 """The memory that a job needs is known from the headers, and what cannot fit is refused at once."""
 
+import gzip
 import io
 import re
 import subprocess
@@ -8,11 +9,10 @@ import tracemalloc
 
 import h5py
 import pytest
+from dask.utils import parse_bytes
 
 import core
-from core.io import building, limits, memory
-from core.io.memory import parse_size
-from core.io.open import open_quietly
+from core.io import building, memory
 from tests.core.io.join.parts import file_of, scan, small, sweep_files, zip_of
 from tests.core.io.made import MAKERS
 from tests.core.io.made.other_programs import odim
@@ -40,22 +40,12 @@ def unwritten(sweeps=11, side=7000):
 
 
 def needed(source):
-    """Return the estimate, and stop the reading as soon as it is known."""
-
-    def stop(size, complete):
-        sizes.append(size)
-        if complete:
-            raise limits.TooLargeError
-
-    sizes = []
-    with pytest.raises(limits.TooLargeError):
-        open_quietly(source, budget=limits.GateBudget(stop))
-    return sizes[-1]
+    return memory.estimate(memory.sweep_shapes(core.open_radar(source)))
 
 
 def figures(refusal):
-    found = re.search(r"needs (?:about|at least) (.+) of memory, and only (.+) is available", str(refusal))
-    return [parse_size(size) for size in found.groups()]
+    found = re.search(r"needs (?:about|at least) (.+) of memory, and the limit is (.+?B)", str(refusal))
+    return [parse_bytes(size) for size in found.groups()]
 
 
 @pytest.mark.slow
@@ -89,7 +79,9 @@ def test_it_is_counted_and_refused_without_making_an_array(monkeypatch):
     try:
         with pytest.raises(core.RadarDataError) as refusal:
             core.open_radar(data)
-        assert figures(refusal.value) == pytest.approx([needed(data), 8 * 10**9], rel=0.01)
+        assert figures(refusal.value) == pytest.approx(
+            [memory.estimate([(7000, 7000, 1)] * 11), 8e9], rel=0.01
+        )
         assert tracemalloc.get_traced_memory()[1] < 10 * 10**6
     finally:
         tracemalloc.stop()
@@ -97,7 +89,7 @@ def test_it_is_counted_and_refused_without_making_an_array(monkeypatch):
 
 def test_where_not_even_one_array_fits_the_figure_is_a_lower_bound(monkeypatch):
     data = unwritten()
-    need = needed(data)
+    need = memory.estimate([(7000, 7000, 1)] * 11)
     monkeypatch.setattr(memory, "free_memory", lambda: 500 * 10**6)
     with pytest.raises(core.RadarDataError, match="needs at least") as refusal:
         core.open_radar(data)
@@ -108,22 +100,40 @@ def test_where_not_even_one_array_fits_the_figure_is_a_lower_bound(monkeypatch):
 @pytest.mark.parametrize("kind", EVERY_KIND)
 def test_every_format_is_counted_before_its_sweeps_are_made(monkeypatch, kind):
     source = EVERY_KIND[kind]()
-    of_the_tree = memory.needed(core.open_radar(source))
+    of_the_tree = needed(source)
     if kind not in ("several files", "an archive"):  # there each file is counted before its own sweeps
         monkeypatch.setattr(building, "sweep", lambda *_, **__: pytest.fail("a sweep was made"))
-    assert 0.95 * of_the_tree <= needed(source) < 2 * of_the_tree + 10**6
-    monkeypatch.setattr(limits, "_ALWAYS_FITS", 0)
     monkeypatch.setattr(memory, "free_memory", lambda: of_the_tree // 2)
-    with pytest.raises(core.RadarDataError, match=r"needs .* and only .* is available"):
+    with pytest.raises(core.RadarDataError, match=r"needs .* and the limit is"):
         core.open_radar(source)
 
 
 def test_files_that_fit_one_by_one_are_refused_together(monkeypatch):
-    one = unwritten(1, 2000)
-    monkeypatch.setattr(memory, "free_memory", lambda: 10**9)
-    assert needed(one) < 10**9
-    with pytest.raises(core.RadarDataError, match=r"only 1\.0 GB is available"):
-        core.open_radar([one + bytes(padding) for padding in range(12)])
+    files = list(sweep_files().values())
+    limit = 2 * needed(files[0])
+    monkeypatch.setattr(memory, "free_memory", lambda: limit)
+    core.open_radar(files[:2])
+    with pytest.raises(core.RadarDataError, match="the limit is"):
+        core.open_radar(files)
+
+
+def test_a_bomb_is_refused_at_the_limit_on_memory(monkeypatch):
+    monkeypatch.setattr(memory, "free_memory", lambda: 50 * 10**6)
+    with pytest.raises(core.RadarDataError, match="the limit is 50 MB"):
+        core.open_radar(gzip.compress(bytes(10**7)) * 90)
+
+
+@pytest.mark.parametrize(
+    "step", ["core.io.sources.decompress", "core.io.building.sweep", "core.io.open.checked"]
+)
+def test_running_out_of_memory_is_a_clear_error(monkeypatch, step):
+    def fail(*_, **__):
+        raise MemoryError
+
+    data = odim()
+    monkeypatch.setattr(step, fail)
+    with pytest.raises(core.RadarDataError, match="not enough memory"):
+        core.open_radar(data)
 
 
 @pytest.mark.parametrize("format", WRITTEN)
@@ -157,16 +167,3 @@ def test_a_containers_limits_count(tmp_path, monkeypatch, controllers, files):
     monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     assert (memory.total_memory(), memory.free_memory()) == (900, 500)
-
-
-@pytest.mark.parametrize(
-    "typed", ["1.5GB", "1,5 gb", "1500M", " 1500 MB ", "１．５Ｇ", "1.5 Go", "1.397 GiB"]
-)
-def test_sizes_as_people_type_them(typed):
-    assert parse_size(typed) == pytest.approx(1.5e9, rel=1e-3)
-
-
-@pytest.mark.parametrize("typed", ["2", "0GB", "-2GB", "1,500 MB", "lots", "2 GB 3"])
-def test_sizes_that_are_unclear(typed):
-    with pytest.raises(core.RadarDataError, match="Type it as"):
-        parse_size(typed)

@@ -8,7 +8,6 @@ import core
 from core.io import building
 from core.io import standardize as standardising
 from core.io.formats.cfradial import reader
-from core.io.limits import GateBudget
 from tests.core.io.made import cfradial, rainbow, scene
 
 
@@ -119,7 +118,7 @@ def test_a_rescaled_velocity_loses_its_packing():
 
 def test_a_part_without_velocity_is_refused_only_when_checked():
     part = standardising.standard_part(
-        reader.read_cfradial1(cfradial.sweep(name="DBZ", units="dBZ"), GateBudget()), "test", []
+        reader.read_cfradial1(cfradial.sweep(name="DBZ", units="dBZ"), 10**9), "test", []
     )
     assert part["sweep_0/DBZ"].dims == ("azimuth", "range")
     with pytest.raises(core.RadarDataError, match="no radial velocity"):

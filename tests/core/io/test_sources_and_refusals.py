@@ -55,6 +55,7 @@ PACKERS = {
     "bzip2 in zip": lambda data: zipped({"a.bz2": bz2.compress(data)}),
     "several bzip2 streams": lambda data: bz2.compress(data[:999]) + bz2.compress(data[999:]),
     "padded gzip": lambda data: gzip.compress(data) + bytes(100),
+    "gzip with other bytes after it": lambda data: gzip.compress(data) + b"\r\nEOF",
     "bytearray": bytearray,
     "memoryview": memoryview,
     "pipe": Pipe,
@@ -241,7 +242,7 @@ def test_each_limit_holds(limit, value, make, monkeypatch):
 @pytest.mark.parametrize("make", [lambda: gzip.compress(DATA), lambda: bz2.compress(DATA), nexrad.new])
 def test_a_large_file_is_counted_first_and_then_read_whole(make, monkeypatch):
     wanted = core.open_radar(make())
-    monkeypatch.setattr(limits, "_KEPT_ON_TRUST", 1000)
+    monkeypatch.setattr(limits, "_UNPACKED_AT_ONCE", 1000)
     xr.testing.assert_identical(core.open_radar(make()), wanted)
 
 

@@ -1,17 +1,25 @@
 """A visitor's file may not crash or hang the process that reads it."""
 
 import gzip
+import os
 import struct
 import subprocess
-from contextlib import suppress
+import sys
+import time
 
 import pytest
 import xarray as xr
 
 import core
-from core.io.open import open_upload
-from core.io.sources import hdf5_probe
+from core.io.join.survey import survey
+from core.io.open import read_volume
+from core.io.sources import hdf5_probe, unpack
 from tests.core.io.made import cfradial, gamic, nexrad
+
+
+def open_upload(data):
+    with hdf5_probe.Hdf5Probe() as probe:
+        return read_volume(unpack(data, 10**9, probe), 10**9)
 
 
 @pytest.mark.slow
@@ -20,35 +28,38 @@ def test_an_upload_gives_what_open_radar_gives(make):
     xr.testing.assert_identical(open_upload(gzip.compress(make())), core.open_radar(make()))
 
 
+def stand_in(data):
+    """Fails as the HDF5 library does."""
+    if data.endswith(b"crash"):
+        os.abort()
+    if data.endswith(b"hang"):
+        time.sleep(600)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("fate", ["import os; os.abort()", "import time; time.sleep(60)"])
-def test_a_file_that_kills_or_hangs_the_library_is_refused(fate, tmp_path, monkeypatch):
-    (tmp_path / "h5py.py").write_text(fate)
+@pytest.mark.parametrize("fate", [b"crash", b"hang"])
+def test_a_file_that_kills_or_hangs_the_library_fails_alone(fate, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)  # for a core dump
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    monkeypatch.setattr(hdf5_probe, "TIME_LIMIT", 2)
-    monkeypatch.setattr(hdf5_probe, "_sound", set())
-    with pytest.raises(core.RadarDataError, match="cannot get through it"):
-        open_upload(gamic.volume())
+    monkeypatch.setattr(hdf5_probe, "_read_headers", stand_in)
+    monkeypatch.setattr(hdf5_probe, "TIME_LIMIT", 15)
+    files = [("bad", gamic.volume() + fate), ("good", gamic.volume() + b"sound " + fate + b"?")]
+    with hdf5_probe.Hdf5Probe() as probe:
+        found = survey(files, 10**9, probe)
+    assert [volume.files for volume in found.volumes] == [files[1:]]
+    assert found.left_out[0].name == "bad" and "cannot get through it" in found.left_out[0].reason
+    assert capfd.readouterr().err == ""
 
 
 @pytest.mark.slow
-def test_the_time_limit_holds_where_sending_blocks_and_a_kill_looks_like_an_error(tmp_path, monkeypatch):
-    class AsOnWindows(subprocess.Popen):
-        def communicate(self, input=None, timeout=None):
-            with suppress(BrokenPipeError), self.stdin:
-                self.stdin.write(input)
-            with self.stdout:
-                output = self.stdout.read()
-            self.returncode = 1 if self.wait() else 0
-            return output, None
-
-    hang = "import time\ndef File(file, mode): file.read(1) == b'!' and time.sleep(60)"
-    (tmp_path / "h5py.py").write_text(hang)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    monkeypatch.setattr(subprocess, "Popen", AsOnWindows)
-    monkeypatch.setattr(hdf5_probe, "TIME_LIMIT", 2)
-    assert hdf5_probe.survivors([first * 10**6 for first in (b"a", b"!", b"b")]) == [True, False, True]
+def test_the_probe_does_not_run_the_users_script_again(tmp_path):
+    (tmp_path / "volume.h5").write_bytes(gamic.volume())
+    (tmp_path / "script.py").write_text(
+        "from core.io.sources.hdf5_probe import Hdf5Probe\n"
+        "with Hdf5Probe() as probe: probe.check(open('volume.h5', 'rb').read())\n"
+        "print('ran')"
+    )
+    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("ran\n", "")
 
 
 def test_an_ordinary_fault_keeps_its_own_message():

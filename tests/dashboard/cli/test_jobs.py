@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import core
-from core.io.save import FORMATS, format_of
+from core.writers import FORMATS, format_of
 from dashboard.cli.batch import Batch, ResultOptions, work
 from dashboard.cli.batch.planning import plan
 

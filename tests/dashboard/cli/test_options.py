@@ -9,7 +9,7 @@ import pytest
 
 import core
 from core.io import limits
-from core.io.site import site_of
+from core.sweep.site import site_of
 from dashboard.cli import main
 from dashboard.cli.batch import ResultOptions, receipts, runners
 from tests.core.io.made import nexrad

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import core
-from core.io.site import site_of
+from core.sweep.site import site_of
 from core.writers import to_bytes
 from dashboard.state import files
 from tests.dashboard import series, volumes

@@ -13,14 +13,13 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io import building, moving_platform, plausibility, refusals, site
+from core.io import building, limits, moving_platform, plausibility, refusals
 from core.io.formats.cfradial.netcdf_reader import Group, numbers, opened
 from core.io.layout import DIRECTION, LAYOUT, RAY, SITE, VERSION, restored_volume
-from core.io.limits import GateBudget
 from core.io.moving_platform import ROOT_VALUE, TRACK, georeferenced
-from core.io.standardize import WARNINGS, add_warnings
-from core.names import NYQUIST
-from core.sweep import fields
+from core.io.standardize import add_warnings
+from core.names import NYQUIST, READING_WARNINGS
+from core.sweep import fields, site
 from core.sweep.angles import VERTICAL_ABOVE
 from core.sweep.tree import is_rhi, range_in_metres
 
@@ -41,19 +40,19 @@ _GATES_VARY = (
 _SECONDS = {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
-def read_cfradial1(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read_cfradial1(data: bytes, limit: int) -> xr.DataTree:
     """Read a CfRadial 1 file, in netCDF-4 or classic form."""
     with opened(data) as file:
         _check_layout(file)
         spans = _spans(file)
         gate, gates = file.variables["range"].dims[-1], file.variables["range"].shape[-1]
         moments = sum(v.dims[1:] == (gate,) or v.dims == (_POINTS,) for v in file.variables.values())
-        budget.reserve_sweeps((span.stop - span.start, gates, moments) for span in spans.values())
+        limits.check_sweeps(((span.stop - span.start, gates, moments) for span in spans.values()), limit)
         table = file.decoded()
     table |= _values_by_sweep(table)
     root = _root(file.attrs, table)
     if file.cut_short:
-        root.attrs[WARNINGS] = refusals.truncated(len(spans))
+        root.attrs[READING_WARNINGS] = refusals.truncated(len(spans))
     varying = all(name in table for name in _GEOMETRY) and any(np.ptp(table[n].values) > 0 for n in _GEOMETRY)
     ray, sweeps = table["azimuth"].dims[0], []
     along = {ray, "sweep", _POINTS, gate}
@@ -152,7 +151,7 @@ def _own_range(parts: Mapping[str, xr.Variable]) -> xr.Variable:
     return xr.Variable(parts["range"].dims, ranges.astype(np.float32), {"units": "meters"})
 
 
-def read_cfradial2(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read_cfradial2(data: bytes, limit: int) -> xr.DataTree:
     """Read a CfRadial 2 file, or a radar DataTree that xarray wrote."""
     with opened(data) as file:
         top = _variables(file, _OF_ROOT)
@@ -161,7 +160,7 @@ def read_cfradial2(data: bytes, budget: GateBudget) -> xr.DataTree:
         shapes: list[Any] = [
             [v.shape for v in group.variables.values() if v.ndim == 2] for group in groups.values()
         ]
-        budget.reserve_sweeps((*max(one, key=np.prod, default=(0, 0)), len(one)) for one in shapes)
+        limits.check_sweeps(((*max(one, key=np.prod, default=(0, 0)), len(one)) for one in shapes), limit)
         found = {name: _variables(group, _OF_SWEEP) for name, group in groups.items()}
     for name, angle in zip(listed, np.ravel(top.get("sweep_fixed_angle", [])), strict=False):
         if name in found and "fixed_angle" not in found[name]:

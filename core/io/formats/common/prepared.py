@@ -12,11 +12,10 @@ import xarray as xr
 from core.errors import RadarDataError
 from core.io.layout import DIRECTION, LAYOUT, RAY, SITE, UNSIGNED_OFFSET, VERSION, check_version
 from core.io.moving_platform import ROOT_VALUE, TRACK
-from core.io.site import UNKNOWN, median
-from core.io.standardize import WARNINGS
-from core.names import NYQUIST, RESULT_FORMAT_VERSION
+from core.names import NYQUIST, READING_WARNINGS, RESULT_FORMAT_VERSION
 from core.sweep.fields import velocity_fields
 from core.sweep.no_data import ensure_decoded
+from core.sweep.site import UNKNOWN, median
 from core.sweep.tree import is_rhi, range_in_metres, sweep_names
 
 NO_TIME = np.datetime64(0, "us")  # a placeholder where the data has no time, since every format needs one
@@ -139,7 +138,7 @@ def prepare(tree: xr.DataTree | xr.Dataset) -> PreparedVolume:
     check_version(attrs)
     site = {key: _site(key, [root, *datasets.values()]) for key in SITE}
     has_no_position = not any(np.nan_to_num(site[key].values) for key in ("latitude", "longitude"))
-    warnings = [UNKNOWN] if has_no_position and UNKNOWN not in str(attrs.get(WARNINGS)) else []
+    warnings = [UNKNOWN] if has_no_position and UNKNOWN not in str(attrs.get(READING_WARNINGS)) else []
     taken = {RAY, LAYOUT, *(str(key) for dataset in datasets.values() for key in dataset.variables)}
     illegal = (
         key

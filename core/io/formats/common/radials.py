@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from core.io import building
+from core.io import building, limits
 from core.io.building import UNDETECT
 from core.io.formats.common import binary
 from core.io.instrument import Pulses
-from core.io.limits import GateBudget
 from core.io.refusals import damaged, truncated
 from core.sweep.angles import arc
 from core.sweep.tree import regridded
@@ -73,7 +72,7 @@ class Radials:
 
 
 def to_sweeps(
-    radials: Radials, budget: GateBudget, fixed_angles: Mapping[int, float]
+    radials: Radials, limit: int, fixed_angles: Mapping[int, float]
 ) -> tuple[list[xr.Dataset], list[str]]:
     """Return the whole sweeps, and warnings. `fixed_angles` holds the planned angles by cut number."""
     cuts = list(_cuts(radials))
@@ -81,14 +80,14 @@ def to_sweeps(
     ended = bool(cuts) and radials.status[-1] in (END_OF_CUT, END_OF_VOLUME)
     if cuts and not ended and not is_whole_circle(radials.azimuth[cuts[-1]]):
         cuts.pop()
-    planned = []
+    planned, shapes = [], []
     for rays in cuts:
         moments = {name: _of_rays(found, rays) for name, found in radials.blocks.items()}
         if moments := {name: found for name, found in moments.items() if found.size}:
             first, spacing, gates = _range_axis(moments)
-            budget.add_sweep(rays.stop - rays.start, gates, len(moments))
+            shapes.append((rays.stop - rays.start, gates, len(moments)))
+            limits.check_sweeps(shapes, limit)
             planned.append((rays, moments, first + spacing * np.arange(gates)))
-    budget.reserve_sweeps()
     sweeps = in_parallel(lambda plan: _sweep(radials, *plan, fixed_angles), planned)
     warnings = [*radials.warnings] if finished else [*radials.warnings, truncated(len(sweeps))]
     return _with_split_cut_reflectivity(sweeps), warnings
@@ -208,7 +207,7 @@ def _decode_rays(
     if width not in (1, 2) or not (1e-6 < abs(scale) < 1e9 and abs(offset) < 1e9):
         raise damaged("it states an impossible packing of its values")
     no_data = np.array(store.own_no_data.get(name, store.no_data)).astype(f"u{width}")
-    GateBudget().add_sweep(found.size, found["gates"].max())  # which may be far more than the sweep keeps
+    limits.check_sweep(found.size, found["gates"].max())  # which may be far more than the sweep keeps
     codes = _codes(store, found, no_data[-1])
 
     def values_of(wanted: np.ndarray) -> np.ndarray:

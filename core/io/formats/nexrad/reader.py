@@ -26,7 +26,6 @@ from core.io.formats.nexrad.messages import (
     parse_message1,
     parse_message31,
 )
-from core.io.limits import GateBudget
 from core.io.standardize import PACKING
 from core.nyquist import HIGHEST, LOWEST, nyquist_variable
 from core.threads import CORES, in_parallel
@@ -46,13 +45,11 @@ _CHUNKS_PER_BATCH = 4 * CORES  # bounds the memory taken before the size is chec
 _MAX_LOST_CHUNKS = 10
 
 
-def read(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read(data: bytes, limit: int) -> xr.DataTree:
     """Read a volume."""
     name = binary.label(data[20:_VOLUME_HEADER])
     second = data.find(data[:8], 8)
-    messages, warnings = _decompress(
-        memoryview(data)[_VOLUME_HEADER : None if second < 0 else second], budget
-    )
+    messages, warnings = _decompress(memoryview(data)[_VOLUME_HEADER : None if second < 0 else second], limit)
     warnings += [] if second < 0 else [refusals.JOINED]
     starts = message_starts(messages)
     site = None
@@ -60,7 +57,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         found, site, pattern = parse_message31(messages, np.array(starts[31]))
     else:
         found, pattern = parse_message1(messages, np.array(starts[1], dtype=np.int64), _RECORD, ">")
-    sweeps, truncated = radials.to_sweeps(found, budget, _planned_angles(messages, starts[5]))
+    sweeps, truncated = radials.to_sweeps(found, limit, _planned_angles(messages, starts[5]))
     if pattern in TDWR_PATTERNS and any(map(_lacks_nyquist, sweeps)):
         sweeps = [_as_unfolded(sweep) if _lacks_nyquist(sweep) else sweep for sweep in sweeps]
         warnings.append(_UNFOLDED)
@@ -115,7 +112,7 @@ def _planned_angles(messages: bytes, starts: list[int]) -> dict[int, float]:
     return dict(enumerate((codes * (180 / 32768)).tolist(), start=1))
 
 
-def _decompress(data: memoryview, budget: GateBudget) -> tuple[bytes, list[str]]:
+def _decompress(data: memoryview, limit: int) -> tuple[bytes, list[str]]:
     """Return the messages that follow the volume header, and warnings. Some files have no bzip2 chunks."""
     if data[4:7] != b"BZh":
         return bytes(data), []
@@ -134,14 +131,14 @@ def _decompress(data: memoryview, budget: GateBudget) -> tuple[bytes, list[str]]
             if len(lost) > _MAX_LOST_CHUNKS:
                 raise refusals.damaged("many of its chunks cannot be unpacked")
 
-    messages = budget.unpack(chunks)
+    messages = limits.join_pieces(chunks, limit)
     warning = f"The file is damaged: {len(lost)} of its chunks cannot be unpacked, so some rays are missing."
     return messages, [warning] if lost else []
 
 
-def whole_chunks(data: memoryview) -> bytes:
+def whole_chunks(data: memoryview, limit: int) -> bytes:
     """Return the messages in a real-time file, which must consist of undamaged chunks."""
-    messages, lost = _decompress(data, GateBudget())
+    messages, lost = _decompress(data, limit)
     if lost or max(span.stop for span in _chunk_spans(data)) != len(data):
         raise refusals.damaged("it is a NEXRAD chunk that is cut short or cannot be unpacked")
     return messages

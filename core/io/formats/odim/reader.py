@@ -13,13 +13,12 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io import building, hdf5
+from core.io import building, hdf5, limits
 from core.io.building import number
 from core.io.formats.common.binary import look_up
 from core.io.formats.odim import metadata
 from core.io.formats.odim.metadata import HOW, OVERLAP, PACKING_KEYS, SOURCE, VELOCITY, Attrs
 from core.io.layout import LAYOUT, RAY, VERSION, contents, loads, restored_volume
-from core.io.limits import GateBudget
 from core.nyquist import nyquist_from_prf
 
 _POLAR = ("PVOL", "SCAN", "AZIM", "ELEV")
@@ -103,7 +102,7 @@ class Field:
         return gain * whole, offset * whole
 
 
-def read(data: bytes, budget: GateBudget) -> xr.DataTree:
+def read(data: bytes, limit: int) -> xr.DataTree:
     """Read an ODIM_H5 polar volume, scan, sector or RHI."""
     with hdf5.opened(data) as file:
         top = Level.of("/", file)
@@ -112,7 +111,7 @@ def read(data: bytes, budget: GateBudget) -> xr.DataTree:
         scans = [(scan, fields) for scan in top.numbered("dataset") if (fields := _scan_fields(scan))]
         for scan, fields in scans:
             _check_geometry(_velocity_level(scan, fields), fields)
-        budget.reserve_sweeps(((*_shape(fields), len(fields)) for _, fields in scans))
+        limits.check_sweeps(((*_shape(fields), len(fields)) for _, fields in scans), limit)
         overlaps = file.get(OVERLAP, {})
         sweeps = [_sweep(scan, fields, str(conventions), overlaps.get(scan.name)) for scan, fields in scans]
     tree = _volume(top, sweeps, [_velocity_level(*one) for one in scans])
@@ -184,7 +183,8 @@ def _sweep(
     moments = {name: _decoded(name, field, gates) for name, field in fields.items()}
     shape, saved = contents(scan.own["how"].get(LAYOUT))
     if overlap is not None and shape[0] > rays and shape[1] == gates:
-        GateBudget().add_sweep(*shape, len(moments))
+        limits.check_sweep(*shape)
+        limits.check_volume_gates(shape[0] * gates * len(moments))
         moments, how = _with_overlap(moments, how, overlap, shape[0] - rays)
         rays = shape[0]
     saved = saved if shape == (rays, gates) else {}

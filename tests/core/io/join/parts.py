@@ -14,6 +14,8 @@ from tests.core.io.writers.volumes import SITE, sweep, sweeps_of
 
 ANGLES = (0.5, 1.5, 2.5)
 
+LIMIT = 10**9  # bytes of memory for one volume
+
 
 def small(elevation=0.5, after=0, only=None, **changes):
     """A sweep that takes 10 s, with all of its moments or `only` some."""

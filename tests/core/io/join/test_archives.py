@@ -13,7 +13,7 @@ import pytest
 import core
 from core.io import limits
 from core.io.join.survey import survey
-from tests.core.io.join.parts import assert_holds, scan, sweep_files, tar_of, written, zip_of
+from tests.core.io.join.parts import LIMIT, assert_holds, scan, sweep_files, tar_of, written, zip_of
 
 pytestmark = pytest.mark.filterwarnings("error::core.errors.RadarDataWarning")
 PACKERS = {
@@ -117,7 +117,8 @@ def test_an_archive_of_two_scans_is_refused_by_its_members_names_and_can_be_sort
     archive = zip_of(files | sweep_files(300, "later") | {"notes.txt": b"Calibrated."})
     with pytest.raises(core.RadarDataError, match=r"\(sweep0.h5, sweep1.h5, sweep2.h5\) and \(later0.h5, "):
         core.open_radar(archive)
-    found, unread = survey([("day.zip", archive)], untrusted=False)
+    surveyed = survey([("day.zip", archive)], LIMIT)
+    found, unread = surveyed.volumes, surveyed.left_out
     assert [str(volume.time) for volume in found] == ["2021-06-01T12:00:00", "2021-06-01T12:05:00"]
     assert [name for name, _ in unread] == ["notes.txt"]
     assert_holds(core.open_radar(found[1].files), scan())

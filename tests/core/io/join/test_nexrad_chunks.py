@@ -72,5 +72,6 @@ def test_chunks_of_two_volumes(chunks, monkeypatch):
     files = [(f"{key}{i}", chunk) for key, some in both.items() for i, chunk in enumerate(some)]
     with pytest.raises(core.RadarDataError, match=r"2 volumes.*\(a0, a1.*\(b0, b1.*different scans"):
         core.open_radar(files)
-    found, unread = survey(files[::-1])
+    surveyed = survey(files[::-1], 10**9)
+    found, unread = surveyed.volumes, surveyed.left_out
     assert [sorted(volume.files) for volume in found] == [files[:7], files[7:]] and not unread

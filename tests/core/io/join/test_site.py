@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import core
-from core.io.site import parse_site, site_of
+from core.sweep.site import parse_site, site_of
 from tests.core.io.join.parts import file_of, scan
 from tests.core.io.made import cinrad, datamet, nexrad
 from tests.core.io.made.other_programs import odim

@@ -8,9 +8,8 @@ import pytest
 import xarray as xr
 
 import core
+from core.errors import TooLargeError
 from core.io import memory
-from core.io.limits import GateBudget, TooLargeError
-from core.io.open import open_quietly
 from core.io.standardize import PACKING
 from tests.core.io.made import MAKERS, ONE_SWEEP, scene
 
@@ -66,17 +65,12 @@ def test_each_moment_names_the_codes_that_give_it_back_exactly(kind):
 @every_format
 def test_the_memory_is_known_before_any_moment_is_decoded(kind, monkeypatch):
     data = MAKERS[kind]()
-    least = memory.needed(core.open_radar(data))
+    least = memory.estimate(memory.sweep_shapes(core.open_radar(data)))
     for name in ("core.io.building.packed", "core.io.building.sweep", "recast_radar.open"):
         monkeypatch.setattr(name, lambda *_, **__: pytest.fail("an array was made"))
-
-    def reserve(size, complete):
-        if complete:
-            assert size >= least
-            raise TooLargeError("counted")
-
-    with pytest.raises(TooLargeError, match="counted"):
-        open_quietly(data, budget=GateBudget(reserve))
+    monkeypatch.setattr(memory, "free_memory", lambda: least - 1)
+    with pytest.raises(TooLargeError, match="the limit is"):
+        core.open_radar(data)
 
 
 @every_format

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import core
-from core.api import saved_options
+from core.inputs.options import saved_options
 from core.names import RESULT_FORMAT_VERSION
 from core.writers import FORMATS, encode, to_bytes
 from tests.core.io.made.other_programs import odim

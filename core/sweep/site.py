@@ -9,11 +9,14 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.io.building import SITE_ATTRS
-from core.io.standardize import WARNINGS
+from core.names import READING_WARNINGS
 from core.sweep.tree import sweep_names
 from core.sweep.typed_numbers import plain, typed_number
 
+SITE_ATTRS = {
+    name: {"long_name": name, "units": unit, "standard_name": name}
+    for name, unit in (("latitude", "degrees_north"), ("longitude", "degrees_east"), ("altitude", "meters"))
+}
 UNKNOWN = (
     "The file does not give the radar's position, so other programs will place it at 0°N 0°E. Give it with "
     "site=(latitude, longitude, altitude) in Python, or --site on the command line."
@@ -58,7 +61,7 @@ def with_site(tree: xr.DataTree, site: Sequence[float]) -> xr.DataTree:
     Examples
     --------
     >>> import core
-    >>> from core.io.site import with_site
+    >>> from core.sweep.site import with_site
     >>> float(with_site(core.example("figure2"), (35.333, -97.278, 370))["longitude"])
     -97.278
     """
@@ -70,8 +73,10 @@ def with_site(tree: xr.DataTree, site: Sequence[float]) -> xr.DataTree:
         names = [name for name in SITE_ATTRS if node is placed or name in own.variables]
         if names:
             node.dataset = own.assign_coords({name: ((), position[name], SITE_ATTRS[name]) for name in names})
-    if lines := [line for line in str(placed.attrs.pop(WARNINGS, "")).splitlines() if line != UNKNOWN]:
-        placed.attrs[WARNINGS] = "\n".join(lines)
+    if lines := [
+        line for line in str(placed.attrs.pop(READING_WARNINGS, "")).splitlines() if line != UNKNOWN
+    ]:
+        placed.attrs[READING_WARNINGS] = "\n".join(lines)
     return placed
 
 
