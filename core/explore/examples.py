@@ -1,6 +1,6 @@
 """The examples: synthetic winds that are made by code, each with its truth, and two real storms."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
@@ -50,7 +50,7 @@ _TYPHOONS = {
 }
 
 
-def example(name: str, progress: Callable[[int, int], object] | None = None) -> xr.DataTree:
+def example(name: str) -> xr.DataTree:
     """Return an example volume, folded and ready for `dealias`.
 
     Parameters
@@ -67,8 +67,6 @@ def example(name: str, progress: Callable[[int, int], object] | None = None) -> 
             Hurricane Katrina, as the NEXRAD radar KLIX measured it.
 
         The last two are downloaded on first use, into the cache that ``OPEN_RADAR_DATA_DIR`` names.
-    progress : callable, optional
-        Called during a download with the bytes received and the bytes in all.
 
     Returns
     -------
@@ -98,7 +96,7 @@ def example(name: str, progress: Callable[[int, int], object] | None = None) -> 
         raise RadarDataError(
             f"There is no example called {name!r}. Choose from {', '.join(SYNTHETIC | STORMS)}."
         )
-    tree = open_radar(fetch(name, progress), site=STORMS[name].site)
+    tree = open_radar(fetch(name), site=STORMS[name].site)
     if name == "khanun":
         sweep = tree.children["sweep_0"].to_dataset(inherit=False)
         tree["sweep_0"] = with_folded_truth(

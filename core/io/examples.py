@@ -1,15 +1,9 @@
 """Files of real storms. The package open-radar-data lists them with their checksums, and caches them."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from core.errors import RadarDataError
-
-Progress = Callable[[int, int], object]  # called with the bytes received and the bytes in all
-
-_TIMEOUT = 20  # seconds without an answer
-_CHUNK = 2**15  # bytes
 
 
 class Storm(NamedTuple):
@@ -45,27 +39,17 @@ def is_cached(name: str) -> bool:
     return path.is_file() and file_hash(path) == _cache().registry[path.name]
 
 
-def fetch(name: str, progress: Progress | None = None) -> Path:
+def fetch(name: str, *, progressbar: bool = False) -> Path:
     """Return the path of one of `STORMS`. It is downloaded unless the cache holds it with the right sum."""
     import requests
 
-    storm, cache = STORMS[name], _cache()
-
-    def download(url: str, target: str, _: object) -> None:
-        with requests.get(url, stream=True, timeout=_TIMEOUT) as response, open(target, "wb") as file:
-            response.raise_for_status()
-            total = int(response.headers.get("content-length", 1e6 * storm.megabytes))
-            for chunk in response.iter_content(_CHUNK):
-                file.write(chunk)
-                if progress:
-                    progress(file.tell(), max(total, file.tell()))
-
+    storm = STORMS[name]
     remedy = (
         f"Try again, or run `ringfold fetch` on a computer with a network and copy {storm.file} "
         "into the folder that OPEN_RADAR_DATA_DIR names. The synthetic examples need no network."
     )
     try:
-        return Path(cache.fetch(storm.file, downloader=download))
+        return Path(_cache().fetch(storm.file, progressbar=progressbar))
     except requests.HTTPError as error:
         status = getattr(error.response, "status_code", "unknown")
         raise RadarDataError(f"The server did not send {name} (HTTP status {status}). {remedy}") from error

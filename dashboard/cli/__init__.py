@@ -119,7 +119,7 @@ def _fetch(options: argparse.Namespace) -> int:
         storm = examples.STORMS[name]
         print(f"{name}: {storm.title}, {storm.megabytes:g} MB. {storm.credit}", flush=True)
         try:
-            print(f"  ready in {examples.fetch(name)}")
+            print(f"  ready in {examples.fetch(name, progressbar=sys.stderr.isatty())}")
         except RadarDataError as error:
             print(f"  failed: {error}")
             status = FAILED

@@ -7,7 +7,6 @@ import csv
 import heapq
 import io
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
@@ -18,6 +17,7 @@ from core.errors import RadarDataError
 from core.io import atomic
 from core.names import FLAGS, NYQUIST
 from dashboard.cli.batch import JobOutcome, Status
+from dashboard.spreadsheet import as_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 Cell = float | None
 
 MOST_THUMBNAILS = 500
-_FORMULA = re.compile(r"\s*[=+@-]")
+
 _PAGE = """<!doctype html>
 <title>Ringfold report</title>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -227,9 +227,8 @@ def _rank(sweep: SweepRow) -> tuple[bool, float]:
 
 
 def _cells(outcome: JobOutcome, sweep: SweepRow) -> list[object]:
-    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
     cells = short_path(outcome.source), short_path(outcome.target), *sweep[:-3]
-    return [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in cells]
+    return [as_text(cell) if isinstance(cell, str) else cell for cell in cells]
 
 
 def _card(outcome: JobOutcome, sweep: SweepRow, png: bytes | None) -> str:

@@ -2,16 +2,13 @@
 
 import csv
 import io
-import re
 
 import numpy as np
 
 from core.explore.ring import Ring
 from core.names import Flag
 from dashboard.exports.names import one_line
-
-# A spreadsheet set up for another country splits cells at semicolons, so a formula can start there too.
-_FORMULA = re.compile(r'(^|;)(?=[\s"]*[=+\-@＝＋－＠])')
+from dashboard.spreadsheet import as_text
 
 
 def ring_csv(ring: Ring, source_name: str = "") -> bytes:
@@ -35,7 +32,7 @@ def ring_csv(ring: Ring, source_name: str = "") -> bytes:
     }
     if ring.prf_shift is not None:
         numbers["dual_prf_shift_m_s"] = (ring.prf_shift, 3)
-    source = _FORMULA.sub(r"\1'", one_line(source_name))
+    source = as_text(one_line(source_name))
     text = io.StringIO()
     table = csv.writer(text)
     table.writerow([*numbers, "flags", "source"])

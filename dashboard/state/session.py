@@ -138,14 +138,8 @@ class Session(Dealiaser):
 
     def choose(self, key: str) -> None:
         """Show an example or the playground, or with `FILE` the user's last volume."""
-
-        def progress(done: int, total: int) -> None:
-            self.jobs.say(f"Downloading {EXAMPLES[key]}: {done / 1e6:.1f} of {total / 1e6:.1f} MB")
-
         if key != FILE and key not in self._examples:
-            self._examples[key] = Source(
-                key, EXAMPLES[key], {"example": key}, partial(example, key, progress)
-            )
+            self._examples[key] = Source(key, EXAMPLES[key], {"example": key}, partial(example, key))
         if source := self.file if key == FILE else self._examples[key]:
             self.choose_source(source)
 

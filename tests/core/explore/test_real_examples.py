@@ -41,11 +41,9 @@ def host(tmp_path, monkeypatch):
     stop()
 
 
-def test_a_storm_is_downloaded_once_with_progress(host):
+def test_a_storm_is_downloaded_once(host):
     assert not is_cached("khanun")
-    steps, size = [], host.file.stat().st_size
-    tree = example("khanun", lambda *step: steps.append(step))
-    assert len(steps) > 1 and steps == sorted(steps) and steps[-1] == (size, size)
+    tree = example("khanun")
     assert "Japan Meteorological Agency" in tree.attrs["acknowledgment"]
     assert np.abs(tree["sweep_0"]["VRADH"]).max() <= 15.601 < 60 < tree["sweep_0"]["VRAD_TRUE"].max()
     host.stop()
@@ -66,6 +64,11 @@ def test_a_failed_download_says_what_to_do_and_leaves_nothing(host, damage, caus
     with pytest.raises(core.RadarDataError, match=f"{cause}.*ringfold fetch.*OPEN_RADAR_DATA_DIR"):
         example("khanun")
     assert list(host.cache.iterdir()) == []
+
+
+def test_a_download_can_show_its_progress(host, capsys):
+    fetch("khanun", progressbar=True)
+    assert "100%" in capsys.readouterr().err
 
 
 def test_a_damaged_copy_is_replaced(host):
