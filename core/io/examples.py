@@ -42,6 +42,7 @@ def is_cached(name: str) -> bool:
 def fetch(name: str, *, progressbar: bool = False) -> Path:
     """Return the path of one of `STORMS`. It is downloaded unless the cache holds it with the right sum."""
     import requests
+    from pooch import HTTPDownloader
 
     storm = STORMS[name]
     remedy = (
@@ -49,7 +50,7 @@ def fetch(name: str, *, progressbar: bool = False) -> Path:
         "into the folder that OPEN_RADAR_DATA_DIR names. The synthetic examples need no network."
     )
     try:
-        return Path(_cache().fetch(storm.file, progressbar=progressbar))
+        return Path(_cache().fetch(storm.file, downloader=HTTPDownloader(progressbar=progressbar)))
     except requests.HTTPError as error:
         status = getattr(error.response, "status_code", "unknown")
         raise RadarDataError(f"The server did not send {name} (HTTP status {status}). {remedy}") from error
