@@ -10,13 +10,13 @@ INSTALL := $(BIN)/python -m pip install --prefer-binary
 
 .PHONY: run test test-all lint clean
 
-run: $(VENV)/.app
+run: $(VENV)/.app $(VENV)/.kernels
 	$(BIN)/ringfold $(ARGS)
 
-test: $(VENV)/.test
+test: $(VENV)/.test $(VENV)/.kernels
 	$(BIN)/python -m pytest -n auto -m 'not slow' $(ARGS)
 
-test-all: $(VENV)/.test
+test-all: $(VENV)/.test $(VENV)/.kernels
 	$(BIN)/python -m pytest -n auto $(ARGS)
 
 lint: $(VENV)/.test
@@ -39,3 +39,8 @@ $(VENV)/.app: pyproject.toml | $(BIN)/pip
 $(VENV)/.test: pyproject.toml | $(BIN)/pip
 	$(INSTALL) --editable '.[test,lint]'
 	@touch $@ $(VENV)/.app
+
+# Numba's cache watches only a kernel's own file, so clear it when any source of core changes.
+$(VENV)/.kernels: $(shell find core -name '*.py') | $(BIN)/pip
+	@find core -name '*.nb[ic]' -delete
+	@touch $@

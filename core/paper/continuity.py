@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.kernels import allocating_kernel, kernel
+from core.kernels import kernel
 
 REACH = 60  # gates along the radial within which a processed gate guides one that touches none
 SMOOTH = 0.25  # Nyquist intervals: a larger step between two gates ends a stretch
@@ -25,7 +25,7 @@ def restore_continuity(
     return done
 
 
-@allocating_kernel
+@kernel
 def _walk(
     velocity: np.ndarray,
     nyquist: np.ndarray,
@@ -73,7 +73,7 @@ def _walk(
         close_seams(done[:, ring], done[:, ring].copy(), nyquist)
 
 
-@allocating_kernel
+@kernel
 def close_seams(ring: np.ndarray, reference: np.ndarray, nyquist: np.ndarray) -> None:
     """Make each smooth stretch of a ring continuous, and shift it to the median fold of ``reference``.
 

@@ -7,7 +7,7 @@ fold offset from them.
 
 import numpy as np
 
-from core.kernels import allocating_kernel
+from core.kernels import kernel
 from core.paper.continuity import close_seams
 
 MEMORY = 0.25  # weight of the newest gate in a ray's running reference
@@ -33,7 +33,7 @@ def _most_credible_ring(velocity: np.ndarray, nyquist: np.ndarray, judges: np.nd
     return int(np.argmax(votes * (offset == np.argmax(np.bincount(offset, votes)))))
 
 
-@allocating_kernel
+@kernel
 def _follow_radials(velocity: np.ndarray, nyquist: np.ndarray, start: int, end: int, step: int) -> None:
     """Shift each smooth stretch of each ring by its median distance, in folds, from the rings before."""
     rays = velocity.shape[0]

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from core.kernels import ONE, kernel
+from core.kernels import kernel
 from core.robust.grid import BLANKS, MARGIN, Grid
 from core.robust.noise import UNVISITED
 
 TILE = 16  # rays and gates. No patch leaves its tile, so one false link spoils little.
-_TILE = np.uint64(TILE)
+# Unsigned indices spare a loop the test for counting from the end. They must not meet signed numbers.
+_TILE, _ONE = np.uint64(TILE), np.uint64(1)
 SMOOTH_SCALED, SMOOTH_SPEED = 0.09, 2.5  # the largest step inside a patch, scaled and in m/s
 ZERO = 0.75  # m/s: the largest step from a gate that measures less than this, and may be clutter
 LEAST_WEIGHT = 0.12  # a step just under Vn still counts for something
@@ -91,7 +92,7 @@ def _take_run(
     for side in range(2):
         at = start
         while True:
-            ahead = at + ONE if side else at - ONE
+            ahead = at + _ONE if side else at - _ONE
             if ahead // _TILE != start // _TILE or labels[row, ahead] != UNVISITED:
                 break
             here, there = scaled[row, at], scaled[row, ahead]
@@ -131,7 +132,7 @@ def _grow(
                     size += 1
                     squares += scaled[row, column] ** 2
                     rough += roughness[row, column]
-                for i in (row - ONE, row + ONE):  # unsigned: the row before the first is beyond the last
+                for i in (row - _ONE, row + _ONE):  # unsigned: the row before the first is beyond the last
                     for j in range(first, end if top <= i < bottom else first):
                         if labels[i, j] == UNVISITED and _linked(scaled[row, j], scaled[i, j], smooth, still):
                             folds[i, j] = folds[row, j] + np.int8(np.rint(scaled[row, j] - scaled[i, j]))
@@ -176,7 +177,7 @@ def _weigh_borders(
             patch = here[at]
             if patch < 0:
                 continue
-            inside = (here[at - ONE] == patch) & (behind[at] == patch)
+            inside = (here[at - _ONE] == patch) & (behind[at] == patch)
             for along_ring in range(0 if inside else 2):
                 i, j = (last[column], column) if along_ring else (row, before)
                 if row - i >= BLANKS or column - j >= LONGEST_BRIDGE or labels[i, j] == patch:
