@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import charset_normalizer
 import numpy as np
 
 from core.errors import RadarDataError
@@ -20,14 +21,18 @@ from core.sweep.typed_numbers import (
 from core.sweep.units import as_floats
 from core.wind.table import is_table, read_table
 
-_LARGEST_TEXT = 5 * 10**6  # a sounding with a level for each second has under 1 MB
-_FASTEST = 150.0  # m/s
+_LARGEST_TEXT = 5 * 10**6  # bytes: a sounding with a level for each second has under 1 MB
+_FASTEST = 150.0  # m/s: above any measured wind
+# A short table has too few letters to tell all encodings apart. GB2312 is the common part of GBK, whose
+# rare part would also fit "°C" in cp1252. Latin-1 keeps the numbers of any other file readable.
+_ENCODINGS = ["utf_8", "utf_16", "cp1252", "gb2312", "latin_1"]
+_NOT_TEXT = "The wind profile is not text. Save it as CSV or plain text, in UTF-8."
 _DIRECTION = rf"(?P<direction>{'|'.join(COMPASS_POINTS)}|{NUMBER}(?:{DEGREE})?)"
 _SPEED = rf"(?P<speed>{NUMBER}(?:\s*[mk][a-z/ ^*.-]*?1?)?)"
 _FORMS = (
     r"(?P<direction>\d{3})(?P<speed>\d{2,3}(?:kt|mps|kmh))",  # as in a METAR
-    rf"(?:from\s+)?{_DIRECTION}(?:\s*[/@;]\s*|,?\s+(?:at\s+)?|(?<=[a-z°]),?){_SPEED}",
-    rf"{_SPEED}(?:\s*[@;]\s*|,?\s+(?:from\s+)?){_DIRECTION}",
+    rf"(?:from\s+)?{_DIRECTION}(?:\s*[/@;]\s*|,?\s+(?:at\s+)?|(?<=[a-z°]),?){_SPEED}",  # SW 20
+    rf"{_SPEED}(?:\s*[@;]\s*|,?\s+(?:from\s+)?){_DIRECTION}",  # 20 m/s from SW
 )
 
 
@@ -66,10 +71,10 @@ class Wind:
             raise RadarDataError(
                 "The wind's levels do not match. Give a speed, direction and height for each."
             )
-        whole = ~np.isnan([speed, direction, height]).any(axis=0)
-        if not whole.any():
+        complete = ~np.isnan([speed, direction, height]).any(axis=0)
+        if not complete.any():
             raise RadarDataError("The wind has no whole level. Give a speed, direction and height for one.")
-        speed, direction, height = speed[whole], direction[whole], height[whole]
+        speed, direction, height = speed[complete], direction[complete], height[complete]
         if not ((speed >= 0) & (speed <= _FASTEST)).all():
             raise RadarDataError(f"The wind speed is out of range. Give 0 to {_FASTEST:g} m/s.")
         if not ((direction >= 0) & (direction <= 360)).all():
@@ -79,8 +84,10 @@ class Wind:
                 "The wind has an infinite or repeated height. Give each level its own, in m."
             )
         for name, values in (("speed", speed), ("direction", direction), ("height", height)):
-            if (given := getattr(self, name)) is not None:
-                object.__setattr__(self, name, tuple(values.tolist()) if np.ndim(given) else values.item())
+            given = getattr(self, name)
+            if given is not None:
+                stored = values.item() if np.ndim(given) == 0 else tuple(values.tolist())
+                object.__setattr__(self, name, stored)  # the class is frozen
 
     @classmethod
     def read(cls, source: str | os.PathLike[str]) -> "Wind":
@@ -100,9 +107,8 @@ class Wind:
         if not isinstance(source, str | os.PathLike):
             raise RadarDataError(f"A wind cannot be read from {type(source).__name__}. Give a path or text.")
         path = os.path.expanduser(source)
-        if isinstance(source, str) and not (
-            os.path.exists(path) or re.fullmatch(r"[^\n\0]*\.[^\W\d]{2,}", path)
-        ):
+        looks_like_file_name = re.fullmatch(r"[^\n\0]*\.[^\W\d]{2,}", path)
+        if isinstance(source, str) and not (os.path.exists(path) or looks_like_file_name):
             return cls.parse(source)
         try:
             with open(path, "rb") as file:
@@ -136,14 +142,25 @@ class Wind:
         """
         if len(text) > _LARGEST_TEXT:
             raise RadarDataError("This is too large for a wind profile. Give one sounding, as text.")
-        text = _decoded(text) if isinstance(text, bytes) else text
-        return cls(*read_table(text)) if is_table(text) else cls(*_one_wind(text[:200]))
+        if isinstance(text, bytes):
+            # With this threshold, no table is rejected for being mostly punctuation.
+            decoded = charset_normalizer.from_bytes(text, cp_isolation=_ENCODINGS, threshold=1.0).best()
+            if decoded is None:
+                raise RadarDataError(_NOT_TEXT)
+            text = str(decoded)
+        if "\0" in text:
+            raise RadarDataError(_NOT_TEXT)
+        if is_table(text):
+            return cls(*read_table(text))
+        speed, direction = _one_wind(text[:200])
+        return cls(speed, direction)
 
     def above_radar(self, altitude: float) -> "Wind":
         """Return the same wind with its heights above a radar at this altitude, in m."""
-        drop = altitude * self.above_sea_level
-        height = None if self.height is None else np.subtract(self.height, drop).tolist()
-        return Wind(self.speed, self.direction, height)
+        if self.height is None:
+            return Wind(self.speed, self.direction)
+        radar_height = altitude if self.above_sea_level else 0.0
+        return Wind(self.speed, self.direction, np.subtract(self.height, radar_height).tolist())
 
     def _levels(self) -> list[np.ndarray]:
         given = (self.speed, self.direction, 0.0 if self.height is None else self.height)
@@ -154,30 +171,22 @@ def components(wind: Wind, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     """Return the eastward and northward wind in m/s at heights in m above the radar."""
     speed, direction, height = wind._levels()
     order = np.argsort(height)
-    east, north = -speed * np.sin(np.radians(direction)), -speed * np.cos(np.radians(direction))
+    east = -speed * np.sin(np.radians(direction))
+    north = -speed * np.cos(np.radians(direction))
     return np.interp(heights, height[order], east[order]), np.interp(heights, height[order], north[order])
-
-
-def _decoded(content: bytes) -> str:
-    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return content.decode("utf-16", errors="replace")
-    if b"\0" in content[:1000]:
-        raise RadarDataError("The wind profile is not text. Save it as CSV or plain text.")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
 
 
 def _one_wind(text: str) -> tuple[float, float]:
     """Return the speed in m/s, and the direction that the wind blows from."""
     words = abbreviated(" ".join(plain(text).split()))
-    readings = {
-        (typed_speed(found["speed"], "wind speed"), typed_direction(found["direction"]))
-        for form in _FORMS
-        if (found := re.fullmatch(form, words))
-    }
-    possible = {(speed, angle) for speed, angle in readings if speed <= _FASTEST} or readings
+    readings = set()
+    for form in _FORMS:
+        found = re.fullmatch(form, words)
+        if found:
+            readings.add((typed_speed(found["speed"], "wind speed"), typed_direction(found["direction"])))
+    possible = {(speed, direction) for speed, direction in readings if speed <= _FASTEST}
+    if not possible:
+        possible = readings  # so that the error names the speed
     if len(possible) == 1:
         return possible.pop()
     cause = "does not show which number is the direction" if possible else "is not understood"

@@ -1,277 +1,287 @@
 """A wind profile in text: a University of Wyoming or SHARPpy sounding, or any table with a header."""
 
-import csv
 import html
 import re
-from collections.abc import Mapping, Sequence
-from itertools import product, takewhile
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from core.errors import RadarDataError
 from core.sweep.typed_numbers import NUMBER, plain, typed_direction, typed_number
 from core.sweep.units import speed_factor
+from core.wind.cells import SPACES, Lines, Rows, find_separator, split, split_aligned
+from core.wind.columns import Column, check_remark, find_columns, is_header, names_a_unit, quantities_named
 
-Lines = list[tuple[int, str]]  # each with its number, in lower case
-Rows = dict[int, list[str]]  # the cells of each level, by the number of its line
-
-_TITLES = {
-    "direction": r"\b(direction|w?dire?|drct|wd|dd|winddir\w*)\b",
-    "speed": r"\b(speed|w?spd|sped|sknt|ws|ff|windspeed)\b",
-    "u": r"\b(u|uwi?nd|eastward)\b",
-    "v": r"\b(v|vwi?nd|northward)\b",
-    "height": r"\b(heights?|hght|hgt|alt|altitude|z|gph|geopotential)\b",
-}
-_LENGTHS = {
-    r"\b(km|kilomet(er|re)s?)\b": 1000.0,
-    r"\bkft\b": 304.8,
-    r"\b(ft|feet)\b": 0.3048,
-    r"\b(m|gpm|met(er|re)s?)\b": 1.0,
-}
-_ABOVE_RADAR = r"\b(m?agl|arl|ground|radar|antenna)\b"
-_ABOVE_SEA = r"\b(m?asl|a\.s\.l|a?msl|sea|hght|gph|gpm|geopotential|alt|altitude)\b"
-_NO_UNIT = (
-    r"\b(wind|horizontal|mean|average|avg|component|in|above|the|level|layer|beam|gps|geometric"
-    r"|from|true|north|met|meteorological|compass)\b"
-)
-_SCALED = r"\d|\b(tens|tenths|hundreds?|thousands?)\b"
-_UNREAD_UNITS = (
-    r"\b(tens|tenths|hundreds|thousands) of\b|\bin [01][.,\d]+ ?(m|ft|kt|deg)|\bblow\w* to(wards?)?\b"
-    r"|\b(beaufort|flight.levels|de[ck]amet\w+|[cd]m/s|miles?/h\w*|knoten|n(oe|œ)uds|nudos|fuß|pieds)\b"
-)
-_LAUNCH = (
-    r"\b((date|valid)?time|timestamp|date|day|hour|valid|(valid)?utc|launch|run|sounding|station|site|id)\b"
-)
+_SHARPPY_HEADER = "pres,hght (m msl),temp,dwpt,wdir,wspd (kt),omega"
 _MISSING = r"|nan|n/?a|null|none|#n/a|m|mm|vrb|-+|/+|\*+|-?9{3,}([.,][09]*)?|-32768"
+_LOWEST_TOP = 50.0  # m: a profile that ends lower is probably in km
+_SAME_HEIGHT = 50.0  # m: a balloon may sink this far
+# m/s: no real shear changes the wind by more at one height, or within _SAME_HEIGHT.
+_MOST_CHANGE_AT_ONE_HEIGHT, _MOST_CHANGE_NEARBY = 5.0, 25.0
+
+
+class Profile(NamedTuple):
+    """The arguments of `core.Wind`."""
+
+    speed: list[float]
+    direction: list[float]
+    height: list[float]
+    above_sea_level: bool
+
+
+@dataclass(frozen=True)
+class _Table:
+    header_number: int  # the line of the titles
+    titles: list[str]
+    rows: Rows  # one for each level
+    remarks: Lines
 
 
 def is_table(text: str) -> bool:
     """Tell a table from one wind in words."""
-    lines = plain(text).strip().splitlines()
+    lines = _lines(text)
     if len(lines) != 1:
         return bool(lines)
-    cells = _untitled_cells(lines[0])
-    return speed_factor(cells[-1]) is None if cells else _is_header(lines[0])  # "225 40 kt" is one wind
+    [(number, line)] = lines.items()
+    cells = _split_without_header(lines)[number]
+    if _is_three_values(cells):
+        return speed_factor(cells[-1]) is None  # "225 40 kt" is one wind
+    return is_header(line)
 
 
-def read_table(text: str) -> tuple[list[float], list[float], list[float], bool]:
-    """Return the arguments of `core.Wind`. With no header, the columns are height, speed and direction."""
+def read_table(text: str) -> Profile:
+    """Read a profile. With no header, the columns are height, speed and direction."""
     lines = _lines(text)
-    headers = [place for place, (_, line) in enumerate(lines) if _is_header(line)]
-    if len(headers) > 1:
-        raise _several_profiles(lines[headers[1]][0])
-    titles, rows, remarks = _titled(lines, headers[0]) if headers else _untitled(lines)
-    places = _places(titles)
-    named = {name: titles[place] for name, place in places.items()}
-    factors = {name: _factor(name, title) for name, title in named.items()}
-    if factors.get("u") != factors.get("v") or any(titles.count(title) > 1 for title in named.values()):
+    header_number = _find_header(lines)
+    table = _table_without_header(lines) if header_number is None else _table(lines, header_number)
+    columns = find_columns(table.titles, table.header_number)
+    if "u" in columns and columns["u"].unit != columns["v"].unit:
         raise RadarDataError(
-            "The wind profile's header has a column twice, or u and v in different units. "
-            "Keep one launch, and give each column its unit."
+            f"Line {table.header_number} of the wind profile has u and v in different units. "
+            "Give both the same unit."
         )
-    values = {
-        name: np.array([_value(cells[place], name, factors[name], number) for number, cells in rows.items()])
-        for name, place in places.items()
-    }
-    if "u" in values:
-        values["speed"] = np.hypot(values["u"], values["v"])
-        values["direction"] = np.degrees(np.arctan2(-values["u"], -values["v"])) % 360
-    table = np.array([values["speed"], values["direction"], values["height"], list(rows)])
-    table = table[:, np.isfinite(table).all(axis=0)]
-    if table[2].size > 1 and table[2].max() < 50 and not _length_unit(named["height"]):
+    levels = _levels(table.rows, columns)
+    _check_other_text(table, columns, set(levels.index))
+    if len(levels) > 1 and levels["height"].max() < _LOWEST_TOP and not columns["height"].states_unit:
         raise RadarDataError("The heights of the wind profile look like km. Give them in m, such as 1500.")
-    _check_one_launch(table, titles, rows)
-    _, first = np.unique(table[2], return_index=True)  # soundings repeat levels
-    speed, direction, height, _ = table[:, first]
-    above_sea_level = bool(
-        re.search(_ABOVE_SEA, named["height"]) and not re.search(_ABOVE_RADAR, named["height"])
+    _check_one_launch(levels, table)
+    levels = levels.drop_duplicates("height").sort_values("height")  # soundings repeat levels
+    return Profile(
+        speed=levels["speed"].tolist(),
+        direction=levels["direction"].tolist(),
+        height=levels["height"].tolist(),
+        above_sea_level=columns["height"].above_sea_level,
     )
-    _check_remarks([*remarks, *((n, " ".join(row)) for n, row in rows.items())], named, above_sea_level)
-    return speed.tolist(), direction.tolist(), height.tolist(), above_sea_level
 
 
 def _lines(text: str) -> Lines:
-    """Return the lines that are not empty or a rule. Wyoming serves its tables inside a web page."""
-    text = plain(html.unescape(re.sub(r"</?[a-zA-Z!][^<>]{0,500}>", "", "\n".join(text.splitlines()))))
-    text = re.sub(r"(?m)^ {0,2}(?=pres   hght)", "   ", text)  # a copy that starts at Wyoming's first title
-    if "%raw%" in text:  # SHARPpy's columns are fixed, and its header has no commas and no units
-        text = re.sub(r"(?m)^ *level +hght.*", "", text).replace("%raw%", "p,hght,t,td,wdir,wspd (kt),omega")
-    return [
-        pair for pair in enumerate(text.splitlines(), 1) if not re.fullmatch(r"[\s|:=_,;#\"'-]*", pair[1])
-    ]
+    """Return the lines in lower case, without empty ones and rules."""
+    text = "\n".join(plain(text).splitlines())
+    if re.search("</?pre>", text):  # Wyoming serves its tables inside a web page
+        text = html.unescape(re.sub(r"</?[a-z!][^<>]{0,500}>", "", text))
+    # A copy that starts at Wyoming's first title lacks the spaces that align it.
+    text = re.sub(r"(?m)^ {0,2}(?=pres   hght)", "   ", text)
+    text = text.replace("%raw%", _SHARPPY_HEADER)  # SHARPpy's columns and units are fixed
+    numbered = enumerate(text.splitlines(), start=1)
+    return {number: line for number, line in numbered if re.search(r"[^\s|:=_,;#\"'-]", line)}
 
 
-def _is_header(line: str) -> bool:
-    titles = _cells(line.replace("#", " "), _separator(line))
-    return bool(_places([*map(_words, titles)])) and not any(re.fullmatch(r"[\d.]+", one) for one in titles)
+def _find_header(lines: Lines) -> int | None:
+    """Return the number of the header's line. A title just above it may name the columns too."""
+    headers = [number for number, line in lines.items() if is_header(line)]
+    if not headers:
+        return None
+    between = [line for number, line in lines.items() if headers[0] < number < headers[-1]]
+    if any(re.search(r"\d", line) and not _is_comment(line) for line in between):
+        raise _several_profiles(headers[-1])
+    return headers[-1]
 
 
-def _titled(lines: Lines, start: int) -> tuple[list[str], Rows, Lines]:
-    """Return the titles, the levels and the remarks of a table whose header is ``lines[start]``."""
-    header, remarks, rows = lines[start][1].replace("#", " "), lines[:start], {}
-    separator, edges = _separator(header), [word.end() for word in re.finditer(r"\S+", header)]
-    titles = _cells(header, separator)
-    body = takewhile(lambda pair: not re.match(r"\W*(station information|end%)", pair[1]), lines[start + 1 :])
-    for number, line in body:
-        is_comment = re.match(r"[\s\"]*#(?!n/a)", line)
-        line = line.replace("#", " ", 1) if is_comment else line
-        cells, ends = _cells(line, separator), [word.end() for word in re.finditer(r"\S+", line)]
-        if separator:
-            cells += [""] * (len(titles) - len(cells))
-        elif len(cells) < len(titles) == len(edges) and set(ends) <= set(edges):  # blanks in aligned columns
-            cells = [dict(zip(ends, cells, strict=True)).get(edge, "") for edge in edges]
-        if (
-            number == lines[start + 1][0]
-            and len(cells) == len(titles)
-            and not re.search(r"(?<![\w^-])\d", line)
-        ):
-            titles = [f"{title} {unit.strip('-')}" for title, unit in zip(titles, cells, strict=True)]
-        elif is_comment or _is_remark(cells):
-            remarks.append((number, line))
-        elif len(cells) >= len(titles) and not any(cells[len(titles) :]):
-            rows[number] = cells
-        elif len(cells) > 2 or len(titles) < 5:  # a sounding's levels below the ground have two values
+def _is_comment(line: str) -> bool:
+    return bool(re.match(r"[\s\"]*#(?!n/a)", line))
+
+
+def _table(lines: Lines, header_number: int) -> _Table:
+    """Sort the lines of a table with a header into its titles, its levels and its remarks."""
+    header = lines[header_number].replace("#", " ")
+    separator = find_separator(header)
+    if separator == SPACES:
+        header = _with_joined_titles(header)
+        width = len(header.split())
+    else:
+        width = header.count(separator) + 1
+    titles = split({header_number: header}, separator, width)[header_number][:width]
+    header_numbers = {header_number}
+
+    body = _body(lines, header_number)
+    if body:
+        first = min(body)
+        units = _units(first, body[first], separator, width)
+        if units:
+            titles = [f"{title} {unit}" for title, unit in zip(titles, units, strict=True)]
+            header_numbers.add(first)
+            del body[first]
+
+    rows = _level_rows(body, header, separator, width)
+    remarks = {
+        number: line for number, line in lines.items() if number not in rows and number not in header_numbers
+    }
+    return _Table(header_number, titles, rows, remarks)
+
+
+def _level_rows(body: Lines, header: str, separator: str, width: int) -> Rows:
+    """Return the cells of the lines that are levels."""
+    body = {number: line for number, line in body.items() if not _is_comment(line)}
+    aligned = split_aligned(body, header) if separator == SPACES else {}
+    rows = {}
+    for number, cells in (split(body, separator, width) | aligned).items():
+        if _is_remark(cells):
+            continue
+        count = len(cells) - cells.count("")
+        is_short = separator == SPACES and count < width and number not in aligned
+        if is_short and count <= 2 and width >= 5:
+            continue  # a sounding's level below the ground has only pressure and height
+        if is_short or any(cells[width:]):
             raise RadarDataError(
-                f"Line {number} of the wind profile has {len(cells)} values for {len(titles)} columns. "
+                f"Line {number} of the wind profile has {count} values for {width} columns. "
                 "Give one for each, with NaN where it is missing. Start a remark with #."
             )
-    return [*map(_words, titles)], rows, remarks
+        rows[number] = cells[:width]
+    return rows
+
+
+def _body(lines: Lines, header_number: int) -> Lines:
+    """Return the lines below the header, without what Wyoming and SHARPpy put after the levels."""
+    body = {}
+    for number, line in lines.items():
+        if number > header_number:
+            if re.match(r"\W*(station information|end%)", line):
+                break
+            body[number] = line
+    return body
+
+
+def _with_joined_titles(header: str) -> str:
+    """Where only spaces separate the titles, "wind speed (m s-1)" is one. Join its words with underscores."""
+    header = re.sub(r" ?[(\[][^()\[\]]*[)\]]|\"[^\"]*\"", lambda part: part[0].replace(" ", "_"), header)
+    return re.sub(r"\b(wind|geopotential) (?=[a-z])", r"\1_", header)
+
+
+def _units(number: int, line: str, separator: str, width: int) -> list[str]:
+    """Return each column's unit from the line below the header, or nothing if it is a level or a remark."""
+    without_powers = re.sub(r"[a-z][*^]*-?\d\b", "", line)  # as in m s-1
+    if re.search(r"\d", without_powers) or (_is_comment(line) and not names_a_unit(line)):
+        return []
+    cells = split({number: line.replace("#", " ")}, separator, width)[number]
+    is_short = separator == SPACES and not cells[width - 1]
+    if is_short or any(cells[width:]):
+        return []
+    return cells[:width]
 
 
 def _is_remark(cells: list[str]) -> bool:
-    """A level has at least two numbers, or starts with one. A spreadsheet's last row may be no level."""
-    numbers = [bool(re.match(NUMBER, cell)) for cell in cells]
-    return (not numbers[0] and sum(numbers) < 2) or cells[0] in ("total", "sum", "mean", "average")
+    """A level starts with a number, or has at least two. A spreadsheet's last row may be a summary."""
+    if cells[0] in ("total", "sum", "mean", "average"):
+        return True
+    numbers = [cell for cell in cells if re.match(NUMBER, cell)]
+    return len(numbers) < 2 and not re.match(NUMBER, cells[0])
 
 
-def _untitled(lines: Lines) -> tuple[list[str], Rows, Lines]:
+def _table_without_header(lines: Lines) -> _Table:
     """No line is skipped, since it may be a header that gives another order or other units."""
-    rows = {number: _untitled_cells(line) for number, line in lines}
-    if bad := next((pair for pair in lines if not rows[pair[0]]), None):
-        raise RadarDataError(
-            f"Line {bad[0]} of the wind profile (“{bad[1].strip()[:40]}”) is not three numbers. "
-            "Give height in m, speed in m/s and direction in degrees, such as 1500 25 270, "
-            "or a header that names these three columns."
-        )
-    return ["height", "speed", "direction"], rows, []
+    rows = _split_without_header(lines)
+    for number, cells in rows.items():
+        if not _is_three_values(cells):
+            raise RadarDataError(
+                f"Line {number} of the wind profile (“{lines[number].strip()[:40]}”) is not three numbers. "
+                "Give height in m, speed in m/s and direction in degrees, such as 1500 25 270, "
+                "or a header that names these three columns."
+            )
+    return _Table(min(lines), ["height", "speed", "direction"], rows, remarks={})
 
 
-def _untitled_cells(line: str) -> list[str]:
-    """Commas separate the cells only if nothing else does, since they may be decimal commas."""
-    for separator in (r"[;\t]", r",?\s+", ","):
-        cells = [bare for cell in re.split(separator, line) if (bare := cell.strip(" \"',;"))]
-        if len(cells) == 3 and re.match(NUMBER, cells[0]) and re.match(r"[\d.+-]|na", cells[1]):
-            return cells
-    return []
+def _split_without_header(lines: Lines) -> Rows:
+    """Return the cells that are not empty. The first line shows the separator."""
+    first = lines[min(lines)].strip()
+    if " " in first and ", " not in first:  # as in "500,0 12,5 200", where they are decimal commas
+        first = first.replace(",", ".")
+    rows = split(lines, find_separator(first), width=3)
+    return {number: [cell.strip(",;") for cell in row if cell.strip(",;")] for number, row in rows.items()}
 
 
-def _separator(header: str) -> str | None:
-    return next((mark for mark in "\t;|," if header.count(mark) >= 2), None)
+def _is_three_values(cells: list[str]) -> bool:
+    return len(cells) == 3 and bool(re.match(NUMBER, cells[0]) and re.match(r"[\d.+-]|na", cells[1]))
 
 
-def _cells(line: str, separator: str | None) -> list[str]:
-    if separator:
-        reader = csv.reader([line[:10_000].replace("\0", "")], delimiter=separator, skipinitialspace=True)
-        return [cell.strip().strip("'") for cell in next(reader)]
-    # Where only spaces separate the titles, "wind speed (m/s)" is still one.
-    line = re.sub(r"\b(wind|geopotential) (?=[a-z])", r"\1_", line)
-    return re.findall(r"[^\s(\[]*(?:\s?[(\[][^)\]]*[)\]])+\S*|\S+", line)
+def _check_other_text(table: _Table, columns: dict[str, Column], level_numbers: set[int]) -> None:
+    """Refuse a remark, or a title or cell of another column, that may give the wind other units."""
+    for number, remark in table.remarks.items():
+        check_remark(remark, number, columns)
+    used = {column.position for column in columns.values()}
+    for position, title in enumerate(table.titles):
+        if position in used:
+            continue
+        check_remark(title, table.header_number, columns)
+        names_launch = "launch" in quantities_named(title)
+        for number, cells in table.rows.items():
+            is_time_or_station = names_launch and number in level_numbers
+            has_letters = re.search(r"[^\W\d]", cells[position])
+            if has_letters and not is_time_or_station:
+                check_remark(cells[position], number, columns)
 
 
-def _words(title: str) -> str:
-    return " ".join(re.sub(r"[_()\[\]]", " ", title).split())
+def _levels(rows: Rows, columns: dict[str, Column]) -> pd.DataFrame:
+    """Return the height (m), speed (m/s) and direction of the levels that have them all, by line number."""
+    levels = pd.DataFrame(index=list(rows))
+    for name, column in columns.items():
+        values = [_value(cells[column.position], name, column, number) for number, cells in rows.items()]
+        levels[name] = np.array(values, dtype=float)
+    if "u" in levels:
+        levels["speed"] = np.hypot(levels["u"], levels["v"])
+        levels["direction"] = np.degrees(np.arctan2(-levels["u"], -levels["v"])) % 360
+    return levels.dropna()
 
 
-def _places(titles: Sequence[str]) -> dict[str, int]:
-    """Return the column of the height, and of either speed and direction or u and v. Or else none."""
-    places: dict[str, int] = {}
-    for place, title in enumerate(titles):
-        name = next((name for name, pattern in _TITLES.items() if re.search(pattern, title)), None)
-        if name and not re.search(r"\b(gusts?|max|vertical|ascent|station|surface|error|std)\b", title):
-            places.setdefault(name, place)
-    choices = ("height", "speed", "direction"), ("height", "u", "v")
-    return next(({name: places[name] for name in needed} for needed in choices if {*needed} <= {*places}), {})
+def _value(cell: str, quantity: str, column: Column, line_number: int) -> float:
+    # 999 and 9999 mean "missing" in other columns, but are real heights.
+    is_real_height = quantity == "height" and re.fullmatch(r"9{3,4}([.,][09]*)?", cell)
+    if re.fullmatch(_MISSING, cell) and not is_real_height:
+        return np.nan
+    what = f"{quantity} on line {line_number}"
+    if quantity == "direction":
+        return typed_direction(cell, what)
+    factor = column.unit.factor
+    if factor == 1:
+        cell = re.sub(r"(?<=\d)\s*m(/s)?$", "", cell)
+    return factor * typed_number(cell, what, may_be_thousands=quantity == "height" and factor < 1000)
 
 
-def _factor(name: str, title: str) -> float:
-    """Return what turns a column's numbers into m, m/s or degrees. A word that is not known may be a unit."""
-    unit = _unit(name, title)
-    factor: float | None
-    if name == "height":
-        multiple = re.search(r"(?:\bx ?|\b)(10+)(?: ?s)?(?: of)? ?(?=(ft|feet|m|meters|metres)\b)", title)
-        rest = title.replace(multiple[0], " ") if multiple else title
-        factor = None if re.search(_SCALED, rest) else _length_unit(rest) or (None if unit else 1.0)
-        factor = factor and factor * (float(multiple[1]) if multiple else 1.0)
-    elif name == "direction":
-        unit = re.sub(r"0\D+3(60|59)", "", unit).strip()
-        is_degrees = not unit or re.search(r"°|\bdeg", unit)
-        factor = 1.0 if is_degrees and not re.search(rf"{_SCALED}|\bto(wards?)?\b", unit) else None
-    else:
-        factor = speed_factor(unit)
-    if factor is None:
-        known = {"height": "m, km or ft", "direction": "the degrees that the wind blows from"}
-        raise RadarDataError(
-            f"The unit of the wind profile's column “{title[:40]}” is not known. "
-            f"Give {known.get(name, 'm/s, knots, km/h or mph')}."
-        )
-    return factor
-
-
-def _length_unit(title: str) -> float | None:
-    title = re.sub(r"\d", " ", title)
-    return next((factor for pattern, factor in _LENGTHS.items() if re.search(pattern, title)), None)
-
-
-def _unit(name: str, title: str) -> str:
-    """Return what is left of a column's title without the words that are no unit."""
-    unit = re.sub(f"{_TITLES[name]}|{_ABOVE_RADAR}|{_ABOVE_SEA}|{_NO_UNIT}", "", title).strip(" ,./-")
-    return {"ms": "m/s", "m s": "m/s", "km h": "km/h", "": "knots" if "sknt" in title else ""}.get(unit, unit)
-
-
-def _value(cell: str, name: str, factor: float, line: int) -> float:
-    is_height = name == "height"
-    if re.fullmatch(_MISSING, cell) and not (is_height and re.fullmatch(r"9{3,4}([.,][09]*)?", cell)):
-        return np.nan  # 999 is a code in other columns, but a real height
-    if name == "direction":
-        return typed_direction(cell, f"{name} on line {line}")
-    cell = re.sub(r"(?<=\d)\s*m(/s)?$", "", cell) if factor == 1 else cell
-    return typed_number(cell, f"{name} on line {line}", may_be_thousands=is_height and factor < 1000) * factor
-
-
-def _check_one_launch(table: np.ndarray, titles: Sequence[str], rows: Rows) -> None:
+def _check_one_launch(levels: pd.DataFrame, table: _Table) -> None:
     """Refuse heights that turn back, two winds at one height, and a time or station that comes again."""
-    speed, direction, height, numbers = table
-    onward = height * (1 if np.diff(height).sum() >= 0 else -1)
-    starts = np.maximum.accumulate(onward) - onward > 50  # m: a balloon may sink a little
-    change, rise = abs(np.diff(speed * np.exp(1j * np.radians(direction)))), abs(np.diff(height))
-    starts[1:] |= (rise < 50) & (change > np.where(rise, 25, 5))  # m/s: more than any real shear gives
-    for place in (place for place, title in enumerate(titles) if re.search(_LAUNCH, title)):
-        _, first, label = np.unique([rows[n][place] for n in numbers], return_index=True, return_inverse=True)
-        starts[1:] |= np.diff(first[label]) < 0
-    if starts.any():
-        raise _several_profiles(int(numbers[starts.argmax()]))
+    height = levels["height"]
+    if height.diff().sum() < 0:  # listed from the top down
+        height = -height
+    starts_launch = height.cummax() - height > _SAME_HEIGHT
+
+    direction = np.radians(levels["direction"])
+    east, north = levels["speed"] * np.sin(direction), levels["speed"] * np.cos(direction)
+    change = np.hypot(east.diff(), north.diff())
+    rise = height.diff().abs()
+    starts_launch |= (rise == 0) & (change > _MOST_CHANGE_AT_ONE_HEIGHT)
+    starts_launch |= (rise < _SAME_HEIGHT) & (change > _MOST_CHANGE_NEARBY)
+
+    for position, title in enumerate(table.titles):
+        if "launch" in quantities_named(title):
+            label = pd.Series({number: table.rows[number][position] for number in levels.index}, dtype=object)
+            starts_launch |= label.duplicated() & (label != label.shift())
+    if starts_launch.any():
+        raise _several_profiles(int(starts_launch.idxmax()))
 
 
-def _several_profiles(line: int) -> RadarDataError:
+def _several_profiles(line_number: int) -> RadarDataError:
     return RadarDataError(
-        f"The text holds several wind profiles, or levels out of order: see line {line}. "
+        f"The text holds several wind profiles, or levels out of order: see line {line_number}. "
         "Keep the one launch that is nearest to the scan's time, and sort it by height."
     )
-
-
-def _check_remarks(remarks: Lines, titles: Mapping[str, str], above_sea_level: bool) -> None:
-    """Refuse a remark or a cell that names a unit or a reference level which the columns do not have."""
-    speed = "speed" if "speed" in titles else "u"
-    stated = {
-        r"\b(k?ft|feet)\b|\dft\b|(?<!\d)(?<!\d )\b(km(?!\W?h)|kilomet\w+)\b": _length_unit(titles["height"]),
-        r"(\b|\d)(knots?|kts?|kn|km\W?h\w*|kph|mph|per hour)\b": _unit(speed, titles[speed]),
-        r"\b(m?asl|a?msl|sea.level)\b": above_sea_level or re.search(_ABOVE_RADAR, titles["height"]),
-        r"\b(m?agl|above (the )?(ground|radar))\b": not above_sea_level,
-        _UNREAD_UNITS: re.search(r"\b10", titles["height"]),
-    }
-    for (number, line), (pattern, is_stated) in product(remarks, stated.items()):
-        if not is_stated and (found := re.search(pattern, line)):
-            raise RadarDataError(
-                f"Line {number} of the wind profile says “{found[0]}”, and the header does not. Give the "
-                "units in the header, as in “height (ft ASL), speed (kt), direction”, and remove that line."
-            )

@@ -120,7 +120,18 @@ def test_wyomings_csv():
             False,
         ),
         ("height (100 m),speed,direction (0-360)\n5,10,180\n15,20,270", False),
-        ("Launched 20 km from the radar\n" + HEADER + "500 10 180\n1500 20 270", False),
+        ("Launched 20 km from the radar\nheight (m) speed direction\n500 10 180\n1500 20 270", False),
+        ("Wind speed and direction by height\n" + HEADER + "500 10 180\n1500 20 270", False),
+        ("# 北京\nheight (m)  wind speed [m s-1]  direction\n500 10 180\n1500 20 270", False),
+        ("# München\n" + HEADER + "# made by hand\n500 10 180\n1500 20 270", False),
+        ('"height","speed","direction"\n"500","10,0","180"\n"1500","20,0","270"', False),
+        ('"height" "wind speed" "direction"\n500 10 180\n1500 20 270', False),
+        ("station,height,speed,direction\n北京,500,10,180\n北京,1500,20,270", False),
+        ("500,0 10,0 180\n1500 20 270", False),
+        ("500, 10, 180\n1500,20,270", False),
+        ("station height,gust speed,height,speed,direction\n9,30,500,10,180\n9,40,1500,20,270", False),
+        ("height,ascent speed,direction,u,v\n500,5,180,0,10\n1500,5,270,20,0", False),
+        ("height,speed,direction\n-9999,-9999,-9999\n500,10,180\n1500,20,270", False),
         (
             "Converted from ft and knots\nheight (m AGL), speed (m/s), direction\n500,10,180\n1500,20,270",
             False,
@@ -137,11 +148,11 @@ def test_heights_in_hundreds_of_feet(title):
     assert_wind(Wind.parse(f"{title},speed,direction\n10,5,180\n50,9,200"), [5, 9], [180, 200], (304.8, 1524))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_a_file_as_windows_saves_it(tmp_path, encoding):
-    (path := tmp_path / "wind.csv").write_bytes(
-        "height,speed (kt),direction (°)\r\n500,10,180\r\n".encode(encoding)
-    )
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252", "gbk"])
+@pytest.mark.parametrize("title", ["direction (°),T", "direction [°],T (°C)"])
+def test_a_file_as_windows_saves_it(tmp_path, title, encoding):
+    path = tmp_path / "wind.csv"
+    path.write_bytes(f"München\r\nheight,speed (kt),{title}\r\n500,10,180,9\r\n".encode(encoding))
     assert_wind(Wind.read(path), [10 * KNOT], [180], (500,))
     assert Wind.read(str(path)) == Wind.read(path)
     with pytest.raises(core.RadarDataError, match="not understood"):
@@ -180,16 +191,65 @@ def test_a_file_as_windows_saves_it(tmp_path, encoding):
         ("height,u,v (kt)\n500,5,8", "different units"),
         ("height,speed,direction,speed,direction\n500,5,180,9,200", "a column twice"),
         ("height,speed,direction,unit\n500,5,180,kt", "Line 2 .*“kt”"),
-        ("Heights in 100 m\n" + HEADER + "80 20 200", "Line 1 .*“in 100 m”"),
+        ("Heights in 100 m\n" + HEADER + "80 20 200", "Line 1 .*“100 m”"),
         ("Direction in tens of degrees\n" + HEADER + "800 20 20", "Line 1 .*“tens of”"),
         ("Wind in Knoten\n" + HEADER + "800 20 20", "Line 1 .*“knoten”"),
         (HEADER + "500 12 200\n520 30 20\n3000 25 250\n3020 40 50", "several wind profiles.*line 3"),
         ("height,speed,direction (10 deg)\n500,5,18", "unit"),
+        ("Title\nheight,speed (0.1 m/s),direction\n500,50,180", "Line 2 .*unit is not known"),
+        ("height,speed,direction\nm,nautical,deg\n500,5,180", "Line 1 .*“speed nautical”"),
+        ("height,speed <kt>,direction\n500,5,180", "unit"),
+        ("height,speed,direction,gust (kt)\n500,5,180,9", "Line 1 .*“kt”"),
+        ("time,height,speed,direction\n1,500,5,180\n12Z in knots", "Line 3 .*“knots”"),
+        ("500' 12 200\n900' 14 210", "line 1 .* not a number"),
+        ("225\udcb0 20", "not understood"),
+        ("geopotential,u,v\n5000,5,8", "Line 1 .*not three numbers"),
+        ("Скорость в узлах\n" + HEADER + "800 20 20", "Line 1 .*may be a unit"),
+        ('height,speed,direction\n500,5,180\n900,"6,190\n1500,7,200', "Line 3 .*quote"),
+        ("height,speed,direction\n500,12,5,180", "Line 2 .*4 values"),
+        ("height,speed,direction\n500,1\x002,180", "not text"),
     ],
 )
 def test_what_is_unclear_is_refused(text, cause):
     with pytest.raises(core.RadarDataError, match=cause):
         Wind.read(text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "gbk"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "height,speed,direction\n米,节,度",
+        "# 风速单位：节\nheight,speed,direction",
+        "節\nheight,speed,direction",
+    ],
+)
+def test_knots_in_chinese_are_not_read_as_metres_per_second(header, encoding):
+    with pytest.raises(core.RadarDataError, match=r"Line 1 .*unit"):
+        Wind.parse(f"{header}\n500,20,180\n1500,40,270\n".encode(encoding))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_knots_that_are_stated_anywhere_are_converted_or_refused(seed):
+    rng = np.random.default_rng(seed)
+    knots = str(rng.choice(["kt", "KTS", "(knots)", "[kn]", "Knoten", "nœuds"]))
+    rows = [["height", "speed", "direction", "note"], ["500", "20", "180", "a"], ["900", "40", "200", "b"]]
+    place = seed % 5
+    if place == 0:
+        rows[0][rng.choice([1, 3])] += f"_{knots}"
+    elif place == 1:
+        rows.insert(1, ["m", knots, "deg", "-"])
+    elif place == 2:
+        rows[2][rng.choice([1, 3])] += f" {knots}"
+    else:
+        rows.insert(rng.integers(4), [f"{rng.choice(['', '# '])}All speeds are in {knots}"])
+    mark = str(rng.choice([",", ";", "\t", " "]))
+    try:
+        wind = Wind.parse("\n".join(mark.join(row) for row in rows))
+    except core.RadarDataError as error:
+        assert "line" in str(error).lower()
+    else:
+        assert_wind(wind, [20 * KNOT, 40 * KNOT], [180, 200], (500, 900))
 
 
 @pytest.mark.parametrize("seed", range(10))
