@@ -32,7 +32,8 @@ __all__ = [
     "withhold_doubtful",
 ]
 
-CORRECTIONS_ATTR, WITHHELD_ATTR = "ringfold_corrections", "ringfold_withheld"
+CORRECTIONS_ATTR = "ringfold_corrections"
+WITHHELD_ATTR = "ringfold_withheld"
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,8 @@ class Corrections:
         folds : int
             How far to move the gates from where these corrections leave them: +1 adds 2 Vn.
         """
-        if not isinstance(folds, int | float | np.number) or not abs(folds) <= MOST_FOLDS or folds % 1:
+        is_number = isinstance(folds, int | float | np.number)
+        if not (is_number and abs(folds) <= MOST_FOLDS and folds % 1 == 0):
             raise RadarDataError(f"Gates move by whole folds only, not by {folds!r}. Give +1 or -1.")
         return self._edited(result, sweep, gates, int(folds))
 
@@ -112,28 +114,37 @@ class Corrections:
         matcher = SweepMatcher(result)
         if name not in matcher.names:
             raise RadarDataError(f"{name!r} is not dealiased. Choose from {matcher.names}.")
-        sweep, gates = result.children[name], np.asarray(gates)
+        sweep = result.children[name]
+        gates = np.asarray(gates)
         shape = gate_values(sweep, DEALIASED).shape
         if gates.shape != shape or gates.dtype != bool:
             raise RadarDataError(f"Select the gates of {name} with a boolean array of shape {shape}.")
-        entries, order = matcher.match(self._entries), matcher.identity(name)[1]
+        entries = matcher.match(self._entries)
+        order = matcher.identity(name).gate_order
 
-        def saved(field: str) -> np.ndarray:
+        def in_saved_order(field: str) -> np.ndarray:
             return gate_values(sweep, field).ravel()[order] if field in sweep else np.zeros(order.size)
 
-        wanted, shifts = np.full(order.size, UNTOUCHED), np.zeros(order.size, np.float32)
         if name in entries:
             wanted, shifts = entries.pop(name).unpack(order.size)
-        shifts = np.where(wanted == UNTOUCHED, np.nan_to_num(saved(PRF_SHIFT)), shifts)
-        chosen, automatic = gates.ravel()[order], saved(FOLDS).astype(int)
-        if folds is None:
-            wanted[chosen], shifts[chosen] = 0, np.nan
         else:
-            chosen &= np.isfinite(saved(DEALIASED) + shifts) & (folds != 0)
-            wanted[chosen] = np.where(wanted == UNTOUCHED, automatic, wanted)[chosen] + folds
+            wanted = np.full(order.size, UNTOUCHED)
+            shifts = np.zeros(order.size, np.float32)
+        shifts = np.where(wanted == UNTOUCHED, np.nan_to_num(in_saved_order(PRF_SHIFT)), shifts)
+        chosen = gates.ravel()[order]
+        if folds is None:
+            wanted[chosen] = 0
+            shifts[chosen] = np.nan
+        elif folds != 0:
+            chosen &= np.isfinite(in_saved_order(DEALIASED)) & np.isfinite(shifts)  # a NaN shift is a removal
+            result_folds = in_saved_order(FOLDS).astype(int)
+            current_folds = np.where(wanted == UNTOUCHED, result_folds, wanted)
+            wanted[chosen] = current_folds[chosen] + folds
             if np.abs(wanted[chosen]).max(initial=0) > MOST_FOLDS:
                 raise RadarDataError(f"A gate cannot move by more than {MOST_FOLDS} folds. Move it back.")
-            wanted[chosen & (wanted == automatic) & (saved(FLAGS) & Flag.MANUAL == 0)] = UNTOUCHED
+            is_automatic = (in_saved_order(FLAGS) & Flag.MANUAL) == 0
+            moved_back = chosen & is_automatic & (wanted == result_folds)
+            wanted[moved_back] = UNTOUCHED
         if (wanted != UNTOUCHED).any():
             entries[name] = matcher.entry(name, Targets(wanted, shifts))
         return Corrections(tuple(entries[name] for name in matcher.names if name in entries))
@@ -151,7 +162,9 @@ class Corrections:
     def from_result(cls, result: xr.DataTree) -> "Corrections":
         """Return the corrections that a result holds, also after saving and reopening. They may be none."""
         text = result.attrs.get(CORRECTIONS_ATTR)
-        return cls.from_json(text if isinstance(text, bytes) else str(text)) if text else cls()
+        if not text:
+            return cls()
+        return cls.from_json(text if isinstance(text, bytes) else str(text))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a corrections file. It replaces an earlier corrections file, but no other kind."""
@@ -198,17 +211,20 @@ def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataT
     """
     if not isinstance(corrections, Corrections):
         raise RadarDataError("These are not corrections. Read the file with core.Corrections.load first.")
-    matcher, corrected = SweepMatcher(result), result.copy()
+    matcher = SweepMatcher(result)
+    corrected = result.copy()
     if not corrections:
         return corrected
     entries = matcher.match(Corrections.from_result(result)._entries)
     for name, entry in matcher.match(corrections._entries).items():
-        order = matcher.identity(name)[1]
+        order = matcher.identity(name).gate_order
         folds, shifts = entry.unpack(order.size)
         if name in entries:
             held = entries[name].unpack(order.size)
-            stays = (folds == UNTOUCHED) | np.isnan(held.shifts)
-            folds, shifts = np.where(stays, held.folds, folds), np.where(stays, held.shifts, shifts)
+            was_removed = np.isnan(held.shifts)
+            stays = (folds == UNTOUCHED) | was_removed
+            folds = np.where(stays, held.folds, folds)
+            shifts = np.where(stays, held.shifts, shifts)
             entry = matcher.entry(name, Targets(folds, shifts))
         entries[name] = entry
         touched = folds != UNTOUCHED

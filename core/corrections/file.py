@@ -11,9 +11,10 @@ import numpy as np
 
 from core.errors import RadarDataError
 
-FORMAT, VERSION = "ringfold-corrections", 2  # a file with no removals is written as version 1
-MAX_BYTES = 32 * 2**20
-UNTOUCHED = -128
+FORMAT = "ringfold-corrections"
+VERSION = 2  # a file with no removals is written as version 1
+MAX_BYTES = 32 * 2**20  # far more than the corrections of a whole volume take
+UNTOUCHED = -128  # the one int8 that is no fold count
 
 _REMEDY = "Choose a corrections file (.json) just as Ringfold saved it."
 
@@ -41,25 +42,37 @@ class SweepCorrection:
 
     def unpack(self, measured_gates: int) -> Targets:
         """Return what each measured gate should have. The size comes from the radar data."""
-        folds, shifts = _unpacked(self.folds, "i1", measured_gates), np.zeros(measured_gates, np.float32)
+        folds = _unpacked(self.folds, "i1", measured_gates)
+        shifts = np.zeros(measured_gates, np.float32)
         touched = folds != UNTOUCHED
-        if (measured_gates, np.count_nonzero(touched)) != (self.measured_gates, self.corrected_gates):
+        if measured_gates != self.measured_gates or np.count_nonzero(touched) != self.corrected_gates:
             raise _damaged("its list of gates does not add up")
         if self.prf_shifts:
             shifts[touched] = _unpacked(self.prf_shifts, "<f4", self.corrected_gates)
             if not (np.abs(shifts) < 4 * self.nyquist).all():
                 raise _damaged('"prf_shifts" has an impossible value')
         if self.removed:
-            shifts[np.flatnonzero(touched)[_unpacked(self.removed, "u1", self.corrected_gates) > 0]] = np.nan
+            is_removed = _unpacked(self.removed, "u1", self.corrected_gates) > 0
+            shifts[np.flatnonzero(touched)[is_removed]] = np.nan
         return Targets(folds.astype(int), shifts)
 
 
-def pack(targets: Targets) -> tuple[int, int, str, str, str]:
-    """Return the last five fields of a `SweepCorrection`."""
+def pack(sweep: str, field: str, fingerprint: str, nyquist: float, targets: Targets) -> SweepCorrection:
+    """Return the entry for one sweep."""
     shifts = targets.shifts[targets.folds != UNTOUCHED]
-    optional = (np.nan_to_num(shifts), "<f4"), (np.isnan(shifts), "u1")
-    repairs, removed = (_packed(values, dtype) if values.any() else "" for values, dtype in optional)
-    return targets.folds.size, shifts.size, _packed(targets.folds, "i1"), repairs, removed
+    repairs = np.nan_to_num(shifts)
+    is_removed = np.isnan(shifts)
+    return SweepCorrection(
+        sweep=sweep,
+        field=field,
+        fingerprint=fingerprint,
+        nyquist=nyquist,
+        measured_gates=targets.folds.size,
+        corrected_gates=shifts.size,
+        folds=_packed(targets.folds, "i1"),
+        prf_shifts=_packed(repairs, "<f4") if repairs.any() else "",
+        removed=_packed(is_removed, "u1") if is_removed.any() else "",
+    )
 
 
 def dumps(entries: Iterable[SweepCorrection]) -> str:
@@ -86,7 +99,8 @@ def loads(text: str | bytes) -> tuple[SweepCorrection, ...]:
         ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise RadarDataError(f"This JSON is not a corrections file. {_REMEDY}")
-    version, sweeps = document.get("version", 0), document.get("sweeps")
+    version = document.get("version", 0)
+    sweeps = document.get("sweeps")
     if not _is_valid(version, int) or not isinstance(sweeps, list):
         raise _damaged("its version or its list of sweeps is missing")
     if version > VERSION:
@@ -105,11 +119,13 @@ def _packed(values: np.ndarray, dtype: str) -> str:
 
 
 def _unpacked(text: str, dtype: str, count: int) -> np.ndarray:
-    unpacker, size = zlib.decompressobj(), count * np.dtype(dtype).itemsize
+    """Return exactly ``count`` values. No more is decompressed, however much the text holds."""
+    size = count * np.dtype(dtype).itemsize
+    unpacker = zlib.decompressobj()
     try:
         raw = unpacker.decompress(base64.b64decode(text, validate=True), size + 1)
-    except (ValueError, zlib.error):
-        raw = b""
+    except (ValueError, zlib.error):  # not base64, or not zlib
+        raise _damaged("its list of gates does not add up") from None
     if not unpacker.eof or len(raw) != size:
         raise _damaged("its list of gates does not add up")
     return np.frombuffer(raw, dtype)

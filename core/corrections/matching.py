@@ -9,6 +9,7 @@ import hashlib
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -20,31 +21,37 @@ from core.sweep.angles import arc
 from core.sweep.gates import gate_values, measured_field, ray_nyquist
 from core.sweep.tree import SweepData, per_ray, sweep_names
 
-_SAME_NYQUIST = 0.01  # m/s
+_SAME_NYQUIST = 0.01  # m/s: saving may round it
+_BINS_PER_UNIT = 16.0  # per m/s
 # The odd offsets keep the round numbers that radars write far from the edges of the bins.
-_BINS_PER_UNIT, _BIN_OFFSET = 16.0, 0.3819
-_NORTH_OFFSET, _SAME_ANGLE = 0.0037, 0.0007  # degrees
+_BIN_OFFSET = 0.3819  # bins
+_NORTH_OFFSET = 0.0037  # degrees
+_SAME_ANGLE = 0.0007  # degrees
+
+
+class Identity(NamedTuple):
+    fingerprint: str
+    gate_order: np.ndarray  # the flat indices of the measured gates, in saved order
 
 
 class SweepMatcher:
     """Pairs corrections with a result's sweeps. Each sweep is fingerprinted at most once."""
 
     def __init__(self, result: xr.DataTree) -> None:
-        self.result, self.names = result, result_sweeps(result)
+        self.result = result
+        self.names = result_sweeps(result)
         self.identity = cache(lambda name: identify(result.children[name]))
 
     def entry(self, name: str, targets: Targets) -> SweepCorrection:
-        sweep, fingerprint = self.result.children[name], self.identity(name)[0]
-        return SweepCorrection(name, measured_field(sweep), fingerprint, _nyquist(sweep), *pack(targets))
+        sweep = self.result.children[name]
+        return pack(name, measured_field(sweep), self.identity(name).fingerprint, _nyquist(sweep), targets)
 
     def match(self, entries: tuple[SweepCorrection, ...]) -> dict[str, SweepCorrection]:
         """Return the entries by the names that their sweeps have here, which saving may have changed."""
         matched = {}
         for entry in entries:
-            same_name = entry.sweep in self.names and self.identity(entry.sweep)[0] == entry.fingerprint
-            candidates = [entry.sweep] if same_name else self.names
-            name, *others = [one for one in candidates if self.identity(one)[0] == entry.fingerprint] or [""]
-            if not name or others or name in matched:
+            name = self._find(entry)
+            if name is None or name in matched:
                 raise RadarDataError(
                     "These corrections were made on another radar file, or on another of its fields. Open "
                     f"the file that they were made on, and dealias its field {entry.field[:40]!r}."
@@ -59,8 +66,16 @@ class SweepMatcher:
             matched[name] = replace(entry, sweep=name)
         return matched
 
+    def _find(self, entry: SweepCorrection) -> str | None:
+        """Return the sweep with the entry's fingerprint: that of the same name, or else the only one."""
+        if entry.sweep in self.names and self.identity(entry.sweep).fingerprint == entry.fingerprint:
+            return entry.sweep
+        found = [name for name in self.names if self.identity(name).fingerprint == entry.fingerprint]
+        return found[0] if len(found) == 1 else None
+
 
 def result_sweeps(result: xr.DataTree) -> list[str]:
+    """Return the names of the dealiased sweeps."""
     names = sweep_names(result) if isinstance(result, xr.DataTree) else []
     names = [name for name in names if {DEALIASED, FOLDS, FLAGS} <= set(result.children[name].variables)]
     if not names:
@@ -74,8 +89,8 @@ def _nyquist(sweep: SweepData) -> float:
     return round(float(np.nanmean(ray_nyquist(sweep)[used])), 4)
 
 
-def identify(sweep: SweepData) -> tuple[str, np.ndarray]:
-    """Return a dealiased sweep's fingerprint, and the flat indices of its measured gates in saved order.
+def identify(sweep: SweepData) -> Identity:
+    """Return a dealiased sweep's fingerprint, and the order in which its measured gates are saved.
 
     That order is ray by ray, by rising angle, and outward along each ray.
     """
@@ -84,17 +99,20 @@ def identify(sweep: SweepData) -> tuple[str, np.ndarray]:
     bins = np.floor(measured[valid].astype(float) * _BINS_PER_UNIT + _BIN_OFFSET).astype("<i4")
     bounds = np.concatenate([[0], np.cumsum(valid.sum(axis=1))])
     spans = [slice(start, stop) for start, stop in pairwise(bounds)]
-    contents = {ray: hashlib.sha256(bins[span].tobytes()).digest() for ray, span in enumerate(spans)}
+    ray_hashes = [hashlib.sha256(bins[span].tobytes()).digest() for span in spans]
 
+    # Rays at the same angle share a rank, and are ordered by their hashes.
     rays = np.flatnonzero(valid.any(axis=1))
     angles = np.nan_to_num((_angles(sweep, len(valid))[rays] + _NORTH_OFFSET) % 360, nan=999.0)
     by_angle = np.argsort(angles, kind="stable")
     ranks = np.cumsum(np.diff(angles[by_angle], prepend=-1.0) > _SAME_ANGLE)
-    ordered = sorted((rank, contents[ray], ray) for rank, ray in zip(ranks, rays[by_angle], strict=True))
+    keys = [(rank, ray_hashes[ray], ray) for rank, ray in zip(ranks, rays[by_angle], strict=True)]
+    ordered_rays = [ray for _, _, ray in sorted(keys)]
 
+    fingerprint = hashlib.sha256(b"".join(ray_hashes[ray] for ray in ordered_rays)).hexdigest()[:32]
     flat = np.flatnonzero(valid)
-    fingerprint = hashlib.sha256(b"".join(content for _, content, _ in ordered)).hexdigest()[:32]
-    return fingerprint, np.concatenate([flat[:0], *(flat[spans[ray]] for *_, ray in ordered)])
+    gates_by_ray = [flat[spans[ray]] for ray in ordered_rays]
+    return Identity(fingerprint, np.concatenate(gates_by_ray) if gates_by_ray else flat)
 
 
 def _angles(sweep: SweepData, rays: int) -> np.ndarray:

@@ -38,7 +38,8 @@ def gate_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
     >>> int(gate_at(sweep, x=0, y=20).sum())
     1
     """
-    valid, place = np.isfinite(_dealiased(sweep)), Geometry(sweep).gate_at(x, y)
+    valid = np.isfinite(_dealiased(sweep))
+    place = Geometry(sweep).gate_at(x, y)
     chosen = np.zeros_like(valid)
     if place is not None:
         chosen[place] = valid[place]
@@ -69,9 +70,10 @@ def echo_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
 def connected(gates: np.ndarray, geometry: Geometry) -> np.ndarray:
     """Number the groups of these gates that touch, at corners and across north too. All others are 0."""
     rays = geometry.rays_around()
-    labels = label_around(gates[rays] & (rays >= 0)[:, None], corners=True)
+    is_ray = rays >= 0  # the others stand for gaps
+    labels = label_around(gates[rays] & is_ray[:, None], corners=True)
     in_ray_order = np.zeros(gates.shape, labels.dtype)
-    in_ray_order[rays[rays >= 0]] = labels[rays >= 0]
+    in_ray_order[rays[is_ray]] = labels[is_ray]
     return in_ray_order
 
 
@@ -95,26 +97,36 @@ def region_at(sweep: SweepData, x: float, y: float) -> np.ndarray:
     >>> bool(region_at(sweep, x=0, y=20).all())  # this result has no seam
     True
     """
-    velocity, geometry = _dealiased(sweep), Geometry(sweep)
+    velocity = _dealiased(sweep)
+    geometry = Geometry(sweep)
     start = geometry.gate_at(x, y)
     if start is None or np.isnan(velocity[start]):
         return np.zeros(velocity.shape, bool)
-    patches, nyquist = _patches(sweep, geometry), ray_nyquist(sweep)
+    patches = _patches(sweep, geometry)
+    nyquist = ray_nyquist(sweep)
     alike = np.abs(velocity - velocity[start]) < nyquist
-    # Nobody can aim between noisy gates, so a click on one means the patch that it lies in.
-    aimed_at = patches[alike & (patches > 0) & (_window_sum(gate_at(sweep, x, y), geometry) > 0)]
-    patch = patches[start] or np.bincount(aimed_at, minlength=1).argmax()
-    members = (patches == patch) & (alike if patch == 0 else True)
+    patch = patches[start]
+    if patch == 0:
+        # Nobody can aim between noisy gates, so a click on one means the commonest patch around it.
+        near_click = _window_sum(gate_at(sweep, x, y), geometry) > 0
+        patch = np.bincount(patches[alike & (patches > 0) & near_click], minlength=1).argmax()
+    members = patches == patch
+    if patch == 0:  # there is only noise here
+        members &= alike
 
-    count = _window_sum(members, geometry)
-    mean = _window_sum(np.where(members, velocity, 0), geometry) / np.maximum(count, 1)
-    groups = connected(members | ((patches == 0) & (count > 0)), geometry)
-    return (groups == groups[start]) & (members | (np.abs(velocity - mean) < nyquist))
+    members_nearby = _window_sum(members, geometry)
+    mean_nearby = _window_sum(np.where(members, velocity, 0), geometry) / np.maximum(members_nearby, 1)
+    noise_beside = (patches == 0) & (members_nearby > 0)
+    groups = connected(members | noise_beside, geometry)
+    fits = np.abs(velocity - mean_nearby) < nyquist
+    return (groups == groups[start]) & (members | fits)
 
 
 def _patches(sweep: SweepData, geometry: Geometry) -> np.ndarray:
     """Number the parts of the method's echoes that have one fold offset each. Noise and specks are 0."""
-    rays, final, nyquist = geometry.order, _dealiased(sweep), ray_nyquist(sweep)
+    rays = geometry.order
+    final = _dealiased(sweep)
+    nyquist = ray_nyquist(sweep)
     folds = np.nan_to_num(gate_values(sweep, FOLDS)).astype(int)
     arrays = SweepArrays(
         (final - 2 * nyquist * folds)[rays].astype(np.float32),
@@ -124,15 +136,18 @@ def _patches(sweep: SweepData, geometry: Geometry) -> np.ndarray:
         1000 * geometry.ranges_km,
     )
     echoes, continuous = continuous_echoes(arrays)
+    fold_offsets = (folds[rays] - continuous) % 256
     parts = np.full(final.shape, -1)
-    parts[rays] = np.where(echoes < 0, -1, 256 * echoes + (folds[rays] - continuous) % 256)
+    parts[rays] = np.where(echoes < 0, -1, 256 * echoes + fold_offsets)  # one key for each echo and offset
     _, numbers, sizes = np.unique(parts.ravel(), return_inverse=True, return_counts=True)
-    return np.where((parts.ravel() >= 0) & (sizes[numbers] > _SPECK), numbers + 1, 0).reshape(parts.shape)
+    is_patch = (parts.ravel() >= 0) & (sizes[numbers] > _SPECK)
+    return np.where(is_patch, numbers + 1, 0).reshape(parts.shape)
 
 
 def _window_sum(values: np.ndarray, geometry: Geometry) -> np.ndarray:
     """Sum the values within `_REACH` of each gate."""
-    sums, window = np.zeros(values.shape, np.float32), np.ones(2 * _REACH + 1)
+    window = np.ones(2 * _REACH + 1)
+    sums = np.zeros(values.shape, np.float32)
     across = scipy.ndimage.convolve1d(values[geometry.order].astype(np.float32), window, axis=0, mode="wrap")
     sums[geometry.order] = scipy.ndimage.convolve1d(across, window, axis=1, mode="constant")
     return sums
@@ -182,17 +197,20 @@ def in_lasso(sweep: SweepData, xs: ArrayLike, ys: ArrayLike) -> np.ndarray:
         raise RadarDataError("A lasso needs one y for every x. Give two lists of the same length.")
     corners = np.column_stack([xs, ys]).astype(float)
     corners = corners[np.isfinite(corners).all(axis=1)]
-    x, y = (axis[valid] for axis in Geometry(sweep).positions)
-    by_height = np.argsort(y)
-    x, y = x[by_height].astype(float), y[by_height].astype(float)
+    x, y = Geometry(sweep).positions
+    by_y = np.argsort(y[valid])
+    x = x[valid][by_y].astype(float)
+    y = y[valid][by_y].astype(float)
+    # The winding number: each edge to the right of a gate counts +1 if it runs up, and -1 if it runs down.
     windings = np.zeros(x.size, int)
     for (x0, y0), (x1, y1) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
         if y0 != y1:
-            level = slice(*np.searchsorted(y, sorted((y0, y1))))
-            crossed = x[level] < x0 + (y[level] - y0) * (x1 - x0) / (y1 - y0)
-            windings[level] += crossed * (1 if y1 > y0 else -1)
+            beside = slice(*np.searchsorted(y, sorted((y0, y1))))
+            edge_x = x0 + (y[beside] - y0) * (x1 - x0) / (y1 - y0)
+            direction = 1 if y1 > y0 else -1
+            windings[beside] += np.where(x[beside] < edge_x, direction, 0)
     inside = np.zeros(valid.shape, bool)
-    inside.flat[np.flatnonzero(valid)[by_height]] = windings != 0
+    inside.flat[np.flatnonzero(valid)[by_y]] = windings != 0
     return inside
 
 

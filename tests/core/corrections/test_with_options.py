@@ -97,4 +97,4 @@ def test_a_tail_radars_gates_keep_the_order_that_the_format_fixed():
     plain = plain.assign_coords(elevation=("azimuth", np.degrees(np.arcsin(0.94 * np.cos(turn)))))
     plain = plain.assign(VRADDH=plain["VRADH"])
     assert (np.diff(azimuth[Geometry(plain).order]) < 0).sum() > 100  # it is drawn by its rotation
-    assert (np.diff(azimuth[identify(plain)[1][::4] // 4]) > -0.001).all()
+    assert (np.diff(azimuth[identify(plain).gate_order[::4] // 4]) > -0.001).all()
