@@ -19,7 +19,7 @@ Span = tuple[float, float]
 
 _EARTH = Geod(ellps="WGS84")
 _NO_NAME = {"", "none", "unknown", "nan"}
-_MOST_RINGS = 6
+_MOST_RINGS = 6  # in one view: more would hide the echo
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,10 @@ class Bearings:
     def caption(self) -> str:
         """Such as "KLBB · 33.654° N, 101.814° W · 2016-06-01 15:00 UTC"."""
         where = latitude_longitude(*self.position[:2]) if self.position else "position unknown"
-        when = "time unknown" if self.time is None else f"{np.datetime_as_string(self.time, 'm')} UTC"
-        return " · ".join(filter(None, (self.site_name, where, when.replace("T", " ", 1), self.credit)))
+        when = "time unknown"
+        if self.time is not None:
+            when = np.datetime_as_string(self.time, "m").replace("T", " ") + " UTC"
+        return " · ".join(part for part in (self.site_name, where, when, self.credit) if part)
 
 
 def bearings_of(tree: xr.DataTree, sweep: str) -> Bearings:
@@ -61,21 +63,25 @@ def bearings_of(tree: xr.DataTree, sweep: str) -> Bearings:
 
 
 def sweep_bearings(sweep: SweepData) -> Bearings:
-    """Read what one sweep knows of its site and time. A node of a volume knows the most."""
-    in_volume = isinstance(sweep, xr.DataTree) and sweep.parent is not None
-    return bearings_of(sweep.root, sweep.path) if in_volume else Bearings(time=first_time(sweep))
+    """Read a sweep's time, and its site too if it is a node of a volume."""
+    if isinstance(sweep, xr.DataTree) and sweep.parent is not None:
+        return bearings_of(sweep.root, sweep.path)
+    return Bearings(time=first_time(sweep))
 
 
 def latitude_longitude(latitude: float, longitude: float) -> str:
     """Write a position to about 100 m."""
     east = (longitude + 180) % 360 - 180
-    return f"{abs(latitude):.3f}° {'NS'[int(latitude < 0)]}, {abs(east):.3f}° {'EW'[int(east < 0)]}"
+    north_or_south = "S" if latitude < 0 else "N"
+    east_or_west = "W" if east < 0 else "E"
+    return f"{abs(latitude):.3f}° {north_or_south}, {abs(east):.3f}° {east_or_west}"
 
 
 def on_map(position: Position, latitudes: ArrayLike, longitudes: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Return km east and north on the map of a PPI, which keeps azimuth and distance from the radar."""
-    ones = np.ones(np.shape(latitudes))
-    azimuth, _, metres = _EARTH.inv(position[1] * ones, position[0] * ones, longitudes, latitudes)
+    radar_latitude = np.full(np.shape(latitudes), float(position[0]))
+    radar_longitude = np.full(np.shape(latitudes), float(position[1]))
+    azimuth, _, metres = _EARTH.inv(radar_longitude, radar_latitude, longitudes, latitudes)
     return metres / 1000 * np.sin(np.radians(azimuth)), metres / 1000 * np.cos(np.radians(azimuth))
 
 
@@ -112,13 +118,15 @@ def gate_reading(
     def value(name: str) -> float:
         return float(gate_values(sweep, name)[ray, gate]) if name in sweep.variables else np.nan
 
-    azimuth, elevation = float(geometry.azimuths[ray] % 360), float(geometry.elevations[ray])
+    azimuth = float(geometry.azimuths[ray] % 360)
+    elevation = float(geometry.elevations[ray])
     range_km = float(geometry.ranges_km[gate])
     ground, height = map(float, beam_position(1000 * max(range_km, 0), elevation))
     position = None
     if site:
-        longitude, latitude, _ = _EARTH.fwd(site[1], site[0], azimuth, ground)
-        position = latitude, longitude, site[2] + height
+        radar_latitude, radar_longitude, radar_altitude = site
+        longitude, latitude, _ = _EARTH.fwd(radar_longitude, radar_latitude, azimuth, ground)
+        position = latitude, longitude, radar_altitude + height
     return GateReading(
         azimuth=azimuth,
         elevation=elevation,
@@ -145,22 +153,29 @@ class RangeRings:
 
 def range_rings(geometry: Geometry, x_range: Span, y_range: Span) -> RangeRings:
     """Return the few rings that suit a view of a sweep. A stretched RHI gets none."""
-    views = np.array([x_range, y_range])
-    nearest = float(np.hypot(*np.clip(0, *views.T)))
-    farthest = min(float(np.hypot(*np.abs(views).max(axis=1))), 1.02 * float(geometry.ranges_km[-1]))
-    lines, labels = [np.empty((2, 0))], []
-    if geometry.to_scale and nearest < farthest:
-        least = (farthest - nearest) / _MOST_RINGS
-        steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
-        step = steps[steps >= least][0]
-        middle, half = views.mean(axis=1, keepdims=True), np.diff(views) / 2
-        toward = middle[:, 0] if nearest else np.array([-1.0, -1.0])
-        for range_km in step * np.arange(nearest // step + 1, farthest // step + 1):
-            points = np.array(geometry.circle(range_km))
-            lines += [points, np.full((2, 1), np.nan)]
-            seen = points[:, (np.abs(points - middle) < 0.9 * half).all(axis=0)]
-            if seen.size:
-                x, y = seen[:, (toward @ seen).argmax()]
-                labels.append((float(x), float(y), f"{range_km:g} km"))
+    view = np.array([x_range, y_range])
+    nearest = float(np.hypot(np.clip(0, *x_range), np.clip(0, *y_range)))
+    farthest_corner = float(np.hypot(*np.abs(view).max(axis=1)))
+    farthest = min(farthest_corner, 1.02 * float(geometry.ranges_km[-1]))
+    if not (geometry.to_scale and nearest < farthest):
+        return RangeRings(np.empty(0), np.empty(0), [])
+
+    least_step = (farthest - nearest) / _MOST_RINGS
+    round_steps = 10 ** np.floor(np.log10(least_step)) * np.array([1, 2, 5, 10])
+    step = round_steps[round_steps >= least_step][0]
+    middle = view.mean(axis=1, keepdims=True)
+    half_size = np.diff(view) / 2
+    # Labels lie toward the middle of the view, or to the south-west if the radar is in it.
+    label_direction = middle[:, 0] if nearest > 0 else np.array([-1.0, -1.0])
+    lines = [np.empty((2, 0))]
+    labels = []
+    for range_km in step * np.arange(nearest // step + 1, farthest // step + 1):
+        points = np.array(geometry.circle(range_km))
+        lines += [points, np.full((2, 1), np.nan)]
+        well_inside = (np.abs(points - middle) < 0.9 * half_size).all(axis=0)
+        if well_inside.any():
+            visible = points[:, well_inside]
+            x, y = visible[:, (label_direction @ visible).argmax()]
+            labels.append((float(x), float(y), f"{range_km:g} km"))
     x, y = np.hstack(lines)
     return RangeRings(x, y, labels)

@@ -1,4 +1,4 @@
-"""A second opinion on corrections made by hand: do they fit the gates beside them, and the wind?"""
+"""Check corrections made by hand against the gates beside them, and against the wind."""
 
 import numpy as np
 import xarray as xr
@@ -17,8 +17,9 @@ AGAINST_GIVEN_WIND = "a correction contradicts the wind that you gave"
 AGAINST_OWN_WIND = "a correction contradicts the wind around its rings"
 UNCONFIRMED = "its fold offset was set by hand, and nothing confirms it"
 
-_LONG_SEAM, _LONG_SEAM_SHARE = 20, 0.2  # pairs of gates, and of a patch's border: more than a couplet has
-_WIDE = 100  # gates: a smaller patch may be a vortex, which owes the wind nothing
+# A longer line of jumps than a couplet has: pairs of gates, and their share of a patch's border.
+_LONG_SEAM, _LONG_SEAM_SHARE = 20, 0.2
+_WIDE = 100  # gates: a smaller patch may be a vortex, which need not follow the wind around it
 _AGAINST = 1.2  # Nyquist velocities from the wind. Beyond 1, another fold would lie nearer to it.
 _FIT_SPREAD = 0.05  # the least mean square of the beams' components along any direction, for a fit
 _FIT_MISFIT = 0.5  # Nyquist velocities, root mean square
@@ -29,37 +30,50 @@ def correction_faults(sweep: SweepData, level_known: bool = True) -> tuple[str, 
     manual = flagged(sweep, Flag.MANUAL) & ~flagged(sweep, Flag.WITHHELD)  # moved, and not removed
     if not manual.any():
         return ()
-    geometry, nyquist = Geometry(sweep), ray_nyquist(sweep)
+    geometry = Geometry(sweep)
+    nyquist = ray_nyquist(sweep)
     velocity = np.where(flagged(sweep, Flag.NOISY), np.nan, gate_values(sweep, DEALIASED))
     patches = connected(manual, geometry)
     border, jumps = _borders(patches, velocity, nyquist, geometry)
-    seam = (jumps > 0.5 * border) | ((jumps >= _LONG_SEAM) & (jumps > _LONG_SEAM_SHARE * border))
+    is_long_seam = (jumps >= _LONG_SEAM) & (jumps > _LONG_SEAM_SHARE * border)
+    has_seam = (jumps > 0.5 * border) | is_long_seam
 
-    given = _given_wind(sweep, geometry)
-    trusted = np.where(flagged(sweep, Flag.DOUBTFUL), np.nan, velocity)
-    expected = _own_wind(trusted, manual, nyquist, geometry) if given is None else given
-    apart = ((velocity - expected) / nyquist)[manual]
-    judged, patch = np.isfinite(apart), patches[manual]
-    counted = np.bincount(patch[judged], minlength=border.size)
-    against = np.bincount(patch[np.abs(apart) > _AGAINST], minlength=border.size)
-    contradicts = (counted >= _WIDE) & (against > 0.5 * counted)
+    expected = _given_wind(sweep, geometry)
+    wind_fault = AGAINST_GIVEN_WIND
+    if expected is None:
+        trusted = np.where(flagged(sweep, Flag.DOUBTFUL), np.nan, velocity)
+        expected = _own_wind(trusted, manual, nyquist, geometry)
+        wind_fault = AGAINST_OWN_WIND
+    misfit = ((velocity - expected) / nyquist)[manual]
+    patch = patches[manual]
+    # By patch: all its gates, those where a wind is expected, and those far from that wind.
+    gates = np.bincount(patch, minlength=border.size)
+    compared = np.bincount(patch[np.isfinite(misfit)], minlength=border.size)
+    against = np.bincount(patch[np.abs(misfit) > _AGAINST], minlength=border.size)
+    contradicts_wind = (compared >= _WIDE) & (against > 0.5 * compared)
+    is_unchecked = (border == 0) & (compared == 0) & (gates >= _WIDE)
 
-    alone = (border == 0) & (counted == 0) & (np.bincount(patch, minlength=border.size) >= _WIDE)
-    checks = {
-        SEAM: seam.any(),
-        AGAINST_OWN_WIND if given is None else AGAINST_GIVEN_WIND: contradicts.any(),
-        UNCONFIRMED: not level_known and alone.any(),
-    }
-    return tuple(fault for fault, holds in checks.items() if holds)
+    faults = []
+    if has_seam.any():
+        faults.append(SEAM)
+    if contradicts_wind.any():
+        faults.append(wind_fault)
+    if is_unchecked.any() and not level_known:
+        faults.append(UNCONFIRMED)
+    return tuple(faults)
 
 
 def _borders(
     patches: np.ndarray, velocity: np.ndarray, nyquist: np.ndarray, geometry: Geometry
 ) -> tuple[np.ndarray, np.ndarray]:
     """Count, for each patch, the pairs of a gate inside and one outside, and those that jump by over Vn."""
-    rays, following = geometry.order[geometry.joined], np.roll(geometry.order, -1)[geometry.joined]
-    border, jumps = np.zeros((2, patches.max() + 1), int)
-    for first, second, limit in ((rays, following, nyquist[rays]), (np.s_[:, :-1], np.s_[:, 1:], nyquist)):
+    rays = geometry.order[geometry.joined]
+    next_rays = np.roll(geometry.order, -1)[geometry.joined]
+    across_rays = (rays, next_rays, nyquist[rays])
+    along_rays = (np.s_[:, :-1], np.s_[:, 1:], nyquist)
+    border = np.zeros(patches.max() + 1, int)
+    jumps = np.zeros_like(border)
+    for first, second, limit in (across_rays, along_rays):
         steps = np.abs(velocity[first] - velocity[second]) / limit
         crossing = (patches[first] != patches[second]) & np.isfinite(steps)
         patch = np.maximum(patches[first], patches[second])[crossing]
@@ -74,7 +88,8 @@ def _given_wind(sweep: SweepData, geometry: Geometry) -> np.ndarray | None:
     if wind is None:
         return None
     east, north = components(wind, geometry.heights_m())
-    azimuth, elevation = np.radians(geometry.azimuths)[:, None], np.radians(geometry.elevations)[:, None]
+    azimuth = np.radians(geometry.azimuths)[:, None]
+    elevation = np.radians(geometry.elevations)[:, None]
     return (east * np.sin(azimuth) + north * np.cos(azimuth)) * np.cos(elevation)
 
 
@@ -83,29 +98,33 @@ def _own_wind(
 ) -> np.ndarray:
     """Fit a uniform wind to each corrected ring of a PPI. Return its radial velocity, NaN where none fits.
 
-    The fit is to the gates that were left alone. A ring that was corrected all round is its own witness,
-    since a wind has no mean.
+    The fit is to the gates that were not corrected. On a ring that was corrected all round, it is to the
+    corrected gates less their mean, since the radial velocity of a uniform wind has a mean of zero.
     """
     expected = np.full(velocity.shape, np.nan)
     if geometry.is_rhi:
         return expected
     rings = np.flatnonzero(manual.any(axis=0))
-    turn = np.radians(np.nan_to_num(geometry.angles))
-    beams = np.column_stack([np.sin(turn), np.cos(turn)])
-    by_hand = np.where(manual, velocity, np.nan)[:, rings]
-    all_round = can_judge_offset(by_hand, geometry.angles)
-    witnesses = np.where(all_round, by_hand - _mean(by_hand), np.where(manual, np.nan, velocity)[:, rings])
+    azimuth = np.radians(np.nan_to_num(geometry.angles))
+    beams = np.column_stack([np.sin(azimuth), np.cos(azimuth)])
+    corrected = np.where(manual, velocity, np.nan)[:, rings]
+    uncorrected = np.where(manual, np.nan, velocity)[:, rings]
+    all_round = can_judge_offset(corrected, geometry.angles)
+    observed = np.where(all_round, corrected - _ring_mean(corrected), uncorrected)
 
-    seen = np.isfinite(witnesses)
-    gates = np.maximum(seen.sum(axis=0), 1)
-    normal = np.einsum("rg,ri,rj->gij", seen, beams, beams) / gates[:, None, None]
-    winds = np.linalg.pinv(normal) @ (np.nan_to_num(witnesses).T @ beams / gates[:, None])[..., None]
-    fit = beams @ winds[..., 0].T
-    good = np.linalg.eigvalsh(normal)[:, 0] >= _FIT_SPREAD
-    good &= _mean(((witnesses - fit) / nyquist) ** 2) < _FIT_MISFIT**2
+    # Least squares for (u, v) on all rings at once, by the normal equations.
+    valid = np.isfinite(observed)
+    gates = np.maximum(valid.sum(axis=0), 1)
+    normal = np.einsum("rg,ri,rj->gij", valid, beams, beams) / gates[:, None, None]
+    right_side = np.nan_to_num(observed).T @ beams / gates[:, None]
+    winds = (np.linalg.pinv(normal) @ right_side[..., None])[..., 0]
+    fit = beams @ winds.T
+    is_determined = np.linalg.eigvalsh(normal)[:, 0] >= _FIT_SPREAD
+    is_close = _ring_mean(((observed - fit) / nyquist) ** 2) < _FIT_MISFIT**2
+    good = is_determined & is_close
     expected[:, rings[good]] = fit[:, good]
     return expected
 
 
-def _mean(values: np.ndarray) -> np.ndarray:
+def _ring_mean(values: np.ndarray) -> np.ndarray:
     return np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)

@@ -96,15 +96,14 @@ def example(name: str) -> xr.DataTree:
         raise RadarDataError(
             f"There is no example called {name!r}. Choose from {', '.join(SYNTHETIC | STORMS)}."
         )
-    tree = open_radar(fetch(name), site=STORMS[name].site)
+    storm = STORMS[name]
+    tree = open_radar(fetch(name), site=storm.site)
     if name == "khanun":
         sweep = tree.children["sweep_0"].to_dataset(inherit=False)
         tree["sweep_0"] = with_folded_truth(
             sweep.drop_vars("VEL"), sweep["VEL"].variable, _PAPER_NYQUIST, "VRADH"
         )
-    tree.attrs.update(
-        title=STORMS[name].title, acknowledgment=STORMS[name].credit, ringfold_credit=STORMS[name].credit
-    )
+    tree.attrs.update(title=storm.title, acknowledgment=storm.credit, ringfold_credit=storm.credit)
     return tree
 
 
@@ -161,8 +160,8 @@ def uniform_wind(
     ranges = 500.0 + 1000.0 * np.arange(100)
     errors = np.random.default_rng(2003).standard_normal((_AZIMUTH.size, ranges.size))
     velocity = -speed * np.cos(np.radians(_AZIMUTH - direction))[:, None] + noise * errors
-    turn = (_AZIMUTH - _GAP_CENTRE + gap / 2) % 360
-    velocity[turn < gap] = np.nan
+    from_gap_start = (_AZIMUTH - _GAP_CENTRE + gap / 2) % 360
+    velocity[from_gap_start < gap] = np.nan
     scan = _Scan(0.0, velocity, np.where(np.isnan(velocity), np.nan, 25.0))
     return _volume("Uniform wind (synthetic)", [scan], ranges, nyquist)
 
@@ -173,12 +172,13 @@ def _typhoon_scan(storm: _Typhoon, elevation: float, ranges: np.ndarray) -> _Sca
     east, north = np.sin(np.radians(_AZIMUTH))[:, None], np.cos(np.radians(_AZIMUTH))[:, None]
     x = ground * east - storm.distance * np.sin(np.radians(storm.bearing))
     y = ground * north - storm.distance * np.cos(np.radians(storm.bearing))
-    radius, angle = np.hypot(x, y) + 1e-3, np.arctan2(y, x)
+    radius = np.hypot(x, y) + 1e-3
+    angle = np.arctan2(y, x)
     scaled = radius / (storm.eyewall + 0.8 * height)  # the eyewall leans outward
 
     # The wind profile of Holland (1980), weakened by friction below and by the warm core aloft.
-    core = scaled**-1.25
-    swirl = storm.peak * np.sqrt(core * np.exp(1 - core))
+    holland = scaled**-1.25
+    swirl = storm.peak * np.sqrt(holland * np.exp(1 - holland))
     swirl *= (1 - 0.1 * np.exp(-height / 0.3)) * np.exp(-((height / 13) ** 2))
     inflow = 0.22 * swirl * np.exp(-height / 1.2)
     u = -swirl * np.sin(angle) - inflow * np.cos(angle) - 1.0  # the storm drifts north
@@ -191,10 +191,12 @@ def _typhoon_scan(storm: _Typhoon, elevation: float, ranges: np.ndarray) -> _Sca
     fine = _texture(x / 7, y / 7, storm.seed + 1)
     bands = np.cos(2 * wound + 0.5 * coarse) * np.clip(scaled - 1.2, 0, 1)
     reflectivity = 32 - 2.0 * scaled + (8 + 2.2 * scaled) * bands + 2.2 * coarse + 2.2 * fine
+    # The eyewall and the eye; then more echo near the radar, and less above the melting layer.
     reflectivity += 17 * np.exp(-(((scaled - 1) / 0.25) ** 2)) - 60 * np.exp(-((scaled / 0.5) ** 4))
     reflectivity += 12 * np.exp(-((ground / 30) ** 2)) - 3.2 * np.maximum(height - 4.5, 0)
     margin = reflectivity - (8 + 8 * np.log10(np.maximum(ground, 10) / 30))  # dB above the weakest echo seen
-    margin[(_AZIMUTH >= 288) & (_AZIMUTH < 295)] -= 99 * ((ground > 42) & (height < 0.025 * ground))  # a hill
+    behind_hill = (ground > 42) & (height < 0.025 * ground)
+    margin[(_AZIMUTH >= 288) & (_AZIMUTH < 295)] -= np.where(behind_hill, 99, 0)
 
     random = np.random.default_rng([storm.seed, round(10 * elevation)])
     velocity = (u * east + v * north) * np.cos(np.radians(elevation)) + 0.6 * fine
@@ -209,14 +211,22 @@ def _texture(x: np.ndarray, y: np.ndarray, seed: int) -> np.ndarray:
     """Return smooth noise of about unit variance, with features about one unit across."""
     size = 64
     lattice = 1.3 * np.random.default_rng(seed).standard_normal((size + 1, size + 1))
-    lattice[size], lattice[:, size] = lattice[0], lattice[:, 0]
-    lattice[size, size] = lattice[0, 0]
-    column, row = np.floor(0.8 * x + 0.6 * y), np.floor(0.8 * y - 0.6 * x)
-    a, b = (t * t * (3 - 2 * t) for t in (0.8 * x + 0.6 * y - column, 0.8 * y - 0.6 * x - row))
-    i, j = column.astype(int) % size, row.astype(int) % size
+    lattice[size] = lattice[0]  # so that the pattern repeats with no seam
+    lattice[:, size] = lattice[:, 0]
+    # The lattice is turned, so that its lines do not show along x and y.
+    turned_x = 0.8 * x + 0.6 * y
+    turned_y = 0.8 * y - 0.6 * x
+    i = np.floor(turned_x).astype(int) % size
+    j = np.floor(turned_y).astype(int) % size
+    a = _smoothstep(turned_x - np.floor(turned_x))
+    b = _smoothstep(turned_y - np.floor(turned_y))
     near = lattice[i, j] * (1 - a) + lattice[i + 1, j] * a
     far = lattice[i, j + 1] * (1 - a) + lattice[i + 1, j + 1] * a
     return near * (1 - b) + far * b
+
+
+def _smoothstep(t: np.ndarray) -> np.ndarray:
+    return t * t * (3 - 2 * t)
 
 
 def _volume(title: str, scans: Sequence[_Scan], ranges: np.ndarray, nyquist: float) -> xr.DataTree:

@@ -39,8 +39,10 @@ def fold(velocity: ArrayLike, nyquist: ArrayLike) -> np.ndarray:
     >>> fold([10, 16, 28], nyquist=15).tolist()
     [10.0, -14.0, -2.0]
     """
-    true, limit = np.asarray(velocity, dtype=float), np.asarray(nyquist, dtype=float)
-    return (true - 2 * limit * np.floor((true + limit) / (2 * limit))).astype(np.float32)
+    true = np.asarray(velocity, dtype=float)
+    limit = np.asarray(nyquist, dtype=float)
+    folds = np.floor((true + limit) / (2 * limit))
+    return (true - 2 * limit * folds).astype(np.float32)
 
 
 def with_folded_truth(sweep: xr.Dataset, truth: xr.Variable, nyquist: float, field: str) -> xr.Dataset:
@@ -89,8 +91,8 @@ def refold(tree: xr.DataTree, nyquist: float) -> xr.DataTree:
         raise RadarDataError("Only a volume can be refolded. Pass the DataTree that core.dealias returned.")
     sweeps = {name: tree.children[name].to_dataset(inherit=False) for name in sweep_names(tree)}
     unfolded = [name for name, sweep in sweeps.items() if TRUTH in sweep or DEALIASED in sweep]
-    others = (sweep for name, sweep in sweeps.items() if name not in unfolded)
-    if not unfolded or any((field := velocity_field(one)) and one[field].notnull().any() for one in others):
+    others = [sweep for name, sweep in sweeps.items() if name not in unfolded]
+    if not unfolded or any(_has_velocity(sweep) for sweep in others):
         raise RadarDataError("Only unfolded velocities can be refolded. Dealias this volume first.")
     refolded = tree.copy()
     refolded.attrs = {key: value for key, value in tree.attrs.items() if key not in _RESULT_ATTRS}
@@ -101,20 +103,30 @@ def refold(tree: xr.DataTree, nyquist: float) -> xr.DataTree:
     return refolded
 
 
+def _has_velocity(sweep: xr.Dataset) -> bool:
+    field = velocity_field(sweep)
+    return field is not None and bool(sweep[field].notnull().any())
+
+
 def _refold_sweep(sweep: xr.Dataset, nyquist: float) -> xr.Dataset:
     recorded = sweep[DEALIASED].attrs.get("ringfold_field") if DEALIASED in sweep else None
     field = recorded or velocity_field(sweep)
-    if TRUTH not in sweep and FLAGS not in sweep:
+    is_our_result = TRUTH not in sweep and FLAGS in sweep
+    if TRUTH in sweep:
+        truth = sweep.variables[TRUTH]
+    elif is_our_result:
+        truth = sweep.variables[DEALIASED]
+        if field in sweep:
+            truth = truth.where(sweep.variables[field].notnull())  # a filled gate is no measurement
+    else:
         ensure_decoded(sweep, DEALIASED)  # another program's result, which no check has seen yet
-    truth = sweep.variables[TRUTH if TRUTH in sweep else DEALIASED]
-    if TRUTH not in sweep and FLAGS in sweep and field in sweep:
-        truth = truth.where(sweep.variables[field].notnull())  # a filled gate is no measurement
+        truth = sweep.variables[DEALIASED]
     stale = [*velocity_fields(sweep), DEALIASED, FOLDS, FLAGS, CONFIDENCE, ORIGINAL, NYQUIST]
     kept = sweep.drop_vars(stale, errors="ignore")
     name = "VRADH" if field is None or field in (DEALIASED, ORIGINAL) else field
     folded = with_folded_truth(kept, truth, nyquist, name)
-    if TRUTH not in sweep and FLAGS in sweep:
-        noise = sweep.variables[FLAGS].values & np.uint8(Flag.NOISY) > 0
+    if is_our_result:
+        noise = (sweep.variables[FLAGS].values & np.uint8(Flag.NOISY)) > 0
         folded.variables[TRUTH].values[noise] = np.nan
     return folded
 
@@ -167,13 +179,15 @@ def recovery(sweep: SweepData) -> Recovery:
     check_dealiased(sweep)
     if TRUTH not in sweep.variables:
         raise RadarDataError("This sweep has no known truth. Use an example, or refold a result first.")
-    truth, result = gate_values(sweep, TRUTH), gate_values(sweep, DEALIASED)
-    off = (result - truth) / (2 * ray_nyquist(sweep))
+    truth = gate_values(sweep, TRUTH)
+    result = gate_values(sweep, DEALIASED)
+    folds_off = (result - truth) / (2 * ray_nyquist(sweep))
     known = np.isfinite(truth)
     # Under a mistyped Nyquist velocity a gate can be wrong by less than half a fold.
-    wrong = np.abs(off) > 0.01
+    wrong = np.abs(folds_off) > 0.01
     lost = known & np.isnan(result)
-    error = np.where(wrong, np.sign(off) * np.maximum(1, np.round(np.abs(off))), off * 0)
+    error = np.sign(folds_off) * np.maximum(1, np.round(np.abs(folds_off)))
+    error[np.isfinite(folds_off) & ~wrong] = 0
     return Recovery(
         gates=int(known.sum()),
         wrong=int(wrong.sum()),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,15 +17,15 @@ from core.sweep.regions import filled_from_nearest, label_around
 from core.sweep.site import site_of
 from core.sweep.tree import SweepData, sweeps_of
 
-REACH = 2  # rays and gates on each side: the window is 5 x 5
-ALIKE = 4.0  # m/s between a gate and one that supports it
-FEWEST_ALIKE, ALIKE_SHARE = 10, 0.7  # of the window's gates, itself included: a count, and a share
-CONTINUOUS = 0.3  # Nyquist velocities: the largest step inside a continuous echo
-MAIN_SHARE = 0.25  # of the largest echo's size
+_REACH = 2  # rays and gates on each side: the window is 5 x 5
+_ALIKE = 4.0  # m/s between a gate and one that supports it
+_FEWEST_ALIKE = 10  # gates of the window, the middle one included
+_ALIKE_SHARE = 0.7  # of the window's gates that have a value
+_CONTINUOUS = 0.3  # Nyquist velocities: the largest step inside a continuous echo
+_MAIN_SHARE = 0.25  # of the largest echo's size
 
-_COLUMNS = {"sweep": str} | dict.fromkeys(
-    ("velocity", "azimuth", "elevation", "range", "height", "latitude", "longitude"), float
-)
+_NUMBER_COLUMNS = ("velocity", "azimuth", "elevation", "range", "height", "latitude", "longitude")
+_COLUMNS = {"sweep": str} | dict.fromkeys(_NUMBER_COLUMNS, float)
 _FIRST_TRIED = 512  # gates. The fastest are tried first, since one of them is nearly always supported.
 
 
@@ -75,8 +76,10 @@ def peak_winds(result: xr.DataTree | xr.Dataset) -> pd.DataFrame:
     0  sweep_0     -28.0    180.0
     1  sweep_0      28.0      0.0
     """
-    sweeps, site = _dealiased_sweeps(result), _site(result)
-    rows = [{"sweep": name, **asdict(peak)} for name, one in sweeps.items() for peak in _peaks(one, site)]
+    rows = []
+    for name, sweep in _dealiased_sweeps(result).items():
+        for peak in _peaks(sweep, _site(result)):
+            rows.append({"sweep": name, **asdict(peak)})
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
@@ -89,7 +92,7 @@ def _peaks(sweep: SweepData, site: Position | None) -> Iterator[Peak]:
     """Yield a sweep's inbound and outbound peak, as far as it has them."""
     geometry = Geometry(sweep)
     rays = geometry.rays_around()
-    rays = np.repeat(rays, np.where(rays < 0, REACH, 1))  # so that no window reaches across a gap
+    rays = np.repeat(rays, np.where(rays < 0, _REACH, 1))  # so that no window reaches across a gap
     measured = (rays >= 0)[:, None] & ~flagged(sweep, Flag.FILLED)[rays]
     velocity = np.where(measured, gate_values(sweep, DEALIASED)[rays], np.float32("nan"))
     is_sure = ~flagged(sweep, Flag.DOUBTFUL)[rays]
@@ -98,12 +101,24 @@ def _peaks(sweep: SweepData, site: Position | None) -> Iterator[Peak]:
         is_sure &= _in_main_echoes(signal, ray_nyquist(sweep)[rays]) | flagged(sweep, Flag.MANUAL)[rays]
 
     for sign in (-1, 1):
-        if found := _fastest_supported(sign * velocity, is_sure):
-            ray, gate = int(rays[found[0]]), found[1]
-            there = gate_reading(sweep, geometry, site, ray, gate)
-            latitude, longitude = there.position[:2] if there.position else (np.nan, np.nan)
-            beam = there.azimuth, there.elevation, 1000 * there.range_km, 1000 * there.height_km
-            yield Peak(ray, gate, there.dealiased, *beam, latitude, longitude)
+        found = _fastest_supported(sign * velocity, is_sure)
+        if found is None:
+            continue
+        row, gate = found
+        ray = int(rays[row])
+        reading = gate_reading(sweep, geometry, site, ray, gate)
+        latitude, longitude = reading.position[:2] if reading.position else (np.nan, np.nan)
+        yield Peak(
+            ray=ray,
+            gate=gate,
+            velocity=reading.dealiased,
+            azimuth=reading.azimuth,
+            elevation=reading.elevation,
+            range=1000 * reading.range_km,
+            height=1000 * reading.height_km,
+            latitude=latitude,
+            longitude=longitude,
+        )
 
 
 def _in_main_echoes(velocity: np.ndarray, nyquist: np.ndarray) -> np.ndarray:
@@ -112,39 +127,47 @@ def _in_main_echoes(velocity: np.ndarray, nyquist: np.ndarray) -> np.ndarray:
     filled = filled_from_nearest(velocity)
     along = np.abs(np.diff(filled, axis=1, prepend=filled[:, :1]))
     across = np.abs(filled - np.roll(filled, 1, axis=0))
-    regions = label_around(np.maximum(along, across) < CONTINUOUS * nyquist, corners=False)
-    sizes = np.bincount(regions.ravel(), ~missing.ravel())
-    sizes[0] = 0
-    return ~missing & (sizes > MAIN_SHARE * sizes.max())[regions]
+    regions = label_around(np.maximum(along, across) < _CONTINUOUS * nyquist, corners=False)
+    sizes = np.bincount(regions[~missing], minlength=regions.max() + 1)
+    sizes[0] = 0  # the gates at a jump
+    is_main = sizes > _MAIN_SHARE * sizes.max()
+    return ~missing & is_main[regions]
 
 
 def _fastest_supported(speed: np.ndarray, is_sure: np.ndarray) -> tuple[int, int] | None:
     """Return the row and gate of the highest positive speed that is sure and supported."""
-    left, count = np.flatnonzero(is_sure & (speed > 0)), _FIRST_TRIED
-    while left.size:
-        speeds, rank = speed.ravel()[left], min(count, left.size)
+    candidates = np.flatnonzero(is_sure & (speed > 0))
+    count = _FIRST_TRIED
+    while candidates.size:
+        speeds = speed.ravel()[candidates]
+        rank = min(count, candidates.size)
         is_tried = speeds >= np.partition(speeds, -rank)[-rank]
-        rows, gates = np.divmod(left[is_tried], speed.shape[1])
+        rows, gates = np.divmod(candidates[is_tried], speed.shape[1])
         support = _support(speed, rows, gates)
         if support.any():
-            is_fastest = speeds[is_tried] == speeds[is_tried][support > 0].max()
-            best = np.argmax(support * is_fastest)  # packed velocities are often equal
+            tried_speeds = speeds[is_tried]
+            is_fastest = tried_speeds == tried_speeds[support > 0].max()
+            best = np.argmax(np.where(is_fastest, support, 0))  # packed velocities are often equal
             return int(rows[best]), int(gates[best])
-        left, count = left[~is_tried], 8 * count
+        candidates = candidates[~is_tried]
+        count *= 8
     return None
 
 
 def _support(velocity: np.ndarray, rows: np.ndarray, gates: np.ndarray) -> np.ndarray:
     """Count the gates in each one's window that are like it. The count is 0 where they are too few."""
-    alike, valid = np.zeros((2, rows.size), int)
+    alike = np.zeros(rows.size, int)
+    valid = np.zeros(rows.size, int)
     own = velocity[rows, gates]
-    for ray, gate in np.ndindex(2 * REACH + 1, 2 * REACH + 1):
-        there = gates + gate - REACH
-        inside = (there >= 0) & (there < velocity.shape[1])
-        step = velocity[(rows + ray - REACH) % len(velocity), np.where(inside, there, 0)] - own
-        alike += inside & (np.abs(step) <= ALIKE)
-        valid += inside & np.isfinite(step)
-    return np.where((alike >= FEWEST_ALIKE) & (alike >= ALIKE_SHARE * valid), alike, 0)
+    offsets = range(-_REACH, _REACH + 1)
+    for row_offset, gate_offset in product(offsets, offsets):
+        other_rows = (rows + row_offset) % len(velocity)
+        other_gates = gates + gate_offset
+        on_ray = (other_gates >= 0) & (other_gates < velocity.shape[1])
+        difference = velocity[other_rows, np.where(on_ray, other_gates, 0)] - own
+        alike[on_ray & (np.abs(difference) <= _ALIKE)] += 1
+        valid[on_ray & np.isfinite(difference)] += 1
+    return np.where((alike >= _FEWEST_ALIKE) & (alike >= _ALIKE_SHARE * valid), alike, 0)
 
 
 def _dealiased_sweeps(result: object) -> dict[str, xr.Dataset]:
@@ -157,7 +180,7 @@ def _dealiased_sweeps(result: object) -> dict[str, xr.Dataset]:
         )
     if any(sweep[DEALIASED].ndim > 2 for sweep in sweeps.values()):
         raise RadarDataError("This result is stacked in time. Select one time, with isel or sel.")
-    if isinstance(result, xr.DataTree) and "." in sweeps and result.name:
+    if isinstance(result, xr.DataTree) and "." in sweeps and result.name:  # one node of a volume
         return {result.name: sweeps["."]}
     return sweeps
 

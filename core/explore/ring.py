@@ -1,20 +1,20 @@
 """The profiles of Figure 2 on one ring, and their numbers. Velocities are in m/s."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 
+from core.explore.harmonic_fit import HarmonicFit, harmonic_fit
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, PRF_SHIFT, TRUTH, Flag
 from core.paper.offset import can_judge_offset
 from core.stages import ARRAY_NAMES, Stages, labelled
-from core.sweep.angles import arc
 from core.sweep.gates import check_dealiased, flagged, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
 
-_FIT_GATES, _FIT_ARC = 6, 20.0  # a harmonic fit needs this many gates, over this many degrees
 _LEAST_HORIZONTAL = 0.17  # the cosine of 80 degrees: a steeper beam sees too little of the wind
 _MOST_TRIED = 400  # rings, in the search for a good example
 _MOST_ECHO = 0.95  # the echo's range holds this share of its gates, so that specks far out do not count
@@ -101,7 +101,7 @@ class Ring:
     @property
     def repaired(self) -> np.ndarray:
         """Whether each gate's dual-PRF error was repaired."""
-        return self.flags & Flag.PRF_REPAIRED > 0
+        return (self.flags & Flag.PRF_REPAIRED) > 0
 
     @property
     def gates(self) -> int:
@@ -142,12 +142,12 @@ class Ring:
     @property
     def n_formula(self) -> int:
         """The offset in folds by the paper's rule, round((Vmax + Vmin) / (4 Vn))."""
-        return round(float(np.nan_to_num((self.maximum + self.minimum) / (2 * self._fold))))
+        return round(float(np.nan_to_num((self.maximum + self.minimum) / (2 * self._interval))))
 
     @property
     def n(self) -> int:
         """The folds that the method really takes off between 2c and 2d, from most of the ring's gates."""
-        taken = np.round((self.continuous - self.automatic) / self._fold)
+        taken = np.round((self.continuous - self.automatic) / self._interval)
         values, counts = np.unique(taken[np.isfinite(taken)], return_counts=True)
         return int(values[counts.argmax()]) if values.size else 0
 
@@ -159,27 +159,29 @@ class Ring:
     @property
     def goes_round(self) -> bool:
         """Whether the echo surrounds the radar, as it must for its extremes to be the wind's."""
-        return self.angle_name == "azimuth" and bool(
-            can_judge_offset(self.continuous[:, None], self.angles)[0]
-        )
+        if self.angle_name != "azimuth":
+            return False
+        return bool(can_judge_offset(self.continuous[:, None], self.angles)[0])
 
     @property
     def shift(self) -> float:
         """What is added between 2c and 2d, -2 n Vn."""
-        return -self.n * self._fold if self.n else 0.0
+        return -self.n * self._interval if self.n else 0.0
 
     @property
     def manual(self) -> int:
         """The number of gates that were moved by hand, and still have a value."""
-        return int(np.count_nonzero((self.flags & Flag.MANUAL > 0) & np.isfinite(self.final)))
+        return int(np.count_nonzero(((self.flags & Flag.MANUAL) > 0) & np.isfinite(self.final)))
 
     @property
     def edge_moved(self) -> int:
         """The number of gates that the method's later steps moved by other than the ring's n folds."""
-        return int((np.abs(self._folds_between(self.continuous + self.shift, self.automatic)) > 0).sum())
+        moved = self._folds_between(self.continuous + self.shift, self.automatic)
+        return int((np.abs(moved) > 0).sum())
 
     @property
-    def _fold(self) -> float:
+    def _interval(self) -> float:
+        """The Nyquist interval, 2 Vn, at the start."""
         return 2 * (self.typical_nyquist if self.start is None else float(self.nyquist[self.start]))
 
     def _folds_between(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -229,19 +231,19 @@ def ring_profiles(
     def cut(name: str) -> np.ndarray:
         return by_angle(gate_values(sweep, name)[:, gate])
 
-    angles, final, is_truth = by_angle(geometry.angles), cut(DEALIASED), TRUTH in sweep.variables
+    angles = by_angle(geometry.angles)
+    final = cut(DEALIASED)
+    is_truth = TRUTH in sweep.variables
     corrected = by_angle(stages.offset_corrected[:, gate])
     flags = np.nan_to_num(cut(FLAGS)).astype(np.uint8)
-    fit, wind = harmonic_fit(angles, np.where(flags & Flag.NOISY, np.nan, final))
-    horizontal = 0.0 if geometry.is_rhi else np.cos(np.radians(geometry.fixed_angle))
-    has_wind = abs(horizontal) > _LEAST_HORIZONTAL and can_judge_offset(fit[:, None], angles)[0]
+    fit = harmonic_fit(angles, np.where(flags & Flag.NOISY, np.nan, final))
     ring = Ring(
         range_km=float(geometry.ranges_km[gate]),
         angle_name=geometry.angle_name,
         is_truth=is_truth,
         angles=angles,
         rays=rays,
-        reference=cut(TRUTH) if is_truth else fit,
+        reference=cut(TRUTH) if is_truth else fit.velocity,
         measured=by_angle(stages.measured[:, gate]),
         denoised=by_angle(stages.denoised[:, gate]),
         continuous=corrected,
@@ -254,24 +256,28 @@ def ring_profiles(
         prf_shift=np.nan_to_num(cut(PRF_SHIFT)) if PRF_SHIFT in sweep.variables else None,
         start=None,
         method=sweep[DEALIASED].attrs.get("ringfold_method", "robust"),
-        wind=_speed_and_direction(*wind / horizontal) if has_wind else None,
+        wind=_horizontal_wind(fit, angles, geometry),
     )
+    if start == "folded":
+        return _started(ring, None)
     if start is None and ring.method == "paper":
         unmoved = np.abs(by_angle(stages.continuous[:, gate]) - ring.measured) < ring.nyquist
-        start = float(angles[unmoved][0]) if unmoved.any() else None
-    return _started(ring, None if start == "folded" else start)
+        if unmoved.any():
+            start = float(angles[unmoved][0])
+    return _started(ring, start)
 
 
 def _started(ring: Ring, angle: float | None) -> Ring:
     """Shift a ring by whole folds, until the gate at which it starts has its measured value."""
     folds = ring.continuous_folds
-    usable = np.flatnonzero(np.isfinite(ring.measured + folds) & ~ring.repaired)
+    usable = np.flatnonzero(np.isfinite(ring.measured) & np.isfinite(folds) & ~ring.repaired)
     if not usable.size:
         return ring
     if angle is None:
         start = int(usable[_in_a_folded_stretch(folds[usable])])
     else:
-        start = int(usable[np.abs((ring.angles[usable] - angle + 180) % 360 - 180).argmin()])
+        degrees_away = np.abs((ring.angles[usable] - angle + 180) % 360 - 180)
+        start = int(usable[degrees_away.argmin()])
     return replace(ring, start=start, continuous=ring.continuous - 2 * ring.nyquist[start] * folds[start])
 
 
@@ -281,24 +287,23 @@ def _in_a_folded_stretch(folds: np.ndarray) -> int:
     The side away from the radar is favoured: the paper starts there, and 2c then keeps its offset from
     ring to ring.
     """
-    firsts = np.flatnonzero(np.diff(folds, prepend=np.nan) != 0)
-    lengths = np.diff(firsts, append=folds.size)
-    sides = folds[firsts]
-    weights = np.select([sides > 0, sides < 0], [3, 1], 1 / (folds.size + 1))
-    best = (lengths * weights).argmax()
-    return int(firsts[best] + lengths[best] // 2)
+    run_starts = np.flatnonzero(np.diff(folds, prepend=np.nan) != 0)
+    run_lengths = np.diff(run_starts, append=folds.size)
+    run_folds = folds[run_starts]
+    # With this weight, a run that is not folded loses even to one folded gate.
+    weights = np.select([run_folds > 0, run_folds < 0], [3, 1], default=1 / (folds.size + 1))
+    best = (run_lengths * weights).argmax()
+    return int(run_starts[best] + run_lengths[best] // 2)
 
 
-def harmonic_fit(angles: np.ndarray, velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Fit c + u sin(angle) + v cos(angle). Return it where there is data, and (u, v). NaN if too little."""
-    valid = np.isfinite(velocity)
-    terms = np.column_stack([np.ones_like(angles), np.sin(np.radians(angles)), np.cos(np.radians(angles))])
-    enough = valid.sum() >= _FIT_GATES and arc(angles[valid]) >= _FIT_ARC
-    weights = np.linalg.lstsq(terms[valid], velocity[valid])[0] if enough else np.full(3, np.nan)
-    return np.where(valid, terms @ weights, np.nan), weights[1:]
-
-
-def _speed_and_direction(east: float, north: float) -> tuple[float, float]:
+def _horizontal_wind(fit: HarmonicFit, angles: np.ndarray, geometry: Geometry) -> tuple[float, float] | None:
+    """Return the fit's wind speed and direction, if the echo lies all round a PPI."""
+    if geometry.is_rhi:
+        return None
+    horizontal = np.cos(np.radians(geometry.fixed_angle))
+    if not (abs(horizontal) > _LEAST_HORIZONTAL and can_judge_offset(fit.velocity[:, None], angles)[0]):
+        return None
+    east, north = fit.u / horizontal, fit.v / horizontal
     return float(np.hypot(east, north)), float(np.degrees(np.arctan2(-east, -north)) % 360)
 
 
@@ -318,31 +323,43 @@ def example_ring(sweep: SweepData) -> int:
     >>> example_ring(core.dealias(core.example("figure2"))["sweep_0"])
     54
     """
-    geometry, velocity = Geometry(sweep), gate_values(sweep, DEALIASED)
-    echo = np.isfinite(velocity).sum(axis=0).cumsum()
-    reach = 1 + int(np.searchsorted(echo, _MOST_ECHO * echo[-1])) if echo[-1] else echo.size
-    tried = np.arange(0, reach, -(-reach // _MOST_TRIED))
+    geometry = Geometry(sweep)
+    velocity = gate_values(sweep, DEALIASED)
+    echo_within = np.isfinite(velocity).sum(axis=0).cumsum()
+    reach = echo_within.size
+    if echo_within[-1] > 0:
+        reach = 1 + int(np.searchsorted(echo_within, _MOST_ECHO * echo_within[-1]))
+    tried = np.arange(0, reach, math.ceil(reach / _MOST_TRIED))
 
     def cut(values: np.ndarray) -> np.ndarray:
         return values[:, tried][geometry.order]
 
-    scaled = cut(velocity) / ray_nyquist(sweep)[geometry.order].astype(np.float32)
+    scaled = cut(velocity) / ray_nyquist(sweep)[geometry.order].astype(np.float32)  # in units of Vn
     valid = np.isfinite(scaled)
     signal = valid & ~cut(flagged(sweep, Flag.NOISY))
     trusted = signal & ~cut(flagged(sweep, Flag.DOUBTFUL))
-    clean = trusted if 2 * trusted.sum() > signal.sum() else signal if signal.any() else valid
+    if 2 * trusted.sum() > signal.sum():
+        clean = trusted
+    elif signal.any():
+        clean = signal
+    else:
+        clean = valid
     scaled[~clean] = np.nan
-    gates = np.maximum(clean.sum(axis=0), 1)
+
+    gates = clean.sum(axis=0)
     steps = np.abs(np.diff(scaled, axis=0))
     roughness = np.nansum(steps, axis=0) / np.maximum(np.isfinite(steps).sum(axis=0), 1)
-    folded = (np.abs(cut(gate_values(sweep, FOLDS))) * clean).sum(axis=0) / gates
-    lopsided = np.abs(np.fmax.reduce(scaled, initial=np.nan) + np.fmin.reduce(scaled, initial=np.nan)) > 2
+    folds = np.where(clean, np.abs(cut(gate_values(sweep, FOLDS))), 0)
+    mean_folds = folds.sum(axis=0) / np.maximum(gates, 1)
+    highest = np.fmax.reduce(scaled, initial=np.nan)
+    lowest = np.fmin.reduce(scaled, initial=np.nan)
+    breaks_papers_rule = np.abs(highest + lowest) > 2
     score = (
-        clean.sum(axis=0) ** 2.0
-        * (0.003 + folded)
+        gates**2.0
+        * (0.003 + mean_folds)  # so that rings with no fold are still ranked
         * np.minimum((tried + 1) / (_NEAR * reach), 1) ** 4
         * np.exp(-roughness / _ROUGH)
-        * np.where(lopsided, 0.3, 1)
+        * np.where(breaks_papers_rule, 0.3, 1)
     )
     best = tried[score >= 0.999 * score.max()]
     return int(best[best.size // 2])

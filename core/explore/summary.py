@@ -16,7 +16,9 @@ _MUCH_SUSPECT = 0.05  # share of the gates that are not noise
 _STILL = 1.0  # m/s: a slower gate may be ground clutter, which calls for no look
 _MOSTLY = 0.9  # share of the gates that are not noise
 _MANY_SEAMS = 0.002  # share of the pairs of neighbouring gates that are not noise
-_BLOCK, _SOLID = (5, 12), 20  # rays and gates
+_BLOCK_RAYS, _BLOCK_GATES = 5, 12
+_SOLID = 20  # gates of a block: fewer are scattered, and no echo
+_MOST_SAMPLED = 20_000  # gates: enough for a percentile
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,9 @@ def percent(part: float) -> str:
     """Write a share as a percentage, never rounding some to none or most to all."""
     if 0 < part < 0.001:
         return "under 0.1 %"
-    return f"{min(100 * part, 100 if part == 1 else 99.9):.1f} %".replace(".0 ", " ")
+    if part == 1:
+        return "100 %"
+    return f"{min(100 * part, 99.9):.1f} %".replace(".0 ", " ")
 
 
 def filtered(sweep: SweepData) -> np.ndarray:
@@ -82,33 +86,36 @@ def filtered(sweep: SweepData) -> np.ndarray:
 def sweep_summary(sweep: SweepData, level_known: bool = True) -> SweepSummary:
     """Sum up a dealiased sweep. ``level_known`` is that of its `Stages`."""
     check_dealiased(sweep)
-    measured, final = gate_values(sweep, measured_field(sweep)), gate_values(sweep, DEALIASED)
+    measured = gate_values(sweep, measured_field(sweep))
     left_out = np.isfinite(measured) & filtered(sweep)
     valid = np.isfinite(measured) & ~left_out
-    signal, sure = valid & ~flagged(sweep, Flag.NOISY), ~flagged(sweep, Flag.DOUBTFUL)
+    signal = valid & ~flagged(sweep, Flag.NOISY)
+    doubtful = flagged(sweep, Flag.DOUBTFUL)
+    manual = flagged(sweep, Flag.MANUAL)
+    moving = np.abs(gate_values(sweep, DEALIASED)) > _STILL
+    suspect = _share(solid(signal & doubtful & moving, signal, sweep), signal)
 
-    def share(flag: Flag, of: np.ndarray) -> float:
-        return int(np.count_nonzero(flagged(sweep, flag) & of)) / max(int(np.count_nonzero(of)), 1)
-
-    doubtful = share(Flag.DOUBTFUL, valid)
-    suspects = solid(signal & ~sure & (np.abs(final) > _STILL), signal, sweep)
-    suspect = int(np.count_nonzero(suspects)) / max(int(np.count_nonzero(signal)), 1)
-    offset_by_hand = share(Flag.MANUAL, signal) > _MOSTLY
     faults = correction_faults(sweep, level_known)
-    copies = _copy_reason(sweep, np.where(valid, measured, np.nan))
-    checks = {
-        "its fold offset is a guess": not level_known and valid.any() and not offset_by_hand,
-        f"{percent(suspect)} of its echo may be a fold off": suspect > _MUCH_SUSPECT,
-        "jumps remain inside its echoes": SEAM not in faults and _seam_share(sweep) > _MANY_SEAMS,
-    }
+    reasons = list(faults)
+    first_copy = first_copied_gate(np.where(valid, measured, np.nan))
+    if first_copy is not None:
+        range_km = Geometry(sweep).ranges_km[first_copy]
+        reasons.append(f"its velocity from {range_km:.1f} km on is a copy of nearer gates")
+    offset_by_hand = _share(manual, signal) > _MOSTLY
+    if not level_known and valid.any() and not offset_by_hand:
+        reasons.append("its fold offset is a guess")
+    if suspect > _MUCH_SUSPECT:
+        reasons.append(f"{percent(suspect)} of its echo may be a fold off")
+    if SEAM not in faults and _seam_share(sweep) > _MANY_SEAMS:
+        reasons.append("jumps remain inside its echoes")
     return SweepSummary(
         gates=int(np.count_nonzero(valid)),
-        manual=int(np.count_nonzero(flagged(sweep, Flag.MANUAL) & valid)),
-        unfolded=share(Flag.UNFOLDED, valid),
-        doubtful=doubtful if CONFIDENCE in sweep.variables else None,
+        manual=int(np.count_nonzero(manual & valid)),
+        unfolded=_share(flagged(sweep, Flag.UNFOLDED), valid),
+        doubtful=_share(doubtful, valid) if CONFIDENCE in sweep.variables else None,
         fastest_before=float(np.fmax.reduce(np.abs(measured), axis=None, initial=0, where=valid)),
         peak=fastest_peak(sweep),
-        reasons=(*faults, *copies, *(reason for reason, holds in checks.items() if holds)),
+        reasons=tuple(reasons),
         left_out=int(np.count_nonzero(left_out)),
         prf_repaired=int(np.count_nonzero(flagged(sweep, Flag.PRF_REPAIRED) & valid)),
         correction_faults=faults,
@@ -116,21 +123,22 @@ def sweep_summary(sweep: SweepData, level_known: bool = True) -> SweepSummary:
     )
 
 
-def _copy_reason(sweep: SweepData, measured: np.ndarray) -> list[str]:
-    if (gate := first_copied_gate(measured)) is None:
-        return []
-    return [f"its velocity from {Geometry(sweep).ranges_km[gate]:.1f} km on is a copy of nearer gates"]
+def _share(gates: np.ndarray, among: np.ndarray) -> float:
+    return int(np.count_nonzero(gates & among)) / max(int(np.count_nonzero(among)), 1)
 
 
 def speeds(sweep: SweepData) -> tuple[float, float]:
     """Return the 99.5th percentile of the speeds that are not doubtful, and the speed of the peak.
 
-    If every gate is doubtful, those that are not noise count. With no peak, the percentile stands for it.
+    If every gate is doubtful, those that are not noise count. With no peak, both are the percentile.
     """
     speed = np.abs(gate_values(sweep, DEALIASED))
-    sure, clean = (np.isfinite(speed) & ~flagged(sweep, flag) for flag in (Flag.DOUBTFUL, Flag.NOISY))
-    signal = speed[sure if sure.any() else clean]
-    usual = float(np.quantile(signal[:: 1 + signal.size // 20_000], 0.995)) if signal.size else 0.0
+    counted = np.isfinite(speed) & ~flagged(sweep, Flag.DOUBTFUL)
+    if not counted.any():
+        counted = np.isfinite(speed) & ~flagged(sweep, Flag.NOISY)
+    stride = 1 + np.count_nonzero(counted) // _MOST_SAMPLED
+    sample = speed[counted][::stride]
+    usual = float(np.quantile(sample, 0.995)) if sample.size else 0.0
     peak = fastest_peak(sweep)
     fastest = abs(peak.velocity) if peak else usual
     return min(usual, fastest), fastest
@@ -139,19 +147,24 @@ def speeds(sweep: SweepData) -> tuple[float, float]:
 def solid(gates: np.ndarray, among: np.ndarray, sweep: SweepData) -> np.ndarray:
     """Return those of the gates that are the majority in a block of at least `_SOLID` gates of ``among``."""
     order = Geometry(sweep).order
-    edges = [np.arange(0, size, step) for size, step in zip(gates.shape, _BLOCK, strict=True)]
-    marked, valid = (
-        np.add.reduceat(np.add.reduceat(mask[order], edges[1], 1, np.int16), edges[0], 0)
-        for mask in (gates & among, among)
-    )
-    blocks = (2 * marked > valid) & (marked >= _SOLID)
-    return gates & blocks[np.argsort(order) // _BLOCK[0]][:, np.arange(gates.shape[1]) // _BLOCK[1]]
+    first_rows = np.arange(0, gates.shape[0], _BLOCK_RAYS)
+    first_gates = np.arange(0, gates.shape[1], _BLOCK_GATES)
+
+    def count_by_block(mask: np.ndarray) -> np.ndarray:
+        along_rays = np.add.reduceat(mask[order], first_gates, axis=1, dtype=np.int16)
+        return np.add.reduceat(along_rays, first_rows, axis=0)
+
+    marked = count_by_block(gates & among)
+    is_solid = (2 * marked > count_by_block(among)) & (marked >= _SOLID)
+    block_of_ray = np.argsort(order) // _BLOCK_RAYS
+    block_of_gate = np.arange(gates.shape[1]) // _BLOCK_GATES
+    return gates & is_solid[block_of_ray][:, block_of_gate]
 
 
 def fold_difference(first: SweepData, second: SweepData) -> np.ndarray:
     """Return by how many folds one result of a sweep lies above another, NaN where either has no value."""
     apart = gate_values(first, DEALIASED) - gate_values(second, DEALIASED)
-    return (np.round(apart / (2 * ray_nyquist(first))) + 0.0).astype(np.float32)
+    return (np.round(apart / (2 * ray_nyquist(first))) + 0.0).astype(np.float32)  # the sum turns -0 into 0
 
 
 def _seam_share(sweep: SweepData) -> float:
@@ -162,6 +175,9 @@ def _seam_share(sweep: SweepData) -> float:
     nyquist = ray_nyquist(sweep)[geometry.order].astype(np.float32)
     along = np.abs(np.diff(ordered, axis=1)) / nyquist
     across = (np.abs(np.roll(ordered, -1, axis=0) - ordered) / nyquist)[geometry.joined]
-    pairs = sum(np.count_nonzero(steps >= 0) for steps in (along, across))
-    lines = (along.T > 1, across > 1)  # a seam is a line of jumps, where noise gives single ones
-    return sum(np.count_nonzero(j[:, :-2] & j[:, 1:-1] & j[:, 2:]) for j in lines) / max(pairs, 1)
+    pairs = np.count_nonzero(~np.isnan(along)) + np.count_nonzero(~np.isnan(across))
+    seams = 0
+    for jumps in (along.T > 1, across > 1):
+        # A seam is a line of at least three jumps, where noise gives single ones.
+        seams += int(np.count_nonzero(jumps[:, :-2] & jumps[:, 1:-1] & jumps[:, 2:]))
+    return seams / max(int(pairs), 1)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import core
-from core.explore.ring import example_ring, harmonic_fit, ring_profiles
+from core.explore.harmonic_fit import harmonic_fit
+from core.explore.ring import example_ring, ring_profiles
 from core.explore.summary import fold_difference, sweep_summary
 from core.names import Flag
 from tests.core.volumes import AZIMUTH, block, first_ring, flag, sweep_of, volume_of, wind
@@ -51,7 +52,7 @@ def test_a_ring_follows_a_correction_and_does_not_credit_the_method():
 
 
 def test_no_wave_is_fitted_to_a_scrap_of_a_ring():
-    assert np.isnan(harmonic_fit(AZIMUTH, np.where(AZIMUTH < 15, 3.0, np.nan))[0]).all()
+    assert np.isnan(harmonic_fit(AZIMUTH, np.where(AZIMUTH < 15, 3.0, np.nan)).velocity).all()
 
 
 def test_specks_far_out_do_not_draw_the_example_ring_out_of_the_echo():
