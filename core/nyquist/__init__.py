@@ -3,7 +3,6 @@
 `evidence` finds what the data shows of it, and `estimate` chooses the one to use.
 """
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,17 @@ from core.errors import RadarDataError
 from core.sweep.units import METRES_PER_SECOND
 
 LOWEST, HIGHEST = 0.5, 200.0  # m/s: below any cloud radar's, above any dual-PRF radar's
-LARGEST_FACTOR = 10.5  # by which two PRFs extend it. Closer ones are one PRF, rounded differently.
+LARGEST_FACTOR = 10.5  # the most by which two PRFs extend Vn. Closer PRFs are one, rounded differently.
 
 
 def checked_nyquist(value: float | str) -> float:
     """Return a Nyquist velocity in m/s as a float, or say why it cannot be one."""
-    with suppress(TypeError, ValueError):
-        if not isinstance(value, bool) and LOWEST <= float(value) <= HIGHEST:
-            return float(value)
+    try:
+        speed = float(value)
+    except (TypeError, ValueError):  # not a number
+        speed = np.nan
+    if LOWEST <= speed <= HIGHEST and not isinstance(value, bool):
+        return speed
     raise RadarDataError(
         f"The Nyquist velocity cannot be {value}. Give a number of m/s between {LOWEST:g} and {HIGHEST:g}: "
         "it is the radar's wavelength x PRF / 4, typically 5 to 50."
@@ -53,8 +55,9 @@ def nyquist_from_prf(wavelength: ArrayLike, prf: ArrayLike, other_prf: ArrayLike
     second = first if other_prf is None else np.asarray(other_prf, dtype=float)
     second = np.where(second > 0, second, first)
     high, low = np.maximum(first, second), np.minimum(first, second)
-    with np.errstate(all="ignore"):
-        factor = np.where((low > 0) & (low / (high - low) < LARGEST_FACTOR), low / (high - low), 1.0)
+    with np.errstate(all="ignore"):  # a single PRF divides by zero
+        factor = low / (high - low)
+        factor = np.where((low > 0) & (factor < LARGEST_FACTOR), factor, 1.0)
         return valid_nyquist(np.asarray(wavelength, dtype=float) * high / 4 * factor)
 
 
@@ -62,7 +65,7 @@ def valid_nyquist(values: Any) -> np.ndarray:
     """Return Nyquist velocities in m/s as floats, with NaN for impossible values."""
     try:
         speeds = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError):  # not numbers
         return np.array(np.nan)
     return np.where((speeds >= LOWEST) & (speeds <= HIGHEST), speeds, np.nan)
 

@@ -29,6 +29,9 @@ from core.sweep.units import speed_factor
 _AGREES = 0.04  # a stated value this close to the measured one is kept: packing rounds the data's ends
 _FAR_BEYOND = 1.5  # Nyquist velocities; some radars report speeds of up to 1.2
 _FOLD_LINES = "its values end there, and jump by twice as much across fold lines"
+_NOISE = "its packing ends there, and its noise fills that range"
+_OTHER_SWEEPS = "the other sweeps with the same settings fold there"
+_OWN_PACKING = "its packing ends there, and another sweep folds at the end of its packing"
 
 Sweeps = Mapping[str, FoldEvidence]
 
@@ -53,21 +56,23 @@ def with_nyquist(
         new |= _measured(sweeps, evidence, given, notes)
 
     stated = {name: _stated_by_ray(sweeps[name]) for name in fields if name not in new}
-    if unknown := [name for name, values in stated.items() if not _is_complete(values, evidence[name])]:
-        raise _unknown_nyquist(unknown, evidence, any((stated[name] > 0).any() for name in unknown))
-    new |= {
-        name: nyquist_variable(
-            np.nan_to_num(values, nan=np.nanmedian(values)),
-            sweeps[name].variables[NYQUIST].attrs.get("source", "file"),
-            str(sweeps[name].variables[fields[name]].transpose(..., "range").dims[0]),
-        )
-        for name, values in stated.items()
-        if not np.array_equal(values, per_ray(sweeps[name], NYQUIST))
-    }
+    unknown = [name for name, values in stated.items() if not _is_complete(values, evidence[name])]
+    if unknown:
+        for_some_rays = any((stated[name] > 0).any() for name in unknown)
+        raise _unknown_nyquist(unknown, evidence, for_some_rays)
+    for name, values in stated.items():
+        sweep = sweeps[name]
+        if not np.array_equal(values, per_ray(sweep, NYQUIST)):  # another unit, or rays that lack it
+            filled = np.nan_to_num(values, nan=np.nanmedian(values))
+            source = sweep.variables[NYQUIST].attrs.get("source", "file")
+            ray_dim = str(sweep.variables[fields[name]].transpose(..., "range").dims[0])
+            new[name] = nyquist_variable(filled, source, ray_dim)
     notes += _far_beyond(evidence, {name: np.nanmax(values) for name, values in stated.items()})
-    return {
-        name: sweeps[name].assign({NYQUIST: new[name]}) if name in new else sweeps[name] for name in fields
-    }
+
+    completed = {name: sweeps[name] for name in fields}
+    for name, variable in new.items():
+        completed[name] = sweeps[name].assign({NYQUIST: variable})
+    return completed
 
 
 def warnings_about_given(evidence: Sweeps, given: Mapping[str, float]) -> list[str]:
@@ -85,7 +90,8 @@ def _evidence(sweep: xr.Dataset, field: str) -> FoldEvidence:
     variable = sweep.variables[field]
     velocity = variable.transpose(..., "range").values.astype(np.float32, copy=False)
     angle = scan_angle(sweep)
-    angle = angle if angle.size == len(velocity) else np.linspace(0, 359, len(velocity))
+    if angle.size != len(velocity):
+        angle = np.linspace(0, 359, len(velocity))
     return FoldEvidence(velocity, angle, PackedRange.of(variable.encoding))
 
 
@@ -93,25 +99,29 @@ def _measured(
     sweeps: Mapping[str, xr.Dataset], evidence: Sweeps, given: Mapping[str, float], notes: list[str]
 ) -> dict[str, xr.Variable | None]:
     """Return a new ``nyquist_velocity`` for each sweep that needs one and shows it."""
-    stated = {name: one for name in evidence if (one := _stated(sweeps[name])) is not None}
+    stated = {}
+    for name in evidence:
+        value = _stated(sweeps[name])
+        if value is not None:
+            stated[name] = value
     prts = {name: np.round(per_ray(sweeps[name], "prt")[:2], 5).tobytes() for name in stated}
-    found = {name: one for name, one in _contradictions(evidence, stated, prts).items() if name not in given}
-    said = {
-        name: f"a Nyquist velocity of {stated[name]:.4g} m/s" if stated[name] else "no Nyquist velocity"
-        for name in found
-    }
-    for statement in dict.fromkeys(said.values()):
-        alike = [one for name, one in found.items() if said[name] == statement]
+
+    variables = {}
+    by_statement = defaultdict(list)
+    for name, measured in _contradictions(evidence, stated, prts).items():
+        if name in given:
+            continue
+        statement = f"a Nyquist velocity of {stated[name]:.4g} m/s" if stated[name] else "no Nyquist velocity"
+        by_statement[statement].append(measured)
+        comment = f"The file states {statement}, and {_shown([measured])}."
+        variables[name] = nyquist_variable(measured.value, "measured", comment=comment)
+    for statement, found in by_statement.items():
+        how_many = "one sweep" if len(found) == 1 else f"{len(found)} sweeps"
         notes.append(
-            f"For {'one sweep' if len(alike) == 1 else f'{len(alike)} sweeps'} the file states {statement}, "
-            f"and {_shown(alike)}. The measured value is used, unless you give another."
+            f"For {how_many} the file states {statement}, and {_shown(found)}. "
+            "The measured value is used, unless you give another."
         )
-    return {
-        name: nyquist_variable(
-            one.value, "measured", comment=f"The file states {said[name]}, and {_shown([one])}."
-        )
-        for name, one in found.items()
-    }
+    return variables
 
 
 def _stated(sweep: xr.Dataset) -> float | None:
@@ -134,37 +144,43 @@ def _stated_by_ray(sweep: xr.Dataset) -> np.ndarray:
 def _is_complete(stated: np.ndarray, sweep: FoldEvidence) -> bool:
     """A ray may lack a Nyquist velocity if it is empty, or if all other rays agree."""
     known = stated > 0
-    by_ray = known.any() and stated.size == len(sweep.velocity)
-    return bool(
-        known.all() or (by_ray and (np.ptp(stated[known]) == 0 or np.isnan(sweep.velocity[~known]).all()))
-    )
+    if known.all():
+        return True
+    if not known.any() or stated.size != len(sweep.velocity):
+        return False
+    return bool(np.ptp(stated[known]) == 0 or np.isnan(sweep.velocity[~known]).all())
 
 
 def _contradictions(
     evidence: Sweeps, stated: Mapping[str, float], prts: Mapping[str, Hashable]
 ) -> dict[str, Measured]:
     """Pool the sweeps that have the same settings, and measure each pool that contradicts ``stated``."""
-    evidence, pools = {name: evidence[name] for name in stated}, defaultdict(list)
+    evidence = {name: evidence[name] for name in stated}
+    pools: dict[tuple[float, PackedRange | None, Hashable], dict[str, FoldEvidence]] = defaultdict(dict)
     for name, sweep in evidence.items():
-        pools[round(stated[name], 2), sweep.packing, prts.get(name)].append(name)
+        settings = (round(stated[name], 2), sweep.packing, prts.get(name))
+        pools[settings][name] = sweep
+
     found: dict[str, Measured] = {}
-    for (said, packing, _), names in pools.items():
-        doubted = {name: evidence[name] for name in names if not _agree(evidence[name].fastest, said)}
-        if not any(sweep.fastest > said or sweep.is_symmetric for sweep in doubted.values()):
+    for (pool_stated, packing, _), pool in pools.items():
+        doubted = {name: sweep for name, sweep in pool.items() if not _agree(sweep.fastest, pool_stated)}
+        if not any(sweep.fastest > pool_stated or sweep.is_symmetric for sweep in doubted.values()):
             continue  # a light wind is no reason for doubt
-        shown = _by_fold_lines(doubted, is_whole_pool=len(doubted) == len(names))
-        if not shown and packing and packing.end > _FAR_BEYOND * said:
-            pool = [evidence[name] for name in names]
-            if noise_fills_packing(pool, packing) and not is_packed_to_extremes(evidence.values()):
-                shown = dict.fromkeys(
-                    names,
-                    Measured(round(packing.end, 3), "its packing ends there, and its noise fills that range"),
-                )
-        found |= shown
+        by_fold_lines = _by_fold_lines(doubted, is_whole_pool=len(doubted) == len(pool))
+        if by_fold_lines:
+            found |= by_fold_lines
+        elif (
+            packing
+            and packing.end > _FAR_BEYOND * pool_stated
+            and noise_fills_packing(list(pool.values()), packing)
+            and not is_packed_to_extremes(evidence.values())
+        ):
+            found |= dict.fromkeys(pool, Measured(round(packing.end, 3), _NOISE))
+    found = _by_own_packing(evidence, stated, found) | found
     return {
-        name: one
-        for name, one in (_by_own_packing(evidence, stated, found) | found).items()
-        if LOWEST <= one.value <= HIGHEST and not _agree(one.value, stated[name])
+        name: measured
+        for name, measured in found.items()
+        if LOWEST <= measured.value <= HIGHEST and not _agree(measured.value, stated[name])
     }
 
 
@@ -176,15 +192,16 @@ def _by_fold_lines(sweeps: Sweeps, is_whole_pool: bool) -> dict[str, Measured]:
         top = max(ends.values())
         alike = [name for name, end in ends.items() if top - end <= sweeps[name].tolerance(top) / 2]
         ends = {name: end for name, end in ends.items() if name not in alike}
-        if speed := fold_speed(top, [sweeps[name] for name in alike]):
+        speed = fold_speed(top, [sweeps[name] for name in alike])
+        if speed is not None:
             found |= dict.fromkeys(alike, Measured(round(speed, 3), _FOLD_LINES))
-    if is_whole_pool and len(set(found.values())) == 1:
-        value = next(iter(found.values())).value
+    values = {measured.value for measured in found.values()}
+    if is_whole_pool and len(values) == 1:
+        value = values.pop()
         rest = {name: sweep for name, sweep in sweeps.items() if name not in found}
-        if all(one.fastest <= (1 + SAME_END) * value and not one.may_be_folded for one in rest.values()):
-            found |= dict.fromkeys(
-                rest, Measured(value, "the other sweeps with the same settings fold there")
-            )
+        limit = (1 + SAME_END) * value
+        if all(sweep.fastest <= limit and not sweep.may_be_folded for sweep in rest.values()):
+            found |= dict.fromkeys(rest, Measured(value, _OTHER_SWEEPS))
     return found
 
 
@@ -193,53 +210,61 @@ def _by_own_packing(
 ) -> dict[str, Measured]:
     """If every fold line lies at the end of its sweep's packing, the file packs each sweep to its Vn."""
     ends = {name: sweep.packing.end for name, sweep in sweeps.items() if sweep.packing}
-    at_end = [
-        _agree(one.value, ends.get(name, 0)) for name, one in found.items() if one.reason == _FOLD_LINES
-    ]
-    if not (at_end and all(at_end)) or all(sweep.gates_at_end for sweep in sweeps.values() if sweep.fastest):
+    folds_at = {name: measured.value for name, measured in found.items() if measured.reason == _FOLD_LINES}
+    if not folds_at or not all(_agree(value, ends.get(name, 0)) for name, value in folds_at.items()):
+        return {}
+    if all(sweep.gates_at_end > 0 for sweep in sweeps.values() if sweep.fastest > 0):
         return {}  # a packing that was fitted to each sweep's extremes also ends at a fold line
-    return {
-        name: Measured(
-            round(end, 3), "its packing ends there, and another sweep folds at the end of its packing"
-        )
-        for name, end in ends.items()
-        if sweeps[name].fastest > (1 + _AGREES) * stated[name]
-        and (sweeps[name].fastest > NEAR_END * end or not sweeps[name].may_be_folded)
-    }
+    by_packing = {}
+    for name, end in ends.items():
+        sweep = sweeps[name]
+        exceeds_stated = sweep.fastest > (1 + _AGREES) * stated[name]
+        if exceeds_stated and (sweep.fastest > NEAR_END * end or not sweep.may_be_folded):
+            by_packing[name] = Measured(round(end, 3), _OWN_PACKING)
+    return by_packing
 
 
 def _far_beyond(evidence: Sweeps, used: Mapping[str, float]) -> list[str]:
     """Return a warning about the first sweep whose speeds do not fit the Nyquist velocity in use."""
-    return [
-        f"The velocity reaches {sweep.fastest:.1f} m/s, far beyond the Nyquist velocity of {used[name]:.1f} "
-        "m/s. If the data is not dealiased already, give the right Nyquist velocity."
-        for name, sweep in evidence.items()
-        if sweep.fastest > (limit := _FAR_BEYOND * used.get(name, np.inf))
-        and np.count_nonzero(abs(sweep.velocity) > limit) > max(0.01 * np.isfinite(sweep.velocity).sum(), 10)
-    ][:1]
+    for name, sweep in evidence.items():
+        limit = _FAR_BEYOND * used.get(name, np.inf)
+        if sweep.fastest > limit:
+            gates_beyond = np.count_nonzero(abs(sweep.velocity) > limit)
+            if gates_beyond > max(0.01 * np.isfinite(sweep.velocity).sum(), 10):
+                return [
+                    f"The velocity reaches {sweep.fastest:.1f} m/s, far beyond the Nyquist velocity of "
+                    f"{used[name]:.1f} m/s. If the data is not dealiased already, give the right Nyquist "
+                    "velocity."
+                ]
+    return []
 
 
 def _unknown_nyquist(names: list[str], evidence: Sweeps, for_some_rays: bool) -> UnknownNyquistError:
     """Make the error that asks for a Nyquist velocity, with its lower bound and its likely values."""
-    least = round(max(evidence[name].fastest for name in names), 2)
-    likely = {
-        name: round(packing.end, 2)
-        for name in names
-        if (packing := evidence[name].packing)
-        and LOWEST <= packing.end <= HIGHEST
-        and not (packing.is_standard or is_packed_to_extremes(evidence.values()))
-    }
-    hint = f"It is at least {least:g} m/s, the fastest speed measured. " if least else ""
+    lower_bound = round(max(evidence[name].fastest for name in names), 2)
+    likely = {}
+    for name in names:
+        packing = evidence[name].packing
+        if packing and LOWEST <= packing.end <= HIGHEST and not packing.is_standard:
+            likely[name] = round(packing.end, 2)
+    if likely and is_packed_to_extremes(evidence.values()):
+        likely = {}
+
+    hint = ""
     if likely:
         groups = groupby(likely, likely.get)
         listed = "; ".join(f"{value:g} m/s in {', '.join(group)}" for value, group in groups)
-        hint = f"It is probably where the file's packing ends: {listed.removesuffix(' in .')}. "
-    which = "" if len(names) == len(evidence) else f" in {', '.join(names)}"
+        listed = listed.removesuffix(" in .")  # a lone sweep is named "."
+        hint = f"It is probably where the file's packing ends: {listed}. "
+    elif lower_bound > 0:
+        hint = f"It is at least {lower_bound:g} m/s, the fastest speed measured. "
+    which_rays = " for every ray" if for_some_rays else ""
+    which_sweeps = "" if len(names) == len(evidence) else f" in {', '.join(names)}"
     return UnknownNyquistError(
-        f"The data does not state its Nyquist velocity{' for every ray' if for_some_rays else ''}{which}, "
+        f"The data does not state its Nyquist velocity{which_rays}{which_sweeps}, "
         f"and has no fold line that shows it. {hint}Give it in m/s (nyquist= in Python, --nyquist on the "
         "command line): it is wavelength x PRF / 4.",
-        least or None,
+        lower_bound or None,
         tuple(names),
         likely,
     )
@@ -250,8 +275,8 @@ def _agree(value: float, stated: float) -> bool:
 
 
 def _shown(found: list[Measured]) -> str:
-    reasons = ", or ".join(dict.fromkeys(one.reason for one in found))
-    return f"the data shows {_listed(one.value for one in found)} m/s: {reasons}"
+    reasons = ", or ".join(dict.fromkeys(measured.reason for measured in found))
+    return f"the data shows {_listed(measured.value for measured in found)} m/s: {reasons}"
 
 
 def _listed(values: Iterable[float]) -> str:

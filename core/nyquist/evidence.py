@@ -15,7 +15,8 @@ SAME_END = 0.025  # ends that differ by less than this share are the same
 _COARSEST = 0.1  # Vn: data in larger steps than this shows nothing
 _STRAYS = 2e-4  # share of the gates that may lie beyond the ends
 _SMOOTH = 0.3  # Vn: the largest step on either side of a jump, and the most that a fold falls short of 2 Vn
-_FEWEST_FOLDS, _FOLD_SHARE = 30, 0.3  # of the jumps between smooth gates
+_FEWEST_FOLDS = 30  # jumps: fewer may be chance
+_FOLD_SHARE = 0.3  # of the jumps between smooth gates
 _PILE = 1.5  # times as many jumps lie just below 2 Vn as a little lower. In noise it is a third.
 _ORDINARY = 3.0  # times the mean step: large steps cross a fold line more often. At a front it is about 7.
 NEAR_END = 0.9  # a share of the packed range
@@ -36,13 +37,23 @@ class PackedRange(NamedTuple):
         if not scale or np.dtype(dtype).kind not in "iu":
             return None
         codes = np.iinfo(dtype)
-        centred = abs(offset + scale * (codes.min + codes.max) / 2) <= 1.6 * abs(scale)
-        return cls(float(abs(scale) * ((codes.max - codes.min) // 2)), float(abs(scale))) if centred else None
+        middle = offset + scale * (codes.min + codes.max) / 2
+        step = float(abs(scale))
+        if not abs(middle) <= 1.6 * step:  # codes for "no data" shift the middle by up to 1.5 steps
+            return None
+        return cls(float(abs(scale) * ((codes.max - codes.min) // 2)), step)
 
     @property
     def is_standard(self) -> bool:
         """Whether the step is a round number that a format prescribes, whatever the radar's Vn."""
         return bool(np.isclose(self.step, _ROUND_STEPS, rtol=1e-3).any())
+
+
+class Jumps(NamedTuple):
+    """Large jumps between smooth gates, in m/s."""
+
+    shortfall: np.ndarray  # what each jump lacks of twice the speed at which the values end
+    steps_beside: np.ndarray  # (2, jumps): the ordinary steps before and after each
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +65,11 @@ class FoldEvidence:
     packing: PackedRange | None = None
 
     @cached_property
-    def extremes(self) -> list[float]:
+    def extremes(self) -> tuple[float, float]:
         """The lowest and highest value, or NaN for an empty sweep."""
-        return [float(end.reduce(self.velocity, None, initial=np.nan)) for end in (np.fmin, np.fmax)]
+        lowest = np.fmin.reduce(self.velocity, axis=None, initial=np.nan)
+        highest = np.fmax.reduce(self.velocity, axis=None, initial=np.nan)
+        return float(lowest), float(highest)
 
     @property
     def fastest(self) -> float:
@@ -70,13 +83,17 @@ class FoldEvidence:
     @property
     def may_be_folded(self) -> bool:
         """Whether there are more than a few jumps that could be folds at the fastest speed."""
-        return bool(self.fastest and np.sum(self.jumps(self.fastest)[0] < _SMOOTH * self.fastest) >= 5)
+        if self.fastest == 0:
+            return False
+        is_fold = self.jumps(self.fastest).shortfall < _SMOOTH * self.fastest
+        return bool(np.count_nonzero(is_fold) >= 5)
 
     @cached_property
     def gates_at_end(self) -> int:
         """The number of gates within one step of an end of the packing."""
-        end, step = self.packing or (np.inf, 0.0)
-        return int(np.count_nonzero(abs(self.values) > end - 1.1 * step))
+        if self.packing is None:
+            return 0
+        return int(np.count_nonzero(abs(self.values) > self.packing.end - 1.1 * self.packing.step))
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -86,7 +103,9 @@ class FoldEvidence:
     def end(self) -> float | None:
         """The speed at which the values end on both sides, if they do."""
         values = self.values
-        for strays in (0, int(_STRAYS * values.size)) if values.size else ():
+        if not values.size:
+            return None
+        for strays in (0, int(_STRAYS * values.size)):
             low, high = -float(values[strays]), float(values[-1 - strays])
             if min(low, high) > 0 and abs(high - low) <= self.tolerance(max(low, high)):
                 return max(low, high)
@@ -102,24 +121,36 @@ class FoldEvidence:
         steps = np.diff(self.values)
         return float(steps[steps > 0].min(initial=np.inf))
 
-    def jumps(self, end: float) -> np.ndarray:
-        """Return what each large jump between smooth gates lacks of 2 x ``end``, and the steps beside it."""
+    def jumps(self, end: float) -> Jumps:
+        """Return the jumps of more than ``end`` between smooth gates, along the rays and across them."""
         ordered = self.velocity[np.argsort(self.angle % 360.0, kind="stable")]
         found = []
         for field in (ordered, ordered.T):
             steps = abs(np.diff(field, axis=1))
             rows, columns = np.nonzero(steps[:, 1:-1] > end)
-            before, jump, after = (steps[rows, columns + shift] for shift in range(3))
-            three = np.array([2 * end - jump, *(np.minimum(s, abs(2 * end - s)) for s in (before, after))])
-            found.append(three[:, (three[1:] < _SMOOTH * end).all(axis=0)])
-        return np.concatenate(found, axis=1)
+            shortfall = 2 * end - steps[rows, columns + 1]
+            beside = np.array([steps[rows, columns], steps[rows, columns + 2]])
+            beside = np.minimum(beside, abs(2 * end - beside))  # these may cross a fold line too
+            is_smooth = (beside < _SMOOTH * end).all(axis=0)
+            found.append(Jumps(shortfall[is_smooth], beside[:, is_smooth]))
+        return _joined(found)
 
     def lone_extremes(self, beyond: float) -> np.ndarray:
         """Tell of each gate beyond a speed whether it jumps away from a neighbour, as noise does."""
         padded = np.pad(self.velocity, ((0, 0), (1, 1)), constant_values=np.nan)
         rays, gates = np.nonzero(abs(self.velocity) > beyond)
-        steps = [abs(padded[rays, gates + side] - self.velocity[rays, gates]) for side in (0, 2)]
-        return ~(np.fmax(*steps) < _SMOOTH * beyond)
+        own = self.velocity[rays, gates]
+        step_inward = abs(padded[rays, gates] - own)
+        step_outward = abs(padded[rays, gates + 2] - own)
+        is_smooth = np.fmax(step_inward, step_outward) < _SMOOTH * beyond
+        return ~is_smooth
+
+
+def _joined(parts: Sequence[Jumps]) -> Jumps:
+    return Jumps(
+        np.concatenate([part.shortfall for part in parts]),
+        np.concatenate([part.steps_beside for part in parts], axis=1),
+    )
 
 
 def fold_speed(end: float, sweeps: Sequence[FoldEvidence]) -> float | None:
@@ -128,20 +159,24 @@ def fold_speed(end: float, sweeps: Sequence[FoldEvidence]) -> float | None:
     A front between the two extremes of unfolded data fails, since its jump falls short of the
     fastest gates by much more than an ordinary step.
     """
-    jumps = np.concatenate([sweep.jumps(end) for sweep in sweeps], axis=1)
-    near = jumps[:, abs(jumps[0]) < _SMOOTH * end]
-    farther = np.count_nonzero(jumps[0] < 2 * _SMOOTH * end) - near.shape[1]
+    jumps = _joined([sweep.jumps(end) for sweep in sweeps])
+    is_fold = abs(jumps.shortfall) < _SMOOTH * end
+    shortfall = jumps.shortfall[is_fold]
+    steps_beside = jumps.steps_beside[:, is_fold]
+    somewhat_smaller = int(np.count_nonzero(jumps.shortfall < 2 * _SMOOTH * end)) - shortfall.size
+    if shortfall.size < max(_FEWEST_FOLDS, _PILE * somewhat_smaller, _FOLD_SHARE * jumps.shortfall.size):
+        return None
     resolution = min(sweep.resolution for sweep in sweeps)
-    if (
-        near.shape[1] < max(_FEWEST_FOLDS, _PILE * farther, _FOLD_SHARE * jumps.shape[1])
-        or resolution >= _COARSEST * end
-        or near[0].mean() > _ORDINARY * near[1:].mean() + resolution
-    ):
+    is_front = shortfall.mean() > _ORDINARY * steps_beside.mean() + resolution
+    if is_front or resolution >= _COARSEST * end:
         return None
     # Vn lies beyond the values' end if, in a very smooth field, no gate fell close to it.
-    speed = end + max(0.0, float(np.median(near[1:].min(axis=0) - near[0])) / 2)
+    beyond_end = float(np.median(steps_beside.min(axis=0) - shortfall)) / 2
+    speed = end + max(0.0, beyond_end)
     packing = sweeps[0].packing
-    return packing.end if packing and abs(packing.end - speed) <= 1.5 * packing.step else speed
+    if packing and abs(packing.end - speed) <= 1.5 * packing.step:
+        return packing.end
+    return speed
 
 
 def noise_fills_packing(sweeps: Sequence[FoldEvidence], packing: PackedRange) -> bool:
