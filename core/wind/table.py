@@ -83,20 +83,24 @@ def _lines(text: str) -> Lines:
         text = html.unescape(re.sub(r"</?[a-z!][^<>]{0,500}>", "", text))
     # A copy that starts at Wyoming's first title lacks the spaces that align it.
     text = re.sub(r"(?m)^ {0,2}(?=pres   hght)", "   ", text)
-    text = text.replace("%raw%", _SHARPPY_HEADER)  # SHARPpy's columns and units are fixed
+    if "%raw%" in text:  # SHARPpy's columns are fixed, and its own header has no commas and no units
+        text = re.sub(r"(?m)^ *level +hght.*", "", text).replace("%raw%", _SHARPPY_HEADER)
     numbered = enumerate(text.splitlines(), start=1)
     return {number: line for number, line in numbered if re.search(r"[^\s|:=_,;#\"'-]", line)}
 
 
 def _find_header(lines: Lines) -> int | None:
-    """Return the number of the header's line. A title just above it may name the columns too."""
+    """Return the number of the header's line. It may start with #, if no other line names the columns."""
     headers = [number for number, line in lines.items() if is_header(line)]
-    if not headers:
-        return None
-    between = [line for number, line in lines.items() if headers[0] < number < headers[-1]]
-    if any(re.search(r"\d", line) and not _is_comment(line) for line in between):
-        raise _several_profiles(headers[-1])
-    return headers[-1]
+    uncommented = [number for number in headers if not _is_comment(lines[number])]
+    if len(uncommented) == 1:
+        return uncommented[0]
+    if len(headers) > 1:
+        raise RadarDataError(
+            "The text holds several wind profiles, or a remark that names the columns: see lines "
+            f"{headers[0]} and {headers[-1]}. Keep one launch, and start a remark with #."
+        )
+    return headers[0] if headers else None
 
 
 def _is_comment(line: str) -> bool:
@@ -277,11 +281,8 @@ def _check_one_launch(levels: pd.DataFrame, table: _Table) -> None:
             label = pd.Series({number: table.rows[number][position] for number in levels.index}, dtype=object)
             starts_launch |= label.duplicated() & (label != label.shift())
     if starts_launch.any():
-        raise _several_profiles(int(starts_launch.idxmax()))
-
-
-def _several_profiles(line_number: int) -> RadarDataError:
-    return RadarDataError(
-        f"The text holds several wind profiles, or levels out of order: see line {line_number}. "
-        "Keep the one launch that is nearest to the scan's time, and sort it by height."
-    )
+        number = starts_launch.idxmax()
+        raise RadarDataError(
+            f"The text holds several wind profiles, or levels out of order: see line {number}. "
+            "Keep the one launch that is nearest to the scan's time, and sort it by height."
+        )
