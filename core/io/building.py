@@ -24,8 +24,10 @@ from core.sweep.units import AWAY, METRES_PER_SECOND
 Site = tuple[float, float, float]  # degrees north, degrees east, metres above sea level
 
 PPI, SECTOR, RHI = "azimuth_surveillance", "sector", "rhi"
-_EARLIEST, _LATEST = np.datetime64("1950-01-01"), np.datetime64("2200-01-01")
+_EARLIEST, _LATEST = np.datetime64("1950-01-01"), np.datetime64("2200-01-01")  # of a ray's time
 MAX_RANGE = 1e7  # m
+_MAX_ALTITUDE = 1e5  # m; a larger figure is a fill value
+_PLANNED_ANGLE_TOLERANCE = 0.5  # degrees
 GATES = ("azimuth", "range")
 
 UNDETECT_BITS = 0x7FC0_0100
@@ -46,29 +48,25 @@ ELEVATION_ATTRS = {
     "axis": "radial_elevation_coordinate",
 }
 
-_Z, _LINEAR_Z = "radar_equivalent_reflectivity_factor", "radar_linear_equivalent_reflectivity_factor"
-_VELOCITY = AWAY, "Radial velocity of scatterers away from instrument", METRES_PER_SECOND
-_WIDTH = "radar_doppler_spectrum_width", "Doppler spectrum width", METRES_PER_SECOND
-# Standard name, long name and unit. Each of these comes twice, with H and with V after its name.
+_Z = "radar_equivalent_reflectivity_factor"
+_LINEAR_Z = "radar_linear_equivalent_reflectivity_factor"
+_WIDTH = "radar_doppler_spectrum_width"
+# Standard name, long name and unit. Each of these moments exists with H and with V after its name.
 _POLARIZED = {
     "DBZ": (_Z, "Equivalent reflectivity factor {}", "dBZ"),
     "Z": (_LINEAR_Z, "Linear equivalent reflectivity factor {}", "unitless"),
     "DBT": (_Z, "Total power {} (uncorrected reflectivity)", "dBZ"),
     "T": (_LINEAR_Z, "Linear total power {} (uncorrected reflectivity)", "unitless"),
-    "VRAD": (_VELOCITY[0], _VELOCITY[1] + " {}", METRES_PER_SECOND),
-    "WRAD": (_WIDTH[0], _WIDTH[1] + " {}", METRES_PER_SECOND),
+    "VRAD": (AWAY, "Radial velocity of scatterers away from instrument {}", METRES_PER_SECOND),
+    "WRAD": (_WIDTH, "Doppler spectrum width {}", METRES_PER_SECOND),
     "SNR": ("signal_noise_ratio", "Signal Noise Ratio {}", "dB"),
     "SQI": ("signal_quality_index", "Signal Quality {}", "unitless"),
     "CCOR": ("clutter_correction", "Clutter Correction {}", "unitless"),
 }
-_MOMENTS = {
-    name + plane: (f"{standard}_{plane.lower()}", described.format(plane), unit)
-    for name, (standard, described, unit) in _POLARIZED.items()
-    for plane in "HV"
-} | {
+_OTHER_MOMENTS = {
     "DBZ": (_Z, "Equivalent reflectivity factor", "dBZ"),
-    "VRAD": _VELOCITY,
-    "WRAD": _WIDTH,
+    "VRAD": (AWAY, "Radial velocity of scatterers away from instrument", METRES_PER_SECOND),
+    "WRAD": (_WIDTH, "Doppler spectrum width", METRES_PER_SECOND),
     "ZDR": ("radar_differential_reflectivity_hv", "Log differential reflectivity H/V", "dB"),
     "LDR": ("radar_linear_depolarization_ratio", "Log-linear depolarization ratio HV", "dB"),
     "PHIDP": ("radar_differential_phase_hv", "Differential phase HV", "degrees"),
@@ -89,15 +87,19 @@ _SAME_ATTRS_AS = {
     "ZT": "DBTH",
     "VR": "VRAD",
     "VRADDH": "VRADH",
+    "UWRADH": "WRADH",
+    "UZDR": "ZDR",
+    "UPHIDP": "PHIDP",
+    "URHOHV": "RHOHV",
 }
-_SAME_ATTRS_AS |= {f"U{name}": name for name in ("WRADH", "ZDR", "PHIDP", "RHOHV")}
 
 
 def number(attrs: Mapping[str, Any], *keys: str) -> float:
     """Return the first of these attributes that is a number, even one written as text, or else NaN."""
     for key in keys:
-        with suppress(KeyError, TypeError, ValueError):
-            return float(attrs[key])
+        if key in attrs:
+            with suppress(TypeError, ValueError):  # it is not a number
+                return float(attrs[key])
     return np.nan
 
 
@@ -127,25 +129,28 @@ def sweep(
     if not ((abs(ranges) < MAX_RANGE).all() and (np.diff(ranges.astype(np.float32)) > 0).all()):
         raise refusals.damaged("its gates are not in order of range")
     ranges = ranges.astype(np.float32)
-    azimuth, elevation = azimuth.astype(float) % 360, signed_elevation(elevation.astype(float))
-    mode, held = _scan_mode(azimuth, elevation)
+    azimuth = azimuth.astype(float) % 360
+    elevation = signed_elevation(elevation.astype(float))
+    mode, steady_angles = _scan_mode(azimuth, elevation)
     variables: dict[str, Any] = {name: _moment(name, values) for name, values in moments.items()}
     variables |= {
         "sweep_number": 0,
         "sweep_mode": mode,
         **(pulses or Pulses()).variables(),
         "follow_mode": "not_set",
-        "sweep_fixed_angle": _fixed_angle(fixed_angle, held, mode),
+        "sweep_fixed_angle": _fixed_angle(fixed_angle, steady_angles, mode),
     }
-    if (limit := nyquist_variable(nyquist_velocity, nyquist_source)) is not None:
-        variables[names.NYQUIST] = limit
+    nyquist = nyquist_variable(nyquist_velocity, nyquist_source)
+    if nyquist is not None:
+        variables[names.NYQUIST] = nyquist
+    variables.update(others or {})
     coords = {
         "azimuth": ("azimuth", azimuth, AZIMUTH_ATTRS),
         "elevation": ("azimuth", elevation, ELEVATION_ATTRS),
         "time": ("azimuth", _possible_times(time), {"standard_name": "time"}),
         "range": ("range", ranges, range_attrs(ranges)),
     }
-    return xr.Dataset({**variables, **(others or {})}, coords)
+    return xr.Dataset(variables, coords)
 
 
 def volume(
@@ -155,16 +160,11 @@ def volume(
     warnings: Iterable[str] = (),
     radar: RadarParameters | None = None,
 ) -> xr.DataTree:
-    """Make a volume. An unknown site becomes 0, 0, 0 as in xradar, with a comment that says so."""
+    """Make a volume. Of `attrs`, those that are None or empty are left out."""
     if not sweeps:
         raise refusals.no_whole_sweep()
     times = np.concatenate([one.variables["time"].values for one in sweeps])
     start, end = np.datetime_as_string([times.min(), times.max()], "s")
-    if site:  # a position without a usable altitude is at sea level
-        altitude = site[2] if abs(site[2]) < 1e5 else 0.0
-        site = (*site[:2], altitude) if abs(site[0]) <= 90 and abs(site[1]) <= 360 else None
-    unknown = {} if site else {"comment": "The file does not give the radar's position."}
-    position = zip(SITE_ATTRS.items(), site or (0.0, 0.0, 0.0), strict=True)
     root = xr.Dataset(
         {
             "volume_number": 0,
@@ -174,20 +174,40 @@ def volume(
             "time_coverage_end": f"{end}Z",
             **(radar or RadarParameters()).variables(),
         },
-        {name: ((), float(value), known | unknown) for (name, known), value in position},
+        _site_coordinates(site),
         {key: value for key, value in attrs.items() if value not in (None, "")},
     )
     add_warnings(root, list(warnings))
     return assembled(root, sweeps)
 
 
+def _site_coordinates(site: Site | None) -> dict[str, xr.Variable]:
+    """An unknown or impossible site becomes 0, 0, 0 as in xradar, with a comment that says so."""
+    latitude, longitude, altitude = site or (np.nan, np.nan, np.nan)
+    comment = {}
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360):
+        latitude = longitude = altitude = 0.0
+        comment = {"comment": "The file does not give the radar's position."}
+    elif not abs(altitude) < _MAX_ALTITUDE:
+        altitude = 0.0
+    position = {"latitude": latitude, "longitude": longitude, "altitude": altitude}
+    return {
+        name: xr.Variable((), float(position[name]), attrs | comment) for name, attrs in SITE_ATTRS.items()
+    }
+
+
 def _scan_mode(azimuth: np.ndarray, elevation: np.ndarray) -> tuple[str, np.ndarray]:
-    """Return the sweep mode (RHI, sector or full circle), and the angle that stayed fixed, for each ray."""
-    if (above := vertical_angle(azimuth, elevation)) is not None:
-        before_zenith = above < 90  # a file may turn the azimuth round there
-        return RHI, azimuth[before_zenith] if before_zenith.any() else azimuth
-    width = arc(azimuth)
-    return PPI if width + 2.5 * width / azimuth.size >= 360 else SECTOR, elevation
+    """Return the sweep mode (RHI, sector or full circle), and each ray's value of the angle that is fixed."""
+    above_horizon = vertical_angle(azimuth, elevation)
+    if above_horizon is not None:
+        before_zenith = above_horizon < 90  # past it, a file may turn the azimuth round
+        if before_zenith.any():
+            return RHI, azimuth[before_zenith]
+        return RHI, azimuth
+    covered = arc(azimuth)
+    is_full_circle = covered + 2.5 * covered / azimuth.size >= 360  # one ray may be missing
+    mode = PPI if is_full_circle else SECTOR
+    return mode, elevation
 
 
 def signed_elevation(degrees: np.ndarray) -> np.ndarray:
@@ -197,7 +217,7 @@ def signed_elevation(degrees: np.ndarray) -> np.ndarray:
 
 def midway(start: np.ndarray, stop: np.ndarray) -> np.ndarray:
     """Return the centre of each ray, across north and for either direction of rotation."""
-    return (start + ((stop - start + 180) % 360 - 180) / 2) % 360
+    return (start + _signed_angle(stop - start) / 2) % 360
 
 
 def times_after(start: Any, seconds: np.ndarray) -> np.ndarray:
@@ -210,7 +230,10 @@ def unpacked(
     codes: np.ndarray, scale: float, offset: float, nodata: float, undetect: float, dtype: str = "f4"
 ) -> np.ndarray:
     """Return offset + scale x code. The code `nodata` becomes NaN, and `undetect` the NaN `UNDETECT`."""
-    values = (codes if (scale, offset) == (1, 0) else codes * float(scale) + float(offset)).astype(dtype)
+    if scale == 1 and offset == 0:
+        values = codes.astype(dtype)
+    else:
+        values = (codes * float(scale) + float(offset)).astype(dtype)
     values[codes == undetect] = UNDETECT
     values[codes == nodata] = np.nan
     return values
@@ -229,30 +252,51 @@ def packed(values: np.ndarray, dtype: np.dtype, scale: float, offset: float) -> 
     return xr.Variable(GATES, values, encoding=encoding)
 
 
-def _fixed_angle(planned: float | None, held: np.ndarray, mode: str) -> float:
-    measured = held[0] + np.median((held - held[0] + 180) % 360 - 180)
-    close = planned is not None and abs((planned - measured + 180) % 360 - 180) < 0.5
-    angle = np.array(planned if close else round(measured, 2)) % 360
-    return round(float(angle if mode == RHI else signed_elevation(angle)), 4)
+def _fixed_angle(planned: float | None, ray_angles: np.ndarray, mode: str) -> float:
+    """Return the planned angle if the rays agree with it, or else their median."""
+    measured = ray_angles[0] + np.median(_signed_angle(ray_angles - ray_angles[0]))
+    if planned is not None and abs(_signed_angle(planned - measured)) < _PLANNED_ANGLE_TOLERANCE:
+        angle = np.array(planned) % 360
+    else:
+        angle = np.array(round(measured, 2)) % 360
+    if mode != RHI:
+        angle = signed_elevation(angle)
+    return round(float(angle), 4)
+
+
+def _signed_angle(degrees: np.ndarray) -> np.ndarray:
+    """Return the same angle between -180 and 180 degrees."""
+    return (degrees + 180) % 360 - 180
 
 
 def _possible_times(time: np.ndarray) -> np.ndarray:
-    """Replace times that datetime64[ns] cannot hold with the earliest valid time."""
+    """Replace missing and impossible times with the earliest possible one."""
     possible = (time >= _EARLIEST) & (time < _LATEST)
-    instead = time[possible].min() if possible.any() else np.datetime64(0, "s")
-    return np.where(possible, time, instead).astype("datetime64[ns]")
+    replacement = time[possible].min() if possible.any() else np.datetime64(0, "s")
+    return np.where(possible, time, replacement).astype("datetime64[ns]")
 
 
 def _moment(name: str, values: np.ndarray | xr.Variable) -> xr.Variable:
-    given = values if isinstance(values, xr.Variable) else xr.Variable(GATES, values)
-    return xr.Variable(GATES, given.data, moment_attrs(name) | given.attrs, given.encoding)
+    if isinstance(values, xr.Variable):
+        return xr.Variable(GATES, values.data, moment_attrs(name) | values.attrs, values.encoding)
+    return xr.Variable(GATES, values, moment_attrs(name))
 
 
 def moment_attrs(name: str) -> dict[str, str]:
     """Return a moment's standard name, long name and unit, as far as its name tells them."""
-    if known := _MOMENTS.get(_SAME_ATTRS_AS.get(name, name)):
-        return dict(zip(("standard_name", "long_name", "units"), known, strict=True))
-    return {"units": METRES_PER_SECOND} if "VRAD" in name or "WRAD" in name else {}
+    name = _SAME_ATTRS_AS.get(name, name)
+    if name in _OTHER_MOMENTS:
+        standard_name, long_name, unit = _OTHER_MOMENTS[name]
+    elif name.endswith(("H", "V")) and name[:-1] in _POLARIZED:
+        polarization = name[-1]
+        standard_name, long_name, unit = _POLARIZED[name[:-1]]
+        standard_name += f"_{polarization.lower()}"
+        long_name = long_name.format(polarization)
+    elif "VRAD" in name or "WRAD" in name:
+        return {"units": METRES_PER_SECOND}
+    else:
+        return {}
+    return {"standard_name": standard_name, "long_name": long_name, "units": unit}
 
 
 def range_attrs(ranges: np.ndarray) -> dict[str, Any]:
@@ -265,7 +309,10 @@ def range_attrs(ranges: np.ndarray) -> dict[str, Any]:
     }
     if ranges.size > 1:
         steps = np.diff(ranges)
-        even = bool((steps == steps[0]).all())
-        attrs |= {"meters_between_gates": steps[0]} if even else {}
-        attrs |= {"spacing_is_constant": str(even).lower(), "meters_to_center_of_first_gate": ranges[0]}
+        if (steps == steps[0]).all():
+            attrs["meters_between_gates"] = steps[0]
+            attrs["spacing_is_constant"] = "true"
+        else:
+            attrs["spacing_is_constant"] = "false"
+        attrs["meters_to_center_of_first_gate"] = ranges[0]
     return attrs

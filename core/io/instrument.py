@@ -18,8 +18,9 @@ _FREQUENCY_RANGE = (3e7, 3e11)  # Hz
 _BEAM_WIDTH_RANGE = (0.05, 20.0)  # degrees
 
 LIGHT_SPEED = 299_792_458.0  # m/s
-SMALLEST_RATIO = 1 + 1 / LARGEST_FACTOR  # of the higher rate to the lower
-_SOURCES = ("prf", "measured", "unfolded", "user", "synthetic")  # other than the file
+SMALLEST_RATIO = 1 + 1 / LARGEST_FACTOR  # of the higher PRF to the lower; closer PRFs count as one
+_LARGEST_RATIO = 2.5  # real ones are 2 at most
+_SOURCES = ("prf", "measured", "unfolded", "user", "synthetic")  # of a Nyquist velocity, besides the file
 
 
 class RadarParameters(NamedTuple):
@@ -36,11 +37,11 @@ class RadarParameters(NamedTuple):
             ("radar_beam_width_h", self.beam_width_h, _BEAM_WIDTH_RANGE, "degrees"),
             ("radar_beam_width_v", self.beam_width_v, _BEAM_WIDTH_RANGE, "degrees"),
         )
-        return {
-            name: xr.Variable((), float(value), {"units": unit})
-            for name, value, (low, high), unit in stated
-            if low <= value <= high
-        }
+        variables = {}
+        for name, value, (lowest, highest), unit in stated:
+            if lowest <= value <= highest:
+                variables[name] = xr.Variable((), float(value), {"units": unit})
+        return variables
 
 
 class Pulses(NamedTuple):
@@ -54,31 +55,41 @@ class Pulses(NamedTuple):
     def of_rates(cls, prf: float, other_prf: float, mode: str = "dual") -> "Pulses":
         """Make them from two PRFs in Hz, in either order. One that is zero, infinite or NaN is not in use."""
         rates = [float(rate) for rate in (prf, other_prf) if 0 < rate < np.inf]
-        return cls(max(rates), max(rates) / min(rates), mode) if rates else cls()
+        if not rates:
+            return cls()
+        return cls(max(rates), max(rates) / min(rates), mode)
 
     @classmethod
     def of_factor(cls, prf: float, factor: float) -> "Pulses":
         """Make them from the higher PRF and the factor that extends its Nyquist velocity: 3 for 4:3."""
-        return cls(prf, 1.0 if factor == 1 else 1 + 1 / factor if factor in (2, 3, 4) else np.nan)
+        if factor == 1:
+            return cls(prf, ratio=1.0)
+        if factor in (2, 3, 4):
+            return cls(prf, ratio=1 + 1 / factor)
+        return cls(prf, ratio=np.nan)
 
     def variables(self) -> dict[str, xr.Variable]:
         """Return ``prt_mode``, and ``prt`` and ``prt_ratio`` as far as they are known."""
         rates = np.ravel(self.prf).astype(float)
         usable = (rates >= _PRF_RANGE[0]) & (rates <= _PRF_RANGE[1])
-        made: dict[str, xr.Variable] = {"prt_mode": xr.Variable((), "not_set")}
-        if SMALLEST_RATIO < self.ratio < 2.5:
-            made["prt_mode"] = xr.Variable((), self.mode)
-            made["prt_ratio"] = xr.Variable((), float(self.ratio), {"long_name": "Longer over shorter PRT"})
+        variables = {}
+        if SMALLEST_RATIO < self.ratio < _LARGEST_RATIO:
+            variables["prt_mode"] = xr.Variable((), self.mode)
+            variables["prt_ratio"] = xr.Variable(
+                (), float(self.ratio), {"long_name": "Longer over shorter PRT"}
+            )
         elif usable.any() and self.ratio <= SMALLEST_RATIO:
-            made["prt_mode"] = xr.Variable((), "fixed")
+            variables["prt_mode"] = xr.Variable((), "fixed")
+        else:
+            variables["prt_mode"] = xr.Variable((), "not_set")
         if usable.any():
             prt = 1 / np.where(usable, rates, np.nan)
             attrs = {"long_name": "Pulse repetition time", "units": "s"}
-            alike = np.ptp(prt[usable]) == 0
-            made["prt"] = (
-                xr.Variable((), prt[usable][0], attrs) if alike else xr.Variable("azimuth", prt, attrs)
-            )
-        return made
+            if np.ptp(prt[usable]) == 0:
+                variables["prt"] = xr.Variable((), prt[usable][0], attrs)
+            else:
+                variables["prt"] = xr.Variable("azimuth", prt, attrs)
+        return variables
 
 
 def frequency(wavelength: float) -> float:
@@ -107,13 +118,14 @@ def _stated_nyquist(sweep: xr.Dataset, ray_dim: str) -> xr.Variable | None:
             f"The Nyquist velocity is in the unit '{units.text(stated.attrs['units'])}'. Convert it to m/s, "
             "knots or km/h, or correct its 'units' attribute."
         )
+    values = stated.values.astype(float) * factor
     source = str(stated.attrs.get("source"))
-    made = nyquist_variable(
-        stated.values.astype(float) * factor, source if source in _SOURCES else "file", ray_dim
-    )
-    if made is not None and source in _SOURCES and "comment" in stated.attrs:
-        made.attrs["comment"] = stated.attrs["comment"]
-    return made
+    if source not in _SOURCES:
+        return nyquist_variable(values, "file", ray_dim)
+    nyquist = nyquist_variable(values, source, ray_dim)
+    if nyquist is not None and "comment" in stated.attrs:
+        nyquist.attrs["comment"] = stated.attrs["comment"]
+    return nyquist
 
 
 def _nyquist_from_pulses(sweep: xr.Dataset, root: xr.Dataset, ray_dim: str) -> xr.Variable | None:
@@ -125,20 +137,24 @@ def _nyquist_from_pulses(sweep: xr.Dataset, root: xr.Dataset, ray_dim: str) -> x
     prt = sweep.variables["prt"].values.astype(float)
     if frequencies.size != 1 or prt.size not in (1, sweep.sizes[ray_dim]):
         return None
-    ratio = (
-        sweep.variables["prt_ratio"].values.astype(float) if "prt_ratio" in sweep.variables else np.ones(1)
-    )
     mode = units.text(sweep.variables["prt_mode"].values.flat[0]) if "prt_mode" in sweep.variables else ""
-    if mode.startswith("fixed"):
-        ratio = np.ones(1)
+    ratio = np.ones(1)
+    if "prt_ratio" in sweep.variables and not mode.startswith("fixed"):
+        ratio = sweep.variables["prt_ratio"].values.astype(float)
     with np.errstate(all="ignore"):
-        length, rate = wavelength(frequencies[0]), np.where(prt > 0, 1 / prt, np.nan)
-        ratio = np.where(ratio > 0, np.minimum(ratio, 1 / ratio), 1.0)
-    if not np.isfinite(rate).any():
+        radar_wavelength = wavelength(frequencies[0])
+        prf = np.where(prt > 0, 1 / prt, np.nan)
+        low_over_high = np.where(ratio > 0, np.minimum(ratio, 1 / ratio), 1.0)  # files state it either way up
+    if not np.isfinite(prf).any():
         return None
-    if (ratio < 1).any() or mode.startswith(("dual", "stag")):
-        # `prt` is the shorter interval, or alternates between the two from ray to ray.
-        high = np.nanmax(rate)
-        low = high * ratio.min() if (ratio < 1).any() else np.nanmin(rate)
-        return nyquist_variable(nyquist_from_prf(length, high, low), "prf") if low < high else None
-    return nyquist_variable(nyquist_from_prf(length, rate), "prf", ray_dim)
+
+    high_prf = np.nanmax(prf)
+    if (low_over_high < 1).any():  # `prt` is the shorter interval
+        low_prf = high_prf * low_over_high.min()
+    elif mode.startswith(("dual", "stag")):  # `prt` alternates between the two from ray to ray
+        low_prf = np.nanmin(prf)
+    else:
+        return nyquist_variable(nyquist_from_prf(radar_wavelength, prf), "prf", ray_dim)
+    if not low_prf < high_prf:  # the second PRF is not known
+        return None
+    return nyquist_variable(nyquist_from_prf(radar_wavelength, high_prf, low_prf), "prf")

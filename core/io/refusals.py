@@ -12,6 +12,7 @@ from core.sweep.angles import VERTICAL_ABOVE
 JOINED = (
     "The file holds several volumes joined end to end, and only the first was read. Open them one by one."
 )
+_WIND_NAME = re.compile("wind_?(speed|dir)|ward_wind|^w(spd|dir)")  # such as eastward_wind and wspd
 
 
 @contextmanager
@@ -85,27 +86,32 @@ def staring(azimuth: float, elevation: float, rays: int) -> RadarDataError:
 
 def unknown_netcdf(names: Collection[str], dimensions: Collection[str]) -> RadarDataError:
     """Make the error for an HDF5 or netCDF file that is no radar scan, from its variables' names."""
-    held, axes = {name.lower() for name in (*names, *dimensions)}, {name.lower() for name in dimensions}
-    across = ({"x", "y"}, {"x0", "y0"}, {"image1"})
-    if any(pair <= held for pair in across) or {"lat", "lon"} <= axes or {"latitude", "longitude"} <= axes:
+    axes = {name.lower() for name in dimensions}
+    all_names = axes | {name.lower() for name in names}
+    has_grid_names = {"x", "y"} <= all_names or {"x0", "y0"} <= all_names or "image1" in all_names
+    has_map_axes = {"lat", "lon"} <= axes or {"latitude", "longitude"} <= axes
+    if has_grid_names or has_map_axes:
         return not_polar("a grid")
-    has_wind = {"u", "v"} <= held or any(
-        re.search("wind_?(speed|dir)|ward_wind|^w(spd|dir)", name) for name in held
-    )
+
+    has_wind = {"u", "v"} <= all_names or any(_WIND_NAME.search(name) for name in all_names)
     if has_wind and axes & {"height", "heights", "altitude", "range", "level", "z"}:
         return wind_profile()
-    doppler = any(word in name for name in held for word in ("vel", "doppler"))
-    along_beam = "range" in held or (doppler and held & {"height", "heights", "altitude", "gate"})
-    if along_beam and "time" in held and not any(name.startswith("az") or "azim" in name for name in held):
+
+    has_doppler = any("vel" in name or "doppler" in name for name in all_names)
+    has_heights = bool(all_names & {"height", "heights", "altitude", "gate"})
+    has_gates = "range" in all_names or (has_doppler and has_heights)
+    has_azimuth = any(name.startswith("az") or "azim" in name for name in all_names)
+    if has_gates and "time" in all_names and not has_azimuth:
         return RadarDataError(
             "This file holds profiles against time, with no azimuth, as a vertically pointing radar records "
             "them. It has no sweep to dealias. Choose a PPI or RHI scan."
         )
-    if {"lat", "lon"} <= held and not along_beam:
+    if {"lat", "lon"} <= all_names and not has_gates:
         return not_polar("a grid")
+    listed = ", ".join(sorted(names)[:12]) or "nothing"
     return RadarDataError(
         "This HDF5 or netCDF file is not radar data in CfRadial, ODIM_H5, GAMIC or IMD layout. "
-        f"It holds: {', '.join(sorted(names)[:12]) or 'nothing'}. Choose a radar volume or sweep."
+        f"It holds: {listed}. Choose a radar volume or sweep."
     )
 
 
