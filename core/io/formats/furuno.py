@@ -15,9 +15,10 @@ from xradar.io.backends.furuno import FurunoFile
 from core.io import building, instrument, limits, refusals
 from core.nyquist import nyquist_from_prf
 
-_SCNX = 10
-_MOMENT_BITS = 0x1FF
-_ANGLE_WORDS = 4
+_SCNX = 10  # the format's version
+_MAX_HEADER = 256  # bytes
+_MOMENT_BITS = 0x1FF  # of ``record_item``: one for each moment in the file
+_ANGLE_WORDS = 4  # of 16 bits, before the gates of each ray
 _HUNDREDTHS = (0.01, -327.68)  # scale and offset
 _PACKING = {
     "PHIDP": (360 / 65535, -360 * 32768 / 65535),
@@ -29,28 +30,28 @@ _HIGHEST_PRF = 5000  # Hz; a larger figure counts tenths
 
 def read(data: bytes, limit: int) -> xr.DataTree:
     """Read a sweep."""
-    if len(data) < struct.unpack_from("<H", data)[0]:
+    (header_size,) = struct.unpack_from("<H", data)
+    if len(data) < header_size:
         raise refusals.no_whole_sweep()
-    header = FurunoFile(io.BytesIO(data[:256]), loaddata=False).header
+    header = FurunoFile(io.BytesIO(data[:_MAX_HEADER]), loaddata=False).header
     rays, gates = header["number_sweep_direction_data"], header["number_range_direction_data"]
-    count = (header["record_item"] & _MOMENT_BITS).bit_count()
-    limits.check_sweeps([(rays, gates, count)], limit)
-    ray_size = 2 * (_ANGLE_WORDS + count * gates)
+    moment_count = (header["record_item"] & _MOMENT_BITS).bit_count()
+    limits.check_sweeps([(rays, gates, moment_count)], limit)
+    ray_size = 2 * (_ANGLE_WORDS + moment_count * gates)
     size = header["size_of_header"] + rays * ray_size
     if len(data) < size or not any(data[size - ray_size : size]):  # an unfinished download may end in zeros
         raise refusals.no_whole_sweep()
     if data[size:].strip(b"\0"):
         raise refusals.damaged("it is longer than its header states")
+
     file = FurunoFile(io.BytesIO(data[:size]))
-    stored, (longitude, latitude, altitude) = dict(file.data), file.site_coords
-    azimuth, elevation = stored.pop("azimuth") / 100, stored.pop("elevation") / 100
-    moments = {
-        name: codes.astype(np.float32)
-        if name == "QUAL"
-        else building.decoded(codes, *_PACKING.get(name, _HUNDREDTHS))
-        for name, codes in stored.items()
-    }
-    spacing = header["resolution_range_direction"] / (1 if header["format_version"] == _SCNX else 100)
+    stored = dict(file.data)
+    azimuth = stored.pop("azimuth") / 100
+    elevation = stored.pop("elevation") / 100
+    moments = {name: _moment(name, codes) for name, codes in stored.items()}
+    spacing = header["resolution_range_direction"]  # m in SCNX, and cm in SCN
+    if header["format_version"] != _SCNX:
+        spacing /= 100
     sweep = building.sweep(
         moments,
         azimuth=azimuth,
@@ -60,35 +61,55 @@ def read(data: bytes, limit: int) -> xr.DataTree:
         nyquist_velocity=_nyquist(header),
         pulses=_pulses(header),
     )
-    widths = (header.get(f"half_power_beam_width_{plane}", 0) / 100 for plane in "hv")
-    radar = instrument.RadarParameters(header.get("tx_frequency", 0) * 1e3, *widths)
+    radar = instrument.RadarParameters(
+        frequency=_frequency(header),
+        beam_width_h=header.get("half_power_beam_width_h", 0) / 100,
+        beam_width_v=header.get("half_power_beam_width_v", 0) / 100,
+    )
+    longitude, latitude, altitude = file.site_coords
     return building.volume([sweep], (latitude, longitude, altitude), {"instrument_name": "Furuno"}, (), radar)
 
 
+def _moment(name: str, codes: np.ndarray) -> np.ndarray | xr.Variable:
+    if name == "QUAL":  # bits of quality, not a measurement
+        return codes.astype(np.float32)
+    scale, offset = _PACKING.get(name, _HUNDREDTHS)
+    return building.decoded(codes, scale, offset)
+
+
 def _seconds(header: dict[str, Any], azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
-    """Rays have no time, so spread them over the scan, or use the antenna's speed (in tenths of rpm)."""
+    """Rays have no time, so spread them over the scan, or use the antenna's speed."""
     start, stop = header["scan_start_time"], header.get("scan_stop_time")
     if start and stop and stop > start:
         return (np.arange(azimuth.size) + 0.5) / azimuth.size * (stop - start).total_seconds()
     steps = np.hypot((np.diff(azimuth) + 180) % 360 - 180, np.diff(elevation))
-    return np.cumsum(np.r_[0, steps]) / (0.6 * header["antenna_rotation_speed"])
+    degrees_turned = np.cumsum(np.append(0, steps))
+    degrees_per_second = 0.6 * header["antenna_rotation_speed"]  # which is in tenths of rpm
+    return degrees_turned / degrees_per_second
 
 
-def _rates(header: dict[str, Any]) -> tuple[float, float]:
-    """SCN has no mode, and repeats the rate or gives 0 if there is only one."""
-    first, second = header["prf_1"], header["prf_2"] if header.get("prf_mode", 2) > 1 else 0
-    unit = 10 if max(first, second) > _HIGHEST_PRF else 1
-    return first / unit, second / unit
+def _frequency(header: dict[str, Any]) -> float:
+    """Return the frequency in Hz, or 0 for SCN, which does not state it."""
+    return header.get("tx_frequency", 0) * 1e3
+
+
+def _prfs(header: dict[str, Any]) -> tuple[float, float]:
+    """Return both PRFs in Hz. SCN has no mode: if there is only one PRF, it repeats it or gives 0."""
+    first = header["prf_1"]
+    second = header["prf_2"] if header.get("prf_mode", 2) > 1 else 0
+    if max(first, second) > _HIGHEST_PRF:
+        return first / 10, second / 10
+    return float(first), float(second)
 
 
 def _pulses(header: dict[str, Any]) -> instrument.Pulses:
-    three = header.get("prf_mode") == 3 and header["prf_3"] > 0
-    return instrument.Pulses.of_rates(*_rates(header), "triple" if three else "dual")
+    has_three = header.get("prf_mode") == 3 and header["prf_3"] > 0
+    return instrument.Pulses.of_rates(*_prfs(header), "triple" if has_three else "dual")
 
 
 def _nyquist(header: dict[str, Any]) -> float | None:
     """Only SCNX states it, in tenths of m/s. It is ignored if the PRFs show that it is in another unit."""
     stated = header.get("nyquist_velocity", 0) / 10
-    wavelength = instrument.wavelength(header.get("tx_frequency", 0) * 1e3)
-    derived = nyquist_from_prf(wavelength, *_rates(header))
-    return None if any(abs(stated * factor / derived - 1) < 0.05 for factor in (0.1, 10)) else stated
+    derived = nyquist_from_prf(instrument.wavelength(_frequency(header)), *_prfs(header))
+    is_off_tenfold = any(abs(stated * factor / derived - 1) < 0.05 for factor in (0.1, 10))
+    return None if is_off_tenfold else stated

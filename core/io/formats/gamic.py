@@ -32,31 +32,47 @@ def read(data: bytes, limit: int) -> xr.DataTree:
         if not any("ray_header" in scan for scan in scans):
             raise refusals.not_polar("a GAMIC product")
         whole = [scan for scan in scans if "ray_header" in scan and hdf5.numbered(scan, "moment_")]
-        moments = [[scan[name] for name in hdf5.numbered(scan, "moment_")] for scan in whole]
-        limits.check_sweeps(((*one[0].shape, len(one)) for one in moments), limit)
-        hows = [_settings(file, f"{scan.name}/how", "how") for scan in whole]
-        sweeps = [_sweep(scan, how) for scan, how in zip(whole, hows, strict=True)]
+        limits.check_sweeps(map(_shape, whole), limit)
+        settings = [_settings(file, f"{scan.name}/how", "how") for scan in whole]
+        sweeps = [_sweep(scan, how) for scan, how in zip(whole, settings, strict=True)]
         top = _settings(file, "where", "how", "what")
-        latitude, longitude, altitude = (number(top, key) for key in ("lat", "lon", "height"))
-        attrs = {
-            "instrument_name": binary.label(top.get("site_name", "")),
-            "scan_name": binary.label(top.get("template_name", "")),
-        }
-        short = len(whole) < len(scans) or len(whole) < number(top, "sets")
-    warnings = [refusals.truncated(len(sweeps))] if short else []
-    length, *widths = (
-        number(ChainMap(*hows), key) for key in ("radar_wave_length", "azimuth_beam", "elevation_beam")
+
+    warnings = []
+    if len(sweeps) < len(scans) or len(sweeps) < number(top, "sets"):
+        warnings.append(refusals.truncated(len(sweeps)))
+    site = number(top, "lat"), number(top, "lon"), number(top, "height")
+    attrs = {
+        "instrument_name": binary.label(top.get("site_name", "")),
+        "scan_name": binary.label(top.get("template_name", "")),
+    }
+    any_sweep = ChainMap(*settings)
+    radar = instrument.RadarParameters(
+        frequency=instrument.frequency(number(any_sweep, "radar_wave_length")),
+        beam_width_h=number(any_sweep, "azimuth_beam"),
+        beam_width_v=number(any_sweep, "elevation_beam"),
     )
-    radar = instrument.RadarParameters(instrument.frequency(length), *widths)
-    return building.volume(sweeps, (latitude, longitude, altitude), attrs, warnings, radar)
+    return building.volume(sweeps, site, attrs, warnings, radar)
+
+
+def _stored_moments(scan: h5py.Group) -> list[h5py.Dataset]:
+    return [scan[name] for name in hdf5.numbered(scan, "moment_")]
+
+
+def _shape(scan: h5py.Group) -> tuple[int, int, int]:
+    """Return the numbers of rays, gates and moments."""
+    moments = _stored_moments(scan)
+    rays, gates = moments[0].shape
+    return rays, gates, len(moments)
 
 
 def _sweep(scan: h5py.Group, how: ChainMap[str, Any]) -> xr.Dataset:
     rays = scan["ray_header"][()]
     moments = {}
-    for stored in (scan[name] for name in hdf5.numbered(scan, "moment_")):
-        name = binary.label(_attrs(stored)["moment"])
-        moments[_NAMES.get(name.lower(), name.upper())] = values = _values(stored)
+    for stored in _stored_moments(scan):
+        attrs = _attrs(stored)
+        name = binary.label(attrs["moment"])
+        moments[_NAMES.get(name.lower(), name.upper())] = _values(stored[()], attrs)
+    gates = next(iter(moments.values())).shape[1]
     spacing = number(how, "range_step") * number(how, "range_samples")
     factor = 1 + np.nan_to_num(number(how, "unfolding"))  # 1 to 3 stand for PRFs of 2:3, 3:4 and 4:5
     return building.sweep(
@@ -64,17 +80,16 @@ def _sweep(scan: h5py.Group, how: ChainMap[str, Any]) -> xr.Dataset:
         azimuth=building.midway(rays["azimuth_start"], rays["azimuth_stop"]),
         elevation=building.midway(rays["elevation_start"], rays["elevation_stop"]),
         time=rays["timestamp"].astype(np.int64).astype("datetime64[us]"),
-        ranges=np.nan_to_num(number(how, "range_start")) + spacing * (np.arange(values.shape[1]) + 0.5),
+        ranges=np.nan_to_num(number(how, "range_start")) + spacing * (np.arange(gates) + 0.5),
         fixed_angle=round(number(how, "elevation" if "elevation" in how else "azimuth"), 2),
         nyquist_velocity=number(how, "nyquist_velocity"),
         pulses=instrument.Pulses.of_factor(number(how, "PRF"), factor),
     )
 
 
-def _values(stored: h5py.Dataset) -> np.ndarray | xr.Variable:
+def _values(codes: np.ndarray, attrs: dict[str, Any]) -> np.ndarray | xr.Variable:
     """Code 0 is no data, and the other codes span the dynamic range."""
-    codes = stored[()]
-    low, high = (number(_attrs(stored), f"dyn_range_{end}") for end in ("min", "max"))
+    low, high = number(attrs, "dyn_range_min"), number(attrs, "dyn_range_max")
     if codes.dtype.kind == "f" or low == high:  # values already, or flags and classes
         return codes.astype(np.float32)
     step = (high - low) / (np.iinfo(codes.dtype).max - 1)
@@ -82,9 +97,13 @@ def _values(stored: h5py.Dataset) -> np.ndarray | xr.Variable:
 
 
 def _settings(file: h5py.File, *groups: str) -> ChainMap[str, Any]:
-    """Return the attributes of these groups, the first to have a name winning."""
-    paths = [path for group in groups for path in (group, f"{group}/extended") if path in file]
-    return ChainMap(*(_attrs(file[path]) for path in paths))
+    """Return the attributes of these groups. Where several have the same one, the first counts."""
+    attrs = []
+    for group in groups:
+        for path in (group, f"{group}/extended"):
+            if path in file:
+                attrs.append(_attrs(file[path]))
+    return ChainMap(*attrs)
 
 
 def _attrs(owner: h5py.HLObject) -> dict[str, Any]:

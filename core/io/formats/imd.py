@@ -11,11 +11,10 @@ import numpy as np
 import xarray as xr
 
 from core.io import building, instrument, limits, refusals
-from core.io.building import UNDETECT
 from core.io.formats.cfradial import netcdf_reader
 
 _NAMES = {"T": "DBTH", "Z": "DBZH", "V": "VRADH", "W": "WRADH"}
-_KEPT_ATTRS = ("units", "long_name")  # of a moment that has no FM301 name
+_MAX_SECONDS = 1e10  # since 1970; a larger time is a fill value
 
 
 def read(data: bytes, limit: int) -> xr.DataTree:
@@ -23,28 +22,28 @@ def read(data: bytes, limit: int) -> xr.DataTree:
     with netcdf_reader.opened(data, rename=False) as file:
         if file.cut_short:
             raise refusals.no_whole_sweep()
-        (ray,) = file.variables["radialAzim"].dims
-        stored = {name: one for name, one in file.variables.items() if one.dims == (ray, "bin")}
+        (ray_dim,) = file.variables["radialAzim"].dims
+        stored = {name: one for name, one in file.variables.items() if one.dims == (ray_dim, "bin")}
         if not stored:
             raise refusals.damaged("it holds no moments")
         rays, gates = next(iter(stored.values())).shape
         limits.check_sweeps([(rays, gates, len(stored))], limit)
         moments = {_NAMES.get(name, name): _moment(name, one) for name, one in stored.items()}
-        azimuth, elevation, seconds = (
-            file.variables[f"radial{name}"].decoded().values.astype(float)
-            for name in ("Azim", "Elev", "Time")
-        )
-        singles = {name: one.decoded().values for name, one in file.variables.items() if not one.dims}
+        azimuth = file.variables["radialAzim"].decoded().values.astype(float)
+        elevation = file.variables["radialElev"].decoded().values.astype(float)
+        seconds = file.variables["radialTime"].decoded().values.astype(float)
+        scalars = {name: one.decoded().values for name, one in file.variables.items() if not one.dims}
 
     def number(name: str) -> float:
-        """Give a float32 as the decimal that it stands for."""
-        return float(str(singles.get(name, np.nan)))
+        """Return a float32 as the decimal that it stands for: 0.1, not 0.10000000149."""
+        return float(str(scalars.get(name, np.nan)))
 
+    time = np.rint(seconds * 1e6).astype(np.int64).astype("datetime64[us]")
     sweep = building.sweep(
         moments,
         azimuth=azimuth,
         elevation=elevation,
-        time=np.where(abs(seconds) < 1e10, np.rint(seconds * 1e6), -1e16).astype(np.int64).astype("M8[us]"),
+        time=np.where(abs(seconds) < _MAX_SECONDS, time, np.datetime64("NaT", "us")),
         ranges=number("firstGateRange") + number("gateSize") * np.arange(gates),
         fixed_angle=round(number("elevationAngle"), 2),
         nyquist_velocity=number("nyquist"),
@@ -57,8 +56,13 @@ def read(data: bytes, limit: int) -> xr.DataTree:
 
 def _moment(name: str, stored: netcdf_reader.Stored) -> xr.Variable:
     decoded = replace(stored, dims=building.GATES).decoded()
-    kept = ("units",) if name == "V" else () if name in _NAMES else _KEPT_ATTRS
+    kept = []  # an FM301 name gives a moment its attributes
+    if name not in _NAMES:
+        kept = ["units", "long_name"]
+    elif name == "V":  # its stated unit is checked later
+        kept = ["units"]
     attrs = {key: decoded.attrs[key] for key in kept if key in decoded.attrs}
     values = decoded.values.astype(np.float32)
-    values[np.isin(stored.raw(), netcdf_reader.numbers(stored.attrs, "below_threshold"))] = UNDETECT
+    below_threshold = netcdf_reader.numbers(stored.attrs, "below_threshold")
+    values[np.isin(stored.raw(), below_threshold)] = building.UNDETECT
     return xr.Variable(building.GATES, values, attrs, decoded.encoding)

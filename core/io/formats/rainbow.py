@@ -1,27 +1,31 @@
-"""Rainbow 5 volumes: an XML header, which xradar parses, and then compressed arrays ("blobs")."""
+"""Rainbow 5 volumes: an XML header, and then compressed arrays ("blobs"). A sweep is called a slice."""
 
-import io
+import math
 import re
 import zlib
 from collections import ChainMap
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from xradar.io.backends.rainbow import get_rb_header, rainbow_mapping
+import xmltodict
+from xradar.io.backends.rainbow import rainbow_mapping
 
 from core.io import building, instrument, limits, refusals
 from core.io.building import number
 from core.io.formats.common import binary
 
 _END_OF_HEADER = b"<!-- END XML -->"
-_MAX_HEADER = 1 << 22
+_MAX_HEADER = 1 << 22  # bytes; real headers have some tens of kB
 _BLOB = re.compile(rb"<BLOB([^>]{0,200})>\r?\n")
 _ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
 _NAMES = rainbow_mapping | {"Vv": "VRADV", "Vu": "UVRADH", "Vvu": "UVRADV", "Wv": "WRADV"}
 
-Blobs = dict[int, tuple[bytes, bool]]  # by number: the bytes, and whether they are compressed
+
+class _Blob(NamedTuple):
+    content: bytes
+    is_compressed: bool
 
 
 class _MissingBlobError(Exception):
@@ -30,42 +34,54 @@ class _MissingBlobError(Exception):
 
 def read(data: bytes, limit: int) -> xr.DataTree:
     """Read a volume. Rainbow writes one file for each moment."""
-    end = data.find(_END_OF_HEADER, 0, _MAX_HEADER)
-    if end < 0:
+    header_end = data.find(_END_OF_HEADER, 0, _MAX_HEADER)
+    if header_end < 0:
         raise refusals.no_whole_sweep()
-    text = data[:end].decode(errors="replace").strip().replace("\n", " ").encode()
-    header = get_rb_header(io.BytesIO(text + b"\n" + _END_OF_HEADER))
+    # The XML parser would refuse the bytes of a header with a name in Latin-1.
+    header = xmltodict.parse(data[:header_end].decode(errors="replace").strip())
     if "volume" not in header:
         raise refusals.not_polar("a Rainbow product")
     volume = header["volume"]
     sensor = volume.get("sensorinfo") or volume.get("radarinfo") or {}
     slices = _listed(volume["scan"]["slice"])
+    # A slice lists only the settings in which it differs from these.
+    defaults = ChainMap(slices[0], volume["scan"].get("pargroup") or {}, sensor)
     if volume.get("@type") == "poi":
-        aim = ChainMap(slices[0], volume["scan"].get("pargroup") or {})
-        raise refusals.staring(number(aim, "posazi"), number(aim, "posele"), rays=0)
-    shapes = [[_shape(raw) for raw in _listed(one["slicedata"]["rawdata"])] for one in slices]
-    limits.check_sweeps(((*np.max(one, axis=0), len(one)) for one in shapes), limit)
+        raise refusals.staring(number(defaults, "posazi"), number(defaults, "posele"), rays=0)
+    limits.check_sweeps(map(_slice_shape, slices), limit)
 
-    second = data.find(_END_OF_HEADER, end + 1)
-    blobs, sweeps = _blobs(data if second < 0 else data[:second], end), []
-    warnings = [] if second < 0 else [refusals.JOINED]
+    warnings = []
+    next_header_end = data.find(_END_OF_HEADER, header_end + 1)
+    if next_header_end >= 0:
+        warnings.append(refusals.JOINED)
+        data = data[:next_header_end]
+    blobs = _blobs(data, header_end)
+    sweeps = []
     try:
-        for one in slices:  # a slice lists only the settings in which it differs from the first
-            settings = ChainMap(one, slices[0], volume["scan"].get("pargroup") or {}, sensor)
-            sweeps.append(_sweep(settings, blobs, rhi=volume.get("@type") == "ele"))
+        for own in slices:
+            sweeps.append(_sweep(defaults.new_child(own), blobs, is_rhi=volume.get("@type") == "ele"))
     except _MissingBlobError:
         warnings.append(refusals.truncated(len(sweeps)))
-    latitude, longitude, altitude = (number(sensor, key, f"@{key}") for key in ("lat", "lon", "alt"))
+
+    site = number(sensor, "lat", "@lat"), number(sensor, "lon", "@lon"), number(sensor, "alt", "@alt")
     attrs = {
         "instrument_name": binary.label(sensor.get("@name") or sensor.get("@id") or ""),
         "scan_name": binary.label(volume["scan"].get("@name", "")),
     }
-    width = number(sensor, "beamwidth")
-    radar = instrument.RadarParameters(instrument.frequency(number(sensor, "wavelen")), width, width)
-    return building.volume(sweeps, (latitude, longitude, altitude), attrs, warnings, radar)
+    frequency = instrument.frequency(number(sensor, "wavelen"))
+    beam_width = number(sensor, "beamwidth")
+    radar = instrument.RadarParameters(frequency, beam_width, beam_width)
+    return building.volume(sweeps, site, attrs, warnings, radar)
 
 
-def _sweep(settings: ChainMap[str, Any], blobs: Blobs, rhi: bool) -> xr.Dataset:
+def _slice_shape(settings: Mapping[str, Any]) -> tuple[int, int, int]:
+    """Return the numbers of rays, gates and moments."""
+    shapes = [_shape(raw) for raw in _listed(settings["slicedata"]["rawdata"])]
+    rays, gates = np.max(shapes, axis=0)
+    return int(rays), int(gates), len(shapes)
+
+
+def _sweep(settings: ChainMap[str, Any], blobs: Mapping[int, _Blob], is_rhi: bool) -> xr.Dataset:
     stored = settings["slicedata"]
     moments = {}
     for raw in _listed(stored["rawdata"]):
@@ -73,29 +89,30 @@ def _sweep(settings: ChainMap[str, Any], blobs: Blobs, rhi: bool) -> xr.Dataset:
         step = (high - low) / (2 ** int(raw["@depth"]) - 2)  # code 0 is no data, and code 1 is `low`
         codes = _array(raw, blobs, _shape(raw))
         moments[_NAMES.get(raw["@type"], raw["@type"])] = building.decoded(codes, step, low - step)
-    rays, gates = codes.shape
+    rays, gates, _ = _slice_shape(settings)
 
-    angles = {
-        info["@refid"]: _array(info, blobs, (rays,)) * (360 / 2 ** int(info["@depth"]))
-        for info in _listed(stored["rayinfo"])
-        if info["@refid"] in ("startangle", "stopangle")
-    }
-    width = number(settings, "anglestep")
-    turn = -width if number(settings, "antdirection") == 1 else width
-    moving = building.midway(angles["startangle"], angles.get("stopangle", angles["startangle"] + turn))
-    fixed = float(settings["posangle"])
-    held = np.full(rays, fixed)
-    start = np.nan_to_num(number(settings, "start_range", "startrange"))
+    angles = {}
+    for info in _listed(stored["rayinfo"]):
+        if info["@refid"] in ("startangle", "stopangle"):
+            angles[info["@refid"]] = _array(info, blobs, (rays,)) * (360 / 2 ** int(info["@depth"]))
+    ray_width = number(settings, "anglestep")
+    if "stopangle" not in angles:
+        is_backward = number(settings, "antdirection") == 1
+        angles["stopangle"] = angles["startangle"] + (-ray_width if is_backward else ray_width)
+    scan_angles = building.midway(angles["startangle"], angles["stopangle"])
+    fixed_angle = float(settings["posangle"])
+    fixed_angles = np.full(rays, fixed_angle)
+
+    seconds = (np.arange(rays) + 0.5) * ray_width / number(settings, "antspeed")
+    start_range = np.nan_to_num(number(settings, "start_range", "startrange"))
+    kilometres = start_range + number(settings, "rangestep") * (np.arange(gates) + 0.5)
     return building.sweep(
         moments,
-        azimuth=held if rhi else moving,
-        elevation=moving if rhi else held,
-        time=building.times_after(
-            f"{stored['@date']}T{stored['@time']}",
-            (np.arange(rays) + 0.5) * width / number(settings, "antspeed"),
-        ),
-        ranges=1000 * (start + number(settings, "rangestep") * (np.arange(gates) + 0.5)),
-        fixed_angle=fixed,
+        azimuth=fixed_angles if is_rhi else scan_angles,
+        elevation=scan_angles if is_rhi else fixed_angles,
+        time=building.times_after(f"{stored['@date']}T{stored['@time']}", seconds),
+        ranges=1000 * kilometres,
+        fixed_angle=fixed_angle,
         nyquist_velocity=_nyquist(settings),
         pulses=_pulses(settings),
     )
@@ -103,41 +120,49 @@ def _sweep(settings: ChainMap[str, Any], blobs: Blobs, rhi: bool) -> xr.Dataset:
 
 def _nyquist(settings: ChainMap[str, Any]) -> float:
     """``dynv`` is the range of velocity. One inherited from a slice of another PRF does not count."""
-    own = settings.maps[0]
-    changed = any(
-        key in own and own[key] != settings.parents.get(key) for key in ("highprf", "lowprf", "stagger")
+    own, inherited = settings.maps[0], settings.parents
+    has_other_prf = any(
+        own[key] != inherited.get(key) for key in own.keys() & {"highprf", "lowprf", "stagger"}
     )
-    return number((own if changed else settings).get("dynv") or {}, "@max")
+    velocity_range = own.get("dynv") if has_other_prf else settings.get("dynv")
+    return number(velocity_range or {}, "@max")
 
 
 def _pulses(settings: ChainMap[str, Any]) -> instrument.Pulses:
     """Rainbow calls dual PRF ``stagger``, and rates that change from pulse to pulse ``prtstaggering``."""
-    mode = "staggered" if number(settings, "prtstaggering") > 0 else "dual"
-    single = str(settings.get("stagger")).lower() in ("none", "off")  # ``lowprf`` then keeps its last value
-    high, low = number(settings, "highprf"), 0 if single else number(settings, "lowprf")
-    return instrument.Pulses.of_rates(
-        high, low, "triple" if low < number(settings, "midprf") < high else mode
-    )
+    high, low = number(settings, "highprf"), number(settings, "lowprf")
+    if str(settings.get("stagger")).lower() in ("none", "off"):
+        low = 0  # ``lowprf`` keeps its last value when it is not in use
+    if low < number(settings, "midprf") < high:
+        mode = "triple"
+    elif number(settings, "prtstaggering") > 0:
+        mode = "staggered"
+    else:
+        mode = "dual"
+    return instrument.Pulses.of_rates(high, low, mode)
 
 
-def _blobs(data: bytes, position: int) -> Blobs:
+def _blobs(data: bytes, position: int) -> dict[int, _Blob]:
+    """Return the complete blobs after `position`, by their number."""
     blobs = {}
     while tag := _BLOB.search(data, position):
         attrs = dict(_ATTRIBUTE.findall(tag[1]))
         position = tag.end() + abs(int(attrs[b"size"]))
         if position <= len(data):
-            blobs[int(attrs[b"blobid"])] = data[tag.end() : position], attrs.get(b"compression") == b"qt"
+            is_compressed = attrs.get(b"compression") == b"qt"
+            blobs[int(attrs[b"blobid"])] = _Blob(data[tag.end() : position], is_compressed)
     return blobs
 
 
-def _array(described: Mapping[str, str], blobs: Blobs, shape: tuple[int, ...]) -> np.ndarray:
+def _array(described: Mapping[str, str], blobs: Mapping[int, _Blob], shape: tuple[int, ...]) -> np.ndarray:
     """Unpack a blob, and no more of it than the header says that it holds."""
-    if int(described["@blobid"]) not in blobs:
+    blob = blobs.get(int(described["@blobid"]))
+    if blob is None:
         raise _MissingBlobError
-    content, compressed = blobs[int(described["@blobid"])]
     dtype = np.dtype(f">u{int(described['@depth']) // 8}")
-    size = dtype.itemsize * int(np.prod(shape))
-    if compressed:  # the first four bytes repeat the size
+    size = dtype.itemsize * math.prod(shape)
+    content = blob.content
+    if blob.is_compressed:  # the first four bytes repeat the size
         content = zlib.decompressobj().decompress(content[4:], size + 1)
     if len(content) != size:
         raise refusals.damaged("an array is not of the size that its header states")
@@ -149,4 +174,5 @@ def _shape(raw: Mapping[str, str]) -> tuple[int, int]:
 
 
 def _listed(item: Any) -> list[Any]:
+    """Return the XML elements of one name as a list. The parser gives a single one by itself."""
     return item if isinstance(item, list) else [item]

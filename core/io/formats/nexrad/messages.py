@@ -4,19 +4,22 @@ Message 1 (before 2008, and in the old CINRAD formats) is a record of 2432 bytes
 in TDWR) is a header with pointers to data blocks.
 """
 
-from typing import Any
-
 import numpy as np
 
 from core.io import building, instrument, refusals
 from core.io.formats.common import binary, radials
-from core.io.instrument import LIGHT_SPEED
 
-HEADER_BYTES = 28  # before the radial's own header: 12 of framing and 16 of message header
-NO_DATA = (0, 1)  # below the threshold, range folded
-_MOST_LOST = 0.05  # share of the rays
-_DEGREES = 180 / 32768
-_HALF_METRE_STEPS, _METRE_STEPS = 2, 4
+FRAMING = 12  # bytes before a message
+HEADER_BYTES = 28  # before the radial's own header: the framing, and 16 of message header
+DEGREES_PER_CODE = 180 / 32768
+STATUS_BITS = 0x0F  # of a radial's status, those that give its place in the volume
+TDWR_PATTERNS = (80, 90)  # the volume coverage patterns of a Terminal Doppler Weather Radar
+_NO_DATA = (0, 1)  # below the threshold, range folded
+
+_MOST_INVALID = 0.05  # share of the rays; a file with more is refused
+_HALF_METRE_STEPS = 2  # the velocity resolution's code for 0.5 m/s
+_METRE_STEPS = 4  # and for 1 m/s
+# "sur" is for surveillance, which measures the reflectivity.
 _MESSAGE1_HEADER = binary.sparse_dtype(
     100,
     collect_ms=(0, "u4"),
@@ -40,8 +43,6 @@ _MESSAGE1_HEADER = binary.sparse_dtype(
     nyquist_vel=(60, "i2"),
 )
 
-FRAMING = 12  # bytes before a message
-TDWR_PATTERNS = (80, 90)
 MESSAGE31_HEADER = binary.sparse_dtype(
     32,
     milliseconds=(4, ">u4"),
@@ -54,7 +55,7 @@ MESSAGE31_HEADER = binary.sparse_dtype(
     blocks=(30, ">u2"),
 )
 
-_MAX_BLOCKS = 16
+_MAX_BLOCKS = 16  # in a radial; real ones have about 10
 _MOMENT = binary.sparse_dtype(
     28,
     gates=(8, ">u2"),
@@ -74,41 +75,37 @@ _SITE = binary.sparse_dtype(
 )
 _CONSTANTS = binary.sparse_dtype(20, unambiguous_range=(6, ">i2"), nyquist=(16, ">i2"))
 _NAMES = {
-    "REF": "DBZH", "VEL": "VRADH", "SW ": "WRADH", "ZDR": "ZDR", "PHI": "PHIDP", "RHO": "RHOHV",
-    "CFP": "CCORH",
+    b"DREF": "DBZH", b"DVEL": "VRADH", b"DSW ": "WRADH", b"DZDR": "ZDR", b"DPHI": "PHIDP", b"DRHO": "RHOHV",
+    b"DCFP": "CCORH",
 }  # fmt: skip
-_FILTER_STATES = tuple(range(8))  # in place of the power that the clutter filter removed
+_FILTER_STATES = tuple(range(8))  # codes that say why the clutter filter removed no power
 
 
-def _ray_times(days: np.ndarray, milliseconds: np.ndarray) -> np.ndarray:
-    """Return times from the format's day count, in which 1 is 1 January 1970."""
-    return ((days.astype(np.int64) - 1) * 86_400_000 + milliseconds).astype("datetime64[ms]")
-
-
-def _prf(unambiguous_range: np.ndarray) -> np.ndarray:
-    """Return the PRF in Hz for an unambiguous range in tenths of a km."""
-    return LIGHT_SPEED / (200.0 * np.where(unambiguous_range > 0, unambiguous_range, np.nan))
-
-
-def estimated_frequency(found: radials.Radials) -> float:
+def estimated_frequency(rays: radials.Radials) -> float:
     """Return the frequency in Hz from Vn = wavelength x PRF / 4, to the headers' rounding of 0.5 %."""
-    lengths = 4 * found.nyquist / found.prf
-    lengths = lengths[lengths > 0]
-    return instrument.frequency(round(float(np.median(lengths)), 4)) if lengths.size else np.nan
+    wavelengths = 4 * rays.nyquist / rays.prf
+    wavelengths = wavelengths[wavelengths > 0]
+    if not wavelengths.size:
+        return np.nan
+    return instrument.frequency(round(float(np.median(wavelengths)), 4))
 
 
 def parse_message1(
     data: bytes, starts: np.ndarray, size: int, byte_order: binary.ByteOrder
 ) -> tuple[radials.Radials, int]:
-    """Read the records of `size` bytes at `starts`. Return them, and the volume coverage pattern."""
+    """Read the records of `size` bytes at `starts`. Return their rays, and the volume coverage pattern."""
     header = binary.records(data, starts + HEADER_BYTES, _MESSAGE1_HEADER.newbyteorder(byte_order))
     valid = _is_valid(header, size)
-    if (lost := np.count_nonzero(~valid)) > _MOST_LOST * starts.size:
-        raise refusals.damaged(f"the headers of {lost} of its rays are invalid")
-    header, origins = header[valid], starts[valid] + HEADER_BYTES
-    doppler, resolution = header["doppler_nbins"] > 0, header["doppler_resolution"]
+    invalid = np.count_nonzero(~valid)
+    if invalid > _MOST_INVALID * starts.size:
+        raise refusals.damaged(f"the headers of {invalid} of its rays are invalid")
+    warnings = []
+    if invalid:
+        warnings.append(f"The file is damaged: {invalid} of its rays have invalid headers, and are left out.")
+    header = header[valid]
+    origins = starts[valid] + HEADER_BYTES  # from which the pointers count
 
-    def blocks(pointer: str, kind: str, scale: Any, offset: float) -> np.ndarray:
+    def blocks(pointer: str, kind: str, scale: float | np.ndarray, offset: float) -> np.ndarray:
         return radials.gate_blocks(
             ray=np.arange(origins.size),
             start=origins + header[pointer],
@@ -120,28 +117,29 @@ def parse_message1(
             offset=offset,
         )
 
-    found = radials.Radials(
-        store=radials.GateData(data, byte_order, NO_DATA),
+    velocity_scale = np.where(header["doppler_resolution"] == _METRE_STEPS, 1, 2)
+    rays = radials.Radials(
+        gate_data=radials.GateData(data, byte_order, _NO_DATA),
         blocks={
-            "DBZH": blocks("sur_pointer", "sur", 2, 66),
-            "VRADH": blocks("vel_pointer", "doppler", np.where(resolution == _METRE_STEPS, 1, 2), 129),
-            "WRADH": blocks("width_pointer", "doppler", 2, 129),
+            "DBZH": blocks("sur_pointer", "sur", scale=2, offset=66),
+            "VRADH": blocks("vel_pointer", "doppler", scale=velocity_scale, offset=129),
+            "WRADH": blocks("width_pointer", "doppler", scale=2, offset=129),
         },
         cut=header["elevation_number"].astype(int),
-        status=header["radial_status"] & 0x0F,
-        azimuth=header["azimuth_angle"] * _DEGREES,
-        elevation=header["elevation_angle"] * _DEGREES,
+        status=header["radial_status"] & STATUS_BITS,
+        azimuth=header["azimuth_angle"] * DEGREES_PER_CODE,
+        elevation=header["elevation_angle"] * DEGREES_PER_CODE,
         time=_ray_times(header["collect_date"], header["collect_ms"]),
-        nyquist=np.where(doppler, header["nyquist_vel"] / 100, np.nan),
+        nyquist=np.where(header["doppler_nbins"] > 0, header["nyquist_vel"] / 100, np.nan),
         prf=_prf(header["unambig_range"]),
-        warnings=[f"The file is damaged: {lost} of its rays have invalid headers, and are left out."]
-        if lost
-        else [],
+        warnings=warnings,
     )
-    return found, int(header["vcp"][0]) if origins.size else 0
+    pattern = int(header["vcp"][0]) if header.size else 0
+    return rays, pattern
 
 
 def _gates(header: np.ndarray, pointer: str, kind: str) -> np.ndarray:
+    """Return each ray's number of gates of one moment. A ray without the pointer has none."""
     return np.where(header[pointer] > 0, header[f"{kind}_nbins"], 0).astype(np.int64)
 
 
@@ -157,57 +155,81 @@ def _is_valid(header: np.ndarray, size: int) -> np.ndarray:
 
 
 def parse_message31(messages: bytes, starts: np.ndarray) -> tuple[radials.Radials, building.Site | None, int]:
-    """Read the messages at `starts`. Return them, the site, and the volume coverage pattern."""
-    origins = starts + HEADER_BYTES
-    ends = starts + FRAMING + 2 * binary.records(messages, starts + FRAMING, ">u2").astype(int)
+    """Read the messages at `starts`. Return their rays, the site, and the volume coverage pattern."""
+    origins = starts + HEADER_BYTES  # from which the pointers count
+    halfwords = binary.records(messages, starts + FRAMING, ">u2").astype(int)
+    ends = starts + FRAMING + 2 * halfwords
     header = binary.records(messages, origins, MESSAGE31_HEADER)
     if header["compressed"].any():
         raise refusals.unsupported("a NEXRAD file whose radials are compressed one by one")
     if header["blocks"].max() > _MAX_BLOCKS:
         raise refusals.damaged("a ray states too many data blocks")
-    ray, slot = np.nonzero(np.arange(_MAX_BLOCKS) < header["blocks"][:, None])
-    pointers = binary.records(messages, origins[ray] + MESSAGE31_HEADER.itemsize + 4 * slot, ">u4")
-    ray, at = ray[pointers > 0], (origins[ray] + pointers)[pointers > 0]
-    if (at + 4 > ends[ray]).any():
-        raise refusals.damaged("a data block lies outside its ray")
-    kinds = binary.records(messages, at, ">u4")
 
-    def bodies(kind: str, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        padded = (int.from_bytes(kind.replace(" ", pad).encode()) for pad in " \0")
-        chosen = (kinds == next(padded)) | (kinds == next(padded))
-        return ray[chosen], at[chosen] + dtype.itemsize, binary.records(messages, at[chosen], dtype)
+    # A ray's header is followed by a pointer of four bytes to each block. A block begins with its name.
+    block_ray, slot = np.nonzero(np.arange(_MAX_BLOCKS) < header["blocks"][:, None])
+    pointers = binary.records(messages, origins[block_ray] + MESSAGE31_HEADER.itemsize + 4 * slot, ">u4")
+    in_use = pointers > 0
+    block_ray = block_ray[in_use]
+    block_start = origins[block_ray] + pointers[in_use]
+    if (block_start + 4 > ends[block_ray]).any():
+        raise refusals.damaged("a data block lies outside its ray")
+    block_name = binary.records(messages, block_start, ">u4")  # as a number, which is compared faster
+
+    def blocks_named(name: bytes) -> np.ndarray:
+        padded_with_null = name.replace(b" ", b"\0")
+        return (block_name == int.from_bytes(name)) | (block_name == int.from_bytes(padded_with_null))
 
     blocks = {}
-    for kind, name in _NAMES.items():
-        rays, start, moment = bodies(f"D{kind}", _MOMENT)
+    for stored_name, name in _NAMES.items():
+        chosen = blocks_named(stored_name)
+        moment = binary.records(messages, block_start[chosen], _MOMENT)
+        gate_start = block_start[chosen] + _MOMENT.itemsize
         width = moment["bits"].astype(int) // 8
-        if (start + moment["gates"] * width > ends[rays]).any():
+        if (gate_start + moment["gates"] * width > ends[block_ray[chosen]]).any():
             raise refusals.damaged("a ray's gates lie outside its record")
         stated = {key: moment[key] for key in ("gates", "first", "spacing", "scale", "offset")}
-        blocks[name] = radials.gate_blocks(ray=rays, start=start, width=width, **stated)
-    nyquist, prf = np.full((2, starts.size), np.nan)
-    rays, _, constants = bodies("RRAD", _CONSTANTS)
-    nyquist[rays] = constants["nyquist"] / 100
-    prf[rays] = _prf(constants["unambiguous_range"])
-    found = radials.Radials(
-        store=radials.GateData(messages, ">", NO_DATA, {"CCORH": _FILTER_STATES}),
+        blocks[name] = radials.gate_blocks(ray=block_ray[chosen], start=gate_start, width=width, **stated)
+
+    chosen = blocks_named(b"RRAD")
+    constants = binary.records(messages, block_start[chosen], _CONSTANTS)
+    nyquist = np.full(starts.size, np.nan)
+    nyquist[block_ray[chosen]] = constants["nyquist"] / 100
+    prf = np.full(starts.size, np.nan)
+    prf[block_ray[chosen]] = _prf(constants["unambiguous_range"])
+    rays = radials.Radials(
+        gate_data=radials.GateData(messages, ">", _NO_DATA, {"CCORH": _FILTER_STATES}),
         blocks=blocks,
         cut=header["cut"].astype(int),
-        status=header["status"] & 0x0F,
+        status=header["status"] & STATUS_BITS,
         azimuth=header["azimuth"].astype(float),
         elevation=header["elevation"].astype(float),
         time=_ray_times(header["day"], header["milliseconds"]),
         nyquist=nyquist,
         prf=prf,
     )
-    sites = bodies("RVOL", _SITE)[2]
-    return (found, _site(sites[0]), int(sites[0]["pattern"])) if sites.size else (found, None, 0)
+    sites = binary.records(messages, block_start[blocks_named(b"RVOL")], _SITE)
+    if not sites.size:
+        return rays, None, 0
+    return rays, _site(sites[0]), int(sites[0]["pattern"])
 
 
 def _site(block: np.void) -> building.Site:
-    """A TDWR may give thousandths of a degree, and its antenna's altitude in both height fields."""
-    latitude, longitude, ground, feedhorn = map(float, block.tolist()[:4])
+    """Return the position. A TDWR may give thousandths of a degree, and its altitude in both heights."""
+    latitude, longitude = float(block["latitude"]), float(block["longitude"])
     if abs(latitude) > 90:
         latitude, longitude = latitude / 1000, longitude / 1000
-    twice = block["pattern"] in TDWR_PATTERNS and ground == feedhorn
-    return latitude, longitude, ground if twice else ground + feedhorn
+    ground, feedhorn = float(block["ground"]), float(block["feedhorn"])
+    if block["pattern"] in TDWR_PATTERNS and ground == feedhorn:
+        return latitude, longitude, ground
+    return latitude, longitude, ground + feedhorn
+
+
+def _ray_times(days: np.ndarray, milliseconds: np.ndarray) -> np.ndarray:
+    """Return times from the format's day count, in which 1 is 1 January 1970."""
+    return ((days.astype(np.int64) - 1) * 86_400_000 + milliseconds).astype("datetime64[ms]")
+
+
+def _prf(unambiguous_range: np.ndarray) -> np.ndarray:
+    """Return the PRF in Hz, c / (2 x range), for an unambiguous range in tenths of a km."""
+    metres = 100.0 * np.where(unambiguous_range > 0, unambiguous_range, np.nan)
+    return instrument.LIGHT_SPEED / (2 * metres)

@@ -175,7 +175,7 @@ def test_iris_local_time_becomes_utc():
     ],
 )
 def test_iris_codes(kind, dtype, codes, values):
-    got = decode_moment(kind, np.array([codes], dtype), nyquist=30, single=10, wavelength=0.05)
+    got = decode_moment(kind, np.array([codes], dtype), nyquist=30, single_prf_nyquist=10, wavelength=0.05)
     np.testing.assert_allclose(got[0], values, atol=0.01)
 
 

@@ -62,6 +62,7 @@ def test_a_damaged_file_is_read_or_refused(kind, monkeypatch):
         for sweep in tree.children.values():
             assert np.isfinite(sweep["azimuth"].values + sweep["elevation"].values).all()
             assert (np.diff(sweep["range"].values) > 0).all()
-            if field := core.velocity_field(sweep):
+            field = core.velocity_field(sweep)
+            if field:
                 assert not (abs(sweep[field].values) > 320).any()
     assert 0 < refused < ROUNDS
