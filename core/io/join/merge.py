@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,7 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.io import limits
-from core.io.join import group, nexrad_chunks
-from core.io.join.group import Cut, Outline
+from core.io.join import Outline, SweepOutline, group, nexrad_chunks
 from core.io.layout import assembled
 from core.io.memory import PER_VALUE
 from core.io.sources import SourceFile, Unpacked
@@ -22,32 +22,42 @@ from core.sweep.site import UNKNOWN, site_of
 from core.sweep.tree import scan_angle, sweep_names
 from core.threads import in_parallel
 
-_OF_ONE_FILE = ("ringfold_batch", "ringfold_corrections", "field_names", READING_WARNINGS)
-_ODIM_HOW = "odim_how_"
+_OF_ONE_FILE = ("ringfold_batch", "ringfold_corrections", "field_names", READING_WARNINGS)  # root attributes
+_ODIM_SETTING = "odim_how_"  # the prefix of the attributes from ODIM_H5's `how` groups
 _MOST_GROWTH = 16  # times the gates of the smaller of two sweeps; past it they stay two sweeps
+_MOST_NAMED = 4  # files of a volume, in a message
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One file of a volume."""
+
+    tree: xr.DataTree
+    outline: Outline
 
 
 @dataclass
 class _Sweep:
+    """One sweep of the joined volume."""
+
     data: xr.Dataset
-    cut: Cut
-    parts: list[int]  # that gave it moments
+    outline: SweepOutline
+    parts: list[int]  # that gave it moments; the first gave its rays and gates
 
 
 def join_parts(parts: Sequence[tuple[str, xr.DataTree]], limit: int) -> xr.DataTree:
     """Join the trees of one volume's files, given with their names. Files of several volumes are refused."""
-    if len(parts) == 1:
-        return parts[0][1]
-    outlined = [(tree, group.outline_of(tree)) for _, tree in parts]
-    _one_volume([name for name, _ in parts], [outline for _, outline in outlined])
-    joined = _merge(outlined, limit)
-    notes = [
-        f"{name}: {line}"
-        for name, tree in parts
-        for line in str(tree.attrs.get(READING_WARNINGS, "")).splitlines()
-        if line != UNKNOWN
-    ]
-    add_warnings(joined, sorted(notes))
+    trees = [tree for _, tree in parts]
+    if len(trees) == 1:
+        return trees[0]
+    outlines = [group.outline_of(tree) for tree in trees]
+    _order_in_one_volume([name for name, _ in parts], outlines)
+    joined = _merge(list(map(_Part, trees, outlines)), limit)
+    warnings = []
+    for name, tree in parts:
+        lines = str(tree.attrs.get(READING_WARNINGS, "")).splitlines()
+        warnings += [f"{name}: {line}" for line in lines if line != UNKNOWN]
+    add_warnings(joined, sorted(warnings))
     return joined
 
 
@@ -73,161 +83,230 @@ def join_chunks(unpacked: Unpacked, limit: int) -> None:
             files.append(file)
             chunks.append(chunk)
     if files:
-        order = _one_volume([file.name for file in files], chunks)
-        data, notes = nexrad_chunks.join({chunks[i]: files[i].data for i in order})
+        order = _order_in_one_volume([file.name for file in files], chunks)
+        data, warnings = nexrad_chunks.join({chunks[i]: files[i].data for i in order})
         unpacked.files.append(replace(files[order[0]], data=data))
-        unpacked.warnings += notes
+        unpacked.warnings += warnings
 
 
-def _one_volume(names: list[str], outlines: Sequence[group.AnyOutline]) -> list[int]:
+def _order_in_one_volume(names: list[str], outlines: Sequence[group.AnyOutline]) -> list[int]:
     """Return the indices of the files in their order, or refuse them if they make several volumes."""
     volumes = group.group_volumes(outlines)
     if len(volumes) == 1:
         return volumes[0]
-    first, second = (_listed([names[i] for i in volume]) for volume in volumes[:2])
-    difference = group.difference(*([outlines[i] for i in volume] for volume in volumes[:2]))
+    first, second = volumes[:2]
+    first_files = _listed([names[i] for i in first])
+    second_files = _listed([names[i] for i in second])
+    difference = group.difference([outlines[i] for i in first], [outlines[i] for i in second])
     raise RadarDataError(
-        f"These files make {len(volumes)} volumes, not one: {first} and {second} {difference}. "
+        f"These files make {len(volumes)} volumes, not one: {first_files} and {second_files} {difference}. "
         "Open the files of one volume at a time, or let 'ringfold dealias --join' sort them."
     )
 
 
 def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - 4} more" if len(names) > 4 else ""
-    return f"({', '.join(names[:4])}{more})" if len(names) > 1 else names[0]
+    if len(names) == 1:
+        return names[0]
+    text = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        text += f" and {len(names) - _MOST_NAMED} more"
+    return f"({text})"
 
 
-def _merge(parts: Sequence[tuple[xr.DataTree, Outline]], limit: int) -> xr.DataTree:
+def _merge(parts: Sequence[_Part], limit: int) -> xr.DataTree:
     """Join the parts of one volume. The order in which they are given does not matter."""
-    velocities = {cut.velocity for _, one in parts for cut in one.cuts if cut.velocity}
-    best = fields.velocity_field(xr.Dataset({name: (("ray", "range"), [[0]]) for name in velocities})) or ""
-    parts = sorted(parts, key=lambda part: _precedence(part[1], best))
-    roots = [tree.to_dataset(inherit=False) for tree, _ in parts]
+    velocity = _preferred_velocity(parts)
+    parts = sorted(parts, key=lambda part: _precedence(part.outline, velocity))
+    roots = [part.tree.to_dataset(inherit=False) for part in parts]
     differing = _differing_settings([root.attrs for root in roots])
-    found: list[_Sweep] = []
-    for number, (tree, outline) in enumerate(parts):
-        own = {key: value for key, value in tree.attrs.items() if key in differing}
-        for name, cut in zip(sweep_names(tree), outline.cuts, strict=True):
-            data = tree.children[name].to_dataset(inherit=False)
-            data = data.assign_attrs(own | data.attrs)
-            same = [one for one in found if number not in one.parts and one.cut.is_same(cut)]
-            host = min(same, key=lambda one: abs(one.cut.start - cut.start), default=None)
-            if host and (both := _with_moments(host.data, data, limit)) is not None:
-                host.data = both
-                host.parts.append(number)
-            else:
-                found.append(_Sweep(data, cut, [number]))
-    if any(one.parts[0] for one in found):  # else one file has them all, and its order stays
-        found.sort(key=lambda one: (round(one.cut.angle, 1), one.cut.start))
-    others = {
-        name: node.to_dataset(inherit=False)
-        for tree, _ in reversed(parts)
-        for name, node in tree.children.items()
-        if name not in sweep_names(tree)
-    }
-    return assembled(_root(roots, [one.cut for one in found]), [one.data for one in found], **others)
+
+    sweeps: list[_Sweep] = []
+    for number, part in enumerate(parts):
+        own_settings = {key: value for key, value in part.tree.attrs.items() if key in differing}
+        for name, outline in zip(sweep_names(part.tree), part.outline.sweeps, strict=True):
+            data = part.tree.children[name].to_dataset(inherit=False)
+            data = data.assign_attrs(own_settings | data.attrs)
+            _add_sweep(sweeps, data, outline, number, limit)
+    if any(sweep.parts[0] > 0 for sweep in sweeps):  # else the first file has them all, and its order stays
+        sweeps.sort(key=lambda sweep: (round(sweep.outline.angle, 1), sweep.outline.start))
+
+    other_groups = {}
+    for part in reversed(parts):  # so that the first part's replace the others'
+        for name, node in part.tree.children.items():
+            if name not in sweep_names(part.tree):
+                other_groups[name] = node.to_dataset(inherit=False)
+    root = _root(roots, [sweep.outline for sweep in sweeps])
+    return assembled(root, [sweep.data for sweep in sweeps], **other_groups)
 
 
-def _precedence(one: Outline, best: str) -> tuple[Any, ...]:
-    """The velocity that will be dealiased comes first, so that its rays, gates and Nyquist velocity stand."""
-    leads = any(cut.velocity == best for cut in one.cuts), any(cut.velocity for cut in one.cuts)
-    first = one.cuts[0]
-    names = sorted(first.moments)
-    return not leads[0], not leads[1], -len(one.cuts), one.start, first.angle, names, first.checksum
+def _preferred_velocity(parts: Sequence[_Part]) -> str:
+    """Return the name of the velocity field that would be dealiased if one sweep had those of all parts."""
+    names = {sweep.velocity for part in parts for sweep in part.outline.sweeps if sweep.velocity}
+    with_all_names = xr.Dataset({name: (("ray", "range"), [[0]]) for name in names})
+    return fields.velocity_field(with_all_names) or ""
 
 
-def _differing_settings(attrs: Sequence[Mapping[Hashable, Any]]) -> set[Hashable]:
-    """Return the names of the settings that are not the same in all, and so belong one level down."""
-    names = {key for one in attrs for key in one if str(key).startswith(_ODIM_HOW)}
-    return {key for key in names if not all(np.array_equal(one.get(key), attrs[0].get(key)) for one in attrs)}  # type: ignore[arg-type]
+def _precedence(outline: Outline, velocity: str) -> tuple[Any, ...]:
+    """Return the key that sorts the parts. A sweep takes its rays, gates and Nyquist velocity from the first.
+
+    The part with the velocity to be dealiased comes first, then those with another velocity, then those with
+    the most sweeps. The rest of the key only makes the order certain.
+    """
+    if any(sweep.velocity == velocity for sweep in outline.sweeps):
+        rank = 0
+    elif outline.has_velocity:
+        rank = 1
+    else:
+        rank = 2
+    first = outline.sweeps[0]
+    return rank, -len(outline.sweeps), outline.start, first.angle, sorted(first.moments), first.checksum
 
 
-def _with_moments(host: xr.Dataset, guest: xr.Dataset, limit: int) -> xr.Dataset | None:
-    """Add another file's moments to a sweep, by nearest ray and gate. None if they do not fit its grid."""
-    along = str(host.variables["azimuth"].dims[0])
-    ranges, far = host.variables["range"].values, guest.variables["range"].values
-    step = float(ranges[-1] - ranges[-2]) if ranges.size > 1 else np.inf
-    reach = float(far[-1]) + (float(far[-1] - far[-2]) / 2 if far.size > 1 else 0)
-    more = max(math.ceil((reach - float(ranges[-1])) / step - 0.01) - 1, 0)
-    sizes = [one.variables["azimuth"].size * one.sizes["range"] for one in (host, guest)]
-    if host.sizes[along] * (ranges.size + more) > _MOST_GROWTH * min(sizes):
+def _differing_settings(all_attrs: Sequence[Mapping[Hashable, Any]]) -> set[Hashable]:
+    """Return the names of the ODIM_H5 settings that are not the same in all, and so belong one level down."""
+    differing = set()
+    for key in set(chain.from_iterable(all_attrs)):
+        if str(key).startswith(_ODIM_SETTING):
+            values: list[Any] = [attrs.get(key) for attrs in all_attrs]
+            if not all(np.array_equal(value, values[0]) for value in values):
+                differing.add(key)
+    return differing
+
+
+def _add_sweep(sweeps: list[_Sweep], data: xr.Dataset, outline: SweepOutline, part: int, limit: int) -> None:
+    """Add the moments to the same sweep from another part if there is one, or else add a new sweep."""
+    same = [sweep for sweep in sweeps if part not in sweep.parts and sweep.outline.is_same(outline)]
+    if same:
+        closest = min(same, key=lambda sweep: abs(sweep.outline.start - outline.start))
+        merged = _with_moments(closest.data, data, limit)
+        if merged is not None:
+            closest.data = merged
+            closest.parts.append(part)
+            return
+    sweeps.append(_Sweep(data, outline, [part]))
+
+
+def _with_moments(target: xr.Dataset, source: xr.Dataset, limit: int) -> xr.Dataset | None:
+    """Add the source's moments to the target, by nearest ray and gate. None if they do not fit its grid."""
+    ray_count = target.variables["azimuth"].size
+    source_ray_count = source.variables["azimuth"].size
+    source_ranges = source.variables["range"].values
+    extra_gates = _gates_to_add(target.variables["range"].values, source_ranges)
+    merged_size = ray_count * (target.sizes["range"] + extra_gates)
+    smaller_size = min(ray_count * target.sizes["range"], source_ray_count * source_ranges.size)
+    if merged_size > _MOST_GROWTH * smaller_size:
         return None
-    rays = _nearest(scan_angle(guest), scan_angle(host), 360)
-    if np.mean(rays >= 0) < 0.5:
+    rays = _nearest(scan_angle(source), scan_angle(target), period=360)
+    if np.mean(rays >= 0) < 0.5:  # the source covers less than half of the sweep
         return None
-    moments = [len(fields.moment_fields(one)) for one in (host, guest)]
-    values = host.sizes[along] * (ranges.size + more) * (moments[1] + moments[0] * bool(more))
-    limits.check_memory(PER_VALUE * values, limit, is_lower_bound=True)
-    if more:
-        ranges = np.append(ranges, ranges[-1] + step * np.arange(1, more + 1)).astype(ranges.dtype)
-        host = _extend_range(host, ranges)
-    gates = _nearest(far, ranges)
-    moved = not np.allclose(far[gates[gates >= 0]], ranges[gates >= 0], atol=1)
-    moved |= not np.array_equal(np.sort(rays[rays >= 0]), np.arange(guest.variables["azimuth"].size))
-    differing = _differing_settings([host.attrs, guest.attrs])
-    settings = {key: value for key, value in guest.attrs.items() if key in differing}
+
+    new_arrays = len(fields.moment_fields(source))
+    if extra_gates:
+        new_arrays += len(fields.moment_fields(target))
+    limits.check_memory(PER_VALUE * merged_size * new_arrays, limit, is_lower_bound=True)
+    if extra_gates:
+        target = _with_more_gates(target, extra_gates)
+    ranges = target.variables["range"].values
+    gates = _nearest(source_ranges, ranges)
+
+    keeps_gates = np.allclose(source_ranges[gates[gates >= 0]], ranges[gates >= 0], atol=1)  # m
+    keeps_rays = np.array_equal(np.sort(rays[rays >= 0]), np.arange(source_ray_count))
+    comment = {} if keeps_gates and keeps_rays else {"comment": "Placed by nearest ray and gate."}
+    differing = _differing_settings([target.attrs, source.attrs])
+    settings = {key: value for key, value in source.attrs.items() if key in differing}
+    dims = target.variables["azimuth"].dims[0], "range"
     added: dict[Hashable, xr.Variable] = {}
-    for name in fields.moment_fields(guest):
-        given = guest.variables[name]
-        attrs = settings | given.attrs | ({"comment": "Placed by nearest ray and gate."} if moved else {})
-        made = xr.Variable((along, "range"), _resample(given.values, rays, gates), attrs, given.encoding)
-        while name in host.variables and not host.variables[name].equals(made):
+    for name in fields.moment_fields(source):
+        stored = source.variables[name]
+        values = _resample(stored.values, rays, gates)
+        moment = xr.Variable(dims, values, settings | stored.attrs | comment, stored.encoding)
+        while name in target.variables and not target.variables[name].equals(moment):
             name += "_"
-        if name not in host.variables:
-            added[name] = made
-    for key, given in guest.data_vars.variables.items():  # such as a PRF that only this file states
-        of_host = key == NYQUIST and fields.velocity_field(host)
-        if not given.dims and key not in host.variables and not of_host:
-            added[key] = given
-    return host.assign(added)
+        if name not in target.variables:
+            added[name] = moment
+    for key, scalar in _scalars(source).items():  # such as a PRF that only this file states
+        is_others_nyquist = key == NYQUIST and fields.velocity_field(target)
+        if key not in target.variables and not is_others_nyquist:
+            added[key] = scalar
+    return target.assign(added)
 
 
-def _extend_range(sweep: xr.Dataset, ranges: np.ndarray) -> xr.Dataset:
-    longer = sweep.pad(range=(0, ranges.size - sweep.sizes["range"]), keep_attrs=True)
+def _scalars(data: xr.Dataset) -> dict[Hashable, xr.Variable]:
+    return {key: variable for key, variable in data.data_vars.variables.items() if not variable.dims}
+
+
+def _gates_to_add(ranges: np.ndarray, source_ranges: np.ndarray) -> int:
+    """Return how many more gates of its own length a range axis needs to reach as far as the source."""
+    if ranges.size < 2:
+        return 0
+    far_edge = float(source_ranges[-1])
+    if source_ranges.size > 1:
+        far_edge += float(source_ranges[-1] - source_ranges[-2]) / 2
+    gates_to_edge = (far_edge - float(ranges[-1])) / float(ranges[-1] - ranges[-2])
+    return max(math.ceil(gates_to_edge - 0.01) - 1, 0)  # those whose centre is clearly inside the edge
+
+
+def _with_more_gates(sweep: xr.Dataset, count: int) -> xr.Dataset:
+    """Add empty gates at the far end."""
+    ranges = sweep.variables["range"].values
+    spacing = float(ranges[-1] - ranges[-2])
+    ranges = np.append(ranges, ranges[-1] + spacing * np.arange(1, count + 1)).astype(ranges.dtype)
+    longer = sweep.pad(range=(0, count), keep_attrs=True)
     for name, variable in sweep.variables.items():
         longer.variables[name].encoding = variable.encoding
     return longer.assign_coords(range=("range", ranges, sweep.variables["range"].attrs))
 
 
-def _nearest(have: np.ndarray, wanted: np.ndarray, period: float | None = None) -> np.ndarray:
-    """Return for each wanted place the index of the nearest that there is, or -1 beyond their reach."""
-    if have.shape == wanted.shape and np.allclose(have, wanted, rtol=0, atol=0.01):
-        return np.arange(have.size)
-    order = np.argsort(have, kind="stable")
-    reach = 0.51 * np.median(np.diff(have[order])) if have.size > 1 else 0.01
-    after = np.searchsorted(have[order], wanted)
-    candidates = order[np.stack([after - 1, after]) % have.size]
-    distance = abs(have[candidates] - wanted)
+def _nearest(available: np.ndarray, wanted: np.ndarray, period: float | None = None) -> np.ndarray:
+    """Return for each wanted angle or range the index of the nearest available one, or -1 if none is near."""
+    if available.shape == wanted.shape and np.allclose(available, wanted, rtol=0, atol=0.01):
+        return np.arange(available.size)
+    order = np.argsort(available, kind="stable")
+    tolerance = 0.01
+    if available.size > 1:
+        tolerance = 0.51 * np.median(np.diff(available[order]))  # just over half a step
+    after = np.searchsorted(available[order], wanted)
+    neighbours = order[np.stack([after - 1, after]) % available.size]
+    distance = abs(available[neighbours] - wanted)
     if period:
-        distance, reach = np.minimum(distance, period - distance), 1.5 * reach  # an antenna turns unevenly
-    return np.where(distance.min(axis=0) <= reach, np.choose(distance.argmin(axis=0), candidates), -1)
+        distance = np.minimum(distance, period - distance)
+        tolerance *= 1.5  # an antenna turns unevenly
+    nearest = np.choose(distance.argmin(axis=0), neighbours)
+    return np.where(distance.min(axis=0) <= tolerance, nearest, -1)
 
 
 def _resample(values: np.ndarray, rays: np.ndarray, gates: np.ndarray) -> np.ndarray:
-    if all(np.array_equal(picks, np.arange(n)) for picks, n in zip((rays, gates), values.shape, strict=True)):
+    """Return the values at these indices, and NaN where an index is -1."""
+    ray_count, gate_count = values.shape
+    if np.array_equal(rays, np.arange(ray_count)) and np.array_equal(gates, np.arange(gate_count)):
         return values
-    picked = values[np.ix_(rays, gates)]
+    resampled = values[np.ix_(rays, gates)]
     if (rays < 0).any() or (gates < 0).any():
-        picked = picked.astype(np.float32, copy=False)
-        picked[rays < 0] = picked[:, gates < 0] = np.nan
-    return picked
+        resampled = resampled.astype(np.float32, copy=False)
+        resampled[rays < 0] = np.nan
+        resampled[:, gates < 0] = np.nan
+    return resampled
 
 
-def _root(roots: Sequence[xr.Dataset], cuts: Sequence[Cut]) -> xr.Dataset:
-    """Take the first file's root, with what only the others state."""
-    leading = next((one for one in roots if site_of(one)), roots[0])
+def _root(roots: Sequence[xr.Dataset], sweeps: Sequence[SweepOutline]) -> xr.Dataset:
+    """Take the first root that has a position, and add what only the others state."""
+    leading = next((root for root in roots if site_of(root)), roots[0])
     root = leading.drop_dims("sweep", errors="ignore")
     for other in roots:
-        single = {key: one for key, one in other.data_vars.variables.items() if not one.dims}
-        root = root.assign({key: one for key, one in single.items() if key not in root.variables})
+        root = root.assign({key: one for key, one in _scalars(other).items() if key not in root.variables})
         root.attrs = other.attrs | root.attrs
-    own = _differing_settings([one.attrs for one in roots])
-    root.attrs = {key: value for key, value in root.attrs.items() if key not in (*_OF_ONE_FILE, *own)}
-    span = np.array([min(cut.start for cut in cuts), max(cut.end for cut in cuts)]).astype("M8[s]")
-    for key, time in zip(("time_coverage_start", "time_coverage_end"), span, strict=True):
-        root[key] = ((), f"{time}Z", root[key].attrs if key in root else {})
+    dropped = _differing_settings([other.attrs for other in roots]).union(_OF_ONE_FILE)
+    root.attrs = {key: value for key, value in root.attrs.items() if key not in dropped}
+
+    coverage = {
+        "time_coverage_start": min(sweep.start for sweep in sweeps),
+        "time_coverage_end": max(sweep.end for sweep in sweeps),
+    }
+    for key, seconds in coverage.items():
+        time = f"{np.datetime64(int(seconds), 's')}Z"
+        root[key] = ((), time, root[key].attrs if key in root else {})
         if key in root.attrs:
-            root.attrs[key] = f"{time}Z"
-    if len(cuts) > 1 and root.attrs.get("odim_what_object") == "SCAN":
+            root.attrs[key] = time
+    if len(sweeps) > 1 and root.attrs.get("odim_what_object") == "SCAN":
         root.attrs["odim_what_object"] = "PVOL"
     return root

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from core.io.join import Radar
-from core.io.join.group import Cut, Outline, group_volumes
+from core.io.join import Outline, Radar, SweepOutline
+from core.io.join.group import group_volumes
 
 NOON = 1_622_548_800
 STRATEGIES = {  # seconds for each sweep, and the rounds that follow each other every 300 s
@@ -27,8 +27,10 @@ def day(strategy, moments=({"DBZH", "VRADH"},), radar="Alpha", count=4):
             start = NOON + 300 * volume + seconds * i
             for names in moments:
                 velocity = "VRADH" if "VRADH" in names else None
-                cut = Cut(angle, start, start + seconds - 3, frozenset(names), velocity, start, 16.0)
-                files.append(((radar, volume), Outline("ODIM_H5", Radar(radar), cuts=(cut,))))
+                sweep = SweepOutline(
+                    angle, start, start + seconds - 3, frozenset(names), velocity, start, 16.0
+                )
+                files.append(((radar, volume), Outline("ODIM_H5", Radar(radar), sweeps=(sweep,))))
     return files
 
 
@@ -59,14 +61,15 @@ def test_a_lost_file_costs_only_itself(strategy, seed):
     assert_sorted(files, seed)
 
 
-def test_slow_sweeps_of_consecutive_volumes_are_not_one_volume():
-    cuts = Cut(0.5, NOON, NOON + 60), Cut(1.5, NOON + 300, NOON + 360)
-    assert group_volumes([Outline("UF", cuts=(cut,)) for cut in cuts]) == [[0], [1]]
+def test_slow_sweeps_of_consesweepive_volumes_are_not_one_volume():
+    sweeps = SweepOutline(0.5, NOON, NOON + 60), SweepOutline(1.5, NOON + 300, NOON + 360)
+    assert group_volumes([Outline("UF", sweeps=(sweep,)) for sweep in sweeps]) == [[0], [1]]
 
 
 @pytest.mark.parametrize("apart", [60, 150, 300])
 def test_whole_volumes_stay_apart(apart):
     def whole(start):
-        return Outline("UF", cuts=tuple(Cut(i + 0.5, start + 10 * i, start + 10 * i + 9) for i in range(5)))
+        sweeps = [SweepOutline(i + 0.5, start + 10 * i, start + 10 * i + 9) for i in range(5)]
+        return Outline("UF", sweeps=tuple(sweeps))
 
     assert group_volumes([whole(NOON + apart), whole(NOON)]) == [[1], [0]]

@@ -48,7 +48,8 @@ def random_split(rng, sweeps):
 
     for names in rng.choice([[{"DBZH", "VRADH"}], [{"DBZH"}, {"VRADH"}]]):
         for run in runs():
-            if kept := [one.drop_vars(set(moment_fields(one)) - names) for one in run if names & set(one)]:
+            kept = [one.drop_vars(set(moment_fields(one)) - names) for one in run if names & set(one)]
+            if kept:
                 yield kept
 
 
