@@ -15,7 +15,10 @@ from core.io import examples
 from dashboard.cli import dealias, values
 
 COMMANDS = ("serve", "dealias", "benchmark", "fetch")
-FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+# Exit statuses
+FAILED = 1
+MISUSED = 2
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -23,28 +26,35 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Chinese file name must not stop a Western console
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        arguments = sys.argv[1:]
     try:
-        options = _parsed(values.in_one_word(sys.argv[1:] if arguments is None else arguments))
+        options = _parse(arguments)
         return options.run(options)
     except RadarDataError as error:
         return _refuse(error)
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:  # the reader has had enough, as `head` does
+    except BrokenPipeError:  # the program that reads our output has ended, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
 
 
-def _parsed(arguments: list[str]) -> argparse.Namespace:
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     """Parse with ``serve`` as the default, but do not take a mistyped command for a file."""
-    parser, first = _parser(), arguments[0] if arguments else ""
+    first = arguments[0] if arguments else ""
+    values.check_dashes(arguments)
+    if first != "benchmark":  # whose --nyquist takes several values
+        values.check_quotes(arguments)
+    parser = _parser()
     if first in (*COMMANDS, "-h", "--help", "--version"):
         return parser.parse_args(arguments)
     if first == "help":
         return parser.parse_args([*arguments[1:2], "--help"])
-    if not os.path.exists(first) and (close := get_close_matches(first.lower(), COMMANDS, 1, 0.75)):
-        parser.error(f"there is no command or file {first!r}. Did you mean: ringfold {close[0]}")
+    similar = get_close_matches(first.lower(), COMMANDS, n=1, cutoff=0.75)
+    if similar and not os.path.exists(first):
+        parser.error(f"there is no command or file {first!r}. Did you mean: ringfold {similar[0]}")
     options, extra = parser.parse_known_args(["serve", *arguments])
     if extra:
         parser.error(
@@ -75,6 +85,8 @@ def _parser() -> argparse.ArgumentParser:
     ):
         description = f"{summary[0].upper()}{summary[1:]}."
         command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
+        # Before Python 3.14, argparse takes the value of `--site -33.9,151.2` for an option.
+        command._negative_number_matcher = values.NEGATIVE_NUMBER
         add_options(command)
         command.set_defaults(run=run)
     return parser
@@ -112,8 +124,9 @@ def _fetch_options(command: argparse.ArgumentParser) -> None:
 
 
 def _fetch(options: argparse.Namespace) -> int:
-    if unknown := [name for name in options.names if name not in examples.STORMS]:
-        raise RadarDataError(f"There is no storm {unknown[0]!r}. Choose from: {', '.join(examples.STORMS)}.")
+    for name in options.names:
+        if name not in examples.STORMS:
+            raise RadarDataError(f"There is no storm {name!r}. Choose from: {', '.join(examples.STORMS)}.")
     status = 0
     for name in options.names or examples.STORMS:
         storm = examples.STORMS[name]

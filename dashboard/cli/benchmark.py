@@ -1,4 +1,4 @@
-"""The benchmark that any user can run: fold a known wind, unfold it, and count the misses."""
+"""The benchmark that any user can run: fold a known wind, unfold it, and count the wrong gates."""
 
 import time
 from collections.abc import Sequence
@@ -36,13 +36,13 @@ def report(source: Path | None = None, nyquists: Sequence[float] | None = None) 
     for name, volume in volumes.items():
         for nyquist in nyquists or NYQUISTS:
             folded = refold(volume, nyquist)
-            lines += [
-                _ROW.format(name, f"{nyquist:g}", method, *_score(folded, method)) for method in METHODS
-            ]
+            for method in METHODS:
+                lines.append(_ROW.format(name, f"{nyquist:g}", method, *_score(folded, method)))
     return "\n".join([*lines, "", f"A gate is wrong if it is in the wrong fold, or was dropped. {truth}"])
 
 
 def _score(folded: xr.DataTree, method: str) -> tuple[str, str, str]:
+    """Return the last three cells of a row: % wrong, % doubtful and seconds."""
     start = time.perf_counter()
     result = dealias(folded, method=method)
     seconds = time.perf_counter() - start
@@ -51,9 +51,11 @@ def _score(folded: xr.DataTree, method: str) -> tuple[str, str, str]:
         sweep = result[name].to_dataset()
         if TRUTH in sweep and DEALIASED in sweep:
             found = recovery(sweep)
-            gates, wrong = gates + found.gates, wrong + found.wrong + found.lost
-            doubtful += int((flagged(sweep, Flag.DOUBTFUL) & (found.misses >= 0)).sum())
+            gates += found.gates
+            wrong += found.wrong + found.lost
+            is_scored = found.misses >= 0
+            doubtful += int((flagged(sweep, Flag.DOUBTFUL) & is_scored).sum())
     if not gates:
         return "-", "-", f"{seconds:.2f}"
-    judged = f"{100 * doubtful / gates:.2f}" if method == "robust" else "-"
-    return f"{100 * wrong / gates:.3f}", judged, f"{seconds:.2f}"
+    doubtful_percent = f"{100 * doubtful / gates:.2f}" if method == "robust" else "-"
+    return f"{100 * wrong / gates:.3f}", doubtful_percent, f"{seconds:.2f}"

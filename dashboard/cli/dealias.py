@@ -2,9 +2,10 @@
 
 import argparse
 import logging
+import signal
 import sys
 from collections import Counter
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from itertools import chain
 
@@ -13,10 +14,21 @@ from tqdm import tqdm
 from core.errors import RadarDataError
 from core.writers import FORMATS
 from dashboard.cli import values
-from dashboard.cli.batch import Batch, JobOutcome, ResultOptions, Status, Task, Work, planning, runners, work
+from dashboard.cli.batch import (
+    Batch,
+    JobOutcome,
+    ResultOptions,
+    Status,
+    Task,
+    Work,
+    own_jobs,
+    planning,
+    runners,
+    work,
+)
 from dashboard.cli.report import ReportWriter, short_path
 
-_MOST_COMPARED = 200  # results, to see whether they should have been joined
+_MOST_COMPARED = 200  # of the first results are checked for being parts of one volume
 
 
 def add_options(command: argparse.ArgumentParser) -> None:
@@ -66,65 +78,82 @@ def add_options(command: argparse.ArgumentParser) -> None:
     add("--scheduler", type=values.name, metavar="ADDRESS", help="send the work to this Dask scheduler")
 
 
-def run(typed: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> int:
     """Do the work, and return 1 if any of it failed."""
+    batch = Batch(arguments.output, _result_options(arguments), arguments.overwrite, tuple(arguments.report))
+    jobs = planning.plan(arguments.files, batch)
+    writer = ReportWriter(batch.reports)
+    tasks: list[Task] = [[job] for job in jobs]
+    unreadable: list[JobOutcome] = []
+    if arguments.join or arguments.series:
+        with closing(_run_tasks(work.survey, tasks, arguments)) as outcomes:
+            surveys = list(tqdm(outcomes, "sorting", len(jobs), leave=False, unit="file", disable=None))
+        tasks, unreadable = planning.regroup(jobs, surveys, arguments.join)
 
-    def outcomes_of(step: Work, tasks: Sequence[Task]) -> Generator[JobOutcome]:
-        logging.disable()  # Dask logs tracebacks for faults that the outcomes explain
-        try:
-            if typed.scheduler:
-                yield from runners.run_on_cluster(step, tasks, typed.jobs, typed.scheduler, _remark)
-            else:
-                yield from runners.run_locally(step, tasks, typed.jobs)
-        finally:
-            logging.disable(logging.NOTSET)
+    total = len(unreadable) + sum(len(own_jobs(task)) for task in tasks)
+    counts = Counter[Status]()
+    first_outcomes: list[JobOutcome] = []
+    with closing(_run_tasks(work.dealias, tasks, arguments)) as outcomes:
+        for outcome in tqdm(chain(unreadable, outcomes), total=total, unit="file", leave=False, disable=None):
+            counts[outcome.status] += 1
+            _print_outcome(outcome, counts.total(), total)
+            writer.add(outcome)
+            if len(first_outcomes) < _MOST_COMPARED:
+                first_outcomes.append(outcome)
+    _print(", ".join(f"{counts[status]} {status}" for status in Status) + ".")
+    if not arguments.join:
+        _suggest_join(first_outcomes)
+    writer.write()
+    return 1 if counts[Status.FAILED] else 0
 
-    batch = Batch(typed.output, _options(typed), typed.overwrite, tuple(typed.report))
-    jobs = planning.plan(typed.files, batch)
-    writer, unread = ReportWriter(batch.reports), list[JobOutcome]()
-    tasks: Sequence[Task] = [[job] for job in jobs]
-    if typed.join or typed.series:
-        with closing(outcomes_of(work.survey, tasks)) as running:
-            surveys = list(tqdm(running, "sorting", len(jobs), leave=False, unit="file", disable=None))
-        tasks, unread = planning.regroup(jobs, surveys, typed.join)
-    total = len(unread) + sum(not job.is_neighbour for task in tasks for job in task)
-    with closing(outcomes_of(work.dealias, tasks)) as running:
-        counts, first = _follow(chain(unread, running), total, writer)
-    if not typed.join and (apart := planning.belong_together(first)):
+
+def _result_options(arguments: argparse.Namespace) -> ResultOptions:
+    for flag in ("wind", "series"):
+        if getattr(arguments, flag) and arguments.method != "robust":
+            raise RadarDataError(f"--{flag} guides only the robust method. Leave out --{flag}, or --method.")
+    return ResultOptions(
+        method=arguments.method,
+        nyquist=arguments.nyquist,
+        field=arguments.field,
+        format=arguments.format,
+        dual_prf=not arguments.no_dual_prf,
+        keep=values.gate_filter(arguments.keep) if arguments.keep else None,
+        wind=arguments.wind,
+        site=arguments.site,
+        series=arguments.series,
+    )
+
+
+def _run_tasks(step: Work, tasks: Sequence[Task], arguments: argparse.Namespace) -> Generator[JobOutcome]:
+    logging.disable()  # Dask logs tracebacks for faults that the outcomes explain
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)  # `kill` stops the workers too
+    try:
+        if arguments.scheduler:
+            yield from runners.run_on_cluster(step, tasks, arguments.jobs, arguments.scheduler, _remark)
+        else:
+            yield from runners.run_locally(step, tasks, arguments.jobs)
+    finally:
+        signal.signal(signal.SIGTERM, handler)
+        logging.disable(logging.NOTSET)
+
+
+def _print_outcome(outcome: JobOutcome, number: int, total: int) -> None:
+    width = len(str(total))
+    counter = f"[{number:>{width}}/{total}]"
+    target = f" -> {short_path(outcome.target)}" if outcome.target else ""
+    _print(f"{counter} {outcome.status:<7} {short_path(outcome.source)}{target}: {outcome.message}")
+    indent = " " * len(counter)
+    for warning in outcome.warnings:
+        _print(f"{indent} warning {warning}")
+
+
+def _suggest_join(outcomes: Sequence[JobOutcome]) -> None:
+    parts = planning.parts_of_one_volume(outcomes)
+    if parts:
         _remark(
-            f"{apart[0].name} and {apart[1].name} are parts of one volume. "
+            f"{parts[0].name} and {parts[1].name} are parts of one volume. "
             "With --join they are dealiased together, which is more accurate."
         )
-    writer.write()
-    return int(counts[Status.FAILED] > 0)
-
-
-def _options(typed: argparse.Namespace) -> ResultOptions:
-    for flag in ("wind", "series"):
-        if getattr(typed, flag) and typed.method != "robust":
-            raise RadarDataError(f"--{flag} guides only the robust method. Leave out --{flag}, or --method.")
-    keep = values.gate_filter(typed.keep) if typed.keep else None
-    named = {key: getattr(typed, key) for key in ("method", "nyquist", "field", "format", "wind", "site")}
-    return ResultOptions(**named, dual_prf=not typed.no_dual_prf, keep=keep, series=typed.series)
-
-
-def _follow(
-    outcomes: Iterable[JobOutcome], total: int, writer: ReportWriter
-) -> tuple[Counter[Status], list[JobOutcome]]:
-    """Print each outcome as it comes. Return the counts, and the first outcomes."""
-    counts, first = Counter[Status](), list[JobOutcome]()
-    for outcome in tqdm(outcomes, total=total, unit="file", leave=False, disable=None):
-        counts[outcome.status] += 1
-        counter = f"[{counts.total():>{len(str(total))}}/{total}]"
-        target = f" -> {short_path(outcome.target)}" if outcome.target else ""
-        _print(f"{counter} {outcome.status:<7} {short_path(outcome.source)}{target}: {outcome.message}")
-        for warning in outcome.warnings:
-            _print(f"{'':{len(counter)}} warning {warning}")
-        writer.add(outcome)
-        if len(first) < _MOST_COMPARED:
-            first.append(outcome)
-    _print(", ".join(f"{counts[status]} {status}" for status in Status) + ".")
-    return counts, first
 
 
 def _remark(text: str) -> None:
@@ -132,6 +161,6 @@ def _remark(text: str) -> None:
 
 
 def _print(text: str) -> None:
-    """Print one line, in which a file's name or metadata cannot pass for a terminal's control codes."""
+    """Print one line. Control characters from a file's name or metadata must not reach the terminal."""
     tqdm.write("".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text))
     sys.stdout.flush()

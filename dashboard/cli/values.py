@@ -6,11 +6,10 @@ import argparse
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from functools import wraps
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from core.errors import RadarDataError
 from core.writers import format_named
@@ -19,45 +18,84 @@ if TYPE_CHECKING:
     from core.inputs.gate_filter import Keep
     from core.wind import Wind
 
-T = TypeVar("T")
+NEGATIVE_NUMBER = re.compile(r"-\.?\d")
+_LONG_DASH_OPTION = re.compile(r"-?[–—−]+-?[a-z]")  # a word processor turns --join into –join
+_FILE_NAME = re.compile(r"[*?]|\.[A-Za-z]\w*$")  # it has a wildcard, or an ending
+_SIZE = re.compile(r"(?P<number>\d{1,15}(?:[.,]\d{1,9})?|[.,]\d{1,9}) ?(?P<prefix>[kmgt]i?)(?:b|bytes?|o)?")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2},\d{3}")  # such as 1,500
+# The options whose value may hold spaces, each with an example.
+_QUOTED_EXAMPLES = {
+    "--site": '--site "35.3 -97.3 370"',
+    "--wind": '--wind "SW 20"',
+    "--memory": '--memory "2 GB"',
+    "--keep": '--keep "DBZH > 5" --keep "range < 146 km"',
+    "--nyquist": '--nyquist "50 kt"',
+}
 
-# A rule that ends in a number or its unit, and the space before the next one.
-_BEFORE_RULE = re.compile(r"([<>]=?\s*-?[\d.,]+(?:\s*k?m)?)\s+(?=[A-Za-z]\w*\s*[<>])")
-_FILE_NAME = re.compile(r"[*?]|\.[A-Za-z]\w*$")
-_LONG_DASH = re.compile(r"-?[–—−][-–]?([a-z].*)")
-_OPTION = re.compile(r"-[^\d.]")
+
+def check_dashes(arguments: Sequence[str]) -> None:
+    """Refuse an option with a long dash, which argparse would take for a file."""
+    for argument in arguments:
+        if _LONG_DASH_OPTION.match(argument) and not os.path.exists(argument):
+            raise RadarDataError(
+                f"“{argument}” begins with a long dash. Type an option with hyphens: --join."
+            )
 
 
-def text(typed: str) -> str:
+def check_quotes(arguments: Sequence[str]) -> None:
+    """Refuse a value that lacks its quotes. In ``--nyquist 50 kt``, argparse would take kt for a file."""
+    for index, argument in enumerate(arguments):
+        option, equals_sign, _ = argument.partition("=")
+        after_value = index + 1 if equals_sign else index + 2
+        if option not in _QUOTED_EXAMPLES or after_value >= len(arguments):
+            continue
+        if not equals_sign and _is_option(arguments[index + 1]):
+            continue  # the value is missing, and argparse says so
+        following = arguments[after_value]
+        is_file = _FILE_NAME.search(following) or os.path.exists(os.path.expanduser(following))
+        if not is_file and not _is_option(following):
+            raise RadarDataError(
+                f"There is no file “{following}”. If it belongs to {option}, put the whole value in quotes: "
+                f"{_QUOTED_EXAMPLES[option]}"
+            )
+
+
+def _is_option(argument: str) -> bool:
+    return argument.startswith("-") and not NEGATIVE_NUMBER.match(argument)
+
+
+@contextmanager
+def _as_argument_error(typed: str, option: str | None = None) -> Iterator[None]:
+    """Have argparse print the cause of a refusal, where it would say only that the value is invalid.
+
+    If `option` is named, a single word may be the start of a longer value, so quotes are suggested too.
+    """
+    try:
+        yield
+    except RadarDataError as error:
+        message = str(error)
+        if option and " " not in typed:
+            message += f" A value of several words needs quotes: {_QUOTED_EXAMPLES[option]}"
+        raise argparse.ArgumentTypeError(message) from None
+
+
+def _not_empty(typed: str) -> str:
     if not typed.strip():
         raise argparse.ArgumentTypeError("it is empty")
     return typed
 
 
-def _explained(parse: Callable[[str], T]) -> Callable[[str], T]:
-    """Have argparse print the cause of a refusal, where it would say only that the value is invalid."""
-
-    @wraps(parse)
-    def value(typed: str) -> T:
-        try:
-            return parse(text(typed))
-        except RadarDataError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return value
-
-
 def _unquoted(typed: str) -> str:
-    """Windows' command prompt passes single quotes on, and no shell knows a word processor's."""
-    return typed.strip().strip("'\"‘’“”")
+    """Windows' command prompt passes single quotes on, and every shell passes curly ones on."""
+    return _not_empty(typed).strip().strip("'\"‘’“”")
 
 
 def name(typed: str) -> str:
-    return text(typed).strip()
+    return _not_empty(typed).strip()
 
 
 def path(typed: str) -> Path:
-    return Path(os.path.expanduser(text(typed))).absolute()
+    return Path(os.path.expanduser(_not_empty(typed))).absolute()
 
 
 def report(typed: str) -> Path:
@@ -77,97 +115,50 @@ def count(typed: str) -> int:
     return int(typed)
 
 
-output_format = _explained(format_named)
+def output_format(typed: str) -> str:
+    with _as_argument_error(typed):
+        return format_named(_not_empty(typed))
 
 
-@_explained
 def nyquist(typed: str) -> float | None:
-    from dashboard.state.entries import nyquist
+    from dashboard.state import entries
 
-    return nyquist(typed)
+    with _as_argument_error(typed):
+        return entries.nyquist(_not_empty(typed))
 
 
-@_explained
 def memory(typed: str) -> int:
+    with _as_argument_error(typed):
+        return parse_size(_unquoted(typed))
 
-    return parse_size(_unquoted(typed))
 
-
-@_explained
 def site(typed: str) -> tuple[float, ...]:
     from core.sweep.site import parse_site
 
-    return parse_site(_unquoted(typed))
+    with _as_argument_error(typed, "--site"):
+        return parse_site(_unquoted(typed))
 
 
-@_explained
 def wind(typed: str) -> Wind:
     from core.wind import Wind
 
-    return Wind.read(typed if os.path.exists(typed) else _unquoted(typed))
+    with _as_argument_error(typed, "--wind"):
+        return Wind.read(typed if os.path.exists(typed) else _unquoted(typed))
+
+
+def rule(typed: str) -> str:
+    """Check a rule of the gate filter. The rules of all ``--keep`` options are then read together."""
+    text = _unquoted(typed)
+    with _as_argument_error(typed):
+        if not gate_filter([text]):
+            raise RadarDataError('It holds no threshold. Give one such as "DBZH>5".')
+    return text
 
 
 def gate_filter(rules: Sequence[str]) -> Keep | None:
     from core.inputs.gate_filter import parse
 
     return parse(rules)
-
-
-@_explained
-def rule(typed: str) -> str:
-    """Check a rule of the gate filter. The rules of all ``--keep`` options are then read together."""
-    rules = _BEFORE_RULE.sub(r"\1;", _unquoted(typed))
-    if not gate_filter([rules]):
-        raise RadarDataError('It holds no threshold. Give one such as "DBZH>5".')
-    return rules
-
-
-# The options whose value may come as several words.
-_OF_WORDS: dict[str, Callable[[str], object]] = {
-    "--site": site,
-    "--wind": wind,
-    "--memory": memory,
-    "--keep": rule,
-    "--nyquist": nyquist,
-}
-
-
-def in_one_word(arguments: Sequence[str]) -> list[str]:
-    """Turn ``--wind SW 20`` into ``--wind=SW 20``, and keep ``--site -33,151,64`` from looking like options.
-
-    A value runs up to the next option or file, so that its unit is never mistaken for a missing file.
-    """
-    left, done = [_with_plain_dashes(typed) for typed in arguments], list[str]()
-    while left and left[0] != "--":
-        option = left.pop(0)
-        is_list = option == "--nyquist" and arguments[0] == "benchmark"
-        if is_list or option not in _OF_WORDS or not left or _OPTION.match(left[0]):
-            done.append(option)
-            continue
-        taken = next((i for i in range(1, len(left)) if _ends_value(left[i])), len(left))
-        for length in (i for i in range(1, taken) if os.path.exists(left[i])):  # a day's folder, such as 20
-            with suppress(argparse.ArgumentTypeError):
-                _OF_WORDS[option](" ".join(left[:length]))
-                taken = length
-                break
-        done.append(f"{option}={' '.join(left[:taken])}")
-        del left[:taken]
-    return done + left
-
-
-def _ends_value(typed: str) -> bool:
-    return bool(_OPTION.match(typed) or _FILE_NAME.search(typed)) or (
-        os.path.exists(typed) and not typed.isdecimal()
-    )
-
-
-def _with_plain_dashes(typed: str) -> str:
-    """Restore an option that was copied from a word processor or a slide, where ``--join`` is ``–join``."""
-    found = not os.path.exists(typed) and _LONG_DASH.fullmatch(typed)
-    return "-" * min(len(found[1]), 2) + found[1] if found else typed
-
-
-_SIZE = re.compile(r"(\d{1,15}(?:[.,]\d{1,9})?|[.,]\d{1,9}) ?([kmgt]i?)(?:b|bytes?|o)?")
 
 
 def parse_size(text: str) -> int:
@@ -180,9 +171,13 @@ def parse_size(text: str) -> int:
     """
     from dask.utils import parse_bytes
 
-    found = _SIZE.fullmatch(" ".join(unicodedata.normalize("NFKC", text).lower().split()))
-    if not found or not (size := parse_bytes(f"{found[1].replace(',', '.')}{found[2]}b")):
-        raise RadarDataError(f"“{text.strip()[:40]}” is not an amount of memory. Type it as 2GB or 500MB.")
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", found[1]):
-        raise RadarDataError(f"“{text.strip()}” could be read in two ways. Type it as 1500MB or 1.5GB.")
-    return size
+    words = unicodedata.normalize("NFKC", text).lower().split()  # NFKC turns full-width digits into ASCII
+    found = _SIZE.fullmatch(" ".join(words))
+    if found:
+        if _THOUSANDS_OR_DECIMALS.fullmatch(found["number"]):
+            raise RadarDataError(f"“{text.strip()}” could be read in two ways. Type it as 1500MB or 1.5GB.")
+        number = found["number"].replace(",", ".")
+        size = parse_bytes(f"{number}{found['prefix']}b")
+        if size > 0:
+            return size
+    raise RadarDataError(f"“{text.strip()[:40]}” is not an amount of memory. Type it as 2GB or 500MB.")

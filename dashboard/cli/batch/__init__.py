@@ -1,4 +1,4 @@
-"""Dealiasing many files. This module holds what is asked for one volume, its inputs, and its outcome.
+"""Dealiasing many files. A job is one volume to dealias, and a task is the jobs that a process takes at once.
 
 `planning` makes a job for each input. With ``--join`` or ``--series``, `work.survey` reads the inputs first,
 and `planning` makes volumes and series of them. `runners` then runs `work.dealias` on each task, in local
@@ -16,7 +16,7 @@ from enum import StrEnum
 from functools import lru_cache
 from io import BufferedReader
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from core.errors import RadarDataError
 from core.io import limits
@@ -25,17 +25,17 @@ if TYPE_CHECKING:
     from core.inputs.gate_filter import Keep
     from core.io.join.group import AnyOutline
     from core.wind import Wind
-    from dashboard.cli.report import SweepRow
+    from dashboard.cli.report import SweepReport
 
-# So many volumes on each side guide one in a series. This is core.series.REACH, without its slow imports.
+# The volumes on each side that guide a volume in a series. This is core.series.REACH, without its imports.
 NEIGHBOURS = 2
 
-Source = Path | tuple[str, bytes]
+Source = Path | tuple[str, bytes]  # a file, or the name and content of an archive's member
 
 
 @dataclass(frozen=True)
 class ResultOptions:
-    """The options that shape a result. Receipts record them by these names."""
+    """The options that change a result. Receipts record them by these names."""
 
     method: str = "robust"
     nyquist: float | None = None
@@ -58,8 +58,9 @@ class Batch:
     reports: tuple[Path, ...] = ()
 
 
-class VolumePart(NamedTuple):
-    """An input of a joined volume. Of an archive that holds several volumes, only `members` are meant."""
+@dataclass(frozen=True, order=True)
+class InputFile:
+    """A file or an archive. Of an archive that holds several volumes, only `members` are meant."""
 
     path: Path
     members: tuple[str, ...] = ()
@@ -67,32 +68,39 @@ class VolumePart(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """One input, or one volume that is joined from `parts`."""
+    """One volume to dealias and save: a single input, or the inputs that ``--join`` put together."""
 
     batch: Batch
-    source: Path  # a joined volume has no file: this is its name, in the folder of its parts
-    plain: Path  # where the result goes, unless another input has that name
-    tagged: Path  # a name that only this input can have
-    may_take_plain: bool
-    parts: tuple[VolumePart, ...] = ()
+    source: Path  # a joined volume has no file: this is its name, in the folder of its inputs
+    usual_target: Path  # where the result goes, unless another input has that name
+    unique_target: Path  # the same name with a digest of `source`, which no other input can have
+    is_usual_target_free: bool  # no input, and no earlier job of this batch, has that name
+    joined: tuple[InputFile, ...] = ()
     is_neighbour: bool = False  # it only guides the other volumes of its task, and another task saves it
 
     @property
-    def files(self) -> tuple[VolumePart, ...]:
-        return self.parts or (VolumePart(self.source),)
+    def inputs(self) -> tuple[InputFile, ...]:
+        return self.joined or (InputFile(self.source),)
 
     def sources(self) -> list[Source]:
         """Return what `core.open_radar` takes."""
-        return [source for part in self.files for source in (_members(part) if part.members else [part.path])]
+        sources: list[Source] = []
+        for file in self.inputs:
+            if file.members:
+                sources += _read_members(file)
+            else:
+                sources.append(file.path)
+        return sources
 
     def digests(self) -> Iterator[str]:
         """Yield a digest of each radar file."""
-        for part in self.files:
-            with open_input(part.path) as file:
-                if part.members:
-                    yield from (hashlib.sha256(data).hexdigest() for _, data in _members(part))
+        for file in self.inputs:
+            with open_input(file.path) as opened:
+                if file.members:
+                    for _, content in _read_members(file):
+                        yield hashlib.sha256(content).hexdigest()
                 else:
-                    yield hashlib.file_digest(file, "sha256").hexdigest()
+                    yield hashlib.file_digest(opened, "sha256").hexdigest()
 
 
 class Status(StrEnum):
@@ -103,7 +111,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class JobOutcome:
-    """`message` is a summary, or the cause and remedy of a failure."""
+    """How a job ended. `message` is a summary, or the cause and remedy of a failure."""
 
     source: Path
     status: Status
@@ -111,16 +119,23 @@ class JobOutcome:
     target: Path | None = None
     warnings: tuple[str, ...] = ()
     outlines: tuple[tuple[str, AnyOutline], ...] = ()  # each radar file's name, and its radar and time
-    sweeps: Sequence[SweepRow] = ()
+    sweeps: Sequence[SweepReport] = ()
 
 
-Task = Sequence[Job]  # what one process does at a time: one job, or consecutive volumes of a series
-Work = Callable[[Task, object], list[JobOutcome]]
+Task = Sequence[Job]  # one job, or consecutive volumes of a series
+# Takes a task, and the bytes of memory that it may use (None: all that is free). A job that does not fit
+# into those bytes gets no outcome, so that it can be done later with more.
+Work = Callable[[Task, int | None], list[JobOutcome]]
+
+
+def own_jobs(task: Task) -> list[Job]:
+    """Return the jobs that this task saves."""
+    return [job for job in task if not job.is_neighbour]
 
 
 def failures(task: Task, message: str) -> list[JobOutcome]:
     """Return a failure for each of the task's own jobs."""
-    return [JobOutcome(job.source, Status.FAILED, message) for job in task if not job.is_neighbour]
+    return [JobOutcome(job.source, Status.FAILED, message) for job in own_jobs(task)]
 
 
 @contextmanager
@@ -138,17 +153,17 @@ def open_input(path: Path) -> Iterator[BufferedReader]:
         raise RadarDataError(f"It cannot be read ({error.strerror}). Check its permissions.") from error
 
 
-def _members(part: VolumePart) -> list[tuple[str, bytes]]:
-    state = part.path.stat()
-    inside = _unpacked(part.path, state.st_size, state.st_mtime_ns)
-    if not inside.keys() >= set(part.members):
-        raise RadarDataError(f"{part.path.name} has changed meanwhile. Run the command again.")
-    return [(name, inside[name]) for name in part.members]
+def _read_members(archive: InputFile) -> list[tuple[str, bytes]]:
+    stat = archive.path.stat()
+    contents = _unpack_archive(archive.path, stat.st_size, stat.st_mtime_ns)
+    if any(name not in contents for name in archive.members):
+        raise RadarDataError(f"{archive.path.name} has changed meanwhile. Run the command again.")
+    return [(name, contents[name]) for name in archive.members]
 
 
-@lru_cache(maxsize=1)
-def _unpacked(archive: Path, *state: int) -> dict[str, bytes]:
-    """The last archive is kept, since the next job is most likely another of its volumes."""
+@lru_cache(maxsize=1)  # the next job is most likely another volume of the same archive
+def _unpack_archive(archive: Path, size: int, modified: int) -> dict[str, bytes]:
+    """Return the members by name. `size` and `modified` only keep a changed archive out of the cache."""
     from core.io.memory import free_memory
     from core.io.sources import unpack
 

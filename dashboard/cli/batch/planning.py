@@ -10,19 +10,20 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import count, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 from core.errors import RadarDataError
 from core.io.file_names import files_in, real_path, stem_of
-from core.io.join.group import AnyOutline, Outline, group_radars, sort_into_volumes
+from core.io.join.group import AnyOutline, Outline, SortedVolume, group_radars, sort_into_volumes
 from core.writers import FORMATS
-from dashboard.cli.batch import NEIGHBOURS, Batch, Job, JobOutcome, Status, Task, VolumePart
+from dashboard.cli.batch import NEIGHBOURS, Batch, InputFile, Job, JobOutcome, Status, Task
 from dashboard.cli.batch.receipts import path_digest, receipt_in
 
 _LONGEST_STEM = 200  # bytes: file systems allow 255 for the whole name
+_LONGEST_RADAR_NAME = 40  # characters, in the name of a joined volume
 _ENDING = "_dealiased"
-SERIES_TASK = 8  # volumes that one task saves at most. Their neighbours are extra work.
+SERIES_TASK = 8  # volumes that one task saves at most. It dealiases their neighbours too.
 
 
 def plan(inputs: Iterable[str | os.PathLike[str]], batch: Batch) -> list[Job]:
@@ -31,34 +32,55 @@ def plan(inputs: Iterable[str | os.PathLike[str]], batch: Batch) -> list[Job]:
     An input is a file, a folder to search, or a pattern with wildcards. One that does not exist gets a
     job too, which fails. The reports, and earlier results that lie among their own inputs, are left out.
     """
-    sources: dict[str, Path] = {}
-    for source in (source for typed in inputs for source in _files(typed, batch.folder)):
-        sources.setdefault(real_path(source), source)
+    sources: dict[str, Path] = {}  # by real path, so that a file which is named twice is done once
+    for typed in inputs:
+        for source in _expand(typed, batch.folder):
+            sources.setdefault(real_path(source), source)
     if not sources:
         raise RadarDataError("There are no files in the folders given. Name radar files, or their folder.")
     _make_folder(batch.folder)
-    names, reports = Counter(source.name for source in sources.values()), set(map(real_path, batch.reports))
-
-    def is_output(key: str, source: Path) -> bool:
-        receipt = (
-            _ENDING in source.name and real_path(batch.folder / source.name) == key and receipt_in(source)
-        )
-        is_result = receipt and (receipt.is_joined or names[receipt.name] > (receipt.name == source.name))
-        return bool(is_result) or key in reports
-
-    return jobs_for({source: () for key, source in sources.items() if not is_output(key, source)}, batch)
+    name_counts = Counter(source.name for source in sources.values())
+    reports = {real_path(report) for report in batch.reports}
+    volumes: dict[Path, list[InputFile]] = {}
+    for real, source in sources.items():
+        if real not in reports and not _is_earlier_result(source, batch.folder, name_counts):
+            volumes[source] = []
+    return _jobs_for(volumes, batch)
 
 
-def jobs_for(volumes: Mapping[Path, Sequence[VolumePart]], batch: Batch) -> list[Job]:
-    """Return a job for each input or joined volume. No result gets the name of another, or of an input."""
-    paths = [*volumes, *(part.path for parts in volumes.values() for part in parts)]
-    keys = set(map(real_path, paths))
-    taken = {_comparable(path.name) for path in paths if real_path(batch.folder / path.name) in keys}
+def _is_earlier_result(source: Path, folder: Path, input_names: Counter[str]) -> bool:
+    """Tell whether a file in the output folder is the result of a joined volume, or of another input."""
+    if _ENDING not in source.name or real_path(folder / source.name) != real_path(source):
+        return False
+    receipt = receipt_in(source)
+    if receipt is None:
+        return False
+    possible_inputs = input_names[receipt.name]
+    if receipt.name == source.name:
+        possible_inputs -= 1  # it is not its own input
+    return receipt.is_joined or possible_inputs > 0
+
+
+def _jobs_for(volumes: Mapping[Path, Sequence[InputFile]], batch: Batch) -> list[Job]:
+    """Return a job for each single input, which has no files listed, and for each joined volume.
+
+    No result gets the name of another result, or of an input.
+    """
+    inputs = list(volumes)
+    for joined in volumes.values():
+        inputs += [file.path for file in joined]
+    real_inputs = {real_path(path) for path in inputs}
+    in_output_folder = [path for path in inputs if real_path(batch.folder / path.name) in real_inputs]
+    taken = {_comparable(path.name) for path in in_output_folder}
+    ending = _ENDING + FORMATS[batch.options.format].suffix
     jobs = []
-    for source, parts in volumes.items():
-        plain, tagged = (batch.folder / name for name in _result_names(source, batch.options.format))
-        jobs.append(Job(batch, source, plain, tagged, _comparable(plain.name) not in taken, tuple(parts)))
-        taken.add(_comparable(plain.name))
+    for source, joined in volumes.items():
+        stem = _result_stem(source)
+        usual = batch.folder / f"{stem}{ending}"
+        unique = batch.folder / f"{stem}_{path_digest(source)[:8]}{ending}"
+        is_free = _comparable(usual.name) not in taken
+        jobs.append(Job(batch, source, usual, unique, is_free, tuple(joined)))
+        taken.add(_comparable(usual.name))
     return jobs
 
 
@@ -71,25 +93,25 @@ def _absolute(typed: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(typed)).absolute()
 
 
-def _result_names(source: Path, format: str) -> tuple[str, str]:
+def _result_stem(source: Path) -> str:
     stem = re.sub(f"({_ENDING})+$", "", stem_of(source.name), flags=re.IGNORECASE)
     while len(os.fsencode(stem)) > _LONGEST_STEM:
         stem = stem[:-1]
-    ending = f"{_ENDING}{FORMATS[format].suffix}"
-    return f"{stem}{ending}", f"{stem}_{path_digest(source)[:8]}{ending}"
+    return stem
 
 
-def _files(typed: str | os.PathLike[str], output: Path) -> Iterator[Path]:
-    """Expand wildcards too, which the shells of Windows leave to the program."""
+def _expand(typed: str | os.PathLike[str], output: Path) -> Iterator[Path]:
+    """Yield the files that a name, a folder or a pattern stands for. Windows' shells expand no wildcards."""
     if not os.fspath(typed).strip():
         raise RadarDataError("One of the file names is empty. Check the command for a stray pair of quotes.")
-    matches = (
-        [] if os.path.lexists(_absolute(typed)) else glob.glob(os.path.expanduser(typed), recursive=True)
-    )
-    for path in map(_absolute, sorted(matches) or [os.fspath(typed)]):
+    matches = []
+    if not os.path.lexists(_absolute(typed)):
+        matches = sorted(glob.glob(os.path.expanduser(typed), recursive=True))
+    for name in matches or [os.fspath(typed)]:
+        path = _absolute(name)
         if not os.path.isdir(path):
             yield path
-        elif not (matches and real_path(path) == real_path(output)):
+        elif not matches or real_path(path) != real_path(output):  # a pattern never means the output folder
             yield from files_in(path, without=output)
 
 
@@ -106,16 +128,26 @@ def regroup(
     jobs: Sequence[Job], surveys: Iterable[JobOutcome], join: bool
 ) -> tuple[list[Task], list[JobOutcome]]:
     """Return the tasks for ``--join`` and ``--series``, and a failure for each file that cannot be read."""
-    found = {survey.source: survey for survey in surveys}
-    unread = [found[job.source] for job in jobs if found[job.source].status == Status.FAILED]
-    jobs = [job for job in jobs if found[job.source].status != Status.FAILED]
-    if jobs and join:
-        jobs = jobs_for(_volumes(jobs, found, unread), jobs[0].batch)
-    tasks: list[Task] = [[job] for job in jobs]
-    return list(_series(jobs, found)) if jobs and jobs[0].batch.options.series else tasks, unread
+    survey_of = {survey.source: survey for survey in surveys}
+    unreadable = [survey_of[job.source] for job in jobs if survey_of[job.source].status == Status.FAILED]
+    jobs = [job for job in jobs if survey_of[job.source].status != Status.FAILED]
+    if not jobs:
+        return [], unreadable
+    batch = jobs[0].batch
+    if join:
+        inputs = [survey_of[job.source] for job in jobs]
+        volumes = sort_into_volumes([dict(survey.outlines) for survey in inputs])
+        unreadable += _unreadable_members(volumes, inputs)
+        jobs = _jobs_for(_named_volumes(volumes, inputs, taken=set(survey_of)), batch)
+    if not batch.options.series:
+        return [[job] for job in jobs], unreadable
+    tasks: list[Task] = []
+    for series in _sort_into_series(jobs, survey_of):
+        tasks += _overlapping_tasks(series)
+    return tasks, unreadable
 
 
-def belong_together(outcomes: Iterable[JobOutcome]) -> list[Path]:
+def parts_of_one_volume(outcomes: Iterable[JobOutcome]) -> list[Path]:
     """Return the first inputs that were dealiased one by one, though they make one volume."""
     done = [outcome for outcome in outcomes if outcome.outlines]
     for volume in sort_into_volumes([dict(outcome.outlines) for outcome in done]):
@@ -124,59 +156,92 @@ def belong_together(outcomes: Iterable[JobOutcome]) -> list[Path]:
     return []
 
 
-def _series(jobs: Sequence[Job], surveys: dict[Path, JobOutcome]) -> Iterator[Task]:
-    """Cut each radar's volumes, in the order of time, into tasks that overlap."""
+def _sort_into_series(jobs: Sequence[Job], survey_of: Mapping[Path, JobOutcome]) -> list[list[Job]]:
+    """Return the volumes of each radar, in the order of time.
 
-    def outlines(job: Job) -> list[AnyOutline]:
-        found = ((file, *named) for file in job.files for named in surveys[file.path].outlines)
-        return [outline for file, name, outline in found if name in file.members or not file.members]
-
-    radars: dict[object, list[Job]] = {}
-    by_time = sorted(jobs, key=lambda job: min(one.start for one in outlines(job)))
-    for radar, members in enumerate(group_radars([outlines(job)[0].radar for job in by_time])):
-        for job in (by_time[member] for member in members):
-            # An RHI, or a volume with no velocity, would only come between those that can guide each other.
-            kinds = {one.rhi for one in outlines(job) if isinstance(one, Outline) and one.has_velocity}
-            radars.setdefault((radar, *sorted(kinds)), []).append(job)
-    for series in radars.values():
-        tasks = math.ceil(len(series) / SERIES_TASK)
-        for start, stop in pairwise(len(series) * number // tasks for number in range(tasks + 1)):
-            places = range(max(start - NEIGHBOURS, 0), min(stop + NEIGHBOURS, len(series)))
-            yield [replace(series[place], is_neighbour=not start <= place < stop) for place in places]
+    RHIs, and volumes with no velocity, are series of their own. They would only separate the volumes that can
+    guide each other.
+    """
+    outlines = {job.source: _outlines(job, survey_of) for job in jobs}
+    by_time = sorted(jobs, key=lambda job: min(outline.start for outline in outlines[job.source]))
+    all_series: list[list[Job]] = []
+    for indices in group_radars([outlines[job.source][0].radar for job in by_time]):
+        by_scan_mode: dict[frozenset[str], list[Job]] = {}
+        for index in indices:
+            job = by_time[index]
+            by_scan_mode.setdefault(_velocity_scan_modes(outlines[job.source]), []).append(job)
+        all_series += by_scan_mode.values()
+    return all_series
 
 
-def _volumes(
-    jobs: Sequence[Job], surveys: dict[Path, JobOutcome], unread: list[JobOutcome]
-) -> dict[Path, list[VolumePart]]:
-    """Return each volume's name and parts, in the order of time. Bad members of archives go to `unread`."""
-    inputs = [surveys[job.source] for job in jobs]
-    found = sort_into_volumes([dict(survey.outlines) for survey in inputs])
-    split_archives = {part.input for volume in found for part in volume.parts if part.members}
-    for survey in (inputs[i] for i in sorted(split_archives)):
-        unread += [JobOutcome(survey.source, Status.FAILED, warning) for warning in survey.warnings]
-    volumes: dict[Path, list[VolumePart]] = {}
-    for volume in found:
-        parts = sorted(VolumePart(inputs[part.input].source, part.members) for part in volume.parts)
-        if len(parts) == 1 and not parts[0].members:
-            volumes[parts[0].path] = []
-        else:
-            radar = next((outline.radar.name for outline in volume.outlines if outline.radar.name), "")
-            place, name = _common_folder(parts), _volume_name(radar, volume.start, parts[0].path)
-            names = (place / f"{name}{f'_{n}' * (n > 1)}" for n in count(1))
-            volumes[next(path for path in names if path not in volumes and path not in surveys)] = parts
-    return volumes
+def _outlines(job: Job, survey_of: Mapping[Path, JobOutcome]) -> list[AnyOutline]:
+    outlines = []
+    for file in job.inputs:
+        for name, outline in survey_of[file.path].outlines:
+            if not file.members or name in file.members:
+                outlines.append(outline)
+    return outlines
 
 
-def _common_folder(parts: Sequence[VolumePart]) -> Path:
+def _velocity_scan_modes(outlines: Sequence[AnyOutline]) -> frozenset[str]:
+    with_velocity = [outline for outline in outlines if isinstance(outline, Outline) and outline.has_velocity]
+    return frozenset("RHI" if outline.rhi else "PPI" for outline in with_velocity)
+
+
+def _overlapping_tasks(series: Sequence[Job]) -> Iterator[Task]:
+    """Cut a series into tasks of about equal length, each with its neighbours on both sides."""
+    task_count = math.ceil(len(series) / SERIES_TASK)
+    bounds = [len(series) * number // task_count for number in range(task_count + 1)]
+    for start, stop in pairwise(bounds):
+        before = [replace(job, is_neighbour=True) for job in series[max(start - NEIGHBOURS, 0) : start]]
+        after = [replace(job, is_neighbour=True) for job in series[stop : stop + NEIGHBOURS]]
+        yield [*before, *series[start:stop], *after]
+
+
+def _unreadable_members(volumes: Sequence[SortedVolume], inputs: Sequence[JobOutcome]) -> list[JobOutcome]:
+    """Return a failure for each bad member of an archive that was split, since no volume will warn of it."""
+    split_archives: set[int] = set()
+    for volume in volumes:
+        split_archives.update(part.input for part in volume.parts if part.members)
+    failures = []
+    for index in sorted(split_archives):
+        archive = inputs[index]
+        failures += [JobOutcome(archive.source, Status.FAILED, warning) for warning in archive.warnings]
+    return failures
+
+
+def _named_volumes(
+    volumes: Sequence[SortedVolume], inputs: Sequence[JobOutcome], taken: set[Path]
+) -> dict[Path, list[InputFile]]:
+    """Return the files of each joined volume, under a new name. A single input keeps its own name."""
+    named: dict[Path, list[InputFile]] = {}
+    for volume in volumes:
+        files = sorted(InputFile(inputs[part.input].source, part.members) for part in volume.parts)
+        if len(files) == 1 and not files[0].members:
+            named[files[0].path] = []
+            continue
+        folder = _common_folder(files)
+        name = _volume_name(volume, files[0].path)
+        path = folder / name
+        number = 1
+        while path in named or path in taken:
+            number += 1
+            path = folder / f"{name}_{number}"
+        named[path] = files
+    return named
+
+
+def _common_folder(files: Sequence[InputFile]) -> Path:
     try:
-        return Path(os.path.commonpath([part.path.parent for part in parts]))
+        return Path(os.path.commonpath([file.path.parent for file in files]))
     except ValueError:  # they are on several of Windows' drives
-        return parts[0].path.parent
+        return files[0].path.parent
 
 
-def _volume_name(radar: str, start: float, first: Path) -> str:
-    """Name a volume by its radar and start, since the names of its files need have nothing in common."""
-    if start <= 0:
-        return stem_of(first.name)
-    radar = "-".join(re.findall(r"\w+", radar))[:40] or "volume"
-    return f"{radar}_{datetime.fromtimestamp(start, UTC):%Y%m%d_%H%M%S}"
+def _volume_name(volume: SortedVolume, first_file: Path) -> str:
+    """Name a volume by its radar and start, since the names of its files may have nothing in common."""
+    if volume.start <= 0:  # the time is unknown
+        return stem_of(first_file.name)
+    stated = next((outline.radar.name for outline in volume.outlines if outline.radar.name), "")
+    radar = "-".join(re.findall(r"\w+", stated))[:_LONGEST_RADAR_NAME] or "volume"
+    return f"{radar}_{datetime.fromtimestamp(volume.start, UTC):%Y%m%d_%H%M%S}"

@@ -10,14 +10,14 @@ import os
 import threading
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import core
-from core.errors import RadarDataError
+from core.errors import RadarDataError, TooLargeError
 from core.io import atomic
 from core.io.memory import free_memory
 from core.io.sources import unpack
@@ -30,8 +30,8 @@ from dashboard.cli.batch import (
     Source,
     Status,
     Task,
-    failures,
     open_input,
+    own_jobs,
     receipts,
 )
 from dashboard.cli.batch.receipts import Receipt
@@ -39,88 +39,142 @@ from dashboard.cli.batch.receipts import Receipt
 if TYPE_CHECKING:
     import xarray as xr
 
-_KEYWORDS = ("method", "nyquist", "field", "wind", "dual_prf", "keep")  # of core.dealias
-_WARNINGS = ("ringfold_warnings", "ringfold_dealias_warnings")
+_DEALIAS_KEYWORDS = ("method", "nyquist", "field", "wind", "dual_prf", "keep")
+_WARNING_ATTRIBUTES = ("ringfold_warnings", "ringfold_dealias_warnings")
 
 
-def survey(task: Task, reserve: object = None) -> list[JobOutcome]:
+class _ShareTooSmallError(Exception):
+    """The task needs more than its share of the memory. It stops, and the runner gives it more later."""
+
+
+def survey(task: Task, memory_share: int | None = None) -> list[JobOutcome]:
     """Read one input, only to learn its radar and its time."""
     from core.io.join.survey import read_outlines
 
-    source, outcomes = task[0].source, list[JobOutcome]()
-    with _failing(task, outcomes), open_input(source):
-        unpacked = unpack(source, free_memory())
-        outlines = tuple(read_outlines(unpacked, free_memory()).items())
-        warnings = tuple(f"{name} was left out. {reason}" for name, reason in unpacked.left_out)
-        outcomes.append(JobOutcome(source, Status.DONE, "", None, warnings, outlines))
-    return outcomes
+    (job,) = task
+    limit = _memory_limit(memory_share)
+    try:
+        with open_input(job.source):
+            unpacked = unpack(job.source, limit)
+            outlines = tuple(read_outlines(unpacked, limit).items())
+    except Exception as error:  # no error may stop the rest of the batch
+        if _needs_larger_share(error, memory_share):
+            return []
+        return [_failure(job, error)]
+    warnings = tuple(f"{name} was left out. {reason}" for name, reason in unpacked.left_out)
+    return [JobOutcome(job.source, Status.DONE, "", warnings=warnings, outlines=outlines)]
 
 
-def dealias(task: Task, reserve: object = None) -> list[JobOutcome]:
+def dealias(task: Task, memory_share: int | None = None) -> list[JobOutcome]:
     """Dealias and save the volumes that are not done yet. Whatever goes wrong goes into their outcomes."""
-    outcomes: list[JobOutcome] = []
-    due: dict[Path, Receipt] = {}
-    for job in (job for job in task if not job.is_neighbour):
-        with _failing([job], outcomes):
-            receipt = Receipt.of(job)
-            target, is_done = receipts.target_of(job, receipt)
-            if is_done:
-                rows = report.rows(_opened([target], reserve), job.batch.reports) if job.batch.reports else ()
-                outcomes.append(JobOutcome(job.source, Status.SKIPPED, "already done", target, sweeps=rows))
-            else:
-                due[job.source] = receipt
-    while places := [place for place, job in enumerate(task) if job.source in due]:
-        task = task[max(places[0] - NEIGHBOURS, 0) : places[-1] + NEIGHBOURS + 1]
-        task = _dealias_until_failure(task, due, outcomes, reserve)
-    return outcomes
+    run = _TaskRun(task, memory_share)
+    with suppress(_ShareTooSmallError):
+        run.skip_finished_jobs()
+        while run.to_do:
+            run.dealias_until_failure()
+    return run.outcomes
 
 
-def _dealias_until_failure(
-    task: Task, due: dict[Path, Receipt], outcomes: list[JobOutcome], reserve: object
-) -> Task:
-    """Move jobs from `due` to `outcomes`. If a volume stops the series, return the task without it."""
-    options, latest = task[0].batch.options, task[0]
-    keywords = {key: getattr(options, key) for key in _KEYWORDS}
-    pending: deque[JobOutcome] = deque()
+class _TaskRun:
+    """The progress of one task. Each of its own jobs moves from `to_do` to `outcomes`."""
 
-    def trees() -> Iterator[xr.DataTree]:
-        nonlocal latest
-        for latest in task:
-            tree, outcome = _read(latest, reserve)
-            pending.append(outcome)
-            yield tree
+    def __init__(self, task: Task, memory_share: int | None) -> None:
+        self.jobs = list(task)
+        self.options = task[0].batch.options
+        self.to_do: dict[Path, Receipt] = {}
+        self.outcomes: list[JobOutcome] = []
+        self.volume_share = None  # bytes for one volume
+        if memory_share is not None:
+            volumes_held = min(len(task), 2 * NEIGHBOURS + 1)
+            self.volume_share = memory_share // volumes_held
 
-    try:
-        _load_method(options.method)
-        alone = (core.dealias(tree, **keywords) for tree in trees())
-        results = core.dealias_series(trees(), **keywords) if options.series else alone
-        for job, result in zip(task, results, strict=True):
-            outcome = pending.popleft()
-            if receipt := due.pop(job.source, None):
-                with _failing([job], outcomes):
-                    outcomes.append(_save(job, receipt, result, outcome))
-            if not due:  # the rest are only neighbours
-                break
-    except Exception as error:
-        if due.pop(latest.source, None):
-            outcomes += failures([latest], _explanation(error))
-    return [job for job in task if job is not latest]
+    def skip_finished_jobs(self) -> None:
+        for job in own_jobs(self.jobs):
+            try:
+                receipt = Receipt.of(job)
+                target, is_done = receipts.target_of(job, receipt)
+                if is_done:
+                    self.outcomes.append(_skipped(job, target, self.volume_share))
+                else:
+                    self.to_do[job.source] = receipt
+            except Exception as error:  # no error may stop the rest of the batch
+                self._stop_if_share_too_small(error)
+                self.outcomes.append(_failure(job, error))
+
+    def dealias_until_failure(self) -> None:
+        """Go through the volumes. One that cannot be read or dealiased ends the pass, and is taken out."""
+        indices = [index for index, job in enumerate(self.jobs) if job.source in self.to_do]
+        self.jobs = self.jobs[max(indices[0] - NEIGHBOURS, 0) : indices[-1] + NEIGHBOURS + 1]
+        last_read = self.jobs[0]
+        from_reading: deque[JobOutcome] = deque()  # a series reads ahead of its results
+
+        def trees() -> Iterator[xr.DataTree]:
+            nonlocal last_read
+            for job in self.jobs:
+                last_read = job
+                try:
+                    tree, outcome = _read(job, self.volume_share)
+                except TooLargeError as error:
+                    # At once, or the series would finish the earlier volumes without this neighbour.
+                    self._stop_if_share_too_small(error)
+                    raise
+                from_reading.append(outcome)
+                yield tree
+
+        try:
+            _load_method(self.options.method)
+            for job, result in zip(self.jobs, self._results(trees()), strict=True):
+                outcome = from_reading.popleft()
+                if job.source in self.to_do:
+                    self._finish(job, result, outcome)
+                if not self.to_do:  # the rest are only neighbours
+                    return
+        except _ShareTooSmallError:
+            raise
+        except Exception as error:  # no error may stop the rest of the batch
+            self._stop_if_share_too_small(error)
+            self.jobs.remove(last_read)
+            if last_read.source in self.to_do:
+                del self.to_do[last_read.source]
+                self.outcomes.append(_failure(last_read, error))
+
+    def _results(self, trees: Iterator[xr.DataTree]) -> Iterator[xr.DataTree]:
+        keywords = {name: getattr(self.options, name) for name in _DEALIAS_KEYWORDS}
+        if self.options.series:
+            return core.dealias_series(trees, **keywords)
+        return (core.dealias(tree, **keywords) for tree in trees)
+
+    def _finish(self, job: Job, result: xr.DataTree, from_reading: JobOutcome) -> None:
+        receipt = self.to_do.pop(job.source)
+        try:
+            self.outcomes.append(_save(job, receipt, result, from_reading))
+        except Exception as error:  # no error may stop the rest of the batch
+            self._stop_if_share_too_small(error)
+            self.outcomes.append(_failure(job, error))
+
+    def _stop_if_share_too_small(self, error: Exception) -> None:
+        if _needs_larger_share(error, self.volume_share):
+            raise _ShareTooSmallError from error
 
 
-@contextmanager
-def _failing(task: Task, outcomes: list[JobOutcome]) -> Iterator[None]:
-    """No error may stop the rest of an archive."""
-    try:
-        yield
-    except Exception as error:
-        outcomes += failures(task, _explanation(error))
+def _memory_limit(memory_share: int | None) -> int:
+    if memory_share is None:
+        return free_memory()
+    return min(memory_share, free_memory())
 
 
-def _explanation(error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return "There is not enough memory. Close other programs, or lower --jobs."
-    internal = f"Internal error ({type(error).__name__}: {error}). Please report it."
-    return str(error) if isinstance(error, RadarDataError) else internal
+def _needs_larger_share(error: Exception, memory_share: int | None) -> bool:
+    return memory_share is not None and isinstance(error, TooLargeError | MemoryError)
+
+
+def _failure(job: Job, error: Exception) -> JobOutcome:
+    if isinstance(error, RadarDataError):
+        message = str(error)
+    elif isinstance(error, MemoryError):
+        message = "There is not enough memory. Close other programs, and run the command again."
+    else:
+        message = f"Internal error ({type(error).__name__}: {error}). Please report it."
+    return JobOutcome(job.source, Status.FAILED, message)
 
 
 @cache
@@ -136,44 +190,65 @@ def _load_method(method: str) -> None:
         threading.Thread(target=compile_ahead, daemon=True).start()
 
 
-def _opened(sources: list[Source], reserve: object) -> xr.DataTree:
+def _open(sources: list[Source], memory_share: int | None) -> xr.DataTree:
     from core.io.open import read_volume
 
-    return read_volume(unpack(sources if len(sources) > 1 else sources[0], free_memory()), free_memory())
+    limit = _memory_limit(memory_share)
+    return read_volume(unpack(sources, limit), limit)
 
 
-def _read(job: Job, reserve: object) -> tuple[xr.DataTree, JobOutcome]:
+def _skipped(job: Job, target: Path, memory_share: int | None) -> JobOutcome:
+    """The saved result is read only if a report needs it."""
+    sweeps = []
+    if job.batch.reports:
+        sweeps = report.describe_sweeps(_open([target], memory_share), job.batch.reports)
+    return JobOutcome(job.source, Status.SKIPPED, "already done", target, sweeps=sweeps)
+
+
+def _read(job: Job, memory_share: int | None) -> tuple[xr.DataTree, JobOutcome]:
     """Return the volume, and as much of the outcome as reading gives."""
     from core.io.join.group import outline_of
     from core.sweep.site import disagreement, with_site
 
-    tree, site = _opened(job.sources(), reserve), job.batch.options.site
-    warnings, outlines = disagreement(tree, site) if site else (), ((job.source.name, outline_of(tree)),)
-    outcome = JobOutcome(job.source, Status.DONE, "", None, tuple(warnings), outlines)
-    return with_site(tree, site) if site else tree, outcome
+    tree = _open(job.sources(), memory_share)
+    outlines = ((job.source.name, outline_of(tree)),)
+    site = job.batch.options.site
+    warnings = []
+    if site:
+        warnings = disagreement(tree, site)
+        tree = with_site(tree, site)
+    return tree, JobOutcome(job.source, Status.DONE, "", warnings=tuple(warnings), outlines=outlines)
 
 
-def _save(job: Job, receipt: Receipt, result: xr.DataTree, outcome: JobOutcome) -> JobOutcome:
-    result, manual = _with_earlier_corrections(result, receipts.target_of(job, receipt)[0])
-    result.attrs[receipts.ATTRIBUTE] = str(receipt)
-    content, from_saving = encode(result, job.batch.options.format)
-    rows, count = report.rows(result, job.batch.reports), sum(len(file.members) or 1 for file in job.files)
-    recorded = [line for key in _WARNINGS for line in str(result.attrs.get(key, "")).splitlines()]
-    return replace(
-        outcome,
-        message=f"{count} files, " * (count > 1) + report.summary(rows, manual),
-        target=_write(job, receipt, content),
-        warnings=tuple(dict.fromkeys([*outcome.warnings, *recorded, *from_saving])),
-        sweeps=rows,
-    )
+def _save(job: Job, receipt: Receipt, result: xr.DataTree, from_reading: JobOutcome) -> JobOutcome:
+    target, _ = receipts.target_of(job, receipt)
+    result, corrected_gates = _replay_corrections(result, target)
+    result.attrs[receipts.ATTRIBUTE] = receipt.to_json()
+    content, saving_warnings = encode(result, job.batch.options.format)
+
+    sweeps = report.describe_sweeps(result, job.batch.reports)
+    message = report.summary(sweeps, corrected_gates)
+    file_count = sum(max(len(file.members), 1) for file in job.inputs)
+    if file_count > 1:
+        message = f"{file_count} files, {message}"
+    warnings = list(from_reading.warnings)
+    for name in _WARNING_ATTRIBUTES:
+        warnings += str(result.attrs.get(name, "")).splitlines()
+    warnings += saving_warnings
+    distinct_warnings = tuple(dict.fromkeys(warnings))
+
+    target = _write(job, receipt, content)
+    return replace(from_reading, message=message, target=target, warnings=distinct_warnings, sweeps=sweeps)
 
 
-def _with_earlier_corrections(result: xr.DataTree, target: Path) -> tuple[xr.DataTree, int]:
-    """Replay the manual corrections of the file that this result is about to replace, and count them."""
+def _replay_corrections(result: xr.DataTree, target: Path) -> tuple[xr.DataTree, int]:
+    """Apply the manual corrections of the file that this result will replace, and count their gates."""
     text = receipts.attribute(target, "ringfold_corrections")
+    if not text:
+        return result, 0
     try:
-        corrections = text and core.Corrections.from_json(text)
-        return (core.apply_corrections(result, corrections), corrections.gates) if text else (result, 0)
+        corrections = core.Corrections.from_json(text)
+        return core.apply_corrections(result, corrections), corrections.gates
     except RadarDataError as error:
         raise RadarDataError(
             f"{target.name} was not replaced, since its manual corrections do not fit the new result. "
@@ -182,10 +257,11 @@ def _with_earlier_corrections(result: xr.DataTree, target: Path) -> tuple[xr.Dat
 
 
 def _write(job: Job, receipt: Receipt, content: bytes) -> Path:
-    """The target is chosen again, since another run may have taken its name meanwhile."""
+    """Write the result, and return its path. That is chosen again if another run has just taken it."""
     while True:
         target, is_done = receipts.target_of(job, receipt)
+        if is_done:
+            return target
         with suppress(FileExistsError):
-            if not is_done:
-                atomic.write(target, content, replace=job.batch.overwrite and os.path.lexists(target))
+            atomic.write(target, content, replace=job.batch.overwrite and os.path.lexists(target))
             return target

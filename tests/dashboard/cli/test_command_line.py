@@ -79,6 +79,7 @@ def test_every_method_is_offered(asked, method):
             for typed in ("0", "-5", "nan", "1e9", "30 Hz", "1,500")
         ),
         (["--nyquist", ""], "empty"),
+        (["--nyquist", "--field", "VEL"], "expected one argument"),
         (["--jobs", "0"], "1 or more"),
         (["--jobs", "two"], "1 or more"),
         (["--format", "uf"], "cfradial1"),
@@ -107,7 +108,7 @@ def test_lines_hold_no_control_codes(asked, capsys):
         (["--prefix", "/radar"], None, {"prefix": "/radar"}),
         (["--port", "5010"], None, {"port": 5010}),
         (["serve", "--memory", "2GB"], None, {"memory": 2 * 10**9}),
-        (["--memory", "1,5", "GiB", "a.h5"], "a.h5", {"memory": 3 * 2**29}),
+        (["--memory", "1,5 GiB", "a.h5"], "a.h5", {"memory": 3 * 2**29}),
         (
             ["serve", "--allow-origin", "a", "--processes", "2"],
             None,

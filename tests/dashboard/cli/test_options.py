@@ -3,6 +3,8 @@
 import hashlib
 import json
 import os
+import shlex
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
@@ -23,23 +25,24 @@ SOUNDING = "height (m ASL),speed (knots),direction\n100,40,270\n3000,80,270\n"
     [
         (["--site", "-33.5,151.25,20"], {"site": (-33.5, 151.25, 20)}),
         (["--site=-33.5,151.25,20"], {"site": (-33.5, 151.25, 20)}),
-        (["--site", "-33.5", "-70", "20"], {"site": (-33.5, -70, 20)}),
-        (["--site", "33.5S,", "70W,", "20", "m"], {"site": (-33.5, -70, 20)}),
+        (["--site", "-33.5 -70 20"], {"site": (-33.5, -70, 20)}),
+        (["--site", "33.5S, 70W, 20 m"], {"site": (-33.5, -70, 20)}),
         (["--site", "35.3,-97.25"], {"site": (35.3, -97.25)}),
         (["--wind", "SW 20"], {"wind": core.Wind(20, 225)}),
-        (["--wind", "“SW", "20”"], {"wind": core.Wind(20, 225)}),
-        (["--wind", "SW", "72", "km/h"], {"wind": core.Wind(20, 225)}),
+        (["--wind", "“SW 20”"], {"wind": core.Wind(20, 225)}),
+        (["--wind", "SW 72 km/h"], {"wind": core.Wind(20, 225)}),
         (["--wind", "sounding.csv"], {"wind": core.Wind.parse(SOUNDING)}),
         (["--keep", "'DBZH>5'"], {"keep": {"DBZH": (5, None)}}),
-        (["--keep", "DBZH", ">", "5"], {"keep": {"DBZH": (5, None)}}),
-        (["--keep", "DBZH>-5", "RHOHV > 0,7"], {"keep": {"DBZH": (-5, None), "RHOHV": (0.7, None)}}),
+        (["--keep", "DBZH > 5"], {"keep": {"DBZH": (5, None)}}),
+        (["--keep", "DBZH>-5; RHOHV > 0,7"], {"keep": {"DBZH": (-5, None), "RHOHV": (0.7, None)}}),
         (["--keep", "-5<DBZH", "--keep", "DBZH<60"], {"keep": {"DBZH": (-5, 60)}}),
         (["--keep", "range < 146 km"], {"keep": {"range": (None, 146000)}}),
-        (["--keep", "range", "<", "146", "km"], {"keep": {"range": (None, 146000)}}),
-        (["--keep", "range<146km", "DBZH>5"], {"keep": {"range": (None, 146000), "DBZH": (5, None)}}),
+        (
+            ["--keep", "range<146km", "--keep", "DBZH>5"],
+            {"keep": {"range": (None, 146000), "DBZH": (5, None)}},
+        ),
         (["--keep", "10 km < range < 146 km"], {"keep": {"range": (10000, 146000)}}),
-        (["--nyquist", "72", "km/h"], {"nyquist": 20}),
-        (["–nyquist", "20", "—no-dual-prf", "–j", "2"], {"nyquist": 20, "dual_prf": False}),
+        (["--nyquist", "72 km/h"], {"nyquist": 20}),
         (["--no-dual-prf"], {"dual_prf": False}),
     ],
 )
@@ -61,16 +64,25 @@ def test_as_people_type_them_before_or_after_the_files(radar, monkeypatch, words
     ("words", "cause"),
     [
         (["--site", "35.3,-97.3,37000"], "altitude"),
-        (["--site", "-97.3", "35.3", "370"], "before the longitude"),
-        (["--nyquist", "50", "nots"], "50 nots"),
-        (["--wind", "SW", "20", "nots"], "SW 20 nots"),
+        (["--site", "-97.3 35.3 370"], "before the longitude"),
+        (["--nyquist", "50 nots"], "50 nots"),
+        (["--wind", "SW 20 nots"], "SW 20 nots"),
         (["--wind", "missing.txt"], "no file missing.txt"),
-        (["--wind", "20", "30"], "which number is the direction"),
+        (["--wind", "20 30"], "which number is the direction"),
         (["--wind", "SW 20", "--method", "paper"], "only the robust method"),
         (["--series", "--method", "paper"], "only the robust method"),
         (["--keep", "DBZH"], "put it in quotes"),
         (["--keep", ";"], "no threshold"),
         (["--keep", "DBZH>50", "--keep", "DBZH<5"], "Swap"),
+        (["--nyquist", "50", "kt"], 'in quotes: --nyquist "50 kt"'),
+        (["--nyquist=50", "kt"], 'in quotes: --nyquist "50 kt"'),
+        (["--site", "35.3,-97.3", "370"], "in quotes"),
+        (["--site", "-33.5", "-70", "20"], "in quotes"),
+        (["--wind", "SW", "20"], "in quotes"),
+        (["--wind", "SW 20", "kt"], "in quotes"),
+        (["--keep", "DBZH>5", "RHOHV>0.7"], "in quotes"),
+        (["–join"], "long dash"),
+        (["—no-dual-prf"], "long dash"),
     ],
 )
 @pytest.mark.parametrize("place", [0, 1])
@@ -82,10 +94,17 @@ def test_a_bad_value_stops_before_any_work(radar, capsys, words, cause, place):
     assert status == 2 and cause in capsys.readouterr().err and not Path("out").exists()
 
 
-@pytest.mark.parametrize("words", [["--wind", "SW", "20"], ["--site", "35,97,120"]])
+@pytest.mark.parametrize("words", [["--wind", "SW 20"], ["--site", "35,97,120"]])
 def test_a_folder_named_by_a_number_is_told_from_an_options_value(radar, command, words):
     radar("20/a.h5")
     assert "1 done, 0 skipped, 0 failed" in command(*words, "20")
+
+
+def test_quotes_are_suggested_where_a_folder_has_the_name_of_a_word(radar, command, capsys):
+    radar("20/a.h5")
+    with pytest.raises(SystemExit, match="2"):
+        command("--wind", "SW", "20")
+    assert 'needs quotes: --wind "SW 20"' in capsys.readouterr().err
 
 
 def test_they_reach_the_result(radar, command):
@@ -104,18 +123,18 @@ def test_they_reach_the_result(radar, command):
 @pytest.mark.parametrize(
     ("words", "same", "other"),
     [
-        ("--site 35,97,370", "--site 35.0N 97.0E 370m", "--site 35,97,371"),
-        ("--wind SW 20", "--wind 225° 20 m/s", "--wind SW 21"),
-        ("--keep DBZH>5 VRADH<9", "--keep VRADH<9.0 --keep 5<DBZH", "--keep DBZH>5"),
+        ("--site 35,97,370", "--site '35.0N 97.0E 370m'", "--site 35,97,371"),
+        ("--wind 'SW 20'", "--wind '225° 20 m/s'", "--wind 'SW 21'"),
+        ("--keep DBZH>5;VRADH<9", "--keep VRADH<9.0 --keep 5<DBZH", "--keep DBZH>5"),
         ("--no-dual-prf", "--no-dual-prf --join -j 2", ""),
     ],
 )
 def test_only_the_same_options_count_as_done(radar, command, words, same, other):
     radar("a.h5")
-    assert "1 done" in command("a.h5", *words.split())
-    assert "1 skipped" in command("a.h5", *same.split())
+    assert "1 done" in command("a.h5", *shlex.split(words))
+    assert "1 skipped" in command("a.h5", *shlex.split(same))
     for changed in (other, ""):
-        assert "made with other options" in command("a.h5", *changed.split())
+        assert "made with other options" in command("a.h5", *shlex.split(changed))
 
 
 def test_a_sounding_counts_by_its_content(radar, command):
@@ -129,7 +148,13 @@ def test_a_sounding_counts_by_its_content(radar, command):
         assert outcome in command("a.h5", "--wind", name)
 
 
-def test_a_result_of_the_first_release_counts_as_done(radar, command):
+def test_a_receipt_records_every_option(radar, command):
+    command(radar("a.h5"))
+    receipt = json.loads(core.open_radar("out/a_dealiased.nc").attrs["ringfold_batch"])
+    assert receipt["options"] == asdict(ResultOptions()) | {"join": False}
+
+
+def test_an_option_that_a_receipt_leaves_out_has_its_default(radar, command):
     source = radar("a.h5")
     result = core.dealias(core.open_radar(source))
     options = {"method": "robust", "nyquist": None, "field": None, "format": "cfradial1"}
@@ -139,6 +164,7 @@ def test_a_result_of_the_first_release_counts_as_done(radar, command):
     os.mkdir("out")
     core.save(result, "out/a_dealiased.nc")
     assert "1 skipped" in command("a.h5")
+    assert "made with other options" in command("a.h5", "--no-dual-prf")
 
 
 def test_the_warnings_of_reading_placing_and_dealiasing_are_printed_once(radar, command):

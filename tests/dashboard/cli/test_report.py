@@ -57,9 +57,9 @@ def test_doubtful_gates_do_not_count_for_the_largest_speed(radar, command):
     result = core.dealias(core.open_radar(radar("a.h5")))
     fast = abs(result["sweep_0/VRADDH"].values) > 25
     result["sweep_0/VRADDH_FLAG"].values[fast] |= np.uint8(core.Flag.DOUBTFUL)
-    assert "largest sure speed 25 m/s" in report.summary(report.rows(result, []), 0)
+    assert "largest sure speed 25 m/s" in report.summary(report.describe_sweeps(result, []), 0)
     result["sweep_0/VRADDH_FLAG"].values[:] |= np.uint8(core.Flag.DOUBTFUL)
-    assert "no sure speed" in report.summary(report.rows(result, []), 0)
+    assert "no sure speed" in report.summary(report.describe_sweeps(result, []), 0)
 
 
 def test_the_page_shows_the_worst_first_and_names_as_text(radar, command, monkeypatch):
@@ -74,12 +74,14 @@ def test_the_page_shows_the_worst_first_and_names_as_text(radar, command, monkey
     names = [radar(name, speed) for name, speed in (("a.h5", 30), ("b&c.h5", 50), ("d.h5", 40))]
     command(*names, "<missing>", "--report", "r.HTML", "--report", "r.csv")
     page = Path("r.HTML").read_text(encoding="utf-8")
-    cards = re.findall("<article>.*", page)
+    cards = re.findall("<article>.*?</article>", page, re.DOTALL)
     assert [re.search(r"out.(.*)_dealiased", card)[1] for card in cards] == ["b&amp;c", "d", "a"]
     assert [("⚠" in card, "<img" in card) for card in cards] == [(True, True), (False, True), (False, False)]
     assert base64.b64decode(re.search('base64,(.*?)"', page)[1]).startswith(b"\x89PNG")
     assert "Failed: &lt;missing&gt;" in page and "http" not in re.sub('base64,.*?"', "", page)
     assert [row["reason"] for row in table()] == ["", "why", ""]
+    assert "3 skipped" in command(*names, "--report", "r.HTML")  # it is known as a report, and replaced
+    assert "Failed" not in Path("r.HTML").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -111,4 +113,4 @@ def test_the_line_counts_dual_prf_repairs():
     result = core.dealias(winds.volume(measured))
     repaired = int((result["sweep_0/VRADDH_PRF_SHIFT"] != 0).sum())
     assert repaired == pytest.approx(np.count_nonzero(errors), rel=0.02)
-    assert f"{repaired:,} dual-PRF errors repaired" in report.summary(report.rows(result, []), 0)
+    assert f"{repaired:,} dual-PRF errors repaired" in report.summary(report.describe_sweeps(result, []), 0)

@@ -6,12 +6,16 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
+import psutil
 import pytest
 
+from core.io import atomic
 from dashboard.cli import main
-from dashboard.cli.batch import Batch, ResultOptions, runners, work
+from dashboard.cli.batch import Batch, JobOutcome, ResultOptions, Status, runners, work
 from dashboard.cli.batch.planning import plan
 
 pytestmark = pytest.mark.slow
@@ -45,13 +49,53 @@ def test_a_worker_that_dies_costs_one_file(radar):
     outcomes = runners.run_locally(work.dealias, tasks_for("a", "b", "c"), 1)
     assert "no such file" in next(outcomes).message
     (worker,) = multiprocessing.active_children()
-    worker.kill()
-    worker.join()
+    psutil.Process(worker.pid).kill()
     second, third = outcomes
     assert "died" in second.message and "no such file" in third.message
 
 
-def test_there_are_no_more_workers_than_the_system_can_wait_on(radar, monkeypatch):
+def crash_on_b(task, memory_share):
+    (job,) = task
+    if job.source.name == "b":
+        os.kill(os.getpid(), signal.SIGSEGV)
+    return [JobOutcome(job.source, Status.DONE, "fine")]
+
+
+def test_a_crash_among_several_workers_costs_one_file_and_prints_nothing(radar, monkeypatch, capfd):
+    monkeypatch.syspath_prepend(Path(__file__).parents[3])  # where the workers find this module
+    threads = set(threading.enumerate())
+    outcomes = list(runners.run_locally(crash_on_b, tasks_for(*"abc"), 2))
+    assert set(threading.enumerate()) <= threads  # one that is cut off at exit makes loky warn of a leak
+    assert sorted((one.source.name, "died" in one.message) for one in outcomes) == [
+        ("a", False),
+        ("b", True),
+        ("c", False),
+    ]
+    assert not capfd.readouterr().err
+
+
+def write_slowly(task, memory_share):
+    """Job a ends as soon as job b is in the middle of writing."""
+    (job,) = task
+    if job.source.name == "b":
+        os.fsync = lambda _: time.sleep(600)
+        atomic.write(job.usual_target, b"half")
+    while not os.listdir(job.batch.folder):
+        time.sleep(0.01)
+    return [JobOutcome(job.source, Status.DONE, "fine")]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows ends a process without warning it")
+def test_stopping_leaves_no_half_written_file(radar, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[3])
+    outcomes = runners.run_locally(write_slowly, tasks_for("a", "b"), 2)
+    next(outcomes)
+    assert os.listdir("out")
+    outcomes.close()
+    assert not os.listdir("out") and not multiprocessing.active_children()
+
+
+def test_there_are_no_more_workers_than_the_system_has_files_for(radar, monkeypatch):
     monkeypatch.setattr(runners, "MOST_WORKERS", 2)
     outcomes = runners.run_locally(work.dealias, tasks_for(*"abcde"), 64)
     next(outcomes)
@@ -70,7 +114,8 @@ def test_a_worker_that_is_stuck_costs_one_file(radar, monkeypatch):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a terminal and process groups")
-def test_ctrl_c_on_a_terminal(radar):
+@pytest.mark.parametrize("stop", ["Ctrl+C", "kill"])
+def test_stopping_on_a_terminal(radar, stop):
     import pty
     import termios
 
@@ -86,12 +131,17 @@ def test_ctrl_c_on_a_terminal(radar):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
     ) as process:
         assert b"failed" in process.stdout.readline()
-        os.killpg(process.pid, signal.SIGINT)
+        workers = [one for one in psutil.Process(process.pid).children() if "--pipe" in one.cmdline()]
+        if stop == "Ctrl+C":
+            os.killpg(process.pid, signal.SIGINT)
+        else:
+            process.terminate()
         assert process.wait(60) == 130
+        assert workers and not any(worker.is_running() for worker in workers)
     shown = os.read(screen, 65536).decode()
     os.close(screen)
     os.close(terminal)
-    assert "0/2" in shown and "Stopped." in shown and "Traceback" not in shown
+    assert "0/2" in shown and "Stopped." in shown and "Traceback" not in shown and "Warning" not in shown
     assert not list(Path("out").iterdir())
 
 
