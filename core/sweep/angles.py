@@ -1,11 +1,25 @@
 """The angles of a sweep's rays, and their order around the circle."""
 
+from typing import TypeVar
+
 import numpy as np
 
-VERTICAL_ABOVE = 85.0  # degrees of elevation
+Degrees = TypeVar("Degrees", float, np.ndarray)
+
+VERTICAL_ABOVE = 85.0  # degrees of elevation: a steeper beam sees next to nothing of the horizontal wind
 _OFF_PLANE = 0.05  # radians by which the beams of one rotation may stray from its cone
 _MOST_TILT = 0.6  # sine of the angle by which a tail radar looks fore or aft
 BLANK = -1  # in place of a ray's number: an empty row
+
+
+def signed_angle(angle: Degrees) -> Degrees:
+    """Return an angle, or a difference of two, in the range from -180 to 180 degrees."""
+    return (angle + 180) % 360 - 180
+
+
+def is_vertical(elevation: np.ndarray) -> np.ndarray:
+    """Tell which rays point at the zenith, or nearly."""
+    return abs(elevation - 90) < 90 - VERTICAL_ABOVE
 
 
 def arc(angles: np.ndarray) -> float:
@@ -17,10 +31,12 @@ def arc(angles: np.ndarray) -> float:
 
 
 def median_angle(angles: np.ndarray) -> float:
-    """Return the median of angles that lie close together, from -180 to 180 degrees, or 0 of none."""
+    """Return the median of angles that lie close together, from -180 to 180 degrees, or 0 if none."""
     known = angles[np.isfinite(angles)]
-    centre = known[0] + np.median((known - known[0] + 180) % 360 - 180) if known.size else 0.0
-    return float((centre + 180) % 360 - 180)
+    if not known.size:
+        return 0.0
+    centre = known[0] + np.median(signed_angle(known - known[0]))
+    return float(signed_angle(centre))
 
 
 def vertical_angle(
@@ -31,28 +47,37 @@ def vertical_angle(
     In a plain RHI this is the elevation. It goes past 90 degrees where a file reverses the azimuth
     at the zenith, and through a full circle for an aircraft's tail radar, whose ``rotation`` is 0 upward.
     """
-    across, up = arc(azimuth), arc(elevation)
-    if rotation is not None and up > 45 and arc(rotation) > 90 and np.isfinite(rotation).all():
+    azimuth_span = arc(azimuth)
+    elevation_span = arc(elevation)
+    if rotation is not None and elevation_span > 45 and arc(rotation) > 90 and np.isfinite(rotation).all():
         return (180.0 - rotation) % 360.0 - 90.0
-    is_wide = across > 90 and up > 20 and np.shape(azimuth) == np.shape(elevation)
-    if is_wide and (angle := _about_horizontal_axis(np.radians(azimuth), np.radians(elevation))) is not None:
-        return angle
-    return elevation if up > across else None
+    if azimuth_span > 90 and elevation_span > 20 and np.shape(azimuth) == np.shape(elevation):
+        angle = _about_horizontal_axis(np.radians(azimuth), np.radians(elevation))
+        if angle is not None:
+            return angle
+    return elevation if elevation_span > azimuth_span else None
 
 
 def _about_horizontal_axis(azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray | None:
-    """The beams of one rotation end on a circle. Its plane is vertical in an RHI, and horizontal in a PPI."""
-    flat = np.cos(elevation)
-    beams = np.stack([flat * np.sin(azimuth), flat * np.cos(azimuth), np.sin(elevation)], axis=1)
+    """Fit a plane to the tips of the beams. If it is vertical, return each beam's angle in it, in degrees.
+
+    The arguments are in radians. The plane is vertical in an RHI, and horizontal in a PPI.
+    """
+    horizontal = np.cos(elevation)
+    beams = np.stack([horizontal * np.sin(azimuth), horizontal * np.cos(azimuth), np.sin(elevation)], axis=1)
     known = beams[np.isfinite(beams).all(axis=1)]
     if len(known) < 3:
         return None
-    spreads, directions = np.linalg.eigh(np.cov(known.T))
-    axis = directions[:, 0]
-    if spreads[0] > _OFF_PLANE**2 or abs(axis[2]) > 0.5 or abs(known.mean(axis=0) @ axis) > _MOST_TILT:
+    variances, directions = np.linalg.eigh(np.cov(known.T))
+    axis = directions[:, 0]  # of the rotation: the direction in which the tips spread least
+    is_off_plane = variances[0] > _OFF_PLANE**2
+    is_steep_axis = abs(axis[2]) > 0.5
+    tilt = abs(known.mean(axis=0) @ axis)
+    if is_off_plane or is_steep_axis or tilt > _MOST_TILT:
         return None
     along = beams[:, :2] @ [axis[1], -axis[0]] / np.hypot(*axis[:2])
-    along *= 1 if np.nanmax(along) >= -np.nanmin(along) else -1
+    if np.nanmax(along) < -np.nanmin(along):  # count from the horizon that the beams come nearest to
+        along = -along
     return (np.degrees(np.arctan2(beams[:, 2], along)) + 90.0) % 360.0 - 90.0
 
 
@@ -77,5 +102,6 @@ def circle(angle: np.ndarray, blanks: int, widest: float) -> np.ndarray:
     if not gaps.size:
         return order
     rows = np.insert(order, np.repeat(gaps + 1, blanks), BLANK)
-    last = int(np.argmax(steps[gaps]))
-    return np.roll(rows, -(gaps[last] + 1 + blanks * (last + 1)))
+    largest = int(np.argmax(steps[gaps]))
+    row_after_largest_gap = gaps[largest] + 1 + blanks * (largest + 1)
+    return np.roll(rows, -row_after_largest_gap)

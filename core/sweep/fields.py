@@ -1,9 +1,8 @@
 """The names of a sweep's variables: its velocity, its other moments, its angles and the radar's position."""
 
 import re
-from collections.abc import Mapping
-from itertools import count
-from typing import Any
+from collections.abc import Iterable
+from functools import lru_cache
 
 import xarray as xr
 
@@ -33,9 +32,10 @@ _SPELLINGS = re.compile(  # in lower case, and without "_" or spaces
     "(angle|coordinate)?(deg|degrees)?"
 )
 
-# Lower ranks are chosen first. A long_name comes last, as it may also describe a field that is derived.
-_BY_STANDARD_NAME, _LAST_RESORT, _BY_LONG_NAME = 100, 200, 400
-_VELOCITY_RANK = dict(zip(_VELOCITY, count())) | dict(zip(_DEALIASED_ELSEWHERE, count(_LAST_RESORT)))
+# The velocity of the lowest rank is chosen. A known name's rank is its place in its list.
+_BY_STANDARD_NAME = 100
+_BY_LONG_NAME = 400  # last, since a long_name may also describe a field that is derived from the velocity
+_IF_DEALIASED = 200  # added for a field that other software has dealiased
 _NEVER = frozenset({names.FOLDS, names.FLAGS, names.CONFIDENCE, names.PRF_SHIFT, names.TRUTH})
 _DESCRIBED = re.compile(r"(radial|doppler|line.of.sight)[_ -](mean[_ ])?(velocity|speed)|radial[_ ]wind")
 _NOT_WIND = re.compile(
@@ -71,19 +71,31 @@ def velocity_field(sweep: xr.Dataset | xr.DataTree) -> str | None:
 def velocity_fields(sweep: xr.Dataset | xr.DataTree) -> list[str]:
     """Return every field of a sweep that could be dealiased, best first."""
     variables = sweep.variables
-    ours = _NEVER | {names.DEALIASED} if names.FLAGS in variables else _NEVER
-    ranks = {name: _velocity_rank(name, variables[name].attrs) for name in {*moment_fields(sweep)} - ours}
-    return [name for _, name in sorted((rank, name) for name, rank in ranks.items() if rank is not None)]
+    ranks = {}
+    for name in moment_fields(sweep):
+        is_own_result = name == names.DEALIASED and names.FLAGS in variables
+        if name in _NEVER or is_own_result:
+            continue
+        attrs = variables[name].attrs
+        is_speed = speed_factor(attrs.get("units")) is not None
+        long_name = str(attrs.get("long_name", "")) if is_speed else ""
+        rank = _velocity_rank(name, str(attrs.get("standard_name", "")), long_name)
+        if rank is not None:
+            ranks[name] = rank
+    return sorted(ranks, key=lambda name: (ranks[name], name))
 
 
 def reflectivity_field(sweep: xr.Dataset | xr.DataTree) -> str | None:
     """Return the name of a sweep's reflectivity in dBZ, or None."""
-    ranked = [
-        (_REFLECTIVITY.index(name.upper()) if name.upper() in _REFLECTIVITY else _BY_STANDARD_NAME, name)
-        for name in moment_fields(sweep)
-        if name.upper() in _REFLECTIVITY or str(sweep.variables[name].attrs.get("units")).lower() == "dbz"
-    ]
-    return min(ranked)[1] if ranked else None
+    moments = sorted(moment_fields(sweep))
+    for known in _REFLECTIVITY:
+        for name in moments:
+            if name.upper() == known:
+                return name
+    for name in moments:
+        if str(sweep.variables[name].attrs.get("units")).lower() == "dbz":
+            return name
+    return None
 
 
 def spectrum_width_field(sweep: xr.Dataset) -> str | None:
@@ -106,44 +118,67 @@ def moment_fields(sweep: xr.Dataset | xr.DataTree) -> list[str]:
     return [
         name
         for name, variable in sweep.variables.items()
-        if variable.ndim == 2 and "range" in variable.dims and isinstance(name, str)
+        if "range" in variable.dims and variable.ndim == 2 and isinstance(name, str)
     ]
 
 
+def all_moment_fields(sweeps: Iterable[xr.Dataset]) -> list[str]:
+    """Return the names of the fields that any of the sweeps has, each once."""
+    return list(dict.fromkeys(name for sweep in sweeps for name in moment_fields(sweep)))
+
+
 def usual_names(data: xr.Dataset | xr.DataTree) -> dict[str, str]:
-    """Map other spellings of the angles, the range and the position to the usual names, where those lack.
+    """Map other spellings of the angles, the range and the position to the usual names, if those are absent.
 
     A variable's name counts before its ``standard_name``. A height above the ground is no altitude.
     """
-    spelled = [(name, name) for name in data.variables]
-    spelled += [(n, v.attrs.get("standard_name")) for n, v in data.variables.items() if "agl" not in str(n)]
-    found = {
-        usual: str(name)
-        for name, spelling in reversed(spelled)
-        if (usual := _usual_name(spelling))
-        and usual not in data.variables
-        and _usual_name(name) in (usual, None)
-        and (usual == "range" or "range" not in map(_usual_name, data.variables[name].dims))
-        and (data.variables[name].ndim or usual != "elevation")  # a lone "elev" may be the station's height
-    }
-    return {name: usual for usual, name in found.items()}
+    variables = dict(data.variables)
+    spellings = [(name, name) for name in variables]
+    for name, variable in variables.items():
+        if "agl" not in str(name):
+            spellings.append((name, variable.attrs.get("standard_name")))
+
+    found: dict[str, str] = {}
+    for name, spelling in spellings:
+        usual = _usual_name(str(spelling))
+        if usual is None or usual in variables or usual in found.values():
+            continue
+        if _usual_name(str(name)) not in (usual, None):  # its name contradicts its standard_name
+            continue
+        dims = [_usual_name(str(dim)) for dim in variables[name].dims]
+        if usual != "range" and "range" in dims:  # a value for each gate
+            continue
+        if usual == "elevation" and not dims:  # a lone "elev" may be the station's height
+            continue
+        found[str(name)] = usual
+    return found
 
 
-def _usual_name(spelling: object) -> str | None:
-    found = _SPELLINGS.fullmatch(re.sub("[_ -]", "", str(spelling).lower()))
-    return next(usual for usual, text in found.groupdict().items() if text) if found else None
-
-
-def _velocity_rank(name: str, attrs: Mapping[Any, Any]) -> int | None:
-    standard_name = str(attrs.get("standard_name", "")).lower()
-    if name.upper() in _VELOCITY_RANK:
-        # A lone "V" is also the usual name of the northward wind.
-        return None if standard_name.endswith("ward_wind") else _VELOCITY_RANK[name.upper()]
-    described = f"{name.lower()} {standard_name}"
-    rank = _BY_STANDARD_NAME
-    if not _DESCRIBED.search(described) and speed_factor(attrs.get("units")):
-        described, rank = f"{described} {attrs.get('long_name')}".lower(), _BY_LONG_NAME
-    if not _DESCRIBED.search(described) or _NOT_WIND.search(described):
+@lru_cache(maxsize=1024)  # every sweep of a volume has the same names
+def _usual_name(spelling: str) -> str | None:
+    found = _SPELLINGS.fullmatch(re.sub("[_ -]", "", spelling.lower()))
+    if found is None:
         return None
-    is_dealiased = re.search("dealias|unfold|corrected[_ ]", described)
-    return rank + _LAST_RESORT if is_dealiased else rank
+    return next(usual for usual, text in found.groupdict().items() if text)
+
+
+@lru_cache(maxsize=1024)
+def _velocity_rank(name: str, standard_name: str, long_name: str) -> int | None:
+    """Return a field's rank as the measured velocity, or None if it is no radial velocity."""
+    if name.upper() in _VELOCITY + _DEALIASED_ELSEWHERE and standard_name.lower().endswith("ward_wind"):
+        return None  # a lone "V" is also the usual name of the northward wind
+    if name.upper() in _VELOCITY:
+        return _VELOCITY.index(name.upper())
+    if name.upper() in _DEALIASED_ELSEWHERE:
+        return _IF_DEALIASED + _DEALIASED_ELSEWHERE.index(name.upper())
+
+    description = f"{name} {standard_name}".lower()
+    rank = _BY_STANDARD_NAME
+    if not _DESCRIBED.search(description):
+        description += f" {long_name.lower()}"
+        rank = _BY_LONG_NAME
+    if not _DESCRIBED.search(description) or _NOT_WIND.search(description):
+        return None
+    if re.search("dealias|unfold|corrected[_ ]", description):
+        return rank + _IF_DEALIASED
+    return rank

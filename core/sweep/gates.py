@@ -11,12 +11,12 @@ from core.sweep.tree import SweepData
 
 def gate_values(sweep: SweepData, name: str) -> np.ndarray:
     """Return one of a sweep's fields as a (rays, gates) array."""
-    return sweep[name].variable.transpose(..., "range").values
+    return sweep.variables[name].transpose(..., "range").values
 
 
 def flagged(sweep: SweepData, bits: Flag) -> np.ndarray:
     """Tell which of a dealiased sweep's gates carry any of these flags, as a (rays, gates) array."""
-    return gate_values(sweep, FLAGS) & np.uint8(bits) > 0
+    return (gate_values(sweep, FLAGS) & np.uint8(bits)) > 0
 
 
 def check_dealiased(sweep: object) -> None:
@@ -30,7 +30,8 @@ def check_dealiased(sweep: object) -> None:
 def ray_nyquist(sweep: SweepData) -> np.ndarray:
     """Return a dealiased sweep's Nyquist velocity in m/s as a (rays, 1) array."""
     rays = gate_values(sweep, DEALIASED).shape[0]
-    return np.broadcast_to(np.reshape(sweep.variables[NYQUIST].values, (-1, 1)).astype(float), (rays, 1))
+    nyquist = sweep.variables[NYQUIST].values.astype(float)
+    return np.broadcast_to(nyquist.reshape(-1, 1), (rays, 1))
 
 
 def measured_field(sweep: SweepData) -> str:

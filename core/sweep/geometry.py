@@ -11,14 +11,16 @@ from core.sweep.tree import SweepData, is_rhi, is_tail_radar, per_ray, range_in_
 
 EARTH_RADIUS = 4 / 3 * 6_371_000.0  # m: the radius on which a beam in the standard atmosphere runs straight
 _GAP = 2.5  # rays this many usual steps apart are not neighbours
-_WIDEST_STEP = 2.0  # degrees
+_WIDEST_STEP = 2.0  # degrees: rays that are locally sparse count as neighbours up to this step
 _SECTOR_GAP = 90.0  # degrees: a sweep with a wider gap is a sector
 
 
 def beam_position(ranges: ArrayLike, elevation: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Return ground distance and height above the radar (m) for ranges (m) and elevations (degrees)."""
-    slant, tilt = np.asarray(ranges, dtype=float), np.radians(elevation)
-    out, up = slant * np.cos(tilt), slant * np.sin(tilt) + EARTH_RADIUS
+    slant = np.asarray(ranges, dtype=float)
+    tilt = np.radians(elevation)
+    out = slant * np.cos(tilt)
+    up = slant * np.sin(tilt) + EARTH_RADIUS  # from the earth's centre
     return EARTH_RADIUS * np.arctan2(out, up), np.hypot(out, up) - EARTH_RADIUS
 
 
@@ -31,10 +33,13 @@ def resample(values: np.ndarray, lookup: np.ndarray) -> np.ndarray:
 
 def _unbroken(angles: np.ndarray) -> np.ndarray:
     """Return angles from 0 to 360 degrees, but negative on the left side of a sector across 0."""
-    ordered = np.sort(angles[np.isfinite(angles)] % 360)
-    gaps = np.diff(ordered, prepend=ordered[-1:] - 360)
-    first = ordered[gaps.argmax()] if gaps.size and gaps.max() > _SECTOR_GAP and gaps.argmax() else 360
-    return np.where(angles % 360 >= first, angles % 360 - 360, angles % 360)
+    angles = angles % 360
+    ordered = np.sort(angles[np.isfinite(angles)])
+    gaps = np.diff(ordered, prepend=ordered[-1:] - 360)  # the first is the gap across 0
+    if not gaps.size or gaps.max() <= _SECTOR_GAP or gaps.argmax() == 0:
+        return angles
+    sector_start = ordered[gaps.argmax()]
+    return np.where(angles >= sector_start, angles - 360, angles)
 
 
 class Geometry:
@@ -64,20 +69,27 @@ class Geometry:
         dataset = sweep.to_dataset() if isinstance(sweep, xr.DataTree) else sweep
         self.is_rhi = is_rhi(dataset)
         self.is_tail_radar = self.is_rhi and is_tail_radar(dataset)
-        self.angle_name = "rotation" if self.is_tail_radar else "elevation" if self.is_rhi else "azimuth"
-        scanned = 90 - scan_angle(dataset) if self.is_tail_radar else scan_angle(dataset)
-        self.angles = (scanned + 90) % 360 - 90 if self.angle_name == "elevation" else _unbroken(scanned)
+        if self.is_tail_radar:
+            self.angle_name = "rotation"
+            self.angles = _unbroken(90 - scan_angle(dataset))
+        elif self.is_rhi:
+            self.angle_name = "elevation"
+            self.angles = (scan_angle(dataset) + 90) % 360 - 90
+        else:
+            self.angle_name = "azimuth"
+            self.angles = _unbroken(scan_angle(dataset))
 
         def pointing(name: str) -> np.ndarray:
             given = per_ray(dataset, name if name in dataset.variables else "sweep_fixed_angle")
             return np.broadcast_to(given, self.angles.shape)
 
-        self.azimuths, self.elevations = pointing("azimuth"), pointing("elevation")
+        self.azimuths = pointing("azimuth")
+        self.elevations = pointing("elevation")
         if self.is_tail_radar:
             self.fixed_angle = median_angle(pointing("tilt"))
         elif self.is_rhi:  # some files turn the azimuth round at the zenith
             turned = (self.angles > 90) & (self.elevations <= 90)
-            self.fixed_angle = median_angle(self.azimuths + 180 * turned) % 360
+            self.fixed_angle = median_angle(np.where(turned, self.azimuths + 180, self.azimuths)) % 360
         else:
             self.fixed_angle = median_angle(self.elevations)
         # A beam that is tilted fore or aft sweeps out a cone, and is foreshortened in the picture.
@@ -87,12 +99,13 @@ class Geometry:
 
         ordered = self.angles[self.order]
         steps = np.diff(ordered, append=ordered[:1] + 360)
-        inner = np.sort(steps[steps > 1e-3])[:-1]
-        usual = float(np.quantile(inner, 0.75, method="lower")) if inner.size else 1.0
-        beside = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
-        self.joined = steps <= _GAP * np.maximum(usual, np.minimum(beside, _WIDEST_STEP))
-        reach = np.where(self.joined, steps, usual) / 2
-        self._starts, self._ends = ordered - np.roll(reach, 1), ordered + reach
+        inner_steps = np.sort(steps[steps > 1e-3])[:-1]  # without repeated rays and the gap of a sector
+        usual_step = float(np.quantile(inner_steps, 0.75, method="lower")) if inner_steps.size else 1.0
+        step_beside = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
+        self.joined = steps <= _GAP * np.maximum(usual_step, np.minimum(step_beside, _WIDEST_STEP))
+        half_width = np.where(self.joined, steps, usual_step) / 2
+        self._starts = ordered - np.roll(half_width, 1)
+        self._ends = ordered + half_width
 
     @cached_property
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
@@ -144,7 +157,8 @@ class Geometry:
 
     def ring_at(self, x: float, y: float) -> int:
         """Return the gate number of the ring nearest to a point (km)."""
-        return self.nearest_ring(float(self._polar(np.array([x]), np.array([y]))[1][0]))
+        _, slant_km = self._polar(np.array([x]), np.array([y]))
+        return self.nearest_ring(float(slant_km[0]))
 
     def nearest_ring(self, range_km: float) -> int:
         """Return the gate number of the ring nearest to a slant range."""
@@ -177,9 +191,11 @@ class Geometry:
         return np.concatenate([centres[:1] - halves[0], centres[:-1] + halves, centres[-1:] + halves[-1]])
 
     def _place(self, angles: np.ndarray, ranges_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return x and y (km) for angles along the scan (degrees) and slant ranges (km)."""
         metres = 1000 * self._in_plane * np.maximum(ranges_km, 0)
         if self.is_rhi:
-            ground, height = beam_position(metres, 90 - angles if self.is_tail_radar else angles)
+            elevation = 90 - angles if self.is_tail_radar else angles
+            ground, height = beam_position(metres, elevation)
             return ground / 1000, height / 1000
         ground = beam_position(metres, self.fixed_angle)[0] / 1000
         return ground * np.sin(np.radians(angles)), ground * np.cos(np.radians(angles))
@@ -188,15 +204,22 @@ class Geometry:
         """Invert `_place`: return angle (degrees) and slant range (km)."""
         earth = EARTH_RADIUS / 1000
         if self.is_rhi:
-            out, up = (earth + y) * np.sin(x / earth), (earth + y) * np.cos(x / earth) - earth
+            out = (earth + y) * np.sin(x / earth)
+            up = (earth + y) * np.cos(x / earth) - earth
             angle = np.arctan2(out, up) if self.is_tail_radar else np.arctan2(up, out)
             return np.degrees(angle), np.hypot(out, up) / self._in_plane
-        tilt, side = (self.fixed_angle, 0) if self.fixed_angle <= 90 else (180 - self.fixed_angle, 180)
-        turn = np.sqrt(x * x + y * y) / earth
-        closing = np.cos(np.minimum(np.radians(tilt) + turn, np.pi / 2))
-        return np.degrees(np.arctan2(x, y)) + side, earth * np.sin(np.minimum(turn, 1.5)) / closing
+        azimuth = np.degrees(np.arctan2(x, y))
+        elevation = self.fixed_angle
+        if elevation > 90:  # the antenna looks backward, over the zenith
+            elevation = 180 - elevation
+            azimuth = azimuth + 180
+        # The law of sines, in the triangle of the radar, the gate and the earth's centre.
+        at_centre = np.sqrt(x * x + y * y) / earth  # radians
+        sine_at_gate = np.cos(np.minimum(np.radians(elevation) + at_centre, np.pi / 2))
+        return azimuth, earth * np.sin(np.minimum(at_centre, 1.5)) / sine_at_gate
 
     def _locate(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return ``ray * gates + gate`` for points in km, or -1 outside the sweep."""
         angle, slant = self._polar(x, y)
         if not self.order.size:
             return np.full(angle.shape, -1)

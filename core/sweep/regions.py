@@ -6,7 +6,9 @@ from scipy import ndimage
 
 def label_around(mask: np.ndarray, corners: bool) -> np.ndarray:
     """Number the groups of true cells that touch, also from the last row to the first. All others are 0."""
-    labels, count = ndimage.label(np.vstack([mask, mask[:1]]), np.ones((3, 3)) if corners else None)
+    first_row_repeated = np.vstack([mask, mask[:1]])
+    neighbours = np.ones((3, 3)) if corners else None
+    labels, count = ndimage.label(first_row_repeated, neighbours)
     numbers = np.arange(count + 1, dtype=labels.dtype)
     for first, again in set(zip(labels[0].tolist(), labels[-1].tolist(), strict=True)):
         numbers[numbers == numbers[again]] = numbers[first]

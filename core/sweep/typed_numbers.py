@@ -24,7 +24,8 @@ def plain(text: str, *, lower: bool = True) -> str:
 def typed_number(text: str, what: str, *, may_be_thousands: bool = False) -> float:
     """Read one number, with a decimal point or comma. 1,500 is refused, and 1.500 if it could be 1500."""
     digits = plain(text).strip()
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", digits) and (may_be_thousands or "," in digits):
+    looks_like_thousands = re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", digits)
+    if looks_like_thousands and (may_be_thousands or "," in digits):
         raise RadarDataError(f"The {what} “{digits}” could be read in two ways. Type it as 1500 or 1.5.")
     if not re.fullmatch(NUMBER, digits):
         raise RadarDataError(f"The {what} “{text.strip()[:40]}” is not a number. Type digits, such as 15.6.")
@@ -34,7 +35,8 @@ def typed_number(text: str, what: str, *, may_be_thousands: bool = False) -> flo
 def typed_speed(text: str, what: str = "speed") -> float:
     """Read a speed such as "26", "26,5 m/s", "50 kt" or "95 km/h", and return it in m/s."""
     found = re.fullmatch(rf"({NUMBER})\s*(.*)", plain(text).strip())
-    if not found or (factor := speed_factor(found[2])) is None:
+    factor = speed_factor(found[2]) if found else None
+    if found is None or factor is None:
         raise RadarDataError(
             f"The {what} “{text.strip()[:40]}” is not a number of m/s, knots or km/h. "
             "Type it as 15.6, 50 kt or 95 km/h."
@@ -53,7 +55,9 @@ def typed_direction(text: str, what: str = "wind direction") -> float:
 def abbreviated(words: str) -> str:
     """Turn "the south-west" into "sw"."""
     side = r"(north|east|south|west)(?:erly)?"
+
+    def initials(found: re.Match[str]) -> str:
+        return "".join(word[0] for word in re.findall(side, found[0]))
+
     words = re.sub(r"\b(the|wind)\s+", "", words)
-    return re.sub(
-        rf"\b{side}(?:[ -]?{side})*\b", lambda found: "".join(w[0] for w in re.findall(side, found[0])), words
-    )
+    return re.sub(rf"\b{side}(?:[ -]?{side})*\b", initials, words)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,15 @@ _METRE = r"(m|meters?|metres?)"
 _SECOND = r"(s|secs?|seconds?)"
 _KILOMETRE = r"(km|kilometers?|kilometres?)"
 _HOUR = r"(h|hrs?|hours?)"
-_SPEEDS = (
+_SPEEDS = (  # the spellings of each unit, and its size in m/s
     (re.compile(rf"{_METRE}((/|per){_SECOND}|{_SECOND}-1)|mps|"), 1.0),
     (re.compile(r"knots?|kts?|kn"), 1852 / 3600),
     (re.compile(rf"{_KILOMETRE}((/|per){_HOUR}|{_HOUR}-1)|kph|kmh|kmph"), 1 / 3.6),
     (re.compile(rf"mph|(mi|miles?)(/|per){_HOUR}"), 0.44704),
 )
 SIGN_STATEMENTS = ("standard_name", "long_name", "comment", "description", "positive_velocities")
-_INWARD, _OUTWARD = "towards?|inbound|approaching", "away|outbound|receding"
+_INWARD = "towards?|inbound|approaching"
+_OUTWARD = "away|outbound|receding"
 
 
 def text(value: Any) -> str:
@@ -45,10 +47,19 @@ def speed_factor(units: Any) -> float | None:
 
     No units at all mean m/s, which every radar format prescribes.
     """
-    if units is None or (isinstance(units, str) and units == METRES_PER_SECOND):
+    if units is None:
         return 1.0
-    plain = re.sub(r"[\s_.*^(){}\[\]·\0]", "", text(units).lower().replace("⁻¹", "-1").replace("−", "-"))
-    return next((factor for pattern, factor in _SPEEDS if pattern.fullmatch(plain)), None)
+    return _factor_of_spelling(text(units))
+
+
+@lru_cache(maxsize=256)  # it is asked for every field of every sweep
+def _factor_of_spelling(unit: str) -> float | None:
+    unit = unit.lower().replace("⁻¹", "-1").replace("−", "-")
+    unit = re.sub(r"[\s_.*^(){}\[\]·\0]", "", unit)
+    for spellings, factor in _SPEEDS:
+        if spellings.fullmatch(unit):
+            return factor
+    return None
 
 
 def is_positive_toward(attrs: Mapping[Any, Any]) -> bool:
@@ -61,14 +72,17 @@ def is_positive_toward(attrs: Mapping[Any, Any]) -> bool:
 
 
 def _says_toward(statement: str) -> bool:
-    """Pair each clause's signs with its directions. Text that can be read both ways changes nothing."""
-    either_way = rf"({_INWARD}|{_OUTWARD})( from)?( or | and |/)({_INWARD}|{_OUTWARD})"
-    return {True} == {
-        (sign == "positive") == bool(inward)
-        for clause in re.split(r"[.;,]", re.sub(either_way, "", statement.replace("_", " ")))
-        for sign, inward in zip(
-            re.findall(r"\b(positive|negative)\b", clause),
-            re.findall(rf"\b(?:({_INWARD})|{_OUTWARD})\b", clause),
-            strict=False,
-        )
-    }
+    """Tell whether a text says that toward is positive, or away is negative, and nowhere the opposite."""
+    if "positive" not in statement and "negative" not in statement:
+        return False
+    direction = f"{_INWARD}|{_OUTWARD}"
+    either_way = rf"({direction})( from)?( or | and |/)({direction})"  # as in "toward or away"
+    statement = re.sub(either_way, "", statement.replace("_", " "))
+    says_toward = []
+    for clause in re.split(r"[.;,]", statement):
+        signs = re.findall(r"\b(positive|negative)\b", clause)
+        directions = re.findall(rf"\b({direction})\b", clause)
+        for sign, word in zip(signs, directions, strict=False):
+            is_inward = re.fullmatch(_INWARD, word) is not None
+            says_toward.append(is_inward if sign == "positive" else not is_inward)
+    return bool(says_toward) and all(says_toward)
