@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import core
-from core.sweep.site import parse_site, site_of
+from core.sweep.site import altitude_of, parse_site, site_of
 from tests.core.io.join.parts import file_of, scan
 from tests.core.io.made import cinrad, datamet, nexrad
 from tests.core.io.made.other_programs import odim
@@ -71,6 +72,10 @@ def test_a_site_that_cannot_be(site, cause):
         "35.5N 97.25W 1213.91ft",
         "97.25° W, 35.5° N, 370",
         "35°30'N 97°15'0\"W 370",
+        "N35.5 W97.25 370",
+        "35.5,-97.25,370,",
+        "35.5 deg N / 262.75 deg E / 370",
+        "35°30,0' -97°15'00'' 370",
         "35°30′00″N 97°15′00″W 370",
         "３５．５，-９７．２５，３７０",
     ],
@@ -90,6 +95,17 @@ def test_a_site_as_people_type_it(typed):
         "35N 97S 370",
         "35 97 1,626",
         "35°70' 97 1",
+        "35°60' 97 1",
+        "35°20'60\" 97 1",
+        "35.5°20' 97 1",
+        "35 20 N 97 17 W",
+        '35°20"N 97°17"W',
+        "+35.5S 97.25W",
+        "N35.5S 97.25W",
+        "35.5E 97.25W",
+        "35.5N 262.75W",
+        ".5 97.25",
+        "3e1 97.25",
     ],
 )
 def test_a_site_is_never_guessed(typed):
@@ -106,3 +122,25 @@ def test_a_site_without_an_altitude_keeps_that_of_the_file(typed):
 def test_a_file_without_an_altitude_keeps_its_position():
     content = datamet.volume(more={"navigation.txt": "orig_lat = 45\norig_lon = 9\n"})
     assert site_of(core.open_radar(content)) == (45, 9, 0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_site_is_read_back_from_degrees_minutes_and_seconds(seed):
+    def typed(angle, letters):
+        minutes, seconds = divmod(round(abs(angle) * 3600), 60)
+        return f"{minutes // 60}°{minutes % 60}'{seconds}\"{letters[0] if angle > 0 else letters[1]}"
+
+    near_zero = np.random.default_rng(seed).uniform(-1, 1, (20, 2))
+    for north, east in np.concatenate([near_zero, near_zero * (90, 180)]):
+        for text in (f"{typed(north, 'NS')} {typed(east, 'EW')}", f"{north:.5f},{east:.5f}"):
+            assert parse_site(text) == pytest.approx((north, east), abs=0.0002)
+
+
+def test_a_sweep_has_the_site_of_its_volume():
+    assert site_of(core.open_radar(odim(), site=SITE)["sweep_0"]) == SITE
+
+
+def test_an_altitude_counts_without_a_position_unless_it_is_zero():
+    assert altitude_of(xr.Dataset({"altitude": 3000.0})) == 3000
+    assert altitude_of(xr.Dataset({"latitude": 0.0, "longitude": 0.0, "altitude": 0.0})) is None
+    assert altitude_of(xr.Dataset({"latitude": 52.0, "longitude": 4.0, "altitude": 0.0})) == 0
