@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,64 +19,65 @@ from core.nyquist.estimate import warnings_about_given, with_nyquist
 from core.nyquist.evidence import FoldEvidence
 from core.robust.dual_prf.rays import pulse_rates
 from core.sweep import no_data
-from core.sweep.angles import VERTICAL_ABOVE
-from core.sweep.fields import moment_fields, velocity_field
+from core.sweep.angles import is_vertical
+from core.sweep.fields import all_moment_fields, moment_fields, velocity_field
+from core.sweep.fill_values import mask_fill_values
+from core.sweep.gates import gate_values
 from core.sweep.tree import in_transition, per_ray, range_in_metres, rotation_of, sweeps_of
 from core.sweep.units import as_floats
+from core.sweep.xradar_faults import is_from_xradar
+
+_DEFAULT_GATE_LENGTH = 250.0  # m, as in NEXRAD
 
 
-def prepare(
-    tree: xr.DataTree | xr.Dataset, options: Options, notes: list[str]
-) -> tuple[dict[str, xr.Dataset], dict[str, str], dict[str, SweepArrays], dict[str, np.ndarray]]:
-    """Decode, check and filter a volume. Warnings are appended to ``notes``.
+class PreparedInput(NamedTuple):
+    """A volume that is ready for a method. Each part is a dict by sweep name."""
 
-    Returns
-    -------
-    sweeps
-        All sweeps by name, with fill values masked and the Nyquist velocity to use.
-    fields, arrays
-        The name and the arrays of the measured velocity, in each sweep to dealias.
-    failing
-        The gates that the gate filter leaves out, in each sweep that it applies to.
-    """
+    sweeps: dict[str, xr.Dataset]  # all of them, with fill values masked and the Nyquist velocity to use
+    fields: dict[str, str]  # the name of the measured velocity, in each sweep to dealias
+    arrays: dict[str, SweepArrays]  # what the method takes, for those sweeps
+    failing: dict[str, np.ndarray]  # the gates that the gate filter leaves out, where it applies
+
+
+def prepare(tree: xr.DataTree | xr.Dataset, options: Options, notes: list[str]) -> PreparedInput:
+    """Decode, check and filter a volume. Warnings are appended to ``notes``."""
     sweeps = {name: xarray_data.without_broadcast(sweep) for name, sweep in sweeps_of(tree).items()}
-    fields, given = _measured_fields(sweeps, options.field), options.nyquist_by_sweep(sweeps)
+    fields = _measured_fields(sweeps, options.field)
+    given_nyquist = options.nyquist_by_sweep(sweeps)
     for name, field in fields.items():
-        if "ringfold_source_format" not in tree.attrs and no_data.is_from_xradar(
-            sweeps[name].variables[field]
-        ):
+        sweep = sweeps[name]
+        if "ringfold_source_format" not in tree.attrs and is_from_xradar(sweep.variables[field]):
             from core.io.xradar_source import completed_from_file  # other data must not load the readers
 
-            sweeps[name] = completed_from_file(sweeps[name], field)
-        sweeps[name] = no_data.decoded(sweeps[name], field, given.get(name), notes)
-    fields = {
-        name: field for name, field in fields.items() if not sweeps[name].variables[field].isnull().all()
-    } or fields
+            sweep = completed_from_file(sweep, field)
+        sweeps[name] = no_data.decoded(sweep, field, given_nyquist.get(name), notes)
+    with_echo = {name: field for name, field in fields.items() if _has_echo(sweeps[name], field)}
+    if with_echo:
+        fields = with_echo
 
-    sweeps |= with_nyquist(sweeps, fields, given, notes)
+    sweeps |= with_nyquist(sweeps, fields, given_nyquist, notes)
     arrays = {name: _arrays_of(sweeps[name], field) for name, field in fields.items()}
-    if all((np.abs(one.elevation - 90) < 90 - VERTICAL_ABOVE).all() for one in arrays.values()):
+    if all(is_vertical(one.elevation).all() for one in arrays.values()):
         raise RadarDataError(
             "The radar points vertically, so it does not measure the horizontal wind. Give a PPI or an RHI."
         )
 
-    rates = (
-        pulse_rates(tree, sweeps, arrays, notes) if options.dual_prf and options.method == "robust" else {}
-    )
+    if options.method == "robust":
+        rates = pulse_rates(tree, sweeps, arrays, notes) if options.dual_prf else {}
+        for name, one in arrays.items():
+            weak = weak_signal(sweeps[name], one.nyquist)
+            arrays[name] = replace(one, pulse_rates=rates.get(name), weak_signal=weak)
+
     velocities = {name: one.velocity for name, one in arrays.items()}
     failing = gate_filter.failing_gates(options.keep or {}, sweeps, velocities, notes)
-    velocities |= {
-        name: np.where(gates, np.float32("nan"), velocities[name]) for name, gates in failing.items()
-    }
-    dealiased, previous = {name: sweeps[name] for name in fields}, options.previous
-    expected = {} if previous is None else expected_velocities(previous, tree, dealiased, notes)
-    arrays = {
-        name: replace(
-            one, velocity=velocities[name], pulse_rates=rates.get(name), expected=expected.get(name)
-        )
-        for name, one in arrays.items()
-    }
-    return sweeps, fields, arrays, failing
+    for name, gates in failing.items():
+        arrays[name] = replace(arrays[name], velocity=np.where(gates, np.float32("nan"), velocities[name]))
+
+    if options.previous is not None:
+        to_dealias = {name: sweeps[name] for name in fields}
+        for name, expected in expected_velocities(options.previous, tree, to_dealias, notes).items():
+            arrays[name] = replace(arrays[name], expected=expected)
+    return PreparedInput(sweeps, fields, arrays, failing)
 
 
 def prepare_arrays(
@@ -87,15 +89,23 @@ def prepare_arrays(
     notes: list[str],
 ) -> SweepArrays:
     """Check one sweep's plain arrays, and mask their fill values. Warnings are appended to ``notes``."""
-    values, limits = as_floats(velocity, "velocity"), as_floats(nyquist, "Nyquist velocity", float)
-    highest = float(np.fmax.reduce(limits, None, initial=0))
-    values = no_data.masked(values, no_data.outlying_codes(values, highest), "The velocity", notes)
+    given = as_floats(velocity, "velocity")
+    nyquist_by_ray = as_floats(nyquist, "Nyquist velocity", float)
+    highest = float(np.fmax.reduce(nyquist_by_ray, axis=None, initial=0))
+    values = mask_fill_values(given, highest, "The velocity", notes)
+    if values is not given and np.isnan(values).all():
+        raise RadarDataError("The velocity holds only fill values. Give a sweep that has measurements.")
     if ranges is None:
-        ranges = 250.0 * (0.5 + np.arange(values.shape[-1] if values.ndim else 0))
-    arrays = SweepArrays.of(values, limits, azimuth, elevation, ranges)
-    if arrays.velocity.size and np.ptp(limits) == 0:
+        gates = values.shape[-1] if values.ndim else 0
+        ranges = _DEFAULT_GATE_LENGTH * (0.5 + np.arange(gates))
+    arrays = SweepArrays.of(values, nyquist_by_ray, azimuth, elevation, ranges)
+    if arrays.velocity.size and np.ptp(nyquist_by_ray) == 0:
         notes += warnings_about_given({"": FoldEvidence(arrays.velocity, arrays.angle)}, {"": highest})
     return arrays
+
+
+def _has_echo(sweep: xr.Dataset, field: str) -> bool:
+    return not np.isnan(as_floats(sweep.variables[field].values, "velocity")).all()
 
 
 def _measured_fields(sweeps: Mapping[str, xr.Dataset], wanted: str | None) -> dict[str, str]:
@@ -108,10 +118,10 @@ def _measured_fields(sweeps: Mapping[str, xr.Dataset], wanted: str | None) -> di
         if field is not None and field in moment_fields(sweep):
             fields[name] = field
     if not fields:
-        there = sorted({field for sweep in sweeps.values() for field in moment_fields(sweep)})
+        missing = "radial velocity" if wanted is None else f"field {wanted!r}"
+        listed = ", ".join(sorted(all_moment_fields(sweeps.values()))) or "none"
         raise RadarDataError(
-            f"The data has no {'radial velocity' if wanted is None else f'field {wanted!r}'}. "
-            f"Its fields are: {', '.join(there) or 'none'}. "
+            f"The data has no {missing}. Its fields are: {listed}. "
             "Name one that holds velocity with field=, or use a file that has it."
         )
     return fields
@@ -119,21 +129,18 @@ def _measured_fields(sweeps: Mapping[str, xr.Dataset], wanted: str | None) -> di
 
 def _arrays_of(sweep: xr.Dataset, field: str) -> SweepArrays:
     variables = sweep.variables
-    if absent := [name for name in ("azimuth", "range") if name not in variables]:
-        raise RadarDataError(
-            f"The sweep has no {absent[0]} coordinate. Add one, or read the file with core.open_radar."
-        )
+    for name in ("azimuth", "range"):
+        if name not in variables:
+            raise RadarDataError(
+                f"The sweep has no {name} coordinate. Add one, or read the file with core.open_radar."
+            )
     arrays = SweepArrays.of(
-        variables[field].transpose(..., "range").values,
+        gate_values(sweep, field),
         per_ray(sweep, names.NYQUIST),
         variables["azimuth"].values,
         variables.get("elevation", variables.get("sweep_fixed_angle", 0.0)),
         range_in_metres(variables["range"]),
     )
     marked = in_transition(sweep)
-    return replace(
-        arrays,
-        rotation=rotation_of(sweep),
-        weak_signal=weak_signal(sweep, arrays.nyquist),
-        in_transition=marked if marked.any() and marked.size == arrays.azimuth.size else None,
-    )
+    has_marks = marked.any() and marked.size == arrays.azimuth.size
+    return replace(arrays, rotation=rotation_of(sweep), in_transition=marked if has_marks else None)

@@ -11,9 +11,10 @@ from core.errors import RadarDataError
 from core.io.memory import free_memory
 from core.io.open import read_volume
 from core.io.sources import unpack
-from core.sweep import no_data
 from core.sweep.fields import moment_fields, velocity_field
+from core.sweep.gates import gate_values
 from core.sweep.tree import per_ray, prt_mode, regridded, same_cuts, sweeps_of
+from core.sweep.xradar_faults import with_true_ranges
 
 _SAME_SWEEP = 0.5  # the correlation above which two readings are of the same sweep
 
@@ -23,17 +24,24 @@ def completed_from_file(sweep: xr.Dataset, field: str) -> xr.Dataset:
 
     Only xarray's ``encoding`` names that file, and nothing that a visitor uploads can set it.
     """
-    lacking = [] if (per_ray(sweep, names.NYQUIST) > 0).any() else [names.NYQUIST]
-    lacking += ["prt_mode", "prt_ratio"] if prt_mode(sweep) == "not_set" else []
+    lacking = []
+    if not (per_ray(sweep, names.NYQUIST) > 0).any():
+        lacking.append(names.NYQUIST)
+    if prt_mode(sweep) == "not_set":
+        lacking += ["prt_mode", "prt_ratio"]
     path = str(sweep.variables[field].encoding.get("source", ""))
-    if not (lacking and os.path.isfile(path)):
+    if not lacking or not os.path.isfile(path):
         return sweep
-    sweep, status = no_data.with_true_ranges(sweep), os.stat(path)
-    others = same_cuts(sweep, _sweeps_in_file(path, (status.st_ino, status.st_size, status.st_mtime_ns)))
-    scores = [_correlation(other, sweep, field) for other in others]
-    if max(scores, default=0) <= _SAME_SWEEP:
+
+    sweep = with_true_ranges(sweep)
+    status = os.stat(path)
+    version = (status.st_ino, status.st_size, status.st_mtime_ns)
+    # A volume may scan one angle at several Nyquist velocities, and the file may have been replaced.
+    candidates = same_cuts(sweep, _sweeps_in_file(path, version))
+    correlations = [_correlation(candidate, sweep, field) for candidate in candidates]
+    if max(correlations, default=0) <= _SAME_SWEEP:
         return sweep
-    same = others[np.argmax(scores)]
+    same = candidates[np.argmax(correlations)]
     return sweep.assign({key: _for_rays(same, key, sweep, field) for key in lacking if key in same.variables})
 
 
@@ -45,27 +53,31 @@ def _sweeps_in_file(path: str, version: tuple[int, ...]) -> list[xr.Dataset]:
         sweeps = sweeps_of(read_volume(unpack(path, limit), limit)).values()
     except RadarDataError:
         return []
-    return [
-        sweep.drop_vars({*moment_fields(sweep)} - {field})
-        for sweep in sweeps
-        if (field := velocity_field(sweep))
-    ]
+    velocities = []
+    for sweep in sweeps:
+        field = velocity_field(sweep)
+        if field:
+            velocities.append(sweep.drop_vars(set(moment_fields(sweep)) - {field}))
+    return velocities
 
 
-def _correlation(other: xr.Dataset, sweep: xr.Dataset, field: str) -> float:
-    """A volume may scan one angle at several Nyquist velocities, and the file may have been replaced."""
-    ours = regridded(other, str(velocity_field(other)), sweep)
-    theirs = sweep.variables[field].transpose(..., "range").values
-    both = np.isfinite(ours) & np.isfinite(theirs)
-    ours, theirs = ours[both].astype(float), theirs[both]
+def _correlation(candidate: xr.Dataset, sweep: xr.Dataset, field: str) -> float:
+    """Return the correlation of our reading of a sweep's velocity with xradar's."""
+    ours = regridded(candidate, str(velocity_field(candidate)), sweep)
+    theirs = gate_values(sweep, field)
+    in_both = np.isfinite(ours) & np.isfinite(theirs)
+    ours = ours[in_both].astype(float)
+    theirs = theirs[in_both]
     scale = np.sqrt((ours @ ours) * (theirs @ theirs))
     return float(ours @ theirs / scale) if scale else 1.0
 
 
 def _for_rays(source: xr.Dataset, name: str, sweep: xr.Dataset, field: str) -> xr.Variable:
+    """Return a variable of the source, which has one value or one for each ray, on the sweep's rays."""
     variable = source.variables[name]
     if not variable.ndim:
         return variable.copy()
-    spread = source.assign({name: variable.set_dims(source.variables[str(velocity_field(source))].sizes)})
-    rays = sweep.variables[field].transpose(..., "range").dims[:1]
-    return xr.Variable(rays, np.fmax.reduce(regridded(spread, name, sweep), axis=1), variable.attrs)
+    sizes = source.variables[str(velocity_field(source))].sizes
+    by_gate = regridded(source.assign({name: variable.set_dims(sizes)}), name, sweep)
+    ray_dim = sweep.variables[field].transpose(..., "range").dims[0]
+    return xr.Variable((ray_dim,), np.fmax.reduce(by_gate, axis=1), variable.attrs)

@@ -108,7 +108,7 @@ def test_an_impossible_speed_is_no_data(code):
 def test_codes_that_a_converter_left_are_blanked_with_a_warning(codes):
     velocity = np.nan_to_num(scene.VELOCITY, nan=codes[0])
     velocity[5, 10:30] = codes[1]
-    with pytest.warns(core.RadarDataWarning, match=f"{codes[0]:g}.* too many gates"):
+    with pytest.warns(core.RadarDataWarning, match=f"{codes[0]:g}.* treated as a fill value"):
         np.testing.assert_array_equal(read(velocity)["VEL"], VELOCITY)
 
 
