@@ -14,13 +14,15 @@ from core.names import Flag
 from core.stages import Outcome
 
 SHORTEST_LAG = 50  # gates: no radar has fewer within its unambiguous range
-FARTHEST_GATES, PROBES = 8000, 80  # of so many gates, the last 80 and 80 others are looked for nearer in
+FARTHEST_GATES = 8000  # the probes, whose values are looked for nearer in, are among so many far gates
+PROBES = 80  # so many of the very farthest gates are probes, and as many of the others
 MOST_TRIPS = 4  # lags that are tried: a copy may itself be copied
 SLOWEST = 1.0  # m/s: clutter measures less, and is the same everywhere
 EQUAL_SHARE = 0.9  # of the gates that can be compared. In real winds no lag reaches half.
 FEWEST_VALUES = 8  # different velocities among the equal gates, so that chance cannot explain them
-SEAM_REACH, SMOOTH = 8, 0.2  # gates, and the m/s by which the steps along a smooth ray change at most
-SEAM_STEP = 3.0  # times the usual step along a ray
+SEAM_REACH = 8  # gates on each side of the seam, where a copy begins
+SMOOTH = 0.2  # m/s by which the steps along a smooth ray change at most. Measured wind is noisier.
+SEAM_STEP = 3.0  # times the usual step along a ray: a larger step is a seam
 
 _FROM_THE_END = np.union1d(np.arange(1, PROBES), np.geomspace(PROBES, FARTHEST_GATES, PROBES).astype(int))
 
@@ -36,15 +38,20 @@ def unfold_without_copies(
 
 def first_copied_gate(velocity: np.ndarray) -> int | None:
     """Return the gate from which each ray repeats itself from its start, or None if the rays do not."""
-    return next((lag for lag in _likely_lags(velocity) if _repeats(velocity, lag)), None)
+    for lag in _likely_lags(velocity):
+        if _repeats(velocity, lag):
+            return lag
+    return None
 
 
 def _likely_lags(velocity: np.ndarray) -> Iterator[int]:
-    """Yield, shortest first, the lags at which nearly all of a few far gates have an equal nearer in."""
+    """Yield, shortest first, the lags at which nearly all probes have the same value nearer in."""
     rays, gates = _probes(velocity)
-    probe, twin = np.nonzero(velocity[rays] == velocity[rays, gates][:, None])
-    votes = np.bincount(np.maximum(gates[probe] - twin, 0))[SHORTEST_LAG:]
-    voters = np.bincount(gates)[::-1].cumsum()[::-1][SHORTEST_LAG:][: votes.size]  # those beyond each lag
+    probe_values = velocity[rays, gates]
+    probe, equal_gate = np.nonzero(velocity[rays] == probe_values[:, None])
+    lags = np.maximum(gates[probe] - equal_gate, 0)
+    votes = np.bincount(lags)[SHORTEST_LAG:]
+    voters = _sum_from_here_on(np.bincount(gates))[SHORTEST_LAG:][: votes.size]  # probes beyond each lag
     best = np.argsort(votes / (voters + FEWEST_VALUES))[-MOST_TRIPS:]
     for lag in SHORTEST_LAG + np.sort(best):
         comparable = (gates >= lag) & np.isfinite(velocity[rays, gates - lag])
@@ -54,7 +61,7 @@ def _likely_lags(velocity: np.ndarray) -> Iterator[int]:
 
 def _probes(velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rays and gates of some distinctive measurements: the farther out, the more of them."""
-    from_here_on = np.isfinite(velocity).sum(axis=0, dtype=np.int32)[::-1].cumsum()[::-1]
+    from_here_on = _sum_from_here_on(np.isfinite(velocity).sum(axis=0, dtype=np.int32))
     start = max(int(np.count_nonzero(from_here_on > FARTHEST_GATES)) - 2, 0)
     stop = np.count_nonzero(from_here_on)
     gates, rays = np.nonzero(_is_distinctive(velocity[:, start:stop]).T)
@@ -62,8 +69,14 @@ def _probes(velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rays[chosen], start + gates[chosen]
 
 
+def _sum_from_here_on(counts: np.ndarray) -> np.ndarray:
+    return counts[::-1].cumsum()[::-1]
+
+
 def _repeats(velocity: np.ndarray, lag: int) -> bool:
-    far, near = velocity[:, lag:], velocity[:, :-lag]
+    """Tell whether the rays repeat themselves after so many gates."""
+    far = velocity[:, lag:]
+    near = velocity[:, :-lag]
     compared = _is_distinctive(far) & np.isfinite(near)
     equal = far[compared & (far == near)]
     is_equal = equal.size >= EQUAL_SHARE * compared.sum() and np.unique(equal).size >= FEWEST_VALUES
@@ -80,7 +93,8 @@ def _is_smooth_at(velocity: np.ndarray, gate: int) -> bool:
     """Tell whether most rays pass this gate with no seam and no noise, as in a simulated wave."""
     bends = np.diff(velocity[:, gate - SEAM_REACH : gate + SEAM_REACH], n=2, axis=1)
     smooth = (np.abs(bends) < SMOOTH).all(axis=1)
-    return bool(2 * smooth.sum() > np.isfinite(velocity[:, gate:]).any(axis=1).sum())
+    has_echo_beyond = np.isfinite(velocity[:, gate:]).any(axis=1)
+    return bool(smooth.sum() > has_echo_beyond.sum() / 2)
 
 
 def _without_copy(arrays: SweepArrays, start: int | None) -> SweepArrays:
@@ -94,7 +108,8 @@ def _without_copy(arrays: SweepArrays, start: int | None) -> SweepArrays:
 def _with_copy_withheld(outcome: Outcome, arrays: SweepArrays, start: int | None) -> Outcome:
     if start is None:
         return outcome
-    measured, gates = np.isfinite(arrays.velocity), np.arange(arrays.ranges.size)
+    measured = np.isfinite(arrays.velocity)
+    gates = np.arange(arrays.ranges.size)
     flags = np.where(measured & (gates >= start), np.uint8(Flag.DOUBTFUL | Flag.WITHHELD), outcome.flags)
     confidence = outcome.confidence
     if confidence is not None:

@@ -9,24 +9,35 @@ import numpy as np
 
 from core.arrays import SweepArrays
 from core.stages import Outcome
+from core.sweep.angles import signed_angle
 
 _STEADY = 0.1  # degrees within which an antenna holds its fixed angle
-_FEWEST_RAYS = 20  # in a cut
-# Degrees from the fixed angle at which a ray is in transition, if the file marks it so and if not.
-_MARKED_OFF, _UNMARKED_OFF = 0.5, 1.5
+_FEWEST_RAYS = 20  # at one fixed angle. An antenna in transition passes it with fewer.
+_MARKED_OFF = 0.5  # degrees from the fixed angle at which a ray is in transition, if the file marks it so
+_UNMARKED_OFF = 1.5  # the same, if the file does not
+_SAME_DIRECTION = 0.6  # ray spacings within which two cuts' rays point the same way
 
 
 def unfold_by_cuts(
     volume: Sequence[SweepArrays], unfold: Callable[[list[SweepArrays]], list[Outcome]]
 ) -> list[Outcome]:
     """Run a method with every cut as a sweep of its own, and put the rays of its outcomes back in place."""
-    sweeps = [(whole, _cuts_of(whole)) for whole in volume]
-    parts = [[_part(whole, rays) for rays in cuts] or [whole] for whole, cuts in sweeps]
-    outcomes = iter(unfold([part for of_sweep in parts for part in of_sweep]))
-    return [
-        _joined(whole, cuts, [next(outcomes) for _ in cuts]) if cuts else next(outcomes)
-        for whole, cuts in sweeps
-    ]
+    cuts_by_sweep = [_cuts_of(sweep) for sweep in volume]
+    parts = []
+    for sweep, cuts in zip(volume, cuts_by_sweep, strict=True):
+        if cuts:
+            parts += [_part(sweep, rays) for rays in cuts]
+        else:
+            parts.append(sweep)
+
+    of_parts = iter(unfold(parts))
+    outcomes = []
+    for sweep, cuts in zip(volume, cuts_by_sweep, strict=True):
+        if cuts:
+            outcomes.append(_joined(sweep, cuts, [next(of_parts) for _ in cuts]))
+        else:
+            outcomes.append(next(of_parts))
+    return outcomes
 
 
 def _cuts_of(arrays: SweepArrays) -> list[np.ndarray]:
@@ -34,28 +45,35 @@ def _cuts_of(arrays: SweepArrays) -> list[np.ndarray]:
     if arrays.rotation is not None or arrays.azimuth.size <= _FEWEST_RAYS:
         return []
     marked = np.zeros(arrays.azimuth.size, bool) if arrays.in_transition is None else arrays.in_transition
-    for held, moving in ((arrays.elevation, arrays.azimuth), (arrays.azimuth, arrays.elevation)):
-        held = (held - held[~marked][0] + 180) % 360 - 180
+    as_ppi = (arrays.elevation, arrays.azimuth)
+    as_rhi = (arrays.azimuth, arrays.elevation)
+    for held, moving in (as_ppi, as_rhi):
+        held = signed_angle(held - held[~marked][0])
+        if np.ptp(held) < 2 * _STEADY:
+            return []
         fixed = _fixed_angles(held[~marked])
-        if np.ptp(held) < 2 * _STEADY or (fixed.size == 1 and not marked.any() and arrays.is_rhi):
-            break
-        cut = np.searchsorted((fixed[1:] + fixed[:-1]) / 2, held)
+        if fixed.size == 1 and not marked.any() and arrays.is_rhi:
+            return []
+        cut = np.searchsorted((fixed[1:] + fixed[:-1]) / 2, held)  # the number of each ray's nearest angle
         if fixed.size == 1 or _overlap([moving[cut == number] for number in range(fixed.size)]):
-            cut = np.where(
-                abs(held - fixed[cut]) > np.where(marked, _MARKED_OFF, _UNMARKED_OFF), -1 - cut, cut
-            )
-            return [np.flatnonzero(cut == number) for number in np.unique(cut)] if np.ptp(cut) else []
+            in_transition = abs(held - fixed[cut]) > np.where(marked, _MARKED_OFF, _UNMARKED_OFF)
+            cut = np.where(in_transition, -1 - cut, cut)
+            cuts = [np.flatnonzero(cut == number) for number in np.unique(cut)]
+            return cuts if len(cuts) > 1 else []
     return []
 
 
 def _fixed_angles(angles: np.ndarray) -> np.ndarray:
     """Return the angles that the antenna held, if it did so for most of the rays."""
     ordered = np.sort(angles)
-    near = np.searchsorted(ordered, ordered + _STEADY) - np.searchsorted(ordered, ordered - _STEADY)
-    steady = ordered[near >= _FEWEST_RAYS]
+    rays_near = np.searchsorted(ordered, ordered + _STEADY) - np.searchsorted(ordered, ordered - _STEADY)
+    steady = ordered[rays_near >= _FEWEST_RAYS]
+    if steady.size <= ordered.size / 2:
+        return np.empty(0)
     groups = np.split(steady, np.flatnonzero(np.diff(steady) > 2 * _STEADY) + 1)
-    is_held = 2 * steady.size > ordered.size and max(map(np.ptp, groups)) < _UNMARKED_OFF
-    return np.array([np.median(group) for group in groups] if is_held else [])
+    if any(np.ptp(group) >= _UNMARKED_OFF for group in groups):  # a slow drift
+        return np.empty(0)
+    return np.array([np.median(group) for group in groups])
 
 
 def _overlap(cuts: Sequence[np.ndarray]) -> bool:
@@ -64,13 +82,15 @@ def _overlap(cuts: Sequence[np.ndarray]) -> bool:
         few, many = sorted((first, second), key=len)
         spacing = np.median(np.diff(many))
         nearest = many[np.searchsorted((many[1:] + many[:-1]) / 2, few)]
-        if spacing > 0 and np.median(abs(nearest - few)) <= 0.6 * spacing:
+        if spacing > 0 and np.median(abs(nearest - few)) <= _SAME_DIRECTION * spacing:
             return True
     return False
 
 
 def _part(whole: SweepArrays, rays: np.ndarray) -> SweepArrays:
     rates = whole.pulse_rates
+    if rates is not None and rates.is_high is not None:
+        rates = replace(rates, is_high=rates.is_high[rays])
     return SweepArrays(
         whole.velocity[rays],
         whole.nyquist[rays],
@@ -79,25 +99,29 @@ def _part(whole: SweepArrays, rays: np.ndarray) -> SweepArrays:
         whole.ranges,
         expected=None if whole.expected is None else whole.expected[rays],
         weak_signal=None if whole.weak_signal is None else whole.weak_signal[rays],
-        pulse_rates=rates and replace(rates, is_high=None if rates.is_high is None else rates.is_high[rays]),
+        pulse_rates=rates,
     )
 
 
 def _joined(whole: SweepArrays, cuts: Sequence[np.ndarray], outcomes: Sequence[Outcome]) -> Outcome:
-    back = np.argsort(np.concatenate(cuts))
+    ray_order = np.argsort(np.concatenate(cuts))
 
     def in_place(parts: Sequence[Any]) -> Any:
-        return None if parts[0] is None else np.concatenate(parts)[back]
+        return None if parts[0] is None else np.concatenate(parts)[ray_order]
 
-    known = sum(rays.size for rays, one in zip(cuts, outcomes, strict=True) if one.level_known)
+    def middle() -> Any:
+        by_stage = zip(*(one.middle() for one in outcomes), strict=True)
+        return tuple(in_place(parts) for parts in by_stage)
+
+    known_rays = sum(rays.size for rays, one in zip(cuts, outcomes, strict=True) if one.level_known)
     return Outcome(
         whole,
         final=in_place([one.final for one in outcomes]),
         folds=in_place([one.folds for one in outcomes]),
         flags=in_place([one.flags for one in outcomes]),
         confidence=in_place([one.confidence for one in outcomes]),
-        level_known=2 * known > back.size,
-        middle=lambda: tuple(map(in_place, zip(*(one.middle() for one in outcomes), strict=True))),
+        level_known=known_rays > ray_order.size / 2,
+        middle=middle,
         prf_shift=in_place([one.prf_shift for one in outcomes]),
-        copied_from=min(filter(None, (one.copied_from for one in outcomes)), default=None),
+        copied_from=min((one.copied_from for one in outcomes if one.copied_from), default=None),
     )

@@ -44,23 +44,26 @@ class Options:
 
     def nyquist_by_sweep(self, sweeps: Collection[str]) -> Mapping[str, float]:
         """Return the Nyquist velocities that the user gave, by sweep name."""
+        if self.nyquist is None:
+            return {}
         if not isinstance(self.nyquist, Mapping):
-            return dict.fromkeys(sweeps, self.nyquist) if self.nyquist else {}
-        if absent := [name for name in self.nyquist if name not in sweeps]:
-            choice = f"Choose from: {', '.join(sweeps)}." if len(sweeps) > 1 else "Give one number."
-            raise RadarDataError(
-                f"A Nyquist velocity was given for {absent[0]}, which is not there. {choice}"
-            )
+            return dict.fromkeys(sweeps, self.nyquist)
+        for name in self.nyquist:
+            if name not in sweeps:
+                choice = f"Choose from: {', '.join(sweeps)}." if len(sweeps) > 1 else "Give one number."
+                raise RadarDataError(f"A Nyquist velocity was given for {name}, which is not there. {choice}")
         return self.nyquist
 
     def record(self) -> dict[str, Any]:
         """Return the attributes that say how a result was made."""
-        wind = self.wind and {key: value for key, value in asdict(self.wind).items() if value is not False}
+        wind = None
+        if self.wind is not None:
+            wind = {key: value for key, value in asdict(self.wind).items() if value is not False}
         keywords = {
             "nyquist": self.nyquist,
             "field": self.field,
             "wind": wind,
-            "settings": self.settings and asdict(self.settings),
+            "settings": asdict(self.settings) if self.settings else None,
             "dual_prf": bool(self.dual_prf),
             "keep": self.keep,
             "previous": self.previous is not None,
@@ -83,12 +86,12 @@ def saved_options(tree: xr.DataTree | xr.Dataset) -> dict[str, Any]:
             "method": str(tree.attrs["ringfold_method"]),
             "nyquist": saved["nyquist"],
             "field": saved["field"],
-            "wind": saved["wind"] and Wind(**saved["wind"]),
-            "settings": saved["settings"] and PaperSettings(**saved["settings"]),
+            "wind": Wind(**saved["wind"]) if saved["wind"] else None,
+            "settings": PaperSettings(**saved["settings"]) if saved["settings"] else None,
             "dual_prf": bool(saved.get("dual_prf", False)),  # a result that does not say so had no repair
             "keep": gate_filter.checked(saved.get("keep")),
         }
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError) as error:  # not the JSON that `Options.record` writes
         raise RadarDataError(
             "The settings stored in this result are damaged. Dealias the original file again."
         ) from error

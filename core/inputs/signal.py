@@ -15,9 +15,13 @@ def weak_signal(sweep: xr.Dataset, nyquist: np.ndarray) -> np.ndarray | None:
 
     Most such gates are wind, and a tornado's are among them. So this alone makes no gate doubtful.
     """
+    quality = signal_quality_field(sweep)
+    width = spectrum_width_field(sweep)
     signs = []
-    if field := signal_quality_field(sweep):
-        signs.append(gate_values(sweep, field) < LOW_QUALITY)
-    if field := spectrum_width_field(sweep):
-        signs.append(gate_values(sweep, field) > WIDE_SPECTRUM * nyquist[:, None])
-    return np.ascontiguousarray(np.any(signs, axis=0)) if signs else None
+    if quality:
+        signs.append(gate_values(sweep, quality) < LOW_QUALITY)
+    if width:
+        signs.append(gate_values(sweep, width) > WIDE_SPECTRUM * nyquist[:, None])
+    if not signs:
+        return None
+    return np.ascontiguousarray(np.logical_or.reduce(signs))

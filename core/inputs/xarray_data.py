@@ -20,28 +20,34 @@ _NOT_BY_GATE = (
 
 def with_usual_coordinates(data: Radar) -> Radar:
     """Add coordinates such as ``azimuth`` and ``latitude`` beside their other spellings, and rename range."""
-    if isinstance(data, xr.DataTree) and any(map(usual_names, data.subtree)):
+    if isinstance(data, xr.DataTree) and any(usual_names(node) for node in data.subtree):
         return data.map_over_datasets(with_usual_coordinates)  # type: ignore[return-value]
-    if not (isinstance(data, xr.Dataset) and (found := usual_names(data))):
+    if not isinstance(data, xr.Dataset):
         return data
+    found = usual_names(data)
+    if not found:
+        return data
+    renamed = {name: usual for name, usual in found.items() if usual == "range"}
     added = {usual: data.variables[name] for name, usual in found.items() if usual != "range"}
-    return data.rename({name: usual for name, usual in found.items() if usual == "range"}).assign_coords(
-        added
-    )
+    return data.rename(renamed).assign_coords(added)
 
 
 def without_broadcast(sweep: xr.Dataset) -> xr.Dataset:
     """Give back one value, for the sweep or each ray, to what `Dataset.where` broadcast over the gates."""
     narrowed = {}
-    for name in (name for name in moment_fields(sweep) if name in _NOT_BY_GATE and sweep[name].size):
+    for name in moment_fields(sweep):
+        if name not in _NOT_BY_GATE or not sweep.variables[name].size:
+            continue
         variable = sweep.variables[name].transpose(..., "range")
         known = variable.notnull().values
-        by_ray = variable.values[np.arange(len(known)), known.argmax(axis=1)]
+        first_known_gate = known.argmax(axis=1)
+        by_ray = variable.values[np.arange(len(known)), first_known_gate]
         stated = by_ray[known.any(axis=1)]
-        is_constant = stated.size and (stated == stated[0]).all() and name != "antenna_transition"
-        narrowed[name] = (
-            ((), stated[0], variable.attrs) if is_constant else (variable.dims[:1], by_ray, variable.attrs)
-        )
+        is_constant = stated.size > 0 and (stated == stated[0]).all()
+        if is_constant and name != "antenna_transition":
+            narrowed[name] = xr.Variable((), stated[0], variable.attrs)
+        else:
+            narrowed[name] = xr.Variable(variable.dims[:1], by_ray, variable.attrs)
     return sweep.assign(narrowed) if narrowed else sweep
 
 
@@ -50,8 +56,9 @@ def stack_dimension(sweeps: Iterable[xr.Dataset]) -> str | None:
     for sweep in sweeps:
         moments = [one for one in sweep.data_vars.variables.values() if "range" in one.dims]
         if "azimuth" in sweep.variables and moments and all(one.ndim > 2 for one in moments):
-            rays = sweep.variables["azimuth"].dims[-1:] or ("elevation",)
-            return next(str(dim) for dim in moments[0].dims if dim not in ("range", *rays))
+            azimuth = sweep.variables["azimuth"]
+            ray_dim = azimuth.dims[-1] if azimuth.ndim else "elevation"
+            return next(str(dim) for dim in moments[0].dims if dim not in ("range", ray_dim))
     return None
 
 
@@ -61,9 +68,12 @@ def restacked(stack: xr.Dataset, dimension: str, layers: Sequence[xr.Dataset]) -
     stacked = {}
     for name in (*results.ATTRS, names.NYQUIST):
         found = [layer.variables.get(name) for layer in layers]
-        if (model := next((one for one in found if one is not None), None)) is not None:
-            blank = np.nan if model.dtype.kind == "f" and name != names.PRF_SHIFT else 0
-            filled = (xr.full_like(model, blank) if one is None else one for one in found)
-            joined = xr.Variable.concat(xr.core.variable.broadcast_variables(*filled), dimension)
-            stacked[name] = joined.transpose(*order, missing_dims="ignore")
+        present = [one for one in found if one is not None]
+        if not present:
+            continue
+        blank_value = np.nan if present[0].dtype.kind == "f" and name != names.PRF_SHIFT else 0
+        blank = xr.full_like(present[0], blank_value)
+        filled = [blank if one is None else one for one in found]
+        joined = xr.Variable.concat(xr.core.variable.broadcast_variables(*filled), dimension)
+        stacked[name] = joined.transpose(*order, missing_dims="ignore")
     return stack.assign(stacked)
