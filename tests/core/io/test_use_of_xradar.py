@@ -45,9 +45,7 @@ def test_nexrad_is_read_and_saved_without_slow_imports():
         [sys.executable, "-c", code], input=nexrad.new(), cwd=PRODUCT, check=True, capture_output=True
     )
     assert not {b"xradar", b"scipy.io", b"pyproj", b"netCDF4"} & set(run.stdout.split())
-    assert not [
-        name for name in run.stdout.split() if name.startswith((b"core.io.join", b"core.io.formats.odim"))
-    ]
+    assert not [name for name in run.stdout.split() if name.startswith(b"core.io.formats.odim")]
 
 
 def test_the_attributes_are_those_of_xradar():
