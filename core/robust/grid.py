@@ -1,7 +1,9 @@
-"""The robust method's view of a sweep: rays in order, and velocity scaled by the Nyquist interval, 2 Vn.
+"""The robust method's view of a sweep: rays in order of angle, and scaled velocity.
 
-One fold is then a change by 1, so the step between two gates is known except for a whole number. In this
-package, a velocity with no unit is scaled in this way.
+    scaled = velocity / (2 Vn)
+
+2 Vn is the Nyquist interval, so one fold changes the scaled velocity by 1. The step between two gates is then
+known, except for a whole number. Throughout this package, a velocity with no unit is scaled.
 """
 
 from dataclasses import dataclass
@@ -25,35 +27,40 @@ class Grid:
     rays: np.ndarray  # (rows,): the sweep's ray in each row, or BLANK
     scaled: np.ndarray  # (rows, gates + 2 MARGIN), float32, NaN where there is no value
     intervals: np.ndarray  # (rows,): 2 Vn, in m/s
-    interval: float  # the same for a typical row
+    interval: float  # their mean
     ranges: np.ndarray  # (columns,), m
-    spacing: float  # radians from ray to ray
+    ray_spacing: float  # radians
 
     @cached_property
     def gate_spacing(self) -> float:
         """The usual distance from gate to gate, in m."""
-        return float(np.median(np.diff(self.arrays.ranges))) if self.arrays.ranges.size > 1 else 250.0
+        if self.arrays.ranges.size < 2:
+            return 250.0
+        return float(np.median(np.diff(self.arrays.ranges)))
 
 
 def grids_of(arrays: SweepArrays) -> list[Grid]:
     """Return one grid, or one for each Nyquist velocity if the radar changed it during the sweep."""
-    angle, grids = arrays.angle, []
-    widest = widest_step(angle)
-    left = np.ones(angle.size, bool)
-    while left.any():
-        chosen = np.flatnonzero(left & (arrays.nyquist <= SAME_NYQUIST * arrays.nyquist[left].min()))
-        left[chosen] = False
-        rows = circle(angle[chosen], BLANKS, widest)
-        rays = np.where(rows == BLANK, BLANK, chosen[rows])
-        intervals = 2 * arrays.nyquist[chosen[rows]]
-        scaled = np.full((rays.size, arrays.ranges.size + 2 * MARGIN), np.nan, np.float32)
-        scale = np.where(rays == BLANK, np.nan, 1 / intervals).astype(np.float32)
-        np.multiply(arrays.velocity[rays], scale[:, None], out=scaled[:, MARGIN:-MARGIN])
-        ranges = np.concatenate(
-            [arrays.ranges[:1].repeat(MARGIN), arrays.ranges, arrays.ranges[-1:].repeat(MARGIN)]
-        )
-        spacing = np.radians(min(widest / 3, 360.0 / chosen.size))
-        grids.append(
-            Grid(arrays, rays, scaled, intervals, float(intervals.mean()), np.abs(ranges), float(spacing))
-        )
+    grids = []
+    remaining = np.ones(arrays.nyquist.size, bool)
+    while remaining.any():
+        lowest = arrays.nyquist[remaining].min()
+        chosen = np.flatnonzero(remaining & (arrays.nyquist <= SAME_NYQUIST * lowest))
+        remaining[chosen] = False
+        grids.append(_grid_of_rays(arrays, chosen))
     return grids
+
+
+def _grid_of_rays(arrays: SweepArrays, chosen: np.ndarray) -> Grid:
+    widest = widest_step(arrays.angle)
+    rows = circle(arrays.angle[chosen], BLANKS, widest)
+    rays = np.where(rows == BLANK, BLANK, chosen[rows])
+    intervals = 2 * arrays.nyquist[chosen[rows]]
+
+    scale = np.where(rays == BLANK, np.nan, 1 / intervals).astype(np.float32)
+    scaled = np.full((rays.size, arrays.ranges.size + 2 * MARGIN), np.nan, np.float32)
+    np.multiply(arrays.velocity[rays], scale[:, None], out=scaled[:, MARGIN:-MARGIN])
+
+    ranges = np.abs(np.pad(arrays.ranges, MARGIN, mode="edge"))
+    ray_spacing = np.radians(min(widest / 3, 360.0 / chosen.size))
+    return Grid(arrays, rays, scaled, intervals, float(intervals.mean()), ranges, float(ray_spacing))

@@ -1,4 +1,18 @@
-"""The robust method's steps, in order."""
+"""The robust method's steps, in order.
+
+    dealiased = measured + 2 Vn x (folds that make the gate's echo continuous + that echo's fold offset)
+
+An *echo* is a region that has been made continuous. Gates in no large echo are *loose*: noise and specks.
+
+0. `noise` sets noisy gates aside.
+1. `patches` and `continuity` join the other gates into echoes.
+2. `cells` averages the echoes, and `volume` finds the fold offsets of all sweeps together.
+3. `edges` unfolds the loose gates.
+4. `couplets` solves the cores of vortices again.
+5. `clutter` puts ground clutter back at its measured velocity.
+6. `spikes` finds gates that are no wind.
+7. `confidence` rates each gate.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,17 +22,17 @@ import numpy as np
 from core.arrays import SweepArrays
 from core.names import DOUBTFUL_BELOW
 from core.robust.cells import cells_of, find_speckle, sampled_echoes, take_samples, wind_patches
-from core.robust.clutter import keep_clutter_still
+from core.robust.clutter import restore_clutter
 from core.robust.confidence import GateResults, rate_cores, write_results
 from core.robust.continuity import merge_patches
 from core.robust.couplets import resolve_couplets
 from core.robust.edges import unfold_gates
 from core.robust.grid import MARGIN, Grid, grids_of
-from core.robust.noise import sort_gates
+from core.robust.noise import find_noise
 from core.robust.offset import NOT_WIND
-from core.robust.patches import Patches, find_patches
+from core.robust.patches import Patches, by_label, find_patches
 from core.robust.previous import previous_offsets
-from core.robust.spikes import doubt_spikes, remove_spikes
+from core.robust.spikes import mark_spikes, undo_folded_spikes
 from core.robust.volume import Offsets, SampledSweep, offsets_of_volume
 from core.stages import Outcome
 from core.sweep.angles import BLANK
@@ -30,6 +44,8 @@ KNOWN_SHARE = 0.7  # of a sweep's gates must lie in echoes whose fold offset is 
 
 @dataclass(frozen=True)
 class _Continuous:
+    """One grid after steps 0 and 1, with the samples that step 2 needs."""
+
     grid: Grid
     patches: Patches
     sampling: SampledSweep
@@ -37,9 +53,13 @@ class _Continuous:
 
 def unfold(volume: Sequence[SweepArrays], wind: Wind | None) -> list[Outcome]:
     """Dealias the sweeps of a volume: continuity in each sweep, then the fold offsets of all together."""
-    sweeps = in_parallel(lambda arrays: [_make_continuous(grid) for grid in grids_of(arrays)], volume)
-    offsets = iter(offsets_of_volume([part.sampling for sweep in sweeps for part in sweep], wind))
-    return in_parallel(_finish, [[(part, next(offsets)) for part in sweep] for sweep in sweeps])
+    sweeps = in_parallel(_make_continuous, volume)
+
+    samplings = [part.sampling for parts in sweeps for part in parts]
+    all_offsets = iter(offsets_of_volume(samplings, wind))
+    offsets = [[next(all_offsets) for _ in parts] for parts in sweeps]
+
+    return in_parallel(lambda number: _finish(sweeps[number], offsets[number]), range(len(sweeps)))
 
 
 def compile_ahead() -> None:
@@ -47,80 +67,111 @@ def compile_ahead() -> None:
 
     Any thread may call this at any time. A call of the method meanwhile waits only for what it needs.
     """
-    azimuth, nyquist = np.arange(0.0, 360.0, 5.0), 10.0
-    wind = np.outer(25 * np.cos(np.radians(azimuth)), np.ones(40))
+    nyquist = 10.0
+    azimuth = np.arange(0.0, 360.0, 5.0)
+    ranges = 250.0 * np.arange(1, 41)
+    wind = np.outer(25 * np.cos(np.radians(azimuth)), np.ones(ranges.size))
     across = np.arange(azimuth.size) - 20.5
-    wind += np.outer(30 * np.sign(across) * np.exp(-np.abs(across) / 8), np.hanning(40))  # a couplet
-    measured = (wind + nyquist) % (2 * nyquist) - nyquist
-    unfold([SweepArrays.of(measured, nyquist, azimuth, 0.5, 250.0 * np.arange(1, 41))], None)
+    couplet = np.outer(30 * np.sign(across) * np.exp(-np.abs(across) / 8), np.hanning(ranges.size))
+    measured = (wind + couplet + nyquist) % (2 * nyquist) - nyquist
+    unfold([SweepArrays.of(measured, nyquist, azimuth, 0.5, ranges)], None)
 
 
 def continuous_echoes(arrays: SweepArrays) -> tuple[np.ndarray, np.ndarray]:
     """Return each gate's echo (-1 for noise and no data), and the folds that make that echo continuous."""
-    numbers, folds = np.full(arrays.velocity.shape, -1), np.zeros(arrays.velocity.shape, int)
+    numbers = np.full(arrays.velocity.shape, -1)
+    folds = np.zeros(arrays.velocity.shape, int)
     for grid in grids_of(arrays):
-        patches = find_patches(grid, *sort_gates(grid.scaled))
-        echoes, real = merge_patches(patches, grid), np.s_[grid.rays >= 0, MARGIN:-MARGIN]
-        rays, labels = grid.rays[real[0]], patches.labels[real]
-        numbers[rays] = np.append(echoes.of_patch + numbers.max() + 1, [-1, -1])[labels]
-        folds[rays] = patches.folds[real] + np.append(echoes.shifts, [0, 0])[labels]
+        labels, roughness = find_noise(grid.scaled)
+        patches = find_patches(grid, labels, roughness)
+        echoes = merge_patches(patches, grid)
+
+        real = grid.rays != BLANK
+        rays = grid.rays[real]
+        labels = patches.labels[real, MARGIN:-MARGIN]
+        first_number = numbers.max() + 1
+        numbers[rays] = by_label(first_number + echoes.of_patch, -1)[labels]
+        folds[rays] = patches.folds[real, MARGIN:-MARGIN] + by_label(echoes.shifts, 0)[labels]
     return numbers, folds
 
 
-def _make_continuous(grid: Grid) -> _Continuous:
-    patches = find_patches(grid, *sort_gates(grid.scaled))
-    echoes = merge_patches(patches, grid)
-    cells = cells_of(grid)
-    speckle = find_speckle(grid, cells)
-    is_wind = wind_patches(grid, patches, echoes)
-    sampled = sampled_echoes(patches, echoes, is_wind, cells, speckle)
-    samples = take_samples(grid, patches, echoes, is_wind, sampled, cells)
-    previous = previous_offsets(grid, patches, echoes, sampled)
-    return _Continuous(grid, patches, SampledSweep(echoes, sampled, cells, speckle, samples, previous))
+def _make_continuous(arrays: SweepArrays) -> list[_Continuous]:
+    """Run steps 0 and 1 on each grid of a sweep, and sample its echoes."""
+    parts = []
+    for grid in grids_of(arrays):
+        labels, roughness = find_noise(grid.scaled)
+        patches = find_patches(grid, labels, roughness)
+        echoes = merge_patches(patches, grid)
+
+        cells = cells_of(grid)
+        speckle = find_speckle(grid, cells)
+        is_wind = wind_patches(grid, patches, echoes)
+        sampled = sampled_echoes(patches, echoes, is_wind, cells, speckle)
+        samples = take_samples(grid, patches, echoes, is_wind, sampled, cells)
+        previous = previous_offsets(grid, patches, echoes, sampled)
+        sampling = SampledSweep(echoes, sampled, cells, speckle, samples, previous)
+        parts.append(_Continuous(grid, patches, sampling))
+    return parts
 
 
-def _finish(parts: Sequence[tuple[_Continuous, Offsets]]) -> Outcome:
-    arrays = parts[0][0].grid.arrays
-    results = GateResults.blank(arrays.velocity.shape)
-    for part, offsets in parts:
-        grid, labels = part.grid, part.patches.labels
-        unfolded = unfold_gates(grid, part.patches, part.sampling, offsets)
-        remove_spikes(grid, unfolded, unfolded.moved)
-        cores = resolve_couplets(grid, labels, unfolded)
-        keep_clutter_still(grid, unfolded)
+def _finish(parts: Sequence[_Continuous], offsets: Sequence[Offsets]) -> Outcome:
+    """Run steps 3 to 7 on each grid of a sweep."""
+    arrays = parts[0].grid.arrays
+    results = GateResults.empty(arrays.velocity.shape)
+    for part, part_offsets in zip(parts, offsets, strict=True):
+        grid = part.grid
+        unfolded = unfold_gates(grid, part.patches, part.sampling, part_offsets)
+        undo_folded_spikes(grid, unfolded, unfolded.moved)
+        cores = resolve_couplets(grid, part.patches.labels, unfolded)
+        restore_clutter(grid, unfolded)
+        # That can leave a moved gate beside the clutter as a spike.
         in_cores = np.ravel_multi_index((cores.rows, cores.columns), unfolded.scaled.shape)
-        remove_spikes(grid, unfolded, unfolded.moved[~np.isin(unfolded.moved, in_cores)])  # beside clutter
-        spikes = doubt_spikes(grid, unfolded)
-        write_results(grid, labels, part.sampling.echoes, unfolded, spikes, results)
+        undo_folded_spikes(grid, unfolded, unfolded.moved[~np.isin(unfolded.moved, in_cores)])
+        spikes = mark_spikes(grid, unfolded)
+        write_results(grid, part.patches.labels, part.sampling.echoes, unfolded, spikes, results)
         rate_cores(grid, cores, unfolded, results)
-    return Outcome(arrays, *results, _is_offset_known(parts), lambda: _middle(arrays, parts))
+    return Outcome(
+        arrays,
+        final=results.final,
+        folds=results.folds,
+        flags=results.flags,
+        confidence=results.confidence,
+        level_known=_is_offset_known(parts, offsets),
+        middle=lambda: _middle_stages(parts, offsets),
+    )
 
 
-def _is_offset_known(parts: Sequence[tuple[_Continuous, Offsets]]) -> bool:
+def _is_offset_known(parts: Sequence[_Continuous], offsets: Sequence[Offsets]) -> bool:
     """Tell whether most of a sweep's echo shows its fold offset. Clutter needs none."""
-    sizes = np.concatenate([part.sampling.echoes.sizes[part.sampling.sampled] for part, _ in parts])
-    certainty = np.concatenate([offsets.certainty for _, offsets in parts])
-    known, wind = sizes[certainty >= DOUBTFUL_BELOW].sum(), sizes[certainty != NOT_WIND].sum()
-    return bool(sizes.size and known >= KNOWN_SHARE * wind)
+    sizes = np.concatenate([part.sampling.echoes.sizes[part.sampling.sampled] for part in parts])
+    confidence = np.concatenate([part_offsets.confidence for part_offsets in offsets])
+    known_gates = sizes[confidence >= DOUBTFUL_BELOW].sum()
+    wind_gates = sizes[confidence != NOT_WIND].sum()
+    return bool(sizes.size > 0 and known_gates >= KNOWN_SHARE * wind_gates)
 
 
-def _middle(
-    arrays: SweepArrays, parts: Sequence[tuple[_Continuous, Offsets]]
+def _middle_stages(
+    parts: Sequence[_Continuous], offsets: Sequence[Offsets]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the denoised, the continuous and the offset-corrected sweep. Specks move only later."""
-    denoised, continuous, corrected = (np.empty_like(arrays.velocity) for _ in range(3))
-    for part, offsets in parts:
-        echoes, real = part.sampling.echoes, part.grid.rays != BLANK
-        rays, interval = part.grid.rays[real], part.grid.intervals[real, None]
+    """Return the denoised, the continuous and the offset-corrected sweep, in m/s. Specks move only later."""
+    measured = parts[0].grid.arrays.velocity
+    denoised = np.empty_like(measured)
+    continuous = np.empty_like(measured)
+    corrected = np.empty_like(measured)
+    for part, part_offsets in zip(parts, offsets, strict=True):
+        real = part.grid.rays != BLANK
+        rays = part.grid.rays[real]
+        interval = part.grid.intervals[real, None]
         labels = part.patches.labels[real, MARGIN:-MARGIN]
         folds = part.patches.folds[real, MARGIN:-MARGIN]
-        added = np.zeros(echoes.sizes.size)
-        added[part.sampling.sampled] = offsets.folds
-        for stage, shifts in (
-            (continuous, echoes.shifts),
-            (corrected, echoes.shifts + added[echoes.of_patch]),
-        ):
-            of_label = np.append(shifts, [np.nan, np.nan]).astype(np.float32)  # for NOISY and MISSING
-            stage[rays] = arrays.velocity[rays] + (folds + of_label[labels]) * interval
-        denoised[rays] = np.where(labels >= 0, arrays.velocity[rays], np.nan)
+
+        echoes = part.sampling.echoes
+        echo_offsets = np.zeros(echoes.sizes.size)
+        echo_offsets[part.sampling.sampled] = part_offsets.folds
+        to_continuous = by_label(echoes.shifts, np.nan).astype(np.float32)
+        to_corrected = by_label(echoes.shifts + echo_offsets[echoes.of_patch], np.nan).astype(np.float32)
+
+        denoised[rays] = np.where(labels >= 0, measured[rays], np.nan)
+        continuous[rays] = measured[rays] + (folds + to_continuous[labels]) * interval
+        corrected[rays] = measured[rays] + (folds + to_corrected[labels]) * interval
     return denoised, continuous, corrected

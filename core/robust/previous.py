@@ -1,4 +1,11 @@
-"""The fold offsets that the previous volume suggests."""
+"""The fold offsets that the previous volume suggests.
+
+The wind changes little in a few minutes, so an echo should have about the velocity that was there before:
+
+    offset = median over the echo's gates of (previous velocity - continuous velocity) / (2 Vn)
+
+It is in folds, and need not be whole.
+"""
 
 import numpy as np
 
@@ -8,27 +15,32 @@ from core.robust.grid import MARGIN, Grid
 from core.robust.patches import Patches
 from core.sweep.angles import BLANK
 
-FEWEST_SHARED, LEAST_SHARE = 5, 0.05  # gates of an echo that were seen then too
-FARTHEST = 20  # folds
+FEWEST_SHARED = 5  # gates of an echo that the previous volume must have too
+LEAST_SHARE = 0.05  # the same, as a share of the echo
+FARTHEST = 20  # folds: a gate that differs by more is left out
 
 
 def previous_offsets(grid: Grid, patches: Patches, echoes: Echoes, sampled: np.ndarray) -> np.ndarray:
-    """Return the folds that would make each sampled echo as it was, or NaN where that is not known.
-
-    They are the median over its gates, and need not be whole.
-    """
-    offsets, expected = np.full(sampled.size, np.nan), grid.arrays.expected
-    if expected is None or not sampled.size:
+    """Return the folds that would make each sampled echo as it was, or NaN where that is not known."""
+    offsets = np.full(sampled.size, np.nan)
+    if grid.arrays.expected is None or sampled.size == 0:
         return offsets
-    inner = np.s_[:, MARGIN:-MARGIN]
-    gaps = expected[grid.rays] / grid.intervals[:, None] - grid.scaled[inner] - patches.folds[inner]
-    known = (patches.labels[inner] >= 0) & (np.abs(gaps) < FARTHEST) & (grid.rays != BLANK)[:, None]
-    patch = patches.labels[inner][known]
-    echo = numbered(echoes, sampled, np.arange(sampled.size))[echoes.of_patch][patch]
-    apart = 8.0 * FARTHEST  # so that one sort orders by echo, and within it by gap
-    ordered = np.sort((apart * echo + gaps[known] - echoes.shifts[patch])[echo != LOOSE])
+    labels = patches.labels[:, MARGIN:-MARGIN]
+    expected = grid.arrays.expected[grid.rays] / grid.intervals[:, None]
+    gaps = expected - grid.scaled[:, MARGIN:-MARGIN] - patches.folds[:, MARGIN:-MARGIN]
+    shared = (labels >= 0) & (np.abs(gaps) < FARTHEST) & (grid.rays != BLANK)[:, None]
+    patch = labels[shared]
+    number = numbered(echoes, sampled, np.arange(sampled.size))
+    echo = number[echoes.of_patch][patch]
+
+    # One sort finds all the medians: the echoes are set so far apart that it orders by echo, then by gap.
+    apart = 8.0 * FARTHEST
+    keys = apart * echo + gaps[shared] - echoes.shifts[patch]
+    ordered = np.sort(keys[echo != LOOSE])
     counts = np.bincount(echo[echo != LOOSE], minlength=sampled.size)
+    middles = np.cumsum(counts) - (counts + 1) // 2
+
     enough = counts >= np.maximum(FEWEST_SHARED, LEAST_SHARE * echoes.sizes[sampled])
-    seen = np.flatnonzero(enough & ~echoes.still[sampled])  # what may be clutter does not follow the wind
-    offsets[seen] = ordered[(np.cumsum(counts) - (counts + 1) // 2)[seen]] - apart * seen
+    known = np.flatnonzero(enough & ~echoes.still[sampled])  # what may be clutter does not follow the wind
+    offsets[known] = ordered[middles[known]] - apart * known
     return offsets

@@ -1,8 +1,13 @@
-"""Spikes: gates that stand far from the gates around them.
+"""Step 6: spikes, which are gates that stand far from the gates around them.
+
+    |velocity - neighbour's velocity| > SPIKE, in m/s, for most of the neighbours
 
 A spike that a fold has made loses that fold. The others may have the right fold, but what they measure is no
 wind: a bird, a car, a side lobe, or an error of the radar's own unfolding. The core of a tornado stands out
 as far, and is told apart by its surroundings.
+
+In the kernels, velocity is scaled, and ``unit`` is 1 m/s. They count by adding comparisons, because loops
+without branches run several gates at a time.
 """
 
 from typing import Any
@@ -15,7 +20,7 @@ from core.robust.edges import BLOCK, Unfolded, with_neighbours
 from core.robust.grid import MARGIN, Grid
 from core.robust.offset import NOT_WIND
 
-FOLDED_SPIKE = 0.7  # the least mean step to its neighbours. A wind beside clutter may have less.
+FOLDED_SPIKE = 0.7  # scaled: the least mean step to its neighbours. A wind beside clutter may have less.
 
 SPIKE = 10.0  # m/s from most of the other gates in a 5 x 5 window
 SUSPECT_SPIKE = 5.0  # m/s: the same, for a gate that has a weak signal or may be clutter
@@ -30,89 +35,121 @@ SMOOTH_SHARE = 0.04  # with fewer rough gates, a cluster has no edges, and is a 
 ROUGH_SHARE = 0.2  # a couplet has fewer rough gates than this,
 FILLED = 0.7  # echo in so much of its surroundings,
 LOBE = 7.5  # and on each side a lobe, which is so many m/s from the wind around it
-LOBE_GATES, LONG_GATES = 3, 750.0  # its least length along a ray. It is one less for gates of so many m.
+LOBE_GATES = 3  # a lobe's least length along a ray
+LONG_GATES = 750.0  # m: with gates this long, a lobe needs one less
 LOBE_REACH = 5  # gates from a spike to the opposite lobe
 
 CLOSE = 7.0  # m/s: a gate that is this close to three of four others in its window needs no test there
-_NO_TEST, _ABRUPT, _IN_WINDOW, _IN_SURROUNDINGS = np.array([0, 1, 2, 4], np.uint8)
+_NO_TEST, _ABRUPT, _IN_WINDOW, _IN_SURROUNDINGS = np.array([0, 1, 2, 4], np.uint8)  # bits: a gate's tests
 
 
-def remove_spikes(grid: Grid, unfolded: Unfolded, gates: np.ndarray) -> None:
+def undo_folded_spikes(grid: Grid, unfolded: Unfolded, gates: np.ndarray) -> None:
     """Take a fold back from each of these gates that it has pushed away from all its neighbours."""
-    while _remove_spikes(gates, grid.scaled, unfolded.scaled, unfolded.certainty):
-        pass
+    changed = True
+    while changed:
+        changed = _undo_once(gates, grid.scaled, unfolded.scaled, unfolded.confidence)
 
 
-def doubt_spikes(grid: Grid, unfolded: Unfolded) -> np.ndarray:
-    """Mark the spikes as no wind, and put those of clutter back at zero. Count them around each block."""
-    weak = np.zeros((0, 0), bool) if grid.arrays.weak_signal is None else grid.arrays.weak_signal
-    by_gate = grid.scaled, unfolded.scaled, unfolded.certainty, weak
+def mark_spikes(grid: Grid, unfolded: Unfolded) -> np.ndarray:
+    """Mark the spikes as NOT_WIND, and put those of clutter back. Return their number around each block."""
+    weak_signal = grid.arrays.weak_signal
+    if weak_signal is None:
+        weak_signal = np.zeros((0, 0), bool)
     lobe_gates = LOBE_GATES if grid.gate_spacing < LONG_GATES else LOBE_GATES - 1
-    width, found = grid.ranges.size, np.empty(grid.scaled.size, np.int64)
-    scratch = np.full(width + 2 * GATES, np.nan, np.float32), np.empty(width, np.uint8)
-    count = _find(*by_gate, grid.rays, np.float32(1 / grid.interval), lobe_gates, *scratch, found)
+    width = grid.ranges.size
+    padded = np.full(width + 2 * GATES, np.nan, np.float32)
+    tests = np.empty(width, np.uint8)
+    found = np.empty(grid.scaled.size, np.int64)
+    count = _find(
+        grid.scaled,
+        unfolded.scaled,
+        unfolded.confidence,
+        weak_signal,
+        grid.rays,
+        np.float32(1 / grid.interval),
+        ZERO,
+        lobe_gates,
+        padded,
+        tests,
+        found,
+    )
 
     rows, columns = np.divmod(found[:count], width)
-    measured, velocity = grid.scaled[rows, columns], unfolded.scaled[rows, columns]
-    unfolded.scaled[rows, columns] = np.where(np.abs(measured) < STILL / grid.interval, measured, velocity)
-    unfolded.certainty[rows, columns] = NOT_WIND
+    measured = grid.scaled[rows, columns]
+    is_clutter = np.abs(measured) < STILL / grid.interval
+    unfolded.scaled[rows, columns] = np.where(is_clutter, measured, unfolded.scaled[rows, columns])
+    unfolded.confidence[rows, columns] = NOT_WIND
+
     blocks = np.zeros(unfolded.around.shape[:2], np.float32)
     np.add.at(blocks, (rows // BLOCK, columns // BLOCK), np.float32(1))
     return with_neighbours(blocks)
 
 
 @kernel
-def _remove_spikes(gates: np.ndarray, measured: np.ndarray, scaled: np.ndarray, sure: np.ndarray) -> bool:
-    """Make one pass, and tell whether it found any."""
-    found = False
+def _undo_once(gates: np.ndarray, measured: np.ndarray, velocity: np.ndarray, confidence: np.ndarray) -> bool:
+    """Make one pass over these flat indices, and tell whether it took any fold back."""
+    rows, columns = velocity.shape
+    changed = False
     for gate in gates:
-        row, column = divmod(gate, scaled.shape[1])
-        if abs(scaled[row, column - 1] - scaled[row, column]) < 0.5:  # most have a neighbour that is near
+        row, column = divmod(gate, columns)
+        value = velocity[row, column]
+        if abs(velocity[row, column - 1] - value) < 0.5:  # most have a neighbour that is near
             continue
-        back = np.sign(np.rint(measured[row, column] - scaled[row, column]))
-        count, total, near = -1, 0.0, 0  # the gate itself is in the window
-        for k in range(9 if back else 0):
-            step = back * (scaled[(row + k // 3 - 1) % len(scaled), column + k % 3 - 1] - scaled[row, column])
+        back = np.sign(np.rint(measured[row, column] - value))  # one fold toward the measurement
+        if back == 0:
+            continue
+        neighbours = near = -1  # the gate itself is in the window
+        total = 0.0
+        for k in range(9):
+            step = back * (velocity[(row + k // 3 - 1) % rows, column + k % 3 - 1] - value)
             if not np.isnan(step):
-                count, total, near = count + 1, total + step, near + (step < 0.5)
-        if near == 1 and count > 1 and total > FOLDED_SPIKE * count:
-            scaled[row, column], sure[row, column], found = scaled[row, column] + back, 0, True
-    return found
+                neighbours += 1
+                near += step < 0.5
+                total += step
+        if near == 0 and neighbours > 1 and total > FOLDED_SPIKE * neighbours:
+            velocity[row, column] = value + back
+            confidence[row, column] = 0
+            changed = True
+    return changed
 
 
 @kernel
 def _find(
     measured: np.ndarray,
     velocity: np.ndarray,
-    certainty: np.ndarray,
-    weak: np.ndarray,
+    confidence: np.ndarray,
+    weak_signal: np.ndarray,
     rays: np.ndarray,
     unit: np.float32,
+    zero: float,
     lobe_gates: int,
     padded: np.ndarray,
     tests: np.ndarray,
     found: np.ndarray,
 ) -> int:
-    """List the spikes, and count them. Here and below, ``unit`` is 1 m/s, scaled."""
+    """List the flat indices of the spikes, and count them. ``zero`` is what pure clutter measures, in m/s."""
     rows, columns = velocity.shape
-    count, spike, suspect_spike = 0, np.float32(SPIKE) * unit, np.float32(SUSPECT_SPIKE) * unit
+    spike = np.float32(SPIKE) * unit
+    suspect_spike = np.float32(SUSPECT_SPIKE) * unit
+    count = 0
     for row in range(rows):
         _choose_tests(velocity, row, unit, padded, tests)
-        for place in range(np.uint64(MARGIN), np.uint64(columns - MARGIN)):
-            if not tests[place]:
+        for unsigned in range(np.uint64(MARGIN), np.uint64(columns - MARGIN)):
+            needed = tests[unsigned]
+            if needed == _NO_TEST:
                 continue
-            column: Any = np.int64(place)
-            is_unfolded = abs(velocity[row, place]) > 0.5
-            may_be_clutter = abs(measured[row, place]) < (STILL if is_unfolded else ZERO) * unit
-            if certainty[row, place] <= 0 and not (may_be_clutter and is_unfolded):
+            column: Any = np.int64(unsigned)
+            is_unfolded = abs(velocity[row, unsigned]) > 0.5
+            may_be_clutter = abs(measured[row, unsigned]) < (STILL if is_unfolded else zero) * unit
+            if confidence[row, unsigned] <= 0 and not (may_be_clutter and is_unfolded):
                 continue
-            is_weak = weak.size > 0 and weak[rays[row], column - MARGIN]
-            is_suspect = tests[place] & _ABRUPT and (may_be_clutter or is_weak)
+            is_weak = weak_signal.size > 0 and weak_signal[rays[row], column - MARGIN]
+            is_suspect = (needed & _ABRUPT) != 0 and (may_be_clutter or is_weak)
 
             stands_out = False
-            if is_suspect or tests[place] & _IN_WINDOW:
+            if is_suspect or needed & _IN_WINDOW:
                 stands_out = _stands_out(velocity, row, column, suspect_spike if is_suspect else spike, unit)
-            if not stands_out and tests[place] & _IN_SURROUNDINGS:
+            if not stands_out and needed & _IN_SURROUNDINGS:
                 others, far, _ = _compare_surroundings(velocity, row, column, spike)
                 stands_out = 2 * far > others and _rough_share(velocity, row, column, unit) > SMOOTH_SHARE
             if stands_out and not _in_couplet(velocity, row, column, unit, lobe_gates):
@@ -127,10 +164,11 @@ def _choose_tests(
 ) -> None:
     """Note which tests each gate of a ray needs, by comparing it with a few others.
 
-    These loops have no branches, and clear most gates quickly. ``padded`` takes the ray, between empty gates.
+    That clears most gates quickly. ``padded`` takes the ray, between empty gates.
     """
     rows, columns = velocity.shape
-    ray, middle = velocity[row], padded[GATES:]
+    ray = velocity[row]
+    middle = padded[GATES:]
     for column in range(columns):
         middle[column] = ray[column]
 
@@ -148,9 +186,10 @@ def _choose_tests(
         value = ray[column]
         alike = (abs(nearer[column] - value) < close) + (abs(farther[column] - value) < close)
         alike += (abs(before[column] - value) < close) + (abs(after[column] - value) < close)
-        tests[column] |= _IN_WINDOW if (value == value) & (alike < 3) else _NO_TEST
+        tests[column] |= _IN_WINDOW if (not np.isnan(value)) & (alike < 3) else _NO_TEST
 
-    spike, halfway = np.float32(SPIKE) * unit, GATES // 2 + 1
+    spike = np.float32(SPIKE) * unit
+    halfway = GATES // 2 + 1
     nearest, farthest = padded[0:], middle[GATES:]
     nearer, farther = padded[GATES - halfway :], middle[halfway:]
     before, after = velocity[(row - RAYS) % rows], velocity[(row + RAYS) % rows]
@@ -159,9 +198,9 @@ def _choose_tests(
         far = (abs(nearest[column] - value) > spike) + (abs(nearer[column] - value) > spike)
         far += (abs(farther[column] - value) > spike) + (abs(farthest[column] - value) > spike)
         far += (abs(before[column] - value) > spike) + (abs(after[column] - value) > spike)
-        ends = np.isnan(nearer[column]) | np.isnan(farther[column])
-        is_isolated = ends & np.isnan(nearest[column]) & np.isnan(farthest[column]) & (value == value)
-        tests[column] |= _IN_SURROUNDINGS if (far + ends >= 2) | is_isolated else _NO_TEST
+        at_edge = np.isnan(nearer[column]) | np.isnan(farther[column])  # that counts as one far gate
+        is_isolated = at_edge & np.isnan(nearest[column]) & np.isnan(farthest[column]) & (not np.isnan(value))
+        tests[column] |= _IN_SURROUNDINGS if (far + at_edge >= 2) | is_isolated else _NO_TEST
 
 
 @kernel
@@ -170,11 +209,13 @@ def _stands_out(velocity: np.ndarray, row: int, column: int, limit: np.float32, 
 
     If it lies between them, it may be on a steep slope, and stands out only in rough surroundings.
     """
-    value, others, above, below = velocity[row, column], -1, 0, 0
+    value = velocity[row, column]
+    others = -1  # the gate itself is in the window
+    above = below = 0
     for i in range(row - MARGIN, row + MARGIN + 1):
         ray = velocity[_wrapped(i, len(velocity)), column - MARGIN :]
         for j in range(2 * MARGIN + 1):
-            others += ray[j] == ray[j]
+            others += not np.isnan(ray[j])
             above += ray[j] - value > limit
             below += value - ray[j] > limit
     if others < FEWEST_NEIGHBOURS or 2 * max(above, below) > others:
@@ -186,13 +227,16 @@ def _stands_out(velocity: np.ndarray, row: int, column: int, limit: np.float32, 
 def _compare_surroundings(
     velocity: np.ndarray, row: int, column: int, limit: np.float32
 ) -> tuple[int, int, np.float32]:
-    """Count the other gates, and those that are far from this one. Add the far ones up."""
-    value, others, far, total = velocity[row, column], -1, 0, np.float32(0)
+    """Return the number of other gates, the number that are far from this one, and the sum of those."""
+    value = velocity[row, column]
+    others = -1  # the gate itself is among them
+    far = 0
+    total = np.float32(0)
     for i in range(row - RAYS, row + RAYS + 1):
         ray = velocity[_wrapped(i, len(velocity)), max(column - GATES, 0) : column + GATES + 1]
         for j in range(ray.size):
             is_far = abs(ray[j] - value) > limit
-            others += ray[j] == ray[j]
+            others += not np.isnan(ray[j])
             far += is_far
             total += ray[j] if is_far else np.float32(0)
     return others, far, total
@@ -205,9 +249,10 @@ def _in_couplet(velocity: np.ndarray, row: int, column: int, unit: np.float32, l
     if others < FILLED * (2 * RAYS + 1) * (2 * GATES + 1):
         return False
     wind = float(total / far)
-    side = np.sign(velocity[row, column] - wind) / (LOBE * unit)
-    is_between = (velocity[row, column] - wind) * side < SPIKE / LOBE
-    rays, gates = (RAYS, LOBE_REACH) if is_between else (0, lobe_gates - 1)
+    departure = velocity[row, column] - wind
+    side = np.sign(departure) / (LOBE * unit)  # a departure times this is over 1 in a lobe on the gate's side
+    is_between = departure * side < SPIKE / LOBE
+    rays, gates = (RAYS, LOBE_REACH) if is_between else (0, lobe_gates - 1)  # a peak must be in its own lobe
     return (
         _longest_lobe(velocity, row, column, rays, gates, wind, side) >= lobe_gates
         and _longest_lobe(velocity, row, column, RAYS, LOBE_REACH, wind, -side) >= lobe_gates
@@ -222,7 +267,8 @@ def _longest_lobe(
     """Return the longest run along a ray, within so many rays and gates, of ``(v - wind) * side`` over 1."""
     longest = 0
     for i in range(row - rays, row + rays + 1):
-        ray, run = velocity[_wrapped(i, len(velocity)), max(column - gates, 0) : column + gates + 1], 0
+        ray = velocity[_wrapped(i, len(velocity)), max(column - gates, 0) : column + gates + 1]
+        run = 0
         for j in range(ray.size):
             run = run + 1 if (ray[j] - wind) * side > 1 else 0
             longest = max(longest, run)
@@ -232,13 +278,14 @@ def _longest_lobe(
 @kernel
 def _rough_share(velocity: np.ndarray, row: int, column: int, unit: np.float32) -> float:
     """Return the share of a gate's surroundings at which the step along the ray changes abruptly."""
-    rough, gates, limit = 0, 0, np.float32(BEND) * unit
+    limit = np.float32(BEND) * unit
+    rough = gates = 0
     for i in range(row - RAYS, row + RAYS + 1):
         ray = velocity[_wrapped(i, len(velocity)), max(column - GATES, 0) : column + GATES + 1]
         for j in range(ray.size - 2):
             bend = abs(ray[j] - ray[j + 1] - (ray[j + 1] - ray[j + 2]))
             rough += bend > limit
-            gates += bend == bend
+            gates += not np.isnan(bend)
     return rough / gates if gates > FEWEST_BENDS else 1.0
 
 

@@ -20,7 +20,7 @@ from core.arrays import SweepArrays
 from core.explore.folding import fold
 from core.robust import method, offset, volume, wind_model
 from core.robust.cells import numbered
-from core.robust.grid import MARGIN, grids_of
+from core.robust.grid import MARGIN
 from core.sweep.angles import BLANK
 from tests.benchmarks.accuracy import WHOLE_AT, load_case
 
@@ -39,12 +39,14 @@ CANDIDATES = {
 
 def prepare(sweeps, nyquist):
     """Restore continuity, and count how many of each echo's gates would be right at each fold offset."""
-    sampling, right, total = [], [], 0
+    sampling, right = [], []
+    total = 0
     for sweep in sweeps:
         truth, scored = sweep["truth"].values, sweep["scored"].values
         geometry = (sweep[name].values for name in ("azimuth", "elevation", "range"))
-        (grid,) = grids_of(SweepArrays.of(fold(truth, nyquist).astype("f4"), nyquist, *geometry))
-        part = method._make_continuous(grid)
+        arrays = SweepArrays.of(fold(truth, nyquist).astype("f4"), nyquist, *geometry)
+        (part,) = method._make_continuous(arrays)
+        grid = part.grid
         echoes, sampled = part.sampling.echoes, part.sampling.sampled
         patch, folds = (values[:, MARGIN:-MARGIN] for values in (part.patches.labels, part.patches.folds))
         gates = scored[grid.rays] & (patch >= 0) & (grid.rays != BLANK)[:, None]

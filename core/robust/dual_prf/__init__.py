@@ -1,8 +1,11 @@
 """Before dealiasing: repair the errors that a dual-PRF radar makes in its own unfolding.
 
 Such a gate is off by whole *shifts*, each twice its own ray's Nyquist velocity. A ray's *factor* is the
-number of shifts in the extended Nyquist interval: at 4:3 it is 3 for the high PRF and 4 for the low.
-See docs/dual-prf.md.
+number of shifts in the extended Nyquist interval: at 4:3 it is 3 for the high PRF and 4 for the low. In m/s,
+
+    repaired = measured + shifts x 2 Vn / factor
+
+`rays` finds the factors, and `shifts` the shifts. See docs/dual-prf.md.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,8 +16,8 @@ import numpy as np
 from core.arrays import SweepArrays
 from core.names import Flag
 from core.robust.dual_prf.rays import ray_factors
-from core.robust.dual_prf.shifts import first_guess, keep_verified, leave_noise, refine
-from core.robust.grid import MARGIN, Grid, grids_of
+from core.robust.dual_prf.shifts import find_shifts
+from core.robust.grid import MARGIN, grids_of
 from core.stages import Outcome
 from core.sweep.angles import BLANK
 from core.threads import in_parallel
@@ -24,17 +27,9 @@ def unfold_repaired(
     volume: Sequence[SweepArrays], unfold: Callable[[list[SweepArrays]], list[Outcome]]
 ) -> list[Outcome]:
     """Run a method on the repaired sweeps, and add the shifts to its outcomes."""
-    sweeps = list(zip(volume, in_parallel(prf_shift, volume), strict=True))
-    outcomes = unfold(
-        [a if shift is None else replace(a, velocity=a.velocity + shift) for a, shift in sweeps]
-    )
-    repaired = np.uint8(Flag.PRF_REPAIRED)
-    return [
-        one
-        if shift is None
-        else replace(one, arrays=a, flags=one.flags | (shift != 0) * repaired, prf_shift=shift)
-        for one, (a, shift) in zip(outcomes, sweeps, strict=True)
-    ]
+    shifts = in_parallel(prf_shift, volume)
+    outcomes = unfold(list(map(_repaired, volume, shifts)))
+    return list(map(_with_shift, outcomes, volume, shifts))
 
 
 def prf_shift(arrays: SweepArrays) -> np.ndarray | None:
@@ -43,21 +38,25 @@ def prf_shift(arrays: SweepArrays) -> np.ndarray | None:
         return None
     shift = np.zeros_like(arrays.velocity)
     for grid in grids_of(arrays):
-        if (factors := ray_factors(grid, arrays.pulse_rates)) is not None:
-            real = grid.rays != BLANK
-            speeds = (grid.intervals / factors).astype(np.float32)
-            shift[grid.rays[real]] = _shifts(grid, factors)[real, MARGIN:-MARGIN] * speeds[real, None]
+        factors = ray_factors(grid, arrays.pulse_rates)
+        if factors is None:
+            continue
+        real = grid.rays != BLANK
+        counts = find_shifts(grid, factors)[real, MARGIN:-MARGIN]
+        one_shift = (grid.intervals / factors).astype(np.float32)[real, None]
+        shift[grid.rays[real]] = counts * one_shift
     return shift
 
 
-def _shifts(grid: Grid, factors: np.ndarray) -> np.ndarray:
-    guess, has_wind = first_guess(grid.scaled, factors)
-    shifts = guess.copy()
-    refine(grid.scaled, factors, has_wind, shifts)
-    leave_noise(grid.scaled, factors, guess, shifts)
-    keep_verified(grid, factors, has_wind, shifts)
-    # Of the shifts that differ by whole Nyquist intervals, take the one that ends within ±Vn.
-    row, gate = np.nonzero(shifts * (factors % 1 == 0)[:, None])
-    beyond = np.rint(grid.scaled[row, gate] + shifts[row, gate] / factors[row])
-    shifts[row, gate] -= (beyond * factors[row]).astype(np.int8)
-    return shifts
+def _repaired(arrays: SweepArrays, shift: np.ndarray | None) -> SweepArrays:
+    if shift is None:
+        return arrays
+    return replace(arrays, velocity=arrays.velocity + shift)
+
+
+def _with_shift(outcome: Outcome, measured: SweepArrays, shift: np.ndarray | None) -> Outcome:
+    if shift is None:
+        return outcome
+    flags = outcome.flags.copy()
+    flags[shift != 0] |= np.uint8(Flag.PRF_REPAIRED)
+    return replace(outcome, arrays=measured, flags=flags, prf_shift=shift)

@@ -15,8 +15,13 @@ PROFILES = {
 @pytest.fixture
 def found(monkeypatch):
     """The cores that the step solves again."""
-    found, resolve = [], method.resolve_couplets
-    monkeypatch.setattr(method, "resolve_couplets", lambda *sweep: found.append(resolve(*sweep)) or found[0])
+    found = []
+
+    def resolve_couplets(*sweep):
+        found.append(couplets.resolve_couplets(*sweep))
+        return found[-1]
+
+    monkeypatch.setattr(method, "resolve_couplets", resolve_couplets)
     return found
 
 

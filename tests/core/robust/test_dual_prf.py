@@ -34,7 +34,8 @@ def test_the_prfs_need_not_alternate(order):
     rng, truth = np.random.default_rng(1), gusty()
     is_high = np.cumsum(rng.random(360) > (0.03 if order == "lost rays" else 0.5)) % 2 == 0
     stated = {"prt": ("azimuth", np.where(is_high, 3e-4, 4e-4))} if order == "stated" else {}
-    measured = observed(truth, 3, is_high, **stated)[0].isel(azimuth=(shuffle := rng.permutation(360)))
+    shuffle = rng.permutation(360)
+    measured = observed(truth, 3, is_high, **stated)[0].isel(azimuth=shuffle)
     assert share_wrong(core.dealias(measured), truth[shuffle]) < 3e-4
 
 
@@ -127,7 +128,8 @@ def test_any_sweep_adds_up(seed):
 def test_dual_prf_that_is_not_stated_is_found_from_the_data(factor, stated):
     truth = gusty(seed=factor)
     measured = observed(truth, factor, scatter=6 / factor**1.5)[0].drop_vars(["prt_mode", "prt_ratio"])
-    measured = measured.assign(stated).isel(azimuth=(kept := np.random.default_rng(0).permutation(360)[:352]))
+    kept = np.random.default_rng(0).permutation(360)[:352]
+    measured = measured.assign(stated).isel(azimuth=kept)
     with pytest.warns(core.RadarDataWarning, match="repaired as dual PRF.*alternates from ray to ray"):
         result = core.dealias(measured)
     assert share_wrong(result, truth[kept]) < 3e-4

@@ -39,11 +39,14 @@ def test_a_full_circle_overrules_a_mistake_in_the_volume_before(folds):
     assert not wrong(result, truth).any()
 
 
-def test_a_long_volume_is_levelled_in_parts_of_bounded_size(monkeypatch):
-    parts, level = [], volume._solve
-    monkeypatch.setattr(
-        volume, "_solve", lambda sweeps, wind: parts.append(len(sweeps)) or level(sweeps, wind)
-    )
+def test_a_long_volume_is_solved_in_parts_of_bounded_size(monkeypatch):
+    parts = []
+
+    def counted(sweeps, wind, solve=volume._solve):
+        parts.append(len(sweeps))
+        return solve(sweeps, wind)
+
+    monkeypatch.setattr(volume, "_solve", counted)
     elevations = np.linspace(0.5, 12, 50)
     truths = [uniform(30, ranges=RANGES[:20]) * np.cos(np.radians(e)) for e in elevations]
     results = robust.unfold([arrays(t, 10, e) for t, e in zip(truths, elevations, strict=True)], None)
