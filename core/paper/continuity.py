@@ -7,6 +7,11 @@ from core.kernels import kernel
 REACH = 60  # gates along the radial within which a processed gate guides one that touches none
 SMOOTH = 0.25  # Nyquist intervals: a larger step between two gates ends a stretch
 
+# The laps round each ring. All but the last move only the gates that have a processed gate to guide them.
+_BACKWARD_LAPS = (2, 3, 6, 7)
+_FIRST_FAR_LAP = 4  # from here on, that guide may be up to REACH gates away
+_LAST_LAP = 8
+
 
 def restore_continuity(
     velocity: np.ndarray, nyquist: np.ndarray, limit: float, window: tuple[int, int]
@@ -18,10 +23,13 @@ def restore_continuity(
     take the fullest and smoothest, walk outward from it, and then do the rings inside it.
     """
     steps = (velocity - np.roll(velocity, 1, axis=0)) / (2 * nyquist[:, None])
-    start = int(np.argmax(np.nansum(1 - 4 * np.abs(steps - np.rint(steps)), axis=0)))
+    smoothness = 1 - 4 * np.abs(steps - np.rint(steps))  # 1 for no step, and 0 on average in noise
+    start = int(np.argmax(np.nansum(smoothness, axis=0)))
+
+    half_rays, half_gates = window[0] // 2, window[1] // 2
     done = np.full_like(velocity, np.nan)
-    for end, step in ((velocity.shape[1], 1), (-1, -1)):
-        _walk(velocity, nyquist, limit, window[0] // 2, window[1] // 2, start, end, step, done)
+    _walk(velocity, nyquist, limit, half_rays, half_gates, start, velocity.shape[1], 1, done)
+    _walk(velocity, nyquist, limit, half_rays, half_gates, start, -1, -1, done)
     return done
 
 
@@ -47,27 +55,29 @@ def _walk(
     window = np.empty((2 * half_rays + 1) * max(2 * half_gates + 1, REACH + 1), np.float32)
     for ring in range(start, end, step):
         first = after_widest_gap(velocity[:, ring])
-        for lap in range(9):
+        for lap in range(_LAST_LAP + 1):
+            reach = REACH if lap >= _FIRST_FAR_LAP else half_gates + 1
             last = np.nan
             for place in range(rays):
-                ray = rays - 1 - place if lap in (2, 3, 6, 7) else (first + place) % rays
+                ray = rays - 1 - place if lap in _BACKWARD_LAPS else (first + place) % rays
                 value = velocity[ray, ring]
                 if np.isnan(value):
                     continue
                 if np.isnan(done[ray, ring]):
                     count = 0
-                    for back in range(REACH if lap >= 4 else half_gates + 1):
+                    for back in range(reach):
                         j = ring - step * back
-                        if not 0 <= j < gates or (count and back > half_gates):
+                        if not 0 <= j < gates or (count > 0 and back > half_gates):
                             break
                         for i in range(ray - half_rays, ray + half_rays + 1):
                             count = insert_sorted(window, count, done[i % rays, j])
                     before = done[ray, min(max(ring - step, 0), gates - 1)]  # so that no seam creeps sideways
                     tiebreak = value if np.isnan(before) else before
-                    jump = (median_toward(window, count, tiebreak) if count else last) - value
+                    guide = median_toward(window, count, tiebreak) if count > 0 else last
+                    jump = guide - value
                     if abs(jump) > limit * nyquist[ray]:
                         value += 2 * nyquist[ray] * np.rint(jump / (2 * nyquist[ray]))
-                    if count or lap == 8:
+                    if count > 0 or lap == _LAST_LAP:
                         done[ray, ring] = value
                 last = done[ray, ring]
         close_seams(done[:, ring], done[:, ring].copy(), nyquist)
@@ -79,21 +89,25 @@ def close_seams(ring: np.ndarray, reference: np.ndarray, nyquist: np.ndarray) ->
 
     A seam is a jump of whole folds between two gates that are otherwise alike.
     """
-    rays, gaps = ring.size, np.empty(ring.size, np.float32)
+    rays = ring.size
+    gaps = np.empty(rays, np.float32)
     head = first = after_widest_gap(ring)  # so that north cuts no stretch
     while head < first + rays:
-        tail, count = head, 0
+        tail = head  # the stretch runs from head to tail
+        count = 0
         while tail < first + rays:
             ray = tail % rays
-            jump = (ring[ray] - ring[ray - 1 if tail > head else ray]) / (2 * nyquist[ray])
+            ray_before = ray - 1 if tail > head else ray
+            jump = (ring[ray] - ring[ray_before]) / (2 * nyquist[ray])
             if not abs(jump - np.rint(jump)) < SMOOTH:
                 break
             ring[ray] -= 2 * nyquist[ray] * np.rint(jump)
             count = insert_sorted(gaps, count, reference[ray] - ring[ray])
             tail += 1
-        for place in range(head, tail if count else head):
-            fold = 2 * nyquist[place % rays]
-            ring[place % rays] += fold * np.rint(median_toward(gaps, count, 0.0) / fold)
+        if count > 0:
+            for place in range(head, tail):
+                interval = 2 * nyquist[place % rays]
+                ring[place % rays] += interval * np.rint(median_toward(gaps, count, 0.0) / interval)
         head = max(tail, head + 1)
 
 
@@ -104,7 +118,8 @@ def after_widest_gap(ring: np.ndarray) -> int:
     for place in range(2 * ring.size):
         width = width + 1 if np.isnan(ring[place % ring.size]) else 0
         if width > widest:
-            first, widest = (place + 1) % ring.size, width
+            first = (place + 1) % ring.size
+            widest = width
     return first
 
 
@@ -114,7 +129,7 @@ def insert_sorted(values: np.ndarray, count: int, value: float) -> int:
     if np.isnan(value):
         return count
     place = count
-    while place and values[place - 1] > value:
+    while place > 0 and values[place - 1] > value:
         values[place] = values[place - 1]
         place -= 1
     values[place] = value

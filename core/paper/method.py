@@ -52,17 +52,23 @@ class PaperSettings:
 
     def __post_init__(self) -> None:
         window = tuple(self.window) if np.iterable(self.window) else ()
-        for name, good, allowed in (
-            ("k", self.k in range(9), "a whole number from 0 to 8"),
-            ("limit", isinstance(self.limit, Real) and 1 <= self.limit <= 2, "1 to 2 Nyquist velocities"),
-            ("window", len(window) == 2 and set(window) <= set(range(3, 16, 2)), "two odd sizes, 3 to 15"),
-            ("repeats", self.repeats in range(3), "0, 1 or 2"),
-        ):
-            if not good:
-                raise RadarDataError(f"The setting {name} cannot be {getattr(self, name)!r}. Give {allowed}.")
-        plain = {"k": int(self.k), "limit": float(self.limit), "repeats": int(self.repeats)}
-        for name, value in {**plain, "window": tuple(map(int, window))}.items():
-            object.__setattr__(self, name, value)
+        if self.k not in range(9):
+            self._refuse("k", "a whole number from 0 to 8")
+        if not (isinstance(self.limit, Real) and 1 <= self.limit <= 2):
+            self._refuse("limit", "1 to 2 Nyquist velocities")
+        if not (len(window) == 2 and set(window) <= set(range(3, 16, 2))):
+            self._refuse("window", "two odd sizes, 3 to 15")
+        if self.repeats not in range(3):
+            self._refuse("repeats", "0, 1 or 2")
+
+        # Keep plain Python numbers, whatever was given. A frozen dataclass can set them only in this way.
+        object.__setattr__(self, "k", int(self.k))
+        object.__setattr__(self, "limit", float(self.limit))
+        object.__setattr__(self, "window", tuple(map(int, window)))
+        object.__setattr__(self, "repeats", int(self.repeats))
+
+    def _refuse(self, name: str, allowed: str) -> None:
+        raise RadarDataError(f"The setting {name} cannot be {getattr(self, name)!r}. Give {allowed}.")
 
 
 def unfold(arrays: SweepArrays, settings: PaperSettings) -> Outcome:
@@ -81,19 +87,22 @@ def unfold(arrays: SweepArrays, settings: PaperSettings) -> Outcome:
     kept = blanked(remove_lone_gates(blanked(arrays.velocity[rows]), settings.k))
     noisy = find_noisy_gates(kept, nyquist, settings.k)
     denoised = remove_lone_jumps(np.where(noisy, np.float32(np.nan), kept), nyquist, settings.limit)
-    judges = can_judge_offset(denoised, angle[rows])
-    passes, final = [], denoised
+    well_covered = can_judge_offset(denoised, angle[rows])
+    passes = []
+    final = denoised
     for _ in range(1 + settings.repeats):
         continuous = restore_continuity(final, nyquist, settings.limit, settings.window)
         corrected = correct_offset(continuous, nyquist)
-        final = adjust_edges(corrected, nyquist, judges)
+        final = adjust_edges(corrected, nyquist, well_covered)
         passes.append((continuous, corrected))
     final = bring_back(final, kept, nyquist)
 
-    kept, fold = in_given_order(kept), 2 * arrays.nyquist[:, None]
-    folds = np.nan_to_num(np.rint((in_given_order(final) - kept) / fold))
+    kept = in_given_order(kept)
+    interval = 2 * arrays.nyquist[:, None]
+    folds = np.nan_to_num(np.rint((in_given_order(final) - kept) / interval))
     folds = np.clip(folds, -MOST_FOLDS, MOST_FOLDS).astype(np.int8)
-    measured, present = np.isfinite(arrays.velocity), np.isfinite(kept)
+    measured = np.isfinite(arrays.velocity)
+    present = np.isfinite(kept)
     flags = np.zeros(kept.shape, np.uint8)
     flags[folds != 0] |= np.uint8(Flag.UNFOLDED)
     flags[in_given_order(noisy)] |= np.uint8(Flag.NOISY)
@@ -102,10 +111,10 @@ def unfold(arrays: SweepArrays, settings: PaperSettings) -> Outcome:
     continuous, corrected = passes[0]
     return Outcome(
         arrays,
-        final=kept + fold * folds,
+        final=kept + interval * folds,
         folds=folds,
         flags=flags,
         confidence=None,
-        level_known=bool(judges.any()),
+        level_known=bool(well_covered.any()),
         middle=lambda: (in_given_order(denoised), in_given_order(continuous), in_given_order(corrected)),
     )

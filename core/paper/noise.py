@@ -8,7 +8,7 @@ import numpy as np
 
 from core.sweep.regions import filled_from_nearest
 
-NOISY_STEP = 0.45  # Nyquist velocities
+NOISY_STEP = 0.45  # Nyquist velocities: a larger step between neighbours, without whole folds, is no wind
 USUAL_STEP = 2.5  # m/s: good measurements scatter so much, however low the Nyquist velocity is
 NOISY_NEIGHBOURS = 2  # of the eight, that differ by more
 
@@ -27,9 +27,11 @@ def remove_lone_gates(velocity: np.ndarray, k: int) -> np.ndarray:
 def remove_lone_jumps(velocity: np.ndarray, nyquist: np.ndarray, limit: float) -> np.ndarray:
     """Move a gate that jumps away from both neighbours on its ring, and back, to their fold."""
     vn = nyquist[:, None]
-    up, down = np.roll(velocity, 1, axis=0) - velocity, np.roll(velocity, -1, axis=0) - velocity
-    lone = (np.abs(up) > limit * vn) & (np.abs(down) > limit * vn) & (up * down > 0)
-    return np.where(lone, velocity + 2 * vn * np.rint((up + down) / (4 * vn)), velocity)
+    to_previous = np.roll(velocity, 1, axis=0) - velocity
+    to_next = np.roll(velocity, -1, axis=0) - velocity
+    lone = (np.abs(to_previous) > limit * vn) & (np.abs(to_next) > limit * vn) & (to_previous * to_next > 0)
+    folds = np.rint((to_previous + to_next) / (4 * vn))
+    return np.where(lone, velocity + 2 * vn * folds, velocity)
 
 
 def find_noisy_gates(velocity: np.ndarray, nyquist: np.ndarray, k: int) -> np.ndarray:
@@ -38,7 +40,8 @@ def find_noisy_gates(velocity: np.ndarray, nyquist: np.ndarray, k: int) -> np.nd
     The paper asks for noisy data to be thresholded first. A false step begins at such a gate, and the
     window hands it on from ring to ring.
     """
-    vn, rings = nyquist[:, None], velocity.shape[1]
+    vn = nyquist[:, None]
+    rings = velocity.shape[1]
     padded = np.pad(velocity, ((0, 0), (1, 1)), constant_values=np.nan)
     differing = np.zeros(velocity.shape, np.int8)
     for ray, ring in np.ndindex(3, 3):

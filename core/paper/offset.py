@@ -18,8 +18,10 @@ def correct_offset(velocity: np.ndarray, nyquist: np.ndarray) -> np.ndarray:
 
 def can_judge_offset(velocity: np.ndarray, angle: np.ndarray) -> np.ndarray:
     """Tell, for each ring, whether enough of it is covered for its extremes to be the wind's."""
-    judges = np.zeros(velocity.shape[1], bool)
+    well_covered = np.zeros(velocity.shape[1], bool)
     for ring, valid in enumerate(np.isfinite(velocity).T):
         seen = np.sort(angle[valid] % 360.0)
-        judges[ring] = seen.size and np.diff(seen, append=seen[0] + 360.0).max() <= WIDEST_GAP
-    return judges
+        if seen.size:
+            gaps = np.diff(seen, append=seen[0] + 360.0)
+            well_covered[ring] = gaps.max() <= WIDEST_GAP
+    return well_covered
