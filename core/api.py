@@ -93,9 +93,9 @@ def dealias(
     >>> round(float(sweep["VRADH"].max())), round(float(sweep["VRADDH"].max()))
     (15, 28)
     """
-    result, _, notes = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, previous))
-    warn(notes)
-    return result
+    dealiased = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, previous))
+    warn(dealiased.notes)
+    return dealiased.result
 
 
 def dealias_with_stages(
@@ -131,11 +131,10 @@ def dealias_with_stages(
     >>> int(stages["sweep_0"].folds.max())
     1
     """
-    result, outcomes, notes = run(
-        tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, previous)
-    )
-    warn(notes)
-    return result, {name: outcome.stages() for name, outcome in outcomes.items()}
+    dealiased = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, previous))
+    warn(dealiased.notes)
+    stages = {name: outcome.stages() for name, outcome in dealiased.outcomes.items()}
+    return dealiased.result, stages
 
 
 def dealias_pyart(
@@ -198,14 +197,16 @@ def dealias_pyart(
     >>> radar = pyart.io.read("KLBB20160601_150025_V06")  # doctest: +SKIP
     >>> radar.add_field("corrected_velocity", core.dealias_pyart(radar))  # doctest: +SKIP
     """
-    if unknown := sorted(tuning.keys() - pyart.TUNING):
+    unknown = sorted(tuning.keys() - pyart.TUNING)
+    if unknown:
         raise TypeError(f"dealias_pyart() got an unexpected keyword argument {unknown[0]!r}")
     tree, field = pyart.as_tree(radar, gatefilter, vel_field)
     nyquist = pyart.as_nyquist(tree, nyquist_vel)
     guide = None if ref_vel_field is None else pyart.as_guide(tree, ref_vel_field)
-    result, _, notes = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, guide))
-    warn(notes)
-    return pyart.as_field(radar, result, radar.fields[field]["data"] if keep_original else None, set_limits)
+    dealiased = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, guide))
+    warn(dealiased.notes)
+    original = radar.fields[field]["data"] if keep_original else None
+    return pyart.as_field(radar, dealiased.result, original, set_limits)
 
 
 def dealias_sweep(
@@ -250,7 +251,8 @@ def dealias_sweep(
     >>> np.allclose(stages.final, wind, atol=0.001)
     True
     """
-    options, notes = Options(method, None, None, wind, settings), list[str]()
+    options = Options(method, None, None, wind, settings)
+    notes: list[str] = []
     arrays = prepare_arrays(velocity, nyquist, azimuth, elevation, ranges, notes)
     (outcome,) = unfold_arrays([arrays], options, None, notes)
     warn([*notes, *warnings_about({".": outcome}, method)])

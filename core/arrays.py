@@ -53,7 +53,9 @@ class SweepArrays:
         if values.ndim != 2:
             raise RadarDataError(f"The velocity has shape {values.shape}. Give one sweep, as (rays, gates).")
         rays, gates = values.shape
-        if values.size and max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) > MOST_ACCEPTED:
+        highest = np.fmax.reduce(values, axis=None, initial=0)
+        lowest = np.fmin.reduce(values, axis=None, initial=0)
+        if highest > MOST_ACCEPTED or lowest < -MOST_ACCEPTED:
             raise RadarDataError(
                 f"The velocity holds values beyond {MOST_ACCEPTED:g} m/s, which are probably no-data codes. "
                 "Set them to NaN, or read the file with core.open_radar."
@@ -88,6 +90,7 @@ class SweepArrays:
 
 
 def _along(values: object, what: str, length: int) -> np.ndarray:
+    """Return ``length`` finite numbers, from one or from so many. ``what`` names them in an error."""
     array = as_floats(values, what, np.float64)
     if array.ndim > 1 or array.size not in (1, length):
         raise RadarDataError(

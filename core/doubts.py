@@ -17,28 +17,31 @@ _REMEDIES = {
 def warnings_about(outcomes: Mapping[str, Outcome], method: str) -> list[str]:
     """Return what a caller must know of these sweeps, without reading their flags."""
     notes = []
-    guessed = [name for name, one in outcomes.items() if not one.level_known and _has_values(one)]
+    guessed = [name for name, outcome in outcomes.items() if _is_guess(outcome)]
     if guessed:
         notes.append(
             f"{GUESS} {_listed(guessed)}: the echo does not show it, so the velocity may be off by twice the "
             f"Nyquist velocity. {_REMEDIES[method]}"
         )
-    copied: dict[str, list[str]] = {}
-    for name, one in outcomes.items():
-        if one.copied_from is not None:
-            copied.setdefault(f"{one.copied_from / 1000:.1f} km", []).append(name)
-    notes += [
-        f"From {distance} on, the velocity in {_listed(names)} is a copy of nearer gates. "
-        "It was left out of the dealiased velocity."
-        for distance, names in copied.items()
-    ]
+
+    copied: dict[str, list[str]] = {}  # sweeps, by the distance at which their copy starts
+    for name, outcome in outcomes.items():
+        if outcome.copied_from is not None:
+            copied.setdefault(f"{outcome.copied_from / 1000:.1f} km", []).append(name)
+    for distance, names in copied.items():
+        notes.append(
+            f"From {distance} on, the velocity in {_listed(names)} is a copy of nearer gates. "
+            "It was left out of the dealiased velocity."
+        )
     return notes
 
 
-def _has_values(outcome: Outcome) -> bool:
-    return bool(np.isfinite(outcome.final).any())
+def _is_guess(outcome: Outcome) -> bool:
+    return not outcome.level_known and bool(np.isfinite(outcome.final).any())
 
 
 def _listed(names: list[str]) -> str:
-    *firsts, last = ("this sweep" if name == "." else name for name in names)
-    return f"{', '.join(firsts)} and {last}" if firsts else last
+    words = ["this sweep" if name == "." else name for name in names]
+    if len(words) == 1:
+        return words[0]
+    return f"{', '.join(words[:-1])} and {words[-1]}"

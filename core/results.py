@@ -43,15 +43,20 @@ def without_outcome(sweep: xr.Dataset) -> xr.Dataset:
 def with_outcome(sweep: xr.Dataset, field: str, outcome: Outcome, record: Mapping[str, Any]) -> xr.Dataset:
     """Return the sweep with a method's result beside the measured field."""
     dims = sweep.variables[field].dims
-    arrays = (outcome.final, outcome.folds, outcome.flags, outcome.confidence, outcome.prf_shift)
-    added = {
-        name: xr.Variable(dims, array.T if dims[0] == "range" else array, ATTRS[name])
-        for name, array in zip(ATTRS, arrays, strict=True)
-        if array is not None
+    arrays = {
+        names.DEALIASED: outcome.final,
+        names.FOLDS: outcome.folds,
+        names.FLAGS: outcome.flags,
+        names.CONFIDENCE: outcome.confidence,
+        names.PRF_SHIFT: outcome.prf_shift,
     }
+    added = {}
+    for name, array in arrays.items():
+        if array is not None:
+            added[name] = xr.Variable(dims, array.T if dims[0] == "range" else array, ATTRS[name])
     added[names.DEALIASED].attrs.update(
         record,
         ringfold_field=names.ORIGINAL if field == names.DEALIASED else field,
-        ancillary_variables=" ".join(list(added)[1:]),
+        ancillary_variables=" ".join(name for name in added if name != names.DEALIASED),
     )
     return without_outcome(sweep).assign(added)

@@ -6,9 +6,8 @@ and it is dealiased again with that as its guide. No result is handed on, so an 
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
-from itertools import chain, takewhile
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,21 +20,31 @@ from core.inputs.options import Options
 from core.inputs.previous import same_site, start_time
 from core.names import CONFIDENCE, DEALIASED, DOUBTFUL_BELOW, FLAGS, Flag
 from core.paper import PaperSettings
-from core.pipeline import Radar, run, with_sweeps
+from core.pipeline import Dealiased, Radar, run, with_sweeps
 from core.sweep.gates import gate_values, ray_nyquist
 from core.sweep.tree import SweepData, regridded, same_cuts, sweeps_of
 from core.wind import Wind
 
 REACH = 2  # a result depends on so many volumes on each side
-LONGEST_GAP = np.timedelta64(40, "m")
+LONGEST_GAP = np.timedelta64(40, "m")  # volumes that are further apart do not guide each other
 OFF_BY_A_FOLD = 1.3  # Nyquist velocities: a larger change is nearer to a fold than to a change of the wind
 
 
-class _Member(NamedTuple):
+@dataclass(frozen=True)
+class _Volume:
+    """One volume of a series."""
+
     tree: Any  # a DataTree, or the Dataset of one sweep
-    alone: Any  # its result without the other volumes
-    notes: list[str]
-    sweeps: dict[str, xr.Dataset]  # those of `alone` that were dealiased
+    alone: Dealiased[Any]  # without the other volumes
+    sweeps: dict[str, xr.Dataset]  # those of that result that were dealiased
+
+
+@dataclass(frozen=True)
+class _Vote:
+    """One volume's velocity in m/s at the gates of a sweep, and the weight that it has at each."""
+
+    velocity: np.ndarray
+    weight: np.ndarray
 
 
 def dealias_series(
@@ -77,15 +86,17 @@ def dealias_series(
     if isinstance(trees, xr.DataTree | xr.Dataset | str) or not isinstance(trees, Iterable):
         raise RadarDataError("A series is several volumes. Give a list of trees, or use core.dealias.")
     options = Options(method, nyquist, field, wind, settings, dual_prf, keep)
-    window: deque[_Member | None] = deque([None] * 2 * REACH, 2 * REACH + 1)
-    for volume in _alone(trees, options):
-        window.append(volume)
-        if middle := window[REACH]:
-            sides = list(window)[REACH - 1 :: -1], list(window)[REACH + 1 :]
-            before, after = map(_unbroken, sides)
-            result, notes = _guided(middle, before, after, options)
-            warn(notes)
-            yield result
+    window: deque[_Volume | None] = deque([None] * 2 * REACH, maxlen=2 * REACH + 1)
+    for newest in _each_alone(trees, options):
+        window.append(newest)
+        volume = window[REACH]
+        if volume is None:
+            continue
+        before = _until_break(reversed(list(window)[:REACH]))
+        after = _until_break(list(window)[REACH + 1 :])
+        result, notes = _guided(volume, before, after, options)
+        warn(notes)
+        yield result
 
 
 def change(sweep: SweepData, other: xr.DataTree | xr.Dataset) -> np.ndarray:
@@ -94,94 +105,135 @@ def change(sweep: SweepData, other: xr.DataTree | xr.Dataset) -> np.ndarray:
     It is NaN where either has no value.
     """
     own = sweep.to_dataset() if isinstance(sweep, xr.DataTree) else sweep
-    return gate_values(own, DEALIASED) - _seen(own, _dealiased(other))[0]
+    return gate_values(own, DEALIASED) - _vote_on(own, _dealiased_sweeps(other)).velocity
 
 
-def _alone(trees: Iterable[Radar], options: Options) -> Iterator[_Member | None]:
-    """Yield each volume with its own result. `REACH` times None ends each series, even before an error."""
+def _each_alone(trees: Iterable[Radar], options: Options) -> Iterator[_Volume | None]:
+    """Yield each volume with its own result.
+
+    A break, which is `REACH` times None, ends each series. It moves the last volumes to the middle of the
+    window, so it also comes before an error.
+    """
+    series_break = [None] * REACH
     last = None
     try:
         for tree in trees:
-            result, _, notes = run(tree, options)
-            volume = _Member(tree, result, notes, _dealiased(result))
-            if last and (options.method != "robust" or not _follows(last, volume)):
-                yield from [None] * REACH
-            yield (last := volume)
+            alone = run(tree, options)
+            volume = _Volume(tree, alone, _dealiased_sweeps(alone.result))
+            if last is not None and (options.method != "robust" or not _follows(last, volume)):
+                yield from series_break
+            last = volume
+            yield volume
     except RadarDataError:
-        yield from [None] * REACH
+        yield from series_break
         raise
-    yield from [None] * REACH
+    yield from series_break
 
 
-def _unbroken(side: list[_Member | None]) -> list[_Member]:
-    """Return the volumes up to the end of the series."""
-    return list(filter(None, takewhile(bool, side)))
+def _until_break(side: Iterable[_Volume | None]) -> list[_Volume]:
+    """Return the volumes up to the end of the series, the nearest first."""
+    volumes = []
+    for volume in side:
+        if volume is None:
+            break
+        volumes.append(volume)
+    return volumes
 
 
-def _dealiased(result: xr.DataTree | xr.Dataset) -> dict[str, xr.Dataset]:
-    return {name: s for name, s in sweeps_of(result).items() if FLAGS in s and s[FLAGS].ndim == 2}
+def _dealiased_sweeps(result: xr.DataTree | xr.Dataset) -> dict[str, xr.Dataset]:
+    sweeps = sweeps_of(result)
+    return {name: sweep for name, sweep in sweeps.items() if FLAGS in sweep and sweep[FLAGS].ndim == 2}
 
 
-def _follows(first: _Member, second: _Member) -> bool:
-    apart = abs(start_time(second.sweeps.values()) - start_time(first.sweeps.values()))
-    radars = {volume.tree.attrs.get("instrument_name") or None for volume in (first, second)} - {None}
-    return same_site(first.tree, second.tree) and len(radars) < 2 and not apart > LONGEST_GAP
+def _follows(first: _Volume, second: _Volume) -> bool:
+    """Tell whether two volumes belong to one series. A time or a name that is not stated parts none."""
+    gap = abs(start_time(second.sweeps.values()) - start_time(first.sweeps.values()))
+    if gap > LONGEST_GAP:
+        return False
+    first_name = first.tree.attrs.get("instrument_name")
+    second_name = second.tree.attrs.get("instrument_name")
+    if first_name and second_name and first_name != second_name:
+        return False
+    return same_site(first.tree, second.tree)
 
 
 def _guided(
-    volume: _Member, before: list[_Member], after: list[_Member], options: Options
+    volume: _Volume, before: list[_Volume], after: list[_Volume], options: Options
 ) -> tuple[Any, list[str]]:
-    if not (volume.sweeps and (before or after)):
-        return volume.alone, volume.notes
-    guides, nearest = {}, {}
+    """Dealias a volume again, guided by its neighbours. Return the result and its warnings."""
+    if not volume.sweeps or not (before or after):
+        return volume.alone.result, volume.alone.notes
+    guides = {}
+    adjacent = {}  # the sure velocities of the volumes just before and just after
     for name, sweep in volume.sweeps.items():
-        sides = [[_seen(sweep, other.sweeps) for other in side] for side in (before, after)]
-        guide = _vote(_seen(sweep, {name: sweep}), [*chain(*sides)], ray_nyquist(sweep))
-        guides[name] = sweep.drop_vars(FLAGS).assign({DEALIASED: _like(sweep, DEALIASED, guide)})
-        nearest[name] = [np.where(side[0][1] > 0, side[0][0], np.nan) for side in sides if side]
-    result, _, notes = run(volume.tree, replace(options, previous=with_sweeps(volume.alone, guides)))
-    if before and after:
-        result = with_sweeps(result, {n: _flagged(s, *nearest[n]) for n, s in _dealiased(result).items()})
-    return result, notes
+        earlier = [_vote_on(sweep, other.sweeps) for other in before]
+        later = [_vote_on(sweep, other.sweeps) for other in after]
+        guide = _winner(_vote_on(sweep, {name: sweep}), earlier + later, ray_nyquist(sweep))
+        guides[name] = sweep.drop_vars(FLAGS).assign({DEALIASED: _with_values(sweep, DEALIASED, guide)})
+        if before and after:
+            adjacent[name] = [
+                np.where(one.weight > 0, one.velocity, np.nan) for one in (earlier[0], later[0])
+            ]
+
+    guided = run(volume.tree, replace(options, previous=with_sweeps(volume.alone.result, guides)))
+    if not adjacent:
+        return guided.result, guided.notes
+    sweeps = _dealiased_sweeps(guided.result)
+    flagged = {name: _flagged(sweep, *adjacent[name]) for name, sweep in sweeps.items()}
+    return with_sweeps(guided.result, flagged), guided.notes
 
 
-def _seen(sweep: xr.Dataset, others: dict[str, xr.Dataset]) -> tuple[np.ndarray, np.ndarray]:
-    """Return another volume's velocity at this sweep's gates, and the weight of its vote.
+def _vote_on(sweep: xr.Dataset, others: dict[str, xr.Dataset]) -> _Vote:
+    """Return the vote of another volume's sweeps on this sweep.
 
     Only sure gates vote. Their weight grows with their number, so that a whole sweep outvotes sectors.
     """
-    if not (twins := same_cuts(sweep, others.values())):
+    at_same_angle = same_cuts(sweep, others.values())
+    if not at_same_angle:
         blank = np.full(gate_values(sweep, DEALIASED).shape, np.nan, np.float32)
-        return blank, np.zeros_like(blank)
-    velocity = regridded(twins[-1], DEALIASED, sweep)
-    if CONFIDENCE not in twins[-1]:
-        return velocity, np.zeros_like(velocity)
-    margin = np.fmax(regridded(twins[-1], CONFIDENCE, sweep) - DOUBTFUL_BELOW, 0) * np.isfinite(velocity)
-    return velocity, margin * np.float32(np.count_nonzero(twins[-1][CONFIDENCE].values > DOUBTFUL_BELOW))
+        return _Vote(blank, np.zeros_like(blank))
+    other = at_same_angle[-1]
+    velocity = regridded(other, DEALIASED, sweep)
+    if CONFIDENCE not in other:
+        return _Vote(velocity, np.zeros_like(velocity))
+    margin = np.fmax(regridded(other, CONFIDENCE, sweep) - DOUBTFUL_BELOW, 0)
+    margin[~np.isfinite(velocity)] = 0
+    sure_gates = np.count_nonzero(other[CONFIDENCE].values > DOUBTFUL_BELOW)
+    return _Vote(velocity, margin * np.float32(sure_gates))
 
 
-def _vote(
-    own: tuple[np.ndarray, np.ndarray], others: list[tuple[np.ndarray, np.ndarray]], nyquist: np.ndarray
-) -> np.ndarray:
+def _winner(own: _Vote, neighbours: list[_Vote], nyquist: np.ndarray) -> np.ndarray:
     """Return the neighbours' velocity that has most of the weight within Vn of it, or NaN if none has."""
-    guide, lead = np.full_like(own[0], np.nan), np.zeros_like(own[1])
-    for velocity, weight in others:
-        margin = sum(np.where(abs(v - velocity) < nyquist, w, -w) for v, w in (own, *others)) * (weight > 0)
-        guide, lead = np.where(margin > lead, velocity, guide), np.maximum(margin, lead)
-    return guide
+    winner = np.full_like(own.velocity, np.nan)
+    best_lead = np.zeros_like(own.weight)
+    for candidate in neighbours:
+        lead = np.zeros_like(own.weight)  # the weight for the candidate, minus that against it
+        for vote in (own, *neighbours):
+            agrees = abs(vote.velocity - candidate.velocity) < nyquist
+            lead += np.where(agrees, vote.weight, -vote.weight)
+        wins = (candidate.weight > 0) & (lead > best_lead)
+        winner = np.where(wins, candidate.velocity, winner)
+        best_lead = np.where(wins, lead, best_lead)
+    return winner
 
 
 def _flagged(sweep: xr.Dataset, before: np.ndarray, after: np.ndarray) -> xr.Dataset:
     """Flag the solid echo that lies a fold above, or a fold below, the volumes on both sides."""
-    velocity, limit = gate_values(sweep, DEALIASED), OFF_BY_A_FOLD * ray_nyquist(sweep)
-    off = (velocity - np.maximum(before, after) > limit) | (np.minimum(before, after) - velocity > limit)
-    off = solid(off, np.isfinite(velocity + before + after), sweep)
-    flags = gate_values(sweep, FLAGS) | np.uint8(Flag.DOUBTFUL) * off
+    velocity = gate_values(sweep, DEALIASED)
+    limit = OFF_BY_A_FOLD * ray_nyquist(sweep)
+    above = velocity - np.maximum(before, after) > limit
+    below = np.minimum(before, after) - velocity > limit
+    off = solid(above | below, np.isfinite(velocity + before + after), sweep)
+
+    flags = gate_values(sweep, FLAGS)
+    flags = np.where(off, flags | np.uint8(Flag.DOUBTFUL), flags)
     confidence = np.where(off, np.float32(0), gate_values(sweep, CONFIDENCE))
-    return sweep.assign({FLAGS: _like(sweep, FLAGS, flags), CONFIDENCE: _like(sweep, CONFIDENCE, confidence)})
+    return sweep.assign(
+        {FLAGS: _with_values(sweep, FLAGS, flags), CONFIDENCE: _with_values(sweep, CONFIDENCE, confidence)}
+    )
 
 
-def _like(sweep: xr.Dataset, name: str, values: np.ndarray) -> xr.Variable:
+def _with_values(sweep: xr.Dataset, name: str, values: np.ndarray) -> xr.Variable:
     """Return a field of the sweep with these (rays, gates) values."""
     field = sweep.variables[name]
     return field.copy(data=values.T if field.dims[0] == "range" else values)

@@ -15,11 +15,13 @@ ARRAY_NAMES = (*_STAGES, *_WITHOUT_UNIT, "prf_shift", "nyquist")
 
 def labelled(source: object, names: Iterable[str], dims: tuple[str, ...]) -> dict[str, xr.Variable]:
     """Return these arrays of a `Stages` or a ring as variables with units. Any that is None is left out."""
-    return {
-        name: xr.Variable(dims[: array.ndim], array, {"units": "1" if name in _WITHOUT_UNIT else "m s-1"})
-        for name in names
-        if (array := getattr(source, name)) is not None
-    }
+    variables = {}
+    for name in names:
+        array = getattr(source, name)
+        if array is not None:
+            units = "1" if name in _WITHOUT_UNIT else "m s-1"
+            variables[name] = xr.Variable(dims[: array.ndim], array, {"units": units})
+    return variables
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class Outcome:
     flags: np.ndarray
     confidence: np.ndarray | None
     level_known: bool
-    middle: Callable[[], tuple[np.ndarray, np.ndarray, np.ndarray]]
+    middle: Callable[[], tuple[np.ndarray, np.ndarray, np.ndarray]]  # denoised, continuous, corrected
     prf_shift: np.ndarray | None = None
     copied_from: float | None = None  # m: the range from which the sweep repeats its near gates
 

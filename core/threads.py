@@ -10,7 +10,7 @@ from dask.system import CPU_COUNT  # it knows the affinity mask and a container'
 T = TypeVar("T")
 R = TypeVar("R")
 
-MOST_THREADS = 8
+MOST_THREADS = 8  # in one call, however large the machine
 CORES = min(CPU_COUNT, MOST_THREADS)
 _PREFIX = "ringfold-kernel"
 
@@ -20,8 +20,10 @@ def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
     A call from one of those threads starts no more of them.
     """
-    if min(len(items), CORES) < 2 or threading.current_thread().name.startswith(_PREFIX):
+    is_nested = threading.current_thread().name.startswith(_PREFIX)
+    if len(items) < 2 or CORES < 2 or is_nested:
         return [function(item) for item in items]
     # More threads than cores, so that no core is idle while another does the last item.
-    with ThreadPoolExecutor(min(len(items), 2 * CORES + 1, MOST_THREADS), _PREFIX) as pool:
+    threads = min(len(items), 2 * CORES + 1, MOST_THREADS)
+    with ThreadPoolExecutor(threads, _PREFIX) as pool:
         return list(pool.map(function, items))

@@ -52,7 +52,8 @@ class RingfoldBackend(BackendEntrypoint):
         self, filename_or_obj: Any, *, drop_variables: Any = None, site: Any = None, group: str = "sweep_0"
     ) -> xr.Dataset:
         tree = self.open_datatree(filename_or_obj, drop_variables=drop_variables, site=site)
-        if (name := group.strip("/")) not in tree.children:
+        name = group.strip("/")
+        if name not in tree.children:
             raise core.RadarDataError(
                 f"The file has no group {group!r}. Choose from {', '.join(tree.children)}."
             )

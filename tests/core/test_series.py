@@ -68,7 +68,8 @@ def test_a_long_series_holds_five_volumes():
 
     def trees():
         for number in range(10):
-            taken.append(weakref.ref(tree := at(5 * number, SECTOR)))
+            tree = at(5 * number, SECTOR)
+            taken.append(weakref.ref(tree))
             yield tree
 
     for number, _ in enumerate(core.dealias_series(trees())):
