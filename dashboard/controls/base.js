@@ -42,6 +42,8 @@ function plainButton(model, onclick) {
 export function render({model, view, el}) {
   el.className = "" // Panel names it after the component, which would collide with our own classes
   // A notebook takes plain keys for its own commands, such as D D to delete the cell.
-  el.addEventListener("keydown", (event) => event.ctrlKey || event.metaKey || event.stopPropagation())
+  el.addEventListener("keydown", (event) => {
+    if (!event.ctrlKey && !event.metaKey) event.stopPropagation()
+  })
   return KINDS[model.kind](model, view)
 }

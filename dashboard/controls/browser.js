@@ -1,4 +1,6 @@
-const TICK_MS = 120, ADDRESS_MS = 400, KERNEL_MS = 5000
+const TICK_MS = 120 // the least time for which Play shows a ring
+const ADDRESS_MS = 400 // of stillness before the page's address is changed
+const KERNEL_MS = 5000 // without an answer, before the user is told
 const NO_KERNEL = "The kernel does not answer. If it is busy, wait. If it was restarted or stopped, run this cell again."
 
 function* allWithin(root) {
@@ -44,7 +46,7 @@ function Browser(model, view) {
     if (alert) alert.scrollIntoView({block: "nearest"})
     else if (tries) setTimeout(showAlert, 100, tries - 1)
   }
-  model.on("alert", () => model.alert && setTimeout(showAlert, 100, 50))
+  model.on("alert", () => { if (model.alert) setTimeout(showAlert, 100, 50) })
 
   // Safari refuses an address that changes too often.
   let timer = null
@@ -56,9 +58,10 @@ function Browser(model, view) {
 }
 
 function withTheme(query) {
-  const [search, theme] = [new URLSearchParams(query), new URLSearchParams(location.search).get("theme")]
+  const search = new URLSearchParams(query)
+  const theme = new URLSearchParams(location.search).get("theme")
   if (theme) search.set("theme", theme)
-  return String(search) && `?${search}`
+  return String(search) ? `?${search}` : ""
 }
 
 function Clock(model) {
@@ -92,8 +95,11 @@ function Gallery(model) {
 }
 
 function Link(model, view) {
-  const line = channel(model), page = pageOf(view)
-  const onclick = (event) => event.composedPath()[0].dataset?.link === model.target && line.send("click")
+  const line = channel(model)
+  const page = pageOf(view)
+  const onclick = (event) => {
+    if (event.composedPath()[0].dataset?.link === model.target) line.send("click")
+  }
   page.addEventListener("click", onclick)
   model.on("remove", () => page.removeEventListener("click", onclick))
 }
@@ -102,7 +108,8 @@ function Link(model, view) {
 function Kernel(model, view) {
   const drawing = String(Math.random())
   const box = element("div", {className: "lost", role: "alert", hidden: true}, NO_KERNEL)
-  let timer = null, heard = -Infinity
+  let timer = null
+  let heard = -Infinity // when the kernel last answered
   function ask() {
     if (timer !== null || Date.now() - heard < KERNEL_MS) return
     model.send_msg(drawing)

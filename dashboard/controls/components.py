@@ -31,12 +31,14 @@ class Control(Component):
     def __init__(self, action: Callable[..., object], **params: Any) -> None:
         super().__init__(**{"kind": type(self).__name__, "stylesheets": [asset("controls.css")], **params})
         self._action = action
+        self.on_msg(lambda event: self.on_message(event.data))
 
     @classmethod
     def part(cls, *arguments: Any, **parameters: Any) -> Part:
         return Part(partial(cls, *arguments), **parameters)
 
     def on_message(self, data: Any) -> None:
+        """Take what the script gave to ``model.send_msg``."""
         update_page(served_document(), partial(self._answer, data))
 
     def _answer(self, data: Any) -> None:
@@ -53,7 +55,7 @@ class Control(Component):
 class Browser(Control):
     """What the page must ask of the browser itself. Calls ``action(dark)`` with a notebook's theme."""
 
-    alert = param.String(doc="Each new one is brought into sight, and the cursor to a needed box.")
+    alert = param.String(doc="A new one is scrolled into view, and a box that needs input gets the focus.")
     query = param.String(None, doc="The end of the page's address. None leaves it alone.")
 
     _esm = script("browser.js")

@@ -1,4 +1,7 @@
-const CHECK_MS = 5000, SILENCE_MS = 20_000, RETRY_MS = 2000, TWIN_MS = 300
+const CHECK_MS = 5000 // between questions to the server
+const SILENCE_MS = 20_000 // without an answer, before the user is told
+const RETRY_MS = 2000 // at least, between tries to reach a lost server
+const TWIN_MS = 300 // for another tab to say that it has this token
 const STORE = `ringfold ${location.pathname}`
 
 // sessionStorage belongs to one tab and outlives its reloads. A browser may forbid it.
@@ -19,7 +22,9 @@ function note(changes) {
 // "Duplicate tab" copies the storage. The copy must start afresh, and leave the first tab its work.
 async function isCopy({token, open}, tabs) {
   if (!token || !open) return false
-  const answered = new Promise((resolve) => tabs.addEventListener("message", ({data}) => data.mine === token && resolve(true)))
+  const answered = new Promise((resolve) => {
+    tabs.addEventListener("message", ({data}) => { if (data.mine === token) resolve(true) })
+  })
   tabs.postMessage({whose: token})
   return Promise.race([answered, pause(TWIN_MS)])
 }
@@ -31,16 +36,22 @@ async function serverAnswers() {
 }
 
 function Connection(model, view) {
-  const words = element("span"), button = element("button", {type: "button"})
+  const words = element("span")
+  const button = element("button", {type: "button"})
   const box = element("div", {className: "lost", role: "alert", hidden: true}, words)
   const tabs = new BroadcastChannel(STORE)
   let before = recall()
-  let token = null, askedAt = null, lostAt = null, silent = false, leaving = false
+  let token = null
+  let askedAt = null // when the question was sent that the server has yet to answer
+  let lostAt = null // when the connection closed
+  let silent = false // whether the user has been told that the server is slow
+  let leaving = false
 
   function say(text, label = "", onclick = null) {
     words.textContent = text
     Object.assign(button, {textContent: label, title: label, onclick})
-    label ? box.append(button) : button.remove()
+    if (label) box.append(button)
+    else button.remove()
     box.hidden = !text
   }
 
@@ -97,11 +108,11 @@ function Connection(model, view) {
   }
 
   model.on("msg:custom", (answer) => "token" in answer ? welcomed(answer.token) : checked(answer.moved))
-  model.on("has_work", () => token && note({work: model.has_work}))
+  model.on("has_work", () => { if (token) note({work: model.has_work}) })
   view.model.document.on_event("connection_lost", comeBack)
-  tabs.onmessage = ({data}) => token && data.whose === token && tabs.postMessage({mine: token})
+  tabs.onmessage = ({data}) => { if (token && data.whose === token) tabs.postMessage({mine: token}) }
   addEventListener("pagehide", () => note({open: false}))
-  addEventListener("pageshow", (event) => event.persisted && reload())
+  addEventListener("pageshow", (event) => { if (event.persisted) reload() })
   addEventListener("beforeunload", (event) => {
     if (token && model.has_work && !isSafe() && !leaving) event.preventDefault()
   })

@@ -1,5 +1,6 @@
 """Panel's buttons, menus, sliders and boxes, each with a tooltip and an action."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -16,8 +17,9 @@ _LONGEST_ENTRY = 1_000_000  # characters: a sounding with a level for each secon
 class Input(Part):
     """A widget that tells ``action`` what the user asks for, and shows only the state.
 
-    So a refused value springs back, and drawing the state never counts as a request. With Panel's own
-    `from_param` it would: a menu whose options change, or a slider whose ends do, writes a value back.
+    So a refused value goes back to the one in use, and drawing the state never counts as a request. With
+    Panel's own `from_param` it would: a menu whose options change, or a slider whose ends do, writes a
+    value back.
     """
 
     kind: ClassVar[Any]
@@ -34,7 +36,10 @@ class Input(Part):
     ) -> None:
         classes = [type(self).__name__.lower(), *look.split()]
         super().__init__(self._make, stylesheets=[asset("inputs.css")], css_classes=classes, **parameters)
-        self.label, self._hint, self._action, self._value = label, hint, action, value
+        self.label = label
+        self._hint = hint
+        self._action = action
+        self._value = value
         self._drawing = False
 
     @classmethod
@@ -105,7 +110,8 @@ class Check(Input):
     kind = prompt(pn.widgets.CheckBoxGroup)  # the words of a lone Checkbox are no label to a screen reader
 
     def _shown(self) -> dict[str, Any]:
-        return {"options": [self.label], "value": [self.label] * now(self._value)}
+        ticked = [self.label] if now(self._value) else []
+        return {"options": [self.label], "value": ticked}
 
     def _asked(self, value: Any) -> None:
         self._action(bool(value))
@@ -127,12 +133,9 @@ class Menu(Input):
                 label += "\N{NO-BREAK SPACE}"
             keys[label] = key
         value = now(self._value)
-        shown = (
-            {"options": keys, "value": value}
-            if value in keys.values()
-            else {"options": {"": ""} | keys, "value": ""}
-        )
-        return {"label": self.label} | shown
+        if value in keys.values():
+            return {"label": self.label, "options": keys, "value": value}
+        return {"label": self.label, "options": {"": ""} | keys, "value": ""}
 
     def _asked(self, value: Any) -> None:
         if value in now(self.options):
@@ -163,31 +166,40 @@ class Slider(Input):
         **parameters: Any,
     ) -> None:
         super().__init__(*arguments, show_value=False, tooltips=False, **parameters)
-        self.ends, self.step, self._readout = ends, step, readout
+        self.ends = ends
+        self.step = step
+        self._readout = readout
 
     def draw(self, values: dict[str, Any]) -> None:
         # The browser takes these one by one, and sends back as the user's any value that it had to clamp.
-        if (widget := self.panel) is not None:
+        # So widen the ends, then move the value, and only then set the new ends.
+        widget = self.panel
+        if widget is not None:
             super().draw({"start": min(widget.start, values["start"]), "end": max(widget.end, values["end"])})
             super().draw({"value": values["value"]})
         super().draw(values)
 
     def _shown(self) -> dict[str, Any]:
-        (start, end), step, value = now(self.ends), now(self.step), now(self._value)
+        start, end = now(self.ends)
+        step = now(self.step)
+        value = now(self._value)
         end = max(end, start + step)
-        unit = {"(m/s)": " m/s", "(°)": "°"}.get(now(self.label).split()[-1], "")
+        last_word = now(self.label).split()[-1]
+        unit = {"(m/s)": " m/s", "(°)": "°"}.get(last_word, "")
         readout = self._readout() if self._readout else f"{value:g}{unit}"
         names = {"title": self._hint, "data-label": self.label, "data-readout": readout}
         span = {"start": start, "end": end, "step": step, "value": min(max(value, start), end)}
         return {"label": self.label, "html_attributes": names, **span}
 
     def _asked(self, value: Any) -> None:
-        (start, end), step = now(self.ends), now(self.step)
-        if value == value:
-            value = round(float(min(max(value, start), end)), 6)
-            self._action(
-                start + step * round((value - start) / step) if isinstance(start + step, int) else value
-            )
+        if math.isnan(value):
+            return
+        start, end = now(self.ends)
+        step = now(self.step)
+        value = round(float(min(max(value, start), end)), 6)
+        if isinstance(start, int) and isinstance(step, int):
+            value = start + step * round((value - start) / step)
+        self._action(value)
 
 
 class Entry(Input):

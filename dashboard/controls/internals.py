@@ -2,7 +2,7 @@
 
 They keep requests in order and the page off the internet, which test_slow_network.py and test_jupyterlab.py
 check. They are why pyproject.toml gives Panel and Bokeh an upper bound: try these first when it is raised.
-A component's ``_esm`` is not among them: it is how Panel's manual says to give one its script.
+``_esm`` and ``_rename`` are not among them: Panel's manual tells the author of a component to set those.
 """
 
 import time
@@ -19,24 +19,27 @@ from panel.models.esm import ESMEvent
 from dashboard.updates import served_document, update_page
 
 _DRAG_PAUSE = 0.12  # s: changes that come faster than this belong to one drag
-_GATHERING = 0.05  # s that a drag's changes are gathered for, against a backlog
+_GATHERING = 0.05  # s for which the changes of a drag wait to be merged, so that no backlog builds up
 
 # BokehJS repeats the whole definition of a widget that came after the page, with its first change.
 warnings.filterwarnings("ignore", "reference already known")
 
 
 class _Offline(pn.reactive.Reactive):
-    """Has only the style sheets that it is given. Panel's own are links, in a notebook to its CDN."""
+    """Has only the style sheets that it is given. In a notebook, Panel would fetch its own from its CDN."""
 
     priority = False  # so that `pn.panel` never chooses such a pane for a user's object
 
     def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
-        own = {"stylesheets": list(self.stylesheets)} if "stylesheets" in params else {}
-        return super()._process_param_change({name: params[name] for name in params if name not in own}) | own
+        others = {name: value for name, value in params.items() if name != "stylesheets"}
+        properties = super()._process_param_change(others)
+        if "stylesheets" in params:
+            properties["stylesheets"] = list(self.stylesheets)
+        return properties
 
 
 class _Prompt(_Offline, pn.widgets.Widget):
-    """Takes what the browser sends in its order, with the messages of our own components.
+    """A widget whose changes join the page's one queue at once, so that they are made in the user's order.
 
     Panel would keep each change for 20 to 50 ms. Meanwhile it drops it for a later one, or for one from the
     server, and lets clicks and changes overtake each other.
@@ -44,8 +47,7 @@ class _Prompt(_Offline, pn.widgets.Widget):
 
     html_attributes = param.Dict({}, doc="Bokeh's property, which Panel does not offer.")
 
-    _busy__ignore: ClassVar[list[str]] = ["value"]  # the page has no use for `pn.state.busy`, which is slow
-    _changed = 0.0
+    _changed_at = 0.0  # by time.monotonic
     _newest: dict[str, Any] | None = None
 
     def _server_event(self, doc: Document, event: Any) -> None:
@@ -59,8 +61,9 @@ class _Prompt(_Offline, pn.widgets.Widget):
         self._newest = {attr: new}
         take = partial(self._take, self._newest)
         if isinstance(self, pn.widgets.FloatSlider):
-            before, self._changed = self._changed, time.monotonic()
-            dragged = self._changed - before < _DRAG_PAUSE
+            now = time.monotonic()
+            dragged = now - self._changed_at < _DRAG_PAUSE
+            self._changed_at = now
             update_page(served_document(doc), take, drag=(ref, attr), delay=_GATHERING if dragged else 0)
         else:
             update_page(served_document(doc), take)
@@ -81,7 +84,8 @@ class _PromptBox(_Prompt):
         """The box has reported its text already. On Enter, Panel would report it again, even an old one."""
 
     def _process_events(self, events: dict[str, Any]) -> None:
-        # If this text crossed one from the server on its way, the box now shows that. So always answer.
+        # A text from the server may have reached the box while this one was on its way. So always send the
+        # value in use, even if it has not changed.
         super()._process_events(events)
         for model, _ in self._models.values():
             if model.document:
@@ -112,12 +116,6 @@ class Component(_Offline, JSComponent):
 
     def _server_event(self, doc: Document, event: Any) -> None:
         self._process_bokeh_event(doc, event)  # at once, so that it keeps its place: see _Prompt
-
-    def _handle_msg(self, data: Any) -> None:
-        self.on_message(data)
-
-    def on_message(self, data: Any) -> None:
-        """Take what the script gave to ``model.send_msg``."""
 
     def send(self, data: Any) -> None:
         """Send the script a ``msg:custom`` event. As an ipywidget, Panel would use the wrong document."""

@@ -1,8 +1,8 @@
 """Panel objects whose parameters are functions of the state.
 
-After every change of the state the page calls `Part.refresh` once, and each part in sight takes what has
-changed. So no part knows another, and none can be left behind. A part is made when it is first in sight:
-each Panel object costs a server several ms for every visitor.
+After every change of the state the page calls `Part.refresh` once, and each visible part takes what has
+changed. So no part knows another, and none can be out of date. A part is made when it first becomes
+visible, because each Panel object costs a server several ms for every visitor.
 """
 
 import weakref
@@ -21,7 +21,7 @@ Live: TypeAlias = T | Callable[[], T]  # a value, or a function that returns the
 
 Column, Row, Html, Plot = map(offline, (pn.Column, pn.Row, pn.pane.HTML, pn.pane.Bokeh))
 
-_PLAIN = str, int, float, tuple, type(None)
+_BY_VALUE = str, int, float, tuple, type(None)
 _ROLES = {"error": "alert", "question": "alert", "warning": "status", "info": "status"}
 # navigator.clipboard, which Panel's own button uses, is missing on a classroom's plain HTTP.
 _COPY = "getSelection().selectAllChildren(this.previousSibling); document.execCommand('copy')"
@@ -39,12 +39,14 @@ def now(value: Any) -> Any:
 
 
 class Part:
-    """The Panel object ``kind(**parameters)``. Each parameter is `Live`, and is read only while in sight."""
+    """The Panel object ``kind(**parameters)``. Each parameter is `Live`, and is read only while visible."""
 
     def __init__(self, kind: Callable[..., Any], visible: Live[object] = True, **parameters: Any) -> None:
         self.panel: Any = None
         sizing = {} if "width" in parameters else {"sizing_mode": "stretch_width"}
-        self._kind, self._visible, self._parameters = kind, visible, {"margin": 0, **sizing, **parameters}
+        self._kind = kind
+        self._visible = visible
+        self._parameters = {"margin": 0, **sizing, **parameters}
 
     def refresh(self) -> None:
         if now(self._visible):
@@ -53,19 +55,21 @@ class Part:
             self.panel.visible = False
 
     def values(self) -> dict[str, Any]:
-        """Return the parameters that the Panel object should have now."""
-        every = self.panel is None
-        return {name: now(value) for name, value in self._parameters.items() if every or callable(value)}
+        """Return the parameters that the Panel object should have now. Constant ones are given only once."""
+        is_new = self.panel is None
+        return {name: now(value) for name, value in self._parameters.items() if is_new or callable(value)}
 
     def draw(self, values: dict[str, Any]) -> None:
         if self.panel is None:
             self.panel = self._kind(**values)
-        elif changed := {name: new for name, new in values.items() if getattr(self.panel, name) != new}:
+            return
+        changed = {name: new for name, new in values.items() if getattr(self.panel, name) != new}
+        if changed:
             self.panel.param.update(changed)
 
 
 class Box(Part):
-    """Parts in a column or a row. A function in their place makes them when the box is first in sight.
+    """Parts in a column or a row. A function in their place makes them when the box first shows.
 
     ``draw`` is called at each refresh, for what is no part, such as a Bokeh plot.
     """
@@ -74,18 +78,20 @@ class Box(Part):
         self,
         kind: Callable[..., Any],
         parts: Sequence[Part | Callable[[], Part]],
-        draw: Callable[[], object] = object,
+        draw: Callable[[], object] | None = None,
         **parameters: Any,
     ) -> None:
         super().__init__(kind, **parameters)
-        self.parts, self._draw = list(parts), draw
+        self.parts: list[Any] = list(parts)
+        self._draw = draw
 
     def values(self) -> dict[str, Any]:
         self.parts = [now(part) for part in self.parts]
-        self._draw()
+        if self._draw:
+            self._draw()
         for part in self.parts:
-            part.refresh()  # type: ignore[union-attr]
-        made = [part.panel for part in self.parts if part.panel is not None]  # type: ignore[union-attr]
+            part.refresh()
+        made = [part.panel for part in self.parts if part.panel is not None]
         return super().values() | {"objects": made}
 
 
@@ -94,7 +100,7 @@ def box(
     *parts: Part | Callable[[], Part],
     gap: int = 8,
     visible: Live[object] = True,
-    draw: Callable[[], object] = object,
+    draw: Callable[[], object] | None = None,
     look: Live[str] = "",
     **styles: str,
 ) -> Box:
@@ -105,7 +111,8 @@ def box(
     return Box(kind, parts, draw, visible=visible, styles=css, **classes)
 
 
-column, row = partial(box, Column), partial(box, Row)
+column = partial(box, Column)
+row = partial(box, Row)
 
 
 def markup(html: Live[str], **parameters: Any) -> Part:
@@ -115,9 +122,11 @@ def markup(html: Live[str], **parameters: Any) -> Part:
 
 def paragraph(words: str = "", heading: str = "", look: str = "plain") -> str:
     """Return words as HTML. They are never read as Markdown or TeX, so a file's name is safe here."""
+    if not words and not heading:
+        return ""
     role = f' role="{_ROLES[look]}"' if look in _ROLES else ""
-    inside = f"{heading and f'<strong>{escape(heading)}</strong>'}<span>{escape(words)}</span>"
-    return f'<div class="text {look}"{role}>{inside}</div>' if words or heading else ""
+    strong = f"<strong>{escape(heading)}</strong>" if heading else ""
+    return f'<div class="text {look}"{role}>{strong}<span>{escape(words)}</span></div>'
 
 
 def text(
@@ -141,15 +150,14 @@ def when_changed(draw: Any) -> Callable[..., None]:
     last: list[Any] = []
 
     def is_same(kept: Any, new: object) -> bool:
-        return (
-            kept() is new is not None
-            if isinstance(kept, weakref.ref)
-            else isinstance(new, _PLAIN) and kept == new
-        )
+        if isinstance(kept, weakref.ref):
+            return new is not None and kept() is new  # data that has been freed gives None
+        return isinstance(new, _BY_VALUE) and kept == new
 
     def call(*arguments: object) -> None:
-        if not (last and all(map(is_same, last, arguments))):
-            last[:] = [each if isinstance(each, _PLAIN) else weakref.ref(each) for each in arguments]
-            draw(*arguments)
+        if last and all(map(is_same, last, arguments)):
+            return
+        last[:] = [each if isinstance(each, _BY_VALUE) else weakref.ref(each) for each in arguments]
+        draw(*arguments)
 
     return call

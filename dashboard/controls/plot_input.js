@@ -29,10 +29,13 @@ function followView(model, plot, soon) {
   const sizes = [plot.properties.inner_width, plot.properties.inner_height]
   const size = () => sizes.map((property) => property.is_unset ? 0 : Math.round(property.get_value()))
   const frame = () => [x_range.start, x_range.end, y_range.start, y_range.end]
-  let [timer, moved, reported] = [null, false, ""]
-  function look() { // the server knows where it has sent the view itself
-    if (Math.min(...size()) <= 0 || !moved && String(size()) === reported) return null
-    reported = String(size())
+  let timer = null
+  let moved = false // by the user, since the server's last goal
+  let reportedSize = ""
+  function look() {
+    if (Math.min(...size()) <= 0) return null
+    if (!moved && String(size()) === reportedSize) return null // the server knows where it has sent the view
+    reportedSize = String(size())
     return ["look", frame(), size(), model.goal?.move, moved]
   }
   function report() {
@@ -66,7 +69,10 @@ function followView(model, plot, soon) {
   })
   for (const range of [x_range, y_range]) {
     range.change.connect(() => {
-      if (!moving) [wanted, moved] = [null, true]
+      if (!moving) {
+        wanted = null
+        moved = true
+      }
       report()
     })
   }
@@ -76,16 +82,22 @@ function followView(model, plot, soon) {
 
 // A box of text that stays beside the pointer, and inside the window.
 function tooltip(model, listen) {
-  const [first, rest] = [element("strong"), element("div")]
+  const first = element("strong")
+  const rest = element("div")
   const box = element("div", {role: "tooltip", hidden: true}, first, rest)
   if (box.showPopover) box.popover = "manual"
   box.style.cssText = TIP
-  let [x, y, wanted] = [0, 0, false]
+  let [x, y] = [0, 0]
+  let wanted = false
   function draw() {
     if (!box.isConnected) return
     // As a popover it lies above everything, even in a notebook. Safari before 17 has none.
     box.hidden = !wanted || model.reading === ""
-    if (box.showPopover && box.matches(":popover-open") === box.hidden) box.hidden ? box.hidePopover() : box.showPopover()
+    if (box.showPopover) {
+      const isOpen = box.matches(":popover-open")
+      if (isOpen && box.hidden) box.hidePopover()
+      if (!isOpen && !box.hidden) box.showPopover()
+    }
     if (!wanted) return
     const beside = (at, size, room) => Math.max(0, at + 16 + size > room ? at - 16 - size : at + 16)
     box.style.left = `${beside(x, box.offsetWidth, innerWidth)}px`
@@ -104,9 +116,11 @@ function tooltip(model, listen) {
 }
 
 function shortcut({key, ctrlKey, metaKey, shiftKey}) {
-  const command = (ctrlKey || metaKey) && key?.toLowerCase()
-  if (command === "z") return shiftKey ? "redo" : "undo"
-  return command === "y" ? "redo" : key === "Escape" ? "escape" : null
+  if (key === "Escape") return "escape"
+  if (!ctrlKey && !metaKey) return null
+  const letter = key?.toLowerCase()
+  if (letter === "z") return shiftKey ? "redo" : "undo"
+  return letter === "y" ? "redo" : null
 }
 
 function PlotInput(model, view) {
@@ -122,11 +136,12 @@ function PlotInput(model, view) {
   // Two maps fill a phone, so one finger scrolls the page until there is something to drag into view.
   whenDrawn(view, plots).then((views) => {
     for (const plotView of views) {
-      for (const mend of [skipIdleRestyling, skipIdleMeasuring, skipIdleColouring, clipGlyphsToFrame, ignoreLongPresses]) mend(plotView)
+      clipGlyphsToFrame(plotView)
+      ignoreLongPresses(plotView)
       follow(model, ["scrolls"], () => { eventLayer(plotView).style.touchAction = model.scrolls ? "pan-y" : "none" })
     }
     const fingers = new Set()
-    listen("pointerdown", (event) => event.pointerType === "touch" && fingers.add(event.pointerId))
+    listen("pointerdown", (event) => { if (event.pointerType === "touch") fingers.add(event.pointerId) })
     for (const type of ["pointerup", "pointercancel"]) listen(type, (event) => fingers.delete(event.pointerId))
     listen("pointermove", (event) => {
       const swipes = fingers.size === 1 && model.scrolls && !wants("drag")
@@ -134,7 +149,9 @@ function PlotInput(model, view) {
     })
   })
 
-  let [shift, pressed, inApp] = [false, false, model.whole_page]
+  let shift = false
+  let pressed = false
+  let inApp = model.whole_page // whether the last click was in the app
   listen("pointerdown", (event) => {
     shift = event.shiftKey
     pressed = true
@@ -143,16 +160,19 @@ function PlotInput(model, view) {
   for (const type of ["pointerup", "pointercancel"]) listen(type, (event) => { shift ||= event.shiftKey; pressed = false })
 
   const inside = ({x, y}, [left, right, bottom, top] = frame()) => x >= left && x <= right && y >= bottom && y <= top
-  let [pointing, finger] = [false, false]
+  let pointing = false
+  let finger = false
   listen("pointerover", (event) => { finger = event.pointerType === "touch" }) // a finger leaves as it lifts
   function point(plot, at) {
-    const [before, now] = [pointing, Boolean(at) && !pressed && inside(at)]
-    tip.want(pointing = now)
-    if (now || before) soon("point", () => now ? ["point", plot.name, at.x, at.y] : ["leave"], POINTING)
+    const wasPointing = pointing
+    pointing = Boolean(at) && !pressed && inside(at)
+    tip.want(pointing)
+    if (pointing) soon("point", () => ["point", plot.name, at.x, at.y], POINTING)
+    else if (wasPointing) soon("point", () => ["leave"], POINTING)
   }
   for (const plot of plots) {
     plot.on_event("mousemove", (at) => point(plot, at))
-    plot.on_event("mouseleave", () => finger || point(plot, null))
+    plot.on_event("mouseleave", () => { if (!finger) point(plot, null) })
     // To Bokeh any click within 300 ms of the last is a double tap, however far away it lands.
     for (const tap of ["tap", "doubletap"]) plot.on_event(tap, (at) => {
       if (inside(at)) send(["click", plot.name, at.x, at.y, shift])
@@ -166,15 +186,22 @@ function PlotInput(model, view) {
   }
 
   listen("keydown", (event) => {
-    const [path, gesture] = [event.composedPath(), shortcut(event)]
+    const path = event.composedPath()
+    const gesture = shortcut(event)
     if (event.key in ARROWS && path.includes(view.el.parentNode)) {
-      const [[east, north], [left, right, bottom, top]] = [ARROWS[event.key], frame()]
-      const [x, y] = [east * PAN_STEP * (right - left), north * PAN_STEP * (top - bottom)]
+      const [east, north] = ARROWS[event.key]
+      const [left, right, bottom, top] = frame()
+      const x = east * PAN_STEP * (right - left)
+      const y = north * PAN_STEP * (top - bottom)
       move([left + x, right + x, bottom + y, top + y])
-    } else if (wants(gesture) && (inApp || path.includes(pageOf(view))) && !path.some((node) => node.matches?.(OWN_KEYS))) {
+    } else {
+      if (!wants(gesture)) return
+      const isForApp = inApp || path.includes(pageOf(view))
+      const isTyping = path.some((node) => node.matches?.(OWN_KEYS))
+      if (!isForApp || isTyping) return
       send([gesture])
-      if (gesture === "escape") return
-    } else return
+      if (gesture === "escape") return // a notebook needs that key too
+    }
     event.preventDefault()
     event.stopPropagation()
   })

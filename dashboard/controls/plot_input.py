@@ -10,8 +10,8 @@ from dashboard.controls.components import Control, script
 from dashboard.state.frames import Frame
 
 _MOST_PIXELS = 1200  # along one side; a larger view is drawn coarser
-_MOST_CORNERS = 2000
-_FARTHEST = 1e6  # in the plots' units
+_MOST_CORNERS = 2000  # of a lasso; a longer one is thinned out
+_FARTHEST = 1e6  # in km, degrees, m/s or pixels: no real gesture has a larger number
 
 
 class PlotInput(Control):
@@ -48,22 +48,19 @@ class PlotInput(Control):
 
     def move_to(self, frame: Frame, to_scale: bool = False) -> None:
         """Take the plots to a frame, unless that is where the user has just moved them."""
-        if frame != self._in_view:
-            self._in_view, move = frame, self.goal["move"] + 1 if self.goal else 0
-            self.goal = {"frame": [float(edge) for edge in frame], "move": move, "to_scale": to_scale}
+        if frame == self._in_view:
+            return
+        self._in_view = frame
+        move = self.goal["move"] + 1 if self.goal else 0
+        self.goal = {"frame": [float(edge) for edge in frame], "move": move, "to_scale": to_scale}
 
     def receive(self, data: Any) -> None:
         match data:
-            case ["look", [left, right, bottom, top] as edges, [width, height], move, moved]:
-                if (
-                    _numbers(*edges, width, height)
-                    and left < right
-                    and bottom < top
-                    and min(width, height) >= 1
-                ):
-                    frame = Frame(*edges) if moved and move == self.goal["move"] else None
-                    coarser, self._in_view = max(1, max(width, height) / _MOST_PIXELS), frame or self._in_view
-                    self._action((math.ceil(width / coarser), math.ceil(height / coarser)), frame)
+            case ["look", [_, _, _, _] as edges, [width, height], move, moved] if _numbers(
+                *edges, width, height
+            ):
+                # A move by the user does not count if the server has sent a newer goal meanwhile.
+                self._look(Frame(*edges), width, height, is_moved=moved and move == self.goal["move"])
             case ["click", str(plot), x, y, bool(shift)] if _numbers(x, y):
                 self._tell("click", plot, x, y, shift)
             case ["drag" | "point" as gesture, str(plot), x, y] if _numbers(x, y):
@@ -75,6 +72,15 @@ class PlotInput(Control):
                 self._tell("lasso", xs[::stride], ys[::stride], shift)
             case ["leave" | "undo" | "redo" | "escape" as gesture]:
                 self._tell(gesture)
+
+    def _look(self, frame: Frame, width: float, height: float, is_moved: bool) -> None:
+        if frame.width <= 0 or frame.height <= 0 or min(width, height) < 1:
+            return
+        if is_moved:
+            self._in_view = frame
+        coarser = max(1, max(width, height) / _MOST_PIXELS)
+        pixels = math.ceil(width / coarser), math.ceil(height / coarser)
+        self._action(pixels, frame if is_moved else None)
 
     def _tell(self, gesture: str, *details: object) -> None:
         if gesture in self._gestures:

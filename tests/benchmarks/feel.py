@@ -7,6 +7,8 @@ import argparse
 import statistics
 import tempfile
 import time
+from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
@@ -64,43 +66,28 @@ def measure(visitor, path, repeats):
     uploads = []
     for count in range(max(repeats // 3, 1)):
         name = f"{count} {path.name}"
-        uploads.append(
-            timed(visitor, "right image", [], lambda name=name: visitor.offer(name, content)) - reading
-        )
+        upload = partial(visitor.offer, name, content)
+        uploads.append(timed(visitor, "right image", [], upload) - reading)
         visitor.sees(f"{name} · ")
         visitor.sees("% unfolded")
 
-    def key(control, name):
+    def press(control, key, source):
         control.focus()
-        return lambda: visitor.page.keyboard.press(name)
+        return timed(visitor, source, ["keydown"], partial(visitor.page.keyboard.press, key))
 
-    def back_and_forth(count, there, back):
-        return there if count % 4 < 2 else back
+    def back_and_forth(there, back):
+        return islice(cycle([there, there, back, back]), repeats)
 
     frame = visitor.frame()
-    rings = [
-        timed(visitor, "ring", ["keydown"], key(visitor.slider("Ring (km)"), "ArrowRight"))
-        for _ in range(repeats)
-    ]
+    rings = [press(visitor.slider("Ring (km)"), "ArrowRight", "ring") for _ in range(repeats)]
     assert visitor.frame() == frame, "a change of ring moved the zoom"
     zooms = [
-        timed(
-            visitor,
-            "right image",
-            ["keydown"],
-            key(visitor.button(back_and_forth(count, "Zoom in", "Zoom out")), "Enter"),
-        )
-        for count in range(repeats)
+        press(visitor.button(name), "Enter", "right image") for name in back_and_forth("Zoom in", "Zoom out")
     ]
-    sweeps = [
-        timed(
-            visitor,
-            "right image",
-            ["keydown"],
-            key(visitor.control("Sweep"), back_and_forth(count, "ArrowDown", "ArrowUp")),
-        )
-        for count in range(repeats if visitor.control("Sweep").locator("option").count() > 2 else 0)
-    ]
+    menu = visitor.control("Sweep")
+    sweeps = []
+    if menu.locator("option").count() > 2:
+        sweeps = [press(menu, key, "right image") for key in back_and_forth("ArrowDown", "ArrowUp")]
     return {
         "change of ring": (rings, 100),
         "change of sweep": (sweeps, 400),

@@ -26,8 +26,9 @@ def cpu(processes):
     """Return the milliseconds that some processes have used."""
     seconds = 0
     for process in processes:
-        with suppress(psutil.Error):
-            seconds += sum(process.cpu_times()[:2])
+        with suppress(psutil.NoSuchProcess):
+            times = process.cpu_times()
+            seconds += times.user + times.system
     return 1000 * seconds
 
 
@@ -37,7 +38,8 @@ def main(path):
         ringfold_serve(Path(folder)) as server,
         sync_playwright() as playwright,
     ):
-        browser, pages = launch(playwright), []
+        browser = launch(playwright)
+        pages = []
         for _ in range(1 + PAGES):  # the first also loads the method
             before = cpu(server.processes)
             visitor = Visitor(browser, server.url)
@@ -56,12 +58,14 @@ def main(path):
             ("change of sweep", "right image", visitor.control("Sweep"), ["ArrowDown"] * 4 + ["ArrowUp"] * 4),
         ):
             control.focus()
-            before = cpu(server.processes), cpu(chromium)
+            server_before = cpu(server.processes)
+            browser_before = cpu(chromium)
             presses = (partial(visitor.page.keyboard.press, key) for key in islice(cycle(keys), CHANGES))
             times = [timed(visitor, source, ["keydown"], press) for press in presses]
             visitor.page.wait_for_timeout(REST)
-            used = (cpu(server.processes) - before[0]) / CHANGES, (cpu(chromium) - before[1]) / CHANGES
-            print(f"| {act} | {statistics.median(times):.0f} | {used[0]:.0f} | {used[1]:.0f} |")
+            server_ms = (cpu(server.processes) - server_before) / CHANGES
+            browser_ms = (cpu(chromium) - browser_before) / CHANGES
+            print(f"| {act} | {statistics.median(times):.0f} | {server_ms:.0f} | {browser_ms:.0f} |")
 
 
 if __name__ == "__main__":
