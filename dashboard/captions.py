@@ -1,6 +1,7 @@
-"""The words of the figures, with their own numbers. The page, the slides and the handout share them."""
+"""The titles and captions of the figures. The page, the slides and the handout share them."""
 
 import json
+import re
 
 import numpy as np
 import xarray as xr
@@ -33,6 +34,11 @@ def signed(value: float, decimals: int = 1) -> str:
     return f"{rounded:+g}".replace("-", "−") if rounded else "0"
 
 
+def three_digits(value: float) -> str:
+    """Write a number with three significant digits, and with a true minus sign if it is negative."""
+    return re.sub("^-", "−", f"{value:z.3g}")
+
+
 def count(number: int, noun: str) -> str:
     """Write "1 gate" or "2 gates"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
@@ -40,15 +46,19 @@ def count(number: int, noun: str) -> str:
 
 def sweep_angle(geometry: Geometry) -> str:
     """Name a sweep by its fixed angle: "0.5°", "RHI 20.0°" or "Tail, tilt 20.0°" for a tail radar."""
-    kind = "Tail, tilt " if geometry.is_tail_radar else "RHI " if geometry.is_rhi else ""
-    return f"{kind}{geometry.fixed_angle:z.1f}°".replace("-", "−")
+    angle = f"{geometry.fixed_angle:z.1f}°".replace("-", "−")
+    if geometry.is_tail_radar:
+        return f"Tail, tilt {angle}"
+    if geometry.is_rhi:
+        return f"RHI {angle}"
+    return angle
 
 
 def angle_label(ring: Ring) -> str:
     """Name the horizontal axis of a ring's profiles."""
-    return (
-        "Rotation from the zenith (°)" if ring.angle_name == "rotation" else f"{ring.angle_name.title()} (°)"
-    )
+    if ring.angle_name == "rotation":
+        return "Rotation from the zenith (°)"
+    return f"{ring.angle_name.title()} (°)"
 
 
 def ring_titles(ring: Ring) -> tuple[str, str, str, str]:
@@ -75,7 +85,8 @@ def _reference(ring: Ring) -> str:
     if ring.is_truth:
         return f"Before folding, the velocity on this ring runs {_span(ring.reference)}."
     if ring.wind:
-        wind = f"{ring.wind[0]:.1f} m/s from {round(ring.wind[1]) % 360}°"
+        speed, direction = ring.wind
+        wind = f"{speed:.1f} m/s from {round(direction) % 360}°"
         return f"No truth is known. This sine wave, fitted to 2d, is a wind of {wind}."
     return f"No truth is known. This sine wave, fitted to 2d, runs {_span(ring.reference)}. It gives no wind."
 
@@ -88,13 +99,17 @@ def _measured(ring: Ring) -> str:
 
 
 def _continuous(ring: Ring) -> str:
-    noise = int(np.isfinite(ring.set_aside).sum())
-    hollow = f" Hollow: {count(noise, 'gate')} set aside as noise, {_span(ring.set_aside)}." if noise else ""
     if np.isnan(ring.maximum):
-        return f"No gate is left for the rule.{hollow}"
-    extremes = f"Vmax {signed(ring.maximum)} and Vmin {signed(ring.minimum)} m/s"
-    but = " But it needs echo all round." if ring.overruled and not ring.goes_round else ""
-    return f"{extremes}, so the rule gives n = {signed(ring.n_formula)}.{but}{hollow}"
+        sentences = ["No gate is left for the rule."]
+    else:
+        extremes = f"Vmax {signed(ring.maximum)} and Vmin {signed(ring.minimum)} m/s"
+        sentences = [f"{extremes}, so the rule gives n = {signed(ring.n_formula)}."]
+        if ring.overruled and not ring.goes_round:
+            sentences.append("But it needs echo all round.")
+    noise = int(np.isfinite(ring.set_aside).sum())
+    if noise:
+        sentences.append(f"Hollow: {count(noise, 'gate')} set aside as noise, {_span(ring.set_aside)}.")
+    return " ".join(sentences)
 
 
 def _final(ring: Ring) -> str:
@@ -103,16 +118,19 @@ def _final(ring: Ring) -> str:
     n = f"n = {signed(ring.n)}"
     if ring.overruled:
         who = "Robust overrules" if ring.method == "robust" else "The rings beside it overrule"
-        result = f"{who} the rule: with {n} it runs {_span(ring.final)}."
+        sentences = [f"{who} the rule: with {n} it runs {_span(ring.final)}."]
     else:
         shift = f"shifts by {signed(ring.shift)}" if ring.n else "needs no shift"
-        result = f"With {n} it {shift} and runs {_span(ring.final)}."
-    later = {
-        "The edges step moved {}.": ring.edge_moved,
-        "You moved {}.": ring.manual,
-        "Left out: {}.": np.isnan(ring.final[np.isfinite(np.fmax(ring.continuous, ring.automatic))]).sum(),
-    }
-    return " ".join([result, *(words.format(count(int(n), "gate")) for words, n in later.items() if n)])
+        sentences = [f"With {n} it {shift} and runs {_span(ring.final)}."]
+    if ring.edge_moved:
+        sentences.append(f"The edges step moved {count(ring.edge_moved, 'gate')}.")
+    if ring.manual:
+        sentences.append(f"You moved {count(ring.manual, 'gate')}.")
+    had_value = np.isfinite(ring.continuous) | np.isfinite(ring.automatic)
+    left_out = int((had_value & np.isnan(ring.final)).sum())
+    if left_out:
+        sentences.append(f"Left out: {count(left_out, 'gate')}.")
+    return " ".join(sentences)
 
 
 def gate_lines(gate: GateReading, is_rhi: bool = False) -> list[str]:
@@ -121,19 +139,23 @@ def gate_lines(gate: GateReading, is_rhi: bool = False) -> list[str]:
     if gate.prf_shift:
         lines.append(f"Dual-PRF repair {signed(gate.prf_shift)} m/s")
     if np.isfinite(gate.dealiased):
-        folds = f"{signed(gate.folds)} fold{'' if abs(gate.folds) == 1 else 's'}"
-        lines.append(f"Dealiased {signed(gate.dealiased)} m/s, {folds}")
+        noun = "fold" if abs(gate.folds) == 1 else "folds"
+        lines.append(f"Dealiased {signed(gate.dealiased)} m/s, {signed(gate.folds)} {noun}")
     remarks = [f"confidence {gate.confidence:.2f}"] if np.isfinite(gate.confidence) else []
     remarks += [words for flag, words in _REMARKS.items() if flag in gate.flags]
     if remarks:
         lines.append(", ".join(remarks).capitalize())
+
     elevation = f", elevation {gate.elevation:z.1f}°" if is_rhi else ""
     lines.append(f"Azimuth {gate.azimuth:.1f}°{elevation}, range {gate.range_km:.2f} km")
-    height = f"Beam {abs(gate.height_km):.2f} km {'below' if gate.height_km < 0 else 'above'} the radar"
+    side = "below" if gate.height_km < 0 else "above"
+    lines.append(f"Beam {abs(gate.height_km):.2f} km {side} the radar")
     if gate.position is None:
-        return [*lines, height, "Position unknown"]
-    *where, altitude = gate.position
-    return [*lines, height, f"{latitude_longitude(*where)}, altitude {altitude / 1000:z.2f} km"]
+        lines.append("Position unknown")
+    else:
+        latitude, longitude, altitude = gate.position
+        lines.append(f"{latitude_longitude(latitude, longitude)}, altitude {altitude / 1000:z.2f} km")
+    return lines
 
 
 def citation(result: xr.DataTree) -> str:
@@ -153,7 +175,8 @@ def citation(result: xr.DataTree) -> str:
     <BLANKLINE>
     Liu Shuyuan, ...
     """
-    if not (options := saved_options(result)):
+    options = saved_options(result)
+    if not options:
         raise RadarDataError("This volume was not dealiased by Ringfold. Pass a result of core.dealias.")
     robust = options.pop("method") == "robust"
     if not robust or options["dual_prf"]:
@@ -163,13 +186,15 @@ def citation(result: xr.DataTree) -> str:
     method = "its robust method, which builds on" if robust else "the method of"
     settings = ", ".join(f"{key}={value}" for key, value in options.items() if value is not None)
     version = result.attrs.get("ringfold_version", "0.1.0")  # the one version that did not record itself
-    was_guided = json.loads(result.attrs["ringfold_settings"]).get("previous")
-    corrected = Corrections.from_result(result).gates
-    sentences = {
+    sentences = [
         f"Doppler velocities were dealiased with Ringfold {version}, "
-        f"using {method} Liu et al. (2003), with {settings or 'default settings'}.": True,
-        "A neighbouring volume in time guided the fold offsets.": was_guided,
-        f"Corrected by hand: {count(corrected, 'gate')}.": corrected,
-        "Doubtful gates were left out.": result.attrs.get(WITHHELD_ATTR),
-    }
-    return " ".join(sentence for sentence, applies in sentences.items() if applies) + f"\n\n{PAPER}"
+        f"using {method} Liu et al. (2003), with {settings or 'default settings'}."
+    ]
+    if json.loads(result.attrs["ringfold_settings"]).get("previous"):
+        sentences.append("A neighbouring volume in time guided the fold offsets.")
+    corrected = Corrections.from_result(result).gates
+    if corrected:
+        sentences.append(f"Corrected by hand: {count(corrected, 'gate')}.")
+    if result.attrs.get(WITHHELD_ATTR):
+        sentences.append("Doubtful gates were left out.")
+    return " ".join(sentences) + f"\n\n{PAPER}"

@@ -3,7 +3,7 @@
 A layer is a stage, a product of the result such as "folds", or any field of the sweep by its name.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from core.sweep.gates import flagged, gate_values, measured_field
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
 from dashboard import colours
-from dashboard.captions import signed
+from dashboard.captions import signed, three_digits
 from dashboard.colours import Scale
 
 Extent = tuple[float, float, float, float]  # left, right, bottom, top
@@ -31,47 +31,70 @@ STAGES = {
     "offset_corrected": "Offset-corrected",
     "final": "Dealiased",
 }
-# The field that each product needs, and its label. The app adds the last two fields to a sweep.
+
+
+@dataclass(frozen=True)
+class _Product:
+    field: str  # that a sweep must have
+    label: str
+
+
+# The app adds the last two fields to a sweep.
 _PRODUCTS = {
-    "folds": (names.FOLDS, "Fold count"),
-    "confidence": (names.CONFIDENCE, "Confidence"),
-    "dual_prf": (names.PRF_SHIFT, "Dual-PRF repair"),
-    "truth": (names.TRUTH, "True velocity"),
-    "misses": (names.TRUTH, "Misses against the truth"),
-    "difference": ("difference", "Where paper and robust differ"),
-    "change": ("change", "Change since the volume before"),
+    "folds": _Product(names.FOLDS, "Fold count"),
+    "confidence": _Product(names.CONFIDENCE, "Confidence"),
+    "dual_prf": _Product(names.PRF_SHIFT, "Dual-PRF repair"),
+    "truth": _Product(names.TRUTH, "True velocity"),
+    "misses": _Product(names.TRUTH, "Misses against the truth"),
+    "difference": _Product("difference", "Where paper and robust differ"),
+    "change": _Product("change", "Change since the volume before"),
 }
 _MIDDLE_STAGES = ("denoised", "continuous", "offset_corrected")
 _IN_GATE_LINES = ("measured", "final", "folds", "confidence", "dual_prf", "misses")
-_LONGEST_LABEL = 45  # characters
+_LONGEST_LABEL = 45  # characters that fit in a menu
 _UNMOVED = "#f7f7f7"
 _VIRIDIS = colours.gradient(("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725"))
 _ORANGES = colours.gradient(("#7f2704", "#d94801", "#fd8d3c", "#fdd0a2", "#fff5eb"))
-_MOST_ECHO, _HEADROOM = 0.99, 1.25  # an RHI opens above this share of its sure echo; and a view's margin
+_MOST_ECHO = 0.99  # an RHI's view holds this share of the echo that is neither noisy nor doubtful
+_HEADROOM = 1.25  # a view reaches this many times as far as the echo that counts
+_WHOLE_RING = 270  # degrees: the profiles of a wider sector get an axis from 0 to 360
 
 
 def offered(sweep: SweepData, stages: Stages | None = None) -> dict[str, str]:
     """Return the layers of a dealiased sweep, with their labels. The middle stages need ``stages``."""
-    found = {key: label for key, label in STAGES.items() if stages or key not in _MIDDLE_STAGES}
-    found |= {key: label for key, (field, label) in _PRODUCTS.items() if field in sweep.variables}
-    used = {measured_field(sweep), names.DEALIASED, names.FLAGS, *(field for field, _ in _PRODUCTS.values())}
-    return found | {field: _field_label(sweep, field) for field in moment_fields(sweep) if field not in used}
+    found = {layer: label for layer, label in STAGES.items() if stages or layer not in _MIDDLE_STAGES}
+    used_fields = {measured_field(sweep), names.DEALIASED, names.FLAGS}
+    for layer, product in _PRODUCTS.items():
+        used_fields.add(product.field)
+        if product.field in sweep.variables:
+            found[layer] = product.label
+    for field in moment_fields(sweep):
+        if field not in used_fields:
+            found[field] = _field_label(sweep, field)
+    return found
 
 
 def layer_of(sweep: SweepData, name: str, stages: Stages | None = None) -> str:
     """Return the layer that a user means by a layer's or a field's name."""
-    aliases = {field: key for key, (field, _) in reversed(_PRODUCTS.items())}
-    layer = (aliases | {names.DEALIASED: "final", measured_field(sweep): "measured"}).get(name, name)
-    if layer not in (known := offered(sweep, stages)):
+    layer_by_field = {names.DEALIASED: "final", measured_field(sweep): "measured"}
+    for layer, product in _PRODUCTS.items():
+        layer_by_field.setdefault(product.field, layer)
+    layer = layer_by_field.get(name, name)
+    known = offered(sweep, stages)
+    if layer not in known:
         remedy = "Pass stages= for it" if name in _MIDDLE_STAGES else f"Choose from {', '.join(known)}"
         raise RadarDataError(f"A map of this sweep cannot show {name!r}. {remedy}.")
     return layer
 
 
 def _field_label(sweep: SweepData, field: str) -> str:
-    words = "Reflectivity" if field == reflectivity_field(sweep) else str(sweep[field].attrs.get("long_name"))
-    helps = words not in ("None", "", field) and len(words + field) <= _LONGEST_LABEL
-    return f"{words[0].upper()}{words[1:].replace('_', ' ')} ({field})" if helps else field
+    if field == reflectivity_field(sweep):
+        long_name = "Reflectivity"
+    else:
+        long_name = str(sweep[field].attrs.get("long_name", ""))
+    if long_name in ("None", "", field) or len(long_name + field) > _LONGEST_LABEL:
+        return field
+    return f"{long_name[0].upper()}{long_name[1:].replace('_', ' ')} ({field})"
 
 
 def values(sweep: SweepData, layer: str, stages: Stages | None = None) -> np.ndarray:
@@ -85,7 +108,7 @@ def values(sweep: SweepData, layer: str, stages: Stages | None = None) -> np.nda
             return recovery(sweep).misses
         case "folds" | "confidence" | "dual_prf":
             echo = values(sweep, "final" if layer == "folds" else "measured")
-            found = np.where(np.isnan(echo), np.nan, gate_values(sweep, _PRODUCTS[layer][0]))
+            found = np.where(np.isnan(echo), np.nan, gate_values(sweep, _PRODUCTS[layer].field))
             return np.sign(found) if layer == "dual_prf" else found
     if layer in _MIDDLE_STAGES:
         return getattr(stages, layer)
@@ -98,11 +121,13 @@ def scale(sweep: SweepData, layer: str, velocity: Scale) -> Scale:
         case "confidence":
             return Scale("Doubtful below 0.5", _ORANGES, 0, 1, (0, 0.5, 1))
         case "folds" | "difference":
-            folds = {shade if n else _UNMOVED: fold_label(n) for n, shade in colours.FOLDS.items()}
-            return _classes("Folds added" if layer == "folds" else "Robust − paper, in folds", -3, folds)
+            title = "Folds added" if layer == "folds" else "Robust − paper, in folds"
+            fold_colours = colours.FOLDS | {0: _UNMOVED}
+            meanings = {colour: fold_label(folds) for folds, colour in fold_colours.items()}
+            return _classes(title, min(fold_colours), meanings)
         case "dual_prf":
-            shades = {colours.FOLDS[-2]: "lowered", _UNMOVED: "as measured", colours.FOLDS[2]: "raised"}
-            return _classes("Dual-PRF repair", -1, shades)
+            meanings = {colours.FOLDS[-2]: "lowered", _UNMOVED: "as measured", colours.FOLDS[2]: "raised"}
+            return _classes("Dual-PRF repair", -1, meanings)
         case "misses":
             return _classes("", 0, {_UNMOVED: "recovered", colours.FOLDS[2]: "missed"})
         case "change":
@@ -111,11 +136,19 @@ def scale(sweep: SweepData, layer: str, velocity: Scale) -> Scale:
         return velocity
     if layer == reflectivity_field(sweep) or _units(sweep, layer).lower() == "dbz":
         return Scale("dBZ", _VIRIDIS, -10, 70, (-10, 10, 30, 50, 70))
-    field = gate_values(sweep, layer).astype(float)
-    known = field[np.isfinite(field)]
-    low, high = (float(f"{end:.2g}") for end in np.quantile(known if known.size else 0, (0.01, 0.99)))
-    high = high if high > low else low + 1
+    low, high = _usual_range(gate_values(sweep, layer))
     return Scale(_units(sweep, layer), _VIRIDIS, low, high, (low, (low + high) / 2, high))
+
+
+def _usual_range(field: np.ndarray) -> tuple[float, float]:
+    """Return the range that holds 98 % of a field's values, to two significant digits. It is never empty."""
+    known = field[np.isfinite(field)].astype(float)
+    if not known.size:
+        return 0.0, 1.0
+    low, high = (float(f"{end:.2g}") for end in np.quantile(known, (0.01, 0.99)))
+    if high <= low:
+        high = low + 1
+    return low, high
 
 
 def _units(sweep: SweepData, field: str) -> str:
@@ -123,41 +156,45 @@ def _units(sweep: SweepData, field: str) -> str:
 
 
 def _classes(title: str, first: int, meanings: dict[str, str]) -> Scale:
-    """Give a colour to each whole number from ``first`` up."""
-    return Scale(
-        title, tuple(meanings), first - 0.5, first + len(meanings) - 0.5, (), tuple(meanings.items())
-    )
+    """Give a colour to each whole number from ``first`` up. ``meanings`` has their labels, by colour."""
+    low = first - 0.5
+    return Scale(title, tuple(meanings), low, low + len(meanings), swatches=tuple(meanings.items()))
 
 
 def fold_label(count: int) -> str:
     """Name the colour of a fold count. The outermost two stand for all beyond them."""
-    return {min(colours.FOLDS): "≤", max(colours.FOLDS): "≥"}.get(count, "") + signed(count)
+    if count == min(colours.FOLDS):
+        return f"≤{signed(count)}"
+    if count == max(colours.FOLDS):
+        return f"≥{signed(count)}"
+    return signed(count)
 
 
 def reading(sweep: SweepData, layer: str, stages: Stages | None, ray: int, gate: int) -> list[str]:
     """Return a line with a layer's value at a gate, unless `captions.gate_lines` has it."""
-    value = np.nan if layer in _IN_GATE_LINES else float(values(sweep, layer, stages)[ray, gate])
+    if layer in _IN_GATE_LINES:
+        return []
+    value = float(values(sweep, layer, stages)[ray, gate])
     if not np.isfinite(value):
         return []
     if layer == "difference":
         return [f"Robust − paper: {signed(value)} folds"]
-    is_field = layer not in STAGES | _PRODUCTS
-    number = (
-        f"{value:.3g} {_units(sweep, layer)}".replace("-", "−", value < 0)
-        if is_field
-        else f"{signed(value)} m/s"
-    )
-    return [f"{offered(sweep, stages)[layer]} {number}".strip()]
+    label = offered(sweep, stages)[layer]
+    if layer in STAGES or layer in _PRODUCTS:
+        return [f"{label} {signed(value)} m/s"]
+    return [f"{label} {three_digits(value)} {_units(sweep, layer)}".strip()]
 
 
 def extent(gates: np.ndarray, geometry: Geometry) -> Extent:
     """Return the part of the map, in km, that holds the radar and these gates. With none, all count."""
     x, y = geometry.positions
-    placed = np.isfinite(x) & (gates if gates.any() else True)
-    left, right, bottom, top = (
-        float(end(axis, initial=0, where=placed)) for axis in (x, y) for end in (np.min, np.max)
-    )
-    return left, right, bottom, top
+    counted = np.isfinite(x)
+    if gates.any():
+        counted &= gates
+    # The initial value is the radar's position.
+    left, right = x.min(initial=0, where=counted), x.max(initial=0, where=counted)
+    bottom, top = y.min(initial=0, where=counted), y.max(initial=0, where=counted)
+    return float(left), float(right), float(bottom), float(top)
 
 
 def echo_extent(sweep: SweepData, geometry: Geometry, with_noise: bool = False) -> Extent:
@@ -166,24 +203,32 @@ def echo_extent(sweep: SweepData, geometry: Geometry, with_noise: bool = False) 
     Specks far beyond all solid echo do not count. Noise can fill an RHI far above any cloud, so its top
     follows the echo that is neither noisy nor doubtful.
     """
-    echo, height = np.isfinite(values(sweep, "measured")), geometry.positions[1]
+    echo = np.isfinite(values(sweep, "measured"))
     if with_noise:
         return extent(echo, geometry)
-    if (filled := solid(echo, echo, sweep).any(axis=0)).any():
-        echo &= geometry.ranges_km <= _HEADROOM * geometry.ranges_km[filled].max()
+    solid_rings = solid(echo, echo, sweep).any(axis=0)
+    if solid_rings.any():
+        echo &= geometry.ranges_km <= _HEADROOM * geometry.ranges_km[solid_rings].max()
     if not geometry.to_scale:
+        _, height = geometry.positions
         sure = echo & np.isfinite(height) & ~flagged(sweep, Flag.NOISY | Flag.DOUBTFUL | Flag.REMOVED)
-        echo &= height <= max(_HEADROOM * np.quantile(height[sure], _MOST_ECHO), 1) if sure.any() else True
+        if sure.any():
+            top_km = max(_HEADROOM * np.quantile(height[sure], _MOST_ECHO), 1)
+            echo &= height <= top_km
     return extent(echo, geometry)
 
 
 def ring_extent(ring: Ring) -> Extent:
     """Return the axes that show a ring, in degrees and m/s. They are rounded, so that they seldom jump."""
     first, last = float(np.nanmin(ring.angles)), float(np.nanmax(ring.angles))
-    whole = ring.angle_name != "elevation" and first >= 0 and last - first > 270
+    if ring.angle_name != "elevation" and first >= 0 and last - first > _WHOLE_RING:
+        left, right = 0.0, 360.0
+    else:
+        left, right = first - 1, last + 1
     profiles = ring.reference, ring.measured, ring.continuous, ring.set_aside, ring.final
     shown = np.array([*profiles, ring.nyquist, -ring.nyquist])
-    step = 20 if ring.typical_nyquist > 12 else 10
-    low, high = step * np.floor(np.nanmin(shown) / step), step * np.ceil(np.nanmax(shown) / step)
-    left, right = (0.0, 360.0) if whole else (first - 1, last + 1)
-    return left, right, float(low - 0.03 * (high - low)), float(high + 0.03 * (high - low))
+    step = 20 if ring.typical_nyquist > 12 else 10  # m/s
+    low = step * np.floor(np.nanmin(shown) / step)
+    high = step * np.ceil(np.nanmax(shown) / step)
+    margin = 0.03 * (high - low)
+    return left, right, float(low - margin), float(high + margin)

@@ -1,4 +1,4 @@
-"""Make a stranger's file name harmless, while keeping it recognisable in any script."""
+"""Safe names for downloads. They keep the letters of any language."""
 
 import re
 import unicodedata
@@ -28,8 +28,9 @@ def download_name(source_name: str, label: str, suffix: str) -> str:
 
 
 def _safe(text: str) -> str:
-    kept = (
-        character if character in ".-" or unicodedata.category(character)[0] in "LMN" else "_"
-        for character in unicodedata.normalize("NFC", text)
-    )
-    return re.sub(r"_+", "_", "".join(kept)).strip("._-")
+    """Keep letters, their accents, digits, dots and hyphens. Each run of anything else becomes one _."""
+    kept = ""
+    for character in unicodedata.normalize("NFC", text):
+        is_letter_or_digit = unicodedata.category(character).startswith(("L", "M", "N"))
+        kept += character if is_letter_or_digit or character in ".-" else "_"
+    return re.sub(r"_+", "_", kept).strip("._-")

@@ -23,6 +23,7 @@ class Member(NamedTuple):
 Files = str | Member | Sequence[str | Member]  # those of one volume
 
 _TAR = re.compile(r"\.(tar|tgz|tbz2?)\b", re.IGNORECASE)
+# The import that a script needs, by the code that shows the need.
 _IMPORTS = {
     "islice(": "from itertools import islice",
     "tarfile.open(": "import tarfile",
@@ -69,9 +70,11 @@ def python_snippet(
         Whether the file is a saved result that was not dealiased again.
     """
     files = _listed(file_name)
-    name = (files[0].name if isinstance(files[0], Member) else files[0]) if files else example or "radar"
-    site = site and tuple(map(float, site))
     volumes = [_listed(volume) for volume in series or ()]
+    name = _file_name(files[0]) if files else example or "radar"
+    if site:
+        site = tuple(map(float, site))
+
     if volumes:
         lines = ["volumes = [", *(f"    {_files_code(volume)}," for volume in volumes), "]"]
         lines.append(f"trees = ({_call('open_radar', 'files', site=site)} for files in volumes)")
@@ -80,60 +83,69 @@ def python_snippet(
     elif example is not None:
         lines = [f"tree = {_call('example', repr(example))}"]
     elif playground is not None:
-        lines = [
-            f"tree = {_call('uniform_wind', **{key: float(value) for key, value in playground.items()})}"
-        ]
+        wind = {key: float(value) for key, value in playground.items()}
+        lines = [f"tree = {_call('uniform_wind', **wind)}"]
     else:
         lines = ["# `tree` is the data that you gave to the app."]
     if site and not files:
         lines.append(f"tree = with_site(tree, {site})")
 
-    # Only the first result comes from the series, or from the saved file.
-    dealiased = (
-        "tree"
-        if as_saved
-        else f"next(islice({{series}}, {volumes.index(files)}, None))"
-        if volumes
-        else "{alone}"
-    )
+    index_in_series = volumes.index(files) if volumes else None
     for earlier, nyquist in refolds:
-        if earlier is not None:
-            lines += _result_lines(
-                earlier, dealiased, download_name(name, "corrections_before_refolding", ".json")
-            )
-        lines.append(
-            f"tree = {_call('refold', 'tree' if earlier is None else 'result', nyquist=float(nyquist))}"
-        )
-        dealiased = "{alone}"
-    lines += _result_lines(result, dealiased, corrections_name or download_name(name, "corrections", ".json"))
+        if earlier is None:
+            lines.append(f"tree = {_call('refold', 'tree', nyquist=float(nyquist))}")
+        else:
+            lines.append(_result_line(earlier, as_saved, index_in_series))
+            lines += _correction_lines(earlier, download_name(name, "corrections_before_refolding", ".json"))
+            lines.append(f"tree = {_call('refold', 'result', nyquist=float(nyquist))}")
+        # A refolded volume is always dealiased, and alone.
+        as_saved = False
+        index_in_series = None
+    lines.append(_result_line(result, as_saved, index_in_series))
+    lines += _correction_lines(result, corrections_name or download_name(name, "corrections", ".json"))
     target = download_name(name, "dealiased", FORMATS[format].suffix)
     lines.append(_call("save", "result", repr(target), format=format))
+
     code = "\n".join(lines)
-    return "\n".join([*(line for use, line in _IMPORTS.items() if use in code), "", code, ""])
+    imports = [line for use, line in _IMPORTS.items() if use in code]
+    return "\n".join([*imports, "", code, ""])
 
 
 def _listed(files: Files | None) -> list[str | Member]:
     return [files] if isinstance(files, str | Member) else list(files or ())
 
 
+def _file_name(file: str | Member) -> str:
+    return file.name if isinstance(file, Member) else file
+
+
 def _files_code(files: list[str | Member]) -> str:
-    def code(file: str | Member) -> str:
-        if not isinstance(file, Member):
-            return repr(file)
-        if _TAR.search(file.archive):
-            return f"tarfile.open({file.archive!r}).extractfile({file.name!r}).read()"
-        return f"zipfile.Path({file.archive!r}, {file.name!r}).read_bytes()"
-
-    return f"[{', '.join(map(code, files))}]" if files[1:] else code(files[0])
+    if len(files) == 1:
+        return _file_code(files[0])
+    return f"[{', '.join(map(_file_code, files))}]"
 
 
-def _result_lines(result: xr.DataTree, dealiased: str, corrections_name: str) -> list[str]:
-    """``dealiased`` is the code of the method's result, in which {alone} or {series} stands for the call."""
+def _file_code(file: str | Member) -> str:
+    if not isinstance(file, Member):
+        return repr(file)
+    if _TAR.search(file.archive):
+        return f"tarfile.open({file.archive!r}).extractfile({file.name!r}).read()"
+    return f"zipfile.Path({file.archive!r}, {file.name!r}).read_bytes()"
+
+
+def _result_line(result: xr.DataTree, as_saved: bool, index_in_series: int | None) -> str:
+    if as_saved:
+        return "result = tree"
     options = saved_options(result)
     if options["dual_prf"]:
         del options["dual_prf"]  # the default
-    alone, series = _call("dealias", "tree", **options), _call("dealias_series", "trees", **options)
-    lines = [f"result = {dealiased.format(alone=alone, series=series)}"]
+    if index_in_series is None:
+        return f"result = {_call('dealias', 'tree', **options)}"
+    return f"result = next(islice({_call('dealias_series', 'trees', **options)}, {index_in_series}, None))"
+
+
+def _correction_lines(result: xr.DataTree, corrections_name: str) -> list[str]:
+    lines = []
     if Corrections.from_result(result):
         load = _call("Corrections.load", repr(corrections_name))
         lines.append(f"corrections = {load}  # saved from the page")
@@ -151,7 +163,6 @@ def _call(function: str, *code: str, **values: Any) -> str:
 
 def _literal(value: Any) -> str:
     if is_dataclass(value) and not isinstance(value, type):
-        return _call(
-            type(value).__name__, **{key: part for key, part in asdict(value).items() if part is not False}
-        )
+        fields = {key: field for key, field in asdict(value).items() if field is not False}
+        return _call(type(value).__name__, **fields)
     return repr(value)

@@ -17,29 +17,39 @@ def ring_csv(ring: Ring, source_name: str = "") -> bytes:
     It is UTF-8, with a byte-order mark only if the source's name needs one for Excel to read it.
     """
     size = ring.angles.size
-    numbers = {
-        f"{ring.angle_name}_deg": (ring.angles if ring.angle_name == "elevation" else ring.angles % 360, 3),
-        "range_km": (np.full(size, ring.range_km), 4),
-        "nyquist_m_s": (ring.nyquist, 3),
-        "true_m_s" if ring.is_truth else "harmonic_fit_m_s": (ring.reference, 3),
-        "measured_m_s": (ring.measured, 3),
-        "denoised_m_s": (ring.denoised, 3),
-        "continuous_m_s": (ring.continuous, 3),
-        "offset_corrected_m_s": (ring.offset_corrected, 3),
-        "final_m_s": (ring.final, 3),
-        "folds": (ring.folds, 0),
-        "confidence": (np.full(size, np.nan) if ring.confidence is None else ring.confidence, 3),
+    angles = ring.angles if ring.angle_name == "elevation" else ring.angles % 360
+    reference_name = "true_m_s" if ring.is_truth else "harmonic_fit_m_s"
+    confidence = np.full(size, np.nan) if ring.confidence is None else ring.confidence
+    columns = {
+        f"{ring.angle_name}_deg": _cells(angles),
+        "range_km": _cells(np.full(size, ring.range_km), decimals=4),
+        "nyquist_m_s": _cells(ring.nyquist),
+        reference_name: _cells(ring.reference),
+        "measured_m_s": _cells(ring.measured),
+        "denoised_m_s": _cells(ring.denoised),
+        "continuous_m_s": _cells(ring.continuous),
+        "offset_corrected_m_s": _cells(ring.offset_corrected),
+        "final_m_s": _cells(ring.final),
+        "folds": _cells(ring.folds, decimals=0),
+        "confidence": _cells(confidence),
     }
     if ring.prf_shift is not None:
-        numbers["dual_prf_shift_m_s"] = (ring.prf_shift, 3)
+        columns["dual_prf_shift_m_s"] = _cells(ring.prf_shift)
     source = as_text(one_line(source_name))
+    columns["flags"] = [_flag_names(flags) for flags in ring.flags]
+    columns["source"] = [source] * size
+
     text = io.StringIO()
     table = csv.writer(text)
-    table.writerow([*numbers, "flags", "source"])
+    table.writerow(columns)
     for row in np.flatnonzero(ring.rays >= 0):
-        cells = [
-            f"{values[row]:z.{n}f}" if np.isfinite(values[row]) else "" for values, n in numbers.values()
-        ]
-        flags = " ".join(str(flag.name).lower() for flag in Flag if ring.flags[row] & flag)
-        table.writerow([*cells, flags, source])
+        table.writerow(cells[row] for cells in columns.values())
     return text.getvalue().encode("utf-8" if source.isascii() else "utf-8-sig")
+
+
+def _cells(values: np.ndarray, decimals: int = 3) -> list[str]:
+    return [f"{value:z.{decimals}f}" if np.isfinite(value) else "" for value in values]
+
+
+def _flag_names(flags: int) -> str:
+    return " ".join(str(flag.name).lower() for flag in Flag if flags & flag)

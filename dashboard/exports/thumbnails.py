@@ -12,6 +12,8 @@ from core.sweep.geometry import Geometry, resample
 from core.sweep.tree import SweepData
 from dashboard import colours, layers
 
+_REACH = 0.51  # of the echo's width or height, from its middle: a little over half leaves a margin
+
 
 def thumbnail(sweep: SweepData, size: int = 160) -> bytes:
     """Return a square PNG of a sweep's dealiased velocity, in the default colours of the maps.
@@ -31,17 +33,25 @@ def thumbnail(sweep: SweepData, size: int = 160) -> bytes:
     >>> thumbnail(core.dealias(core.example("figure2"))["sweep_0"])[1:4]
     b'PNG'
     """
-    geometry, scale = Geometry(sweep), colours.velocity_scale(sweep)
-    gates = gate_values(sweep, DEALIASED)
-    echo = np.isfinite(gates)
-    shown = solid(echo & ~flagged(sweep, Flag.NOISY), echo, sweep)
-    ends = np.reshape(layers.extent(shown if shown.any() else echo, geometry), (2, 2))
-    spans = np.diff(ends).max() if geometry.to_scale else np.diff(ends)
-    x_range, y_range = ends.mean(axis=1, keepdims=True) + spans * np.array([-0.51, 0.51])
-    velocity = resample(gates, geometry.pixels(x_range, y_range, size, size))[::-1]
+    geometry = Geometry(sweep)
+    velocity = gate_values(sweep, DEALIASED)
+    echo = np.isfinite(velocity)
+    solid_echo = solid(echo & ~flagged(sweep, Flag.NOISY), echo, sweep)
+    left, right, bottom, top = layers.extent(solid_echo if solid_echo.any() else echo, geometry)
+    width, height = right - left, top - bottom
+    if geometry.to_scale:
+        width = height = max(width, height)
+    x, y = (left + right) / 2, (bottom + top) / 2
+    x_range = x - _REACH * width, x + _REACH * width
+    y_range = y - _REACH * height, y + _REACH * height
+    pixels = resample(velocity, geometry.pixels(x_range, y_range, size, size))[::-1]
+
+    scale = colours.velocity_scale(sweep)
     shades = len(scale.palette)
-    steps = np.clip((velocity - scale.low) / (scale.high - scale.low) * shades, 0, shades - 1)
+    steps = np.clip((pixels - scale.low) / (scale.high - scale.low) * shades, 0, shades - 1)
     image = Image.fromarray(np.nan_to_num(steps, nan=shades).astype(np.uint8))
-    image.putpalette(bytes.fromhex("".join((*scale.palette, colours.LIGHT.no_data)).replace("#", "")))
-    image.save(output := io.BytesIO(), "png")
+    palette = "".join([*scale.palette, colours.LIGHT.no_data])
+    image.putpalette(bytes.fromhex(palette.replace("#", "")))
+    output = io.BytesIO()
+    image.save(output, "png")
     return output.getvalue()

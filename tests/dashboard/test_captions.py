@@ -57,7 +57,8 @@ def test_2d_follows_from_2c_and_n_unless_the_caption_says_why(method):
     for gate in range(0, 100, 4):
         ring = ring_profiles(result["sweep_0"], stages["sweep_0"], gate)
         _, _, continuous, final = ring_sentences(ring)
-        hollow += (noise := np.isfinite(ring.set_aside).sum())
+        noise = np.isfinite(ring.set_aside).sum()
+        hollow += noise
         assert not noise or f"Hollow: {noise} gate" in continuous
         shifted = np.fmax(ring.continuous, ring.set_aside) + ring.shift
         other = (~np.isclose(shifted, ring.final, atol=1e-3, equal_nan=True)).sum()

@@ -73,7 +73,8 @@ def test_a_nyquist_velocity_by_sweep_a_range_threshold_and_a_position():
 
 @pytest.mark.parametrize("packing", ["zip", "gztar"])
 def test_a_volume_in_an_archive_of_several_needs_only_the_archive(packing, tmp_path):
-    (folder := tmp_path / "day").mkdir()
+    folder = tmp_path / "day"
+    folder.mkdir()
     for speed in (20, 28):
         core.save(core.uniform_wind(speed, 180, 15), folder / f"{speed}.nc")
     result = core.dealias(core.open_radar((folder / "28.nc").read_bytes()))
