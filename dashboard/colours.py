@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,29 +10,36 @@ from core.errors import RadarDataError
 from core.explore.summary import speeds
 from core.sweep.gates import ray_nyquist
 from core.sweep.tree import SweepData
+from dashboard.captions import three_digits
 
 
-class Look(NamedTuple):
-    """The colours of a plot that follow the page's theme."""
+@dataclass(frozen=True)
+class Theme:
+    """The colours of a plot on a light or a dark page."""
 
     paper: str
     ink: str
     muted: str
-    rule: str
+    grid: str
     no_data: str
 
 
-LIGHT, DARK = (
-    Look("#ffffff", "#1c2733", "#566474", "#e1e7ee", "#b8bec6"),
-    Look("#14191f", "#e6ebf1", "#a3b0bf", "#2f3944", "#565d66"),
-)
-COAST, SELECTED, MANUAL, REPAIRED = "#3d3323", "#ffd400", "#c400f0", "#00a070"
+LIGHT = Theme(paper="#ffffff", ink="#1c2733", muted="#566474", grid="#e1e7ee", no_data="#b8bec6")
+DARK = Theme(paper="#14191f", ink="#e6ebf1", muted="#a3b0bf", grid="#2f3944", no_data="#565d66")
+
+GREY = "#8793a1"  # visible in both themes
+COAST = "#3d3323"
+SELECTED = "#ffd400"
+MANUAL = "#c400f0"
+REPAIRED = "#00a070"
 FOLDS = {-3: "#7a5fe0", -2: "#1673c7", -1: "#56b4e9", 0: "#7b8591", 1: "#e69f00", 2: "#d55e00", 3: "#c23d80"}
+FOLD_LIMITS = (min(FOLDS) - 0.5, max(FOLDS) + 0.5)  # of a colour scale with one step for each fold count
 
 _SHADES = 255  # an odd count puts white on zero
-_LEAST_KNEE, _FASTEST = 6.0, 500.0  # m/s
+_CALM = 6.0  # m/s: the colours are not stretched for a weaker wind, which would only show its noise
+_FASTEST = 500.0  # m/s: a colour limit beyond this is a typing error
 _PEAKS = "folds and peaks"
-_TICK_SPACING = 0.09  # of the colour bar's length, at the least
+_TICK_SPACING = 0.09  # of the colour bar's length: closer labels would touch
 # Beyond the Nyquist velocity, from slow to fast.
 _BEYOND_TOWARD = ("#00808f", "#12c99b", "#4df6f0", "#d070ff")
 _BEYOND_AWAY = ("#c2480a", "#ff9d00", "#fff04d", "#9fd400")
@@ -81,7 +87,8 @@ class Colouring:
             raise RadarDataError(
                 f"There is no colour map {self.map!r}. Choose from {', '.join(VELOCITY_MAPS)}."
             )
-        if not all(abs(limit) <= _FASTEST for limit in (self.low, self.high) if limit is not None):
+        given = [limit for limit in (self.low, self.high) if limit is not None]
+        if not all(abs(limit) <= _FASTEST for limit in given):
             raise RadarDataError(f"A colour limit is out of range. Give −{_FASTEST:g} to {_FASTEST:g} m/s.")
         if self.low is not None and self.high is not None and self.low >= self.high:
             raise RadarDataError("The lower colour limit is not below the upper. Change one, or clear it.")
@@ -100,17 +107,24 @@ class Scale:
 
     @property
     def labels(self) -> dict[float, str]:
-        """The words of a colour bar, by their place on it."""
-        classes = {self.low + 0.5 + n: words for n, (_, words) in enumerate(self.swatches)}
-        return classes or {tick: f"{tick:z.3g}".replace("-", "−", tick < 0) for tick in self.ticks}
+        """The labels of a colour bar, by their value on it."""
+        if self.swatches:
+            return {self.low + 0.5 + n: meaning for n, (_, meaning) in enumerate(self.swatches)}
+        return {tick: three_digits(tick) for tick in self.ticks}
+
+
+def theme(dark: bool) -> Theme:
+    return DARK if dark else LIGHT
 
 
 def gradient(stops: Sequence[str], places: ArrayLike | None = None) -> tuple[str, ...]:
     """Return a palette that blends colours. They lie at ``places``, from 0 to 1, or at even steps."""
     places = np.linspace(0, 1, len(stops)) if places is None else np.asarray(places)
-    channels = np.array([list(bytes.fromhex(stop[1:])) for stop in stops]).T
-    shades = [np.interp((np.arange(_SHADES) + 0.5) / _SHADES, places, channel) for channel in channels]
-    return tuple(f"#{shade.tobytes().hex()}" for shade in np.column_stack(shades).round().astype(np.uint8))
+    stops_rgb = np.array([list(bytes.fromhex(stop.removeprefix("#"))) for stop in stops])
+    centres = (np.arange(_SHADES) + 0.5) / _SHADES
+    channels = [np.interp(centres, places, channel) for channel in stops_rgb.T]
+    shades = np.column_stack(channels).round().astype(np.uint8)
+    return tuple(f"#{shade.tobytes().hex()}" for shade in shades)
 
 
 def velocity_scale(sweep: SweepData, colouring: Colouring | None = None) -> Scale:
@@ -120,33 +134,50 @@ def velocity_scale(sweep: SweepData, colouring: Colouring | None = None) -> Scal
     gates have bright colours of their own up to the sweep's peak wind.
     """
     colouring = colouring or Colouring()
+    shows_peaks = colouring.map == _PEAKS
     usual, peak = speeds(sweep)
     nyquist = float(np.nanmedian(ray_nyquist(sweep)))
-    # Halving, and not fitting, lets most sweeps of a volume share their colours.
-    knee = nyquist / 2 ** max(int(np.log2(nyquist / max(usual, _LEAST_KNEE))), 0)
-    limit = _rounded_up(max(peak if colouring.map == _PEAKS else usual, knee))
+    # The colour map spans ±inner. That is Vn, halved for a weak wind. Halving, unlike a fit to the wind,
+    # lets most sweeps of a volume share their colours.
+    halvings = max(int(np.log2(nyquist / max(usual, _CALM))), 0)
+    inner = nyquist / 2**halvings
+    fastest = peak if shows_peaks else usual
+    low, high = _limits(colouring, _rounded_up(max(fastest, inner)))
+    outer = max(-low, high)
+    inner = min(max(inner, outer / 8), outer) if shows_peaks else outer
+
+    stops = list(VELOCITY_MAPS[colouring.map])
+    velocities = np.linspace(-inner, inner, len(stops))
+    wanted_ticks = [high / 2, low / 2]
+    if inner < outer:
+        beyond = np.linspace(inner, max(outer, 1.5 * inner), len(_BEYOND_AWAY) + 1)[1:]
+        stops = [*reversed(_BEYOND_TOWARD), *stops, *_BEYOND_AWAY]
+        velocities = np.concatenate([-beyond[::-1], velocities, beyond])
+        wanted_ticks = []
+        for speed in (inner, *np.arange(5.0, outer, 5)):
+            wanted_ticks += [speed, -speed]
+    palette = gradient(stops, (velocities - low) / (high - low))
+    return Scale("m/s, + is away", palette, low, high, _ticks(low, high, wanted_ticks))
+
+
+def _limits(colouring: Colouring, automatic: float) -> tuple[float, float]:
+    """Return the user's limits. One that is missing is ±``automatic``, unless that would pass the other."""
     low, high = colouring.low, colouring.high
     if low is None:
-        low = -limit if high is None or high > -limit else 2 * high
+        low = 2 * high if high is not None and high <= -automatic else -automatic
     if high is None:
-        high = limit if low < limit else 2 * low
+        high = 2 * low if low >= automatic else automatic
+    return low, high
 
-    widest = max(-low, high)
-    knee = min(max(knee, widest / 8), widest) if colouring.map == _PEAKS else widest
-    stops = list(VELOCITY_MAPS[colouring.map])
-    places = np.linspace(-knee, knee, len(stops))
-    marks = [high / 2, low / 2]
-    if knee < widest:
-        beyond = np.linspace(knee, max(widest, 1.5 * knee), len(_BEYOND_AWAY) + 1)[1:]
-        stops, places = [*_BEYOND_TOWARD[::-1], *stops, *_BEYOND_AWAY], np.r_[-beyond[::-1], places, beyond]
-        marks = [sign * speed for speed in (knee, *np.arange(5.0, widest, 5)) for sign in (1, -1)]
 
+def _ticks(low: float, high: float, wanted: list[float]) -> tuple[float, ...]:
+    """Return both ends of a colour bar, and as many other ticks as have room. Earlier ones come first."""
     ticks = [low, high]
-    for tick in (0.0, *marks, (low + high) / 2):
-        if low < tick < high and min(abs(tick - other) for other in ticks) > _TICK_SPACING * (high - low):
+    for tick in (0.0, *wanted, (low + high) / 2):
+        distance = min(abs(tick - other) for other in ticks)
+        if low < tick < high and distance > _TICK_SPACING * (high - low):
             ticks.append(float(tick))
-    palette = gradient(stops, (places - low) / (high - low))
-    return Scale("m/s, + is away", palette, low, high, tuple(sorted(ticks)))
+    return tuple(sorted(ticks))
 
 
 def _rounded_up(speed: float) -> float:

@@ -21,14 +21,22 @@ from core.stages import Stages
 from core.sweep.gates import ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
-from dashboard import captions, colours
+from dashboard import captions, colours, profile_marks
 from dashboard.exports.names import one_line
 from dashboard.layers import fold_label, layer_of, scale
 
 DRAWING = threading.Lock()  # the options of HoloViews and Matplotlib belong to the whole process
-_INCHES, _DPI, _PIXELS = (12.8, 7.2), 150, 900
-_LONGEST_TITLE, _CAPTION_WIDTH = 140, 76  # characters
-_MARKS = ("RINGFOLD-TITLE", "RINGFOLD-SUBTITLE")
+_INCHES = (12.8, 7.2)
+_DPI = 150  # which gives 1920 x 1080 pixels
+_MAP_PIXELS = 900  # along each side: as many as a map takes on the slide
+_WIDE = 2.2  # maps that are this many times as wide as high go one above the other
+_LONGEST_TITLE = 140  # characters
+_TITLE_ROOM = 1350  # the font size in points, times the Latin characters that then fit on a line
+_CAPTION_WIDTH = 76  # characters that fit above a profile
+_CAPTION_LINE = 13  # points from one line of a caption to the next
+# They stand for the title and the subtitle while an SVG is drawn. An SVG is shown with the reader's fonts,
+# so it may hold characters that ours lack, of which Matplotlib would warn.
+_PLACEHOLDERS = ("RINGFOLD-TITLE", "RINGFOLD-SUBTITLE")
 _CJK_FONTS = (
     "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "Hiragino Sans GB",
     "Arial Unicode MS", "SimHei", "WenQuanYi Zen Hei", "WenQuanYi Micro Hei", "Droid Sans Fallback",
@@ -44,7 +52,6 @@ _STYLE = {
     "text.parse_math": False,
 }
 _VELOCITY_LABEL = "Radial velocity (m/s), positive away from the radar"
-_LINES = {"Coast": "Coastlines: GSHHG.", "Corrections": "Purple outline: corrected by hand."}
 
 
 def plan_figure(
@@ -81,38 +88,53 @@ def plan_figure(
     """
     from dashboard import plots
 
-    bearings, view = bearings or sweep_bearings(sweep), {"x_range": x_range, "y_range": y_range}
+    bearings = bearings or sweep_bearings(sweep)
+    geometry = Geometry(sweep)
+    view = {"x_range": x_range, "y_range": y_range}
 
     def draw(figure: Any) -> None:
         lines = plots.map_lines(sweep, gate, bearings=bearings, **view)
         maps = [
-            plots.sweep_map(sweep, name, stages=stages, colouring=colouring, pixels=_PIXELS, **view)
+            plots.sweep_map(sweep, name, stages=stages, colouring=colouring, pixels=_MAP_PIXELS, **view)
             for name in layers
         ]
-        geometry, (left, bottom, right, top) = Geometry(sweep), maps[0].bounds.lbrt()
-        grid = figure.subplots(*((2, 1) if right - left > 2.2 * (top - bottom) else (1, 2)))
-        velocity, keys = colours.velocity_scale(sweep, colouring), dict[colours.Scale, list]()
-        nyquist = f" (Nyquist velocity {np.nanmedian(ray_nyquist(sweep)):.1f} m/s)"
+        left, bottom, right, top = maps[0].bounds.lbrt()
+        is_wide = right - left > _WIDE * (top - bottom)
+        grid = figure.subplots(2, 1) if is_wide else figure.subplots(1, 2)
+
+        velocity = colours.velocity_scale(sweep, colouring)
+        axes_by_scale: dict[colours.Scale, list] = {}
         for axes, image, name in zip(grid, maps, layers, strict=True):
-            layer = layer_of(sweep, name, stages)
             _draw(image.opts(colorbar=False, backend="matplotlib") * lines, axes)
-            heading = one_line(image.vdims[0].label) + (nyquist if layer == "measured" else "")
+            layer = layer_of(sweep, name, stages)
+            heading = one_line(image.vdims[0].label)
+            if layer == "measured":
+                heading += f" (Nyquist velocity {np.nanmedian(ray_nyquist(sweep)):.1f} m/s)"
             axes.set(title=heading, aspect="equal" if geometry.to_scale else "auto")
             axes.label_outer()
-            keys.setdefault(scale(sweep, layer, velocity), []).append(axes)
-        for shades, panels in keys.items():
-            size = {"shrink": 0.7, "aspect": 22 * len(panels), "pad": 0.02}
-            label = _VELOCITY_LABEL if shades == velocity else one_line(shades.title)
-            key = figure.colorbar(panels[0].images[0], ax=panels, location="bottom", label=label, **size)
-            key.set_ticks(list(shades.labels), labels=shades.labels.values(), size=11)
-        notes = [
-            "Grey: no data.",
-            *(words for group, words in _LINES.items() if any(e.group == group for e in lines)),
-        ]
-        notes += [] if gate is None else [f"Bold line: the ring at {geometry.ranges_km[gate]:.1f} km."]
+            axes_by_scale.setdefault(scale(sweep, layer, velocity), []).append(axes)
+        for map_scale, panels in axes_by_scale.items():
+            label = _VELOCITY_LABEL if map_scale == velocity else one_line(map_scale.title)
+            _add_colour_bar(figure, panels, map_scale, label)
+
+        groups = {element.group for element in lines}
+        notes = ["Grey: no data."]
+        if "Coast" in groups:
+            notes.append("Coastlines: GSHHG.")
+        if "Corrections" in groups:
+            notes.append("Purple outline: corrected by hand.")
+        if gate is not None:
+            notes.append(f"Bold line: the ring at {geometry.ranges_km[gate]:.1f} km.")
         figure.supxlabel("  ".join(notes), size=11, color=colours.LIGHT.muted)
 
     return _slide(draw, title, bearings, format)
+
+
+def _add_colour_bar(figure: Any, panels: list[Any], map_scale: colours.Scale, label: str) -> None:
+    """Put one colour bar under the maps that share a scale."""
+    size = {"shrink": 0.7, "aspect": 22 * len(panels), "pad": 0.02}
+    bar = figure.colorbar(panels[0].images[0], ax=panels, location="bottom", label=label, **size)
+    bar.set_ticks(list(map_scale.labels), labels=map_scale.labels.values(), size=11)
 
 
 def profiles_figure(
@@ -146,18 +168,21 @@ def profiles_figure(
     from dashboard import plots
 
     def draw(figure: Any) -> None:
-        grid, panels = figure.subplots(2, 2), plots.profiles(ring, x_range=x_range, y_range=y_range)
+        grid = figure.subplots(2, 2)
+        panels = plots.profiles(ring, x_range=x_range, y_range=y_range)
+        titles = captions.ring_titles(ring)
         texts = [textwrap.wrap(sentence, _CAPTION_WIDTH) for sentence in captions.ring_sentences(ring)]
+        lines_in_row = [max(len(texts[0]), len(texts[1])), max(len(texts[2]), len(texts[3]))]
         for n, (axes, panel) in enumerate(zip(grid.flat, panels, strict=True)):
             _draw(panel, axes)
-            rows = max(len(texts[n]), len(texts[n ^ 1]))
-            axes.set_title(captions.ring_titles(ring)[n], pad=10 + 13 * rows, weight="bold")
+            caption_height = _CAPTION_LINE * lines_in_row[n // 2]
+            axes.set_title(titles[n], pad=10 + caption_height, weight="bold")
             axes.annotate(
                 "\n".join(texts[n]),
-                (0, 1),
-                (0, 4 + 13 * rows),
-                "axes fraction",
-                "offset points",
+                xy=(0, 1),
+                xycoords="axes fraction",
+                xytext=(0, 4 + caption_height),
+                textcoords="offset points",
                 size=10.5,
                 va="top",
                 in_layout=False,
@@ -165,8 +190,9 @@ def profiles_figure(
             axes.set_aspect("auto")
             axes.grid()
             axes.label_outer()
-        handles = axes.plot([], [], "--", color="grey", label="±Vn.  Folds added:")
-        added = np.clip(np.nan_to_num([ring.continuous_folds, ring.folds]), -3, 3)
+
+        handles = axes.plot([], [], "--", color=profile_marks.NYQUIST.colour, label="±Vn.  Folds added:")
+        added = profile_marks.shown_folds(np.concatenate([ring.continuous_folds, ring.folds]))
         for folds in np.unique(added).astype(int):
             handles += axes.plot([], [], "o", color=colours.FOLDS[folds], label=fold_label(folds))
         figure.legend(handles=handles, loc="outside lower center", ncols=8, frameon=False, handletextpad=0.3)
@@ -178,9 +204,8 @@ def _draw(plot: Any, axes: Any) -> None:
     """Draw a HoloViews object on axes of our own, so that pyplot opens no window."""
     import holoviews as hv
 
-    hv.renderer("matplotlib").get_plot(
-        plot.opts(show_title=False, backend="matplotlib"), fig=axes.figure, axis=axes
-    )
+    untitled = plot.opts(show_title=False, backend="matplotlib")
+    hv.renderer("matplotlib").get_plot(untitled, fig=axes.figure, axis=axes)
 
 
 def _slide(draw: Callable[[Any], None], title: str, bearings: Bearings | None, format: str) -> bytes:
@@ -195,22 +220,19 @@ def _slide(draw: Callable[[Any], None], title: str, bearings: Bearings | None, f
     output = io.BytesIO()
     with DRAWING, pyplot.ioff(), style.context(["default", _STYLE]):
         figure = Figure(figsize=_INCHES, dpi=_DPI)
-        figure.set_layout_engine(
-            "constrained", w_pad=0.12, h_pad=0.06, rect=(0, 0, 1, 0.9 if subtitle else 0.94)
-        )
+        below_titles = 0.9 if subtitle else 0.94
+        figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.06, rect=(0, 0, 1, below_titles))
         draw(figure)
-        families, known = _fonts()
-        for line, mark, top, largest in zip(lines, _MARKS, (0.985, 0.935), (18, 14), strict=True):
-            # An SVG is drawn with the reader's fonts, so it may hold characters that ours lack.
-            shown = "".join(c if ord(c) in known else "□" for c in line) if format == "png" else mark
-            width = sum(1 if character.isascii() else 1.5 for character in line)
-            size = min(largest, 1350 / max(width, 1))
-            figure.text(0.012, top, shown, va="top", size=size, family=[*families, "sans-serif"])
+        shown = [_drawable(line) for line in lines] if format == "png" else _PLACEHOLDERS
+        font: dict[str, Any] = {"family": [*_font_families(), "sans-serif"], "va": "top"}
+        figure.text(0.012, 0.985, shown[0], size=_fitting_size(lines[0], largest=18), **font)
+        figure.text(0.012, 0.935, shown[1], size=_fitting_size(lines[1], largest=14), **font)
         figure.savefig(output, format=format, metadata={"Date": None} if format == "svg" else None)
     if format == "png":
         return output.getvalue()
-    texts = {mark.encode(): escape(line).encode() for mark, line in zip(_MARKS, lines, strict=True)}
-    return re.sub(b"|".join(texts), lambda mark: texts[mark[0]], output.getvalue())
+    line_of = dict(zip(_PLACEHOLDERS, lines, strict=True))
+    svg = re.sub("|".join(_PLACEHOLDERS), lambda match: escape(line_of[match[0]]), output.getvalue().decode())
+    return svg.encode()
 
 
 def _shortened(line: str) -> str:
@@ -218,12 +240,32 @@ def _shortened(line: str) -> str:
     return line if len(line) <= _LONGEST_TITLE else f"{line[:half]}…{line[-half:]}"
 
 
+def _fitting_size(line: str, largest: float) -> float:
+    """Return the font size, in points, at which a line fits the slide. Chinese characters are wider."""
+    width = sum(1 if character.isascii() else 1.5 for character in line)
+    return min(largest, _TITLE_ROOM / max(width, 1))
+
+
+def _drawable(line: str) -> str:
+    """Put a box in place of each character that the fonts lack."""
+    return "".join(character if ord(character) in _font_characters() else "□" for character in line)
+
+
 @cache
-def _fonts() -> tuple[list[str], frozenset[int]]:
-    """Return the title's font families, and the characters that they can draw."""
+def _font_families() -> list[str]:
+    """Return Matplotlib's own font, and the first installed one for Chinese, Japanese and Korean."""
     from matplotlib import font_manager
 
     installed = set(font_manager.fontManager.get_font_names())
-    families = ["DejaVu Sans", *[name for name in _CJK_FONTS if name in installed][:1]]
-    fonts = (font_manager.get_font(font_manager.findfont(family)) for family in families)
-    return families, frozenset(code for font in fonts for code in font.get_charmap())
+    cjk_fonts = [name for name in _CJK_FONTS if name in installed]
+    return ["DejaVu Sans", *cjk_fonts[:1]]
+
+
+@cache
+def _font_characters() -> set[int]:
+    from matplotlib import font_manager
+
+    characters: set[int] = set()
+    for family in _font_families():
+        characters.update(font_manager.get_font(font_manager.findfont(family)).get_charmap())
+    return characters

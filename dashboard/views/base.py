@@ -17,7 +17,7 @@ from dashboard.state.app_state import State
 
 Swatches = Sequence[tuple[str, str]]  # a colour, and what it means
 
-_STOPS = 41
+_STOPS = 41  # colours of a palette that the colour bar blends: enough to look the same
 
 
 def entry(
@@ -29,7 +29,7 @@ def entry(
     kind: type[Entry] = Entry,
     **parameters: Any,
 ) -> Entry:
-    """Make a box to type in. A refused text stays for as long as its error, so that a slip can be mended."""
+    """Make a box to type in. Invalid input is kept while its error shows, so that it can be edited."""
     session = state.session
 
     def shown() -> str:
@@ -57,12 +57,15 @@ def key(title: str, swatches: Swatches, ramp: str = "") -> str:
 
 @lru_cache(32)
 def ramp(scale: Scale) -> str:
-    """Return a scale's colour bar, if it has ticks."""
-    stops = ", ".join(scale.palette[round(place)] for place in np.linspace(0, len(scale.palette) - 1, _STOPS))
-    labels = "".join(
-        f'<span style="left: {(tick - scale.low) / (scale.high - scale.low):.1%}">'
-        f"{signed(tick) if scale.low < 0 else f'{round(tick, 2):g}'}</span>"
-        for tick in scale.ticks
-    )
+    """Return a scale's colour bar as HTML, or nothing if it has no ticks."""
+    if not scale.ticks:
+        return ""
+    indices = np.linspace(0, len(scale.palette) - 1, _STOPS)
+    stops = ", ".join(scale.palette[round(index)] for index in indices)
+    labels = ""
+    for tick in scale.ticks:
+        position = (tick - scale.low) / (scale.high - scale.low)
+        number = signed(tick) if scale.low < 0 else f"{round(tick, 2):g}"
+        labels += f'<span style="left: {position:.1%}">{number}</span>'
     bar = f'<div style="background: linear-gradient(to right, {stops})"></div>'
-    return labels and f'<div class="ramp">{bar}{labels}</div>'
+    return f'<div class="ramp">{bar}{labels}</div>'

@@ -41,21 +41,24 @@ def layout(state: State, visit: Visit | None = None) -> Box:
         gap=4,
         visible=lambda: session.shown,
     )
-    tools = Choice.from_param(editor.param.tab, look="tabs"), *_pages(state, editor.param.tab, _TOOLS)
+    tool_tabs = Choice.from_param(editor.param.tab, look="tabs")
     areas = column(
         column(text("Doppler velocity, unfolded", "Ringfold", "brand"), *picker(state), look="picker"),
-        column(*tools, look="tools"),
+        column(tool_tabs, *_pages(state, editor.param.tab, _TOOLS), look="tools"),
         column(notices.notices(state, visit), notices.headline(state), plots, gap=0, look="results"),
         gap=0,
         look="areas",
         min_height="100vh" if visit else "0",
     )
-    return column(areas, browser, gap=0, look=lambda: "ringfold" + " dark" * view.dark, flex="none")
+    return column(
+        areas, browser, gap=0, look=lambda: "ringfold dark" if view.dark else "ringfold", flex="none"
+    )
 
 
 def _pages(state: State, tabs: Any, makers: dict[str, Any]) -> list[Part]:
-    """Return a view for each option of a parameter. The chosen one is in sight."""
-    return [
-        make(state, visible=partial(lambda name: getattr(tabs.owner, tabs.name) == name, name))
-        for name, make in makers.items()
-    ]
+    """Return a view for each option of a parameter. Only the chosen one is visible."""
+
+    def is_chosen(name: str) -> bool:
+        return getattr(tabs.owner, tabs.name) == name
+
+    return [make(state, visible=partial(is_chosen, name)) for name, make in makers.items()]

@@ -32,22 +32,24 @@ from dashboard.views.plots import PlotGroup, source, toolbar, zoom_buttons
 
 # The maps take what the profiles, and 290 px of words and controls, leave of the window.
 _HEIGHT = f"clamp(260px, min(100vh - 290px - {profiles.HEIGHT}, 95cqw), 900px)"
-_LOW = "clamp(190px, 26vh, 400px)"
+_LOW_HEIGHT = "clamp(190px, 26vh, 400px)"  # while the profiles are enlarged
 _BADGE = {"position": "absolute", "top": "39px", "left": "64px", "z-index": "2", "pointer-events": "none"}
 _SIDES = ("left", "right")
-_TOP = np.iinfo(np.uint16).max
+_LAST_STEP = np.iinfo(np.uint16).max
 
 
 class _Picture:
     """One map's image."""
 
     def __init__(self, side: str, group: PlotGroup, view: Any) -> None:
-        self._view, self._source = view, source(f"{side} image", *IMAGE, "low", "high")
+        self._view = view
+        self._source = source(f"{side} image", *IMAGE, "low", "high")
         self._colours = models.LinearColorMapper(
-            palette=[CLEAR], low=1, high=_TOP, low_color=CLEAR, name=f"{side} colours"
+            palette=[CLEAR], low=1, high=_LAST_STEP, low_color=CLEAR, name=f"{side} colours"
         )
         self.renderer = group.renderer(self._source, models.Image(**IMAGE, color_mapper=self._colours))
-        self.draw, self._choose_scale = when_changed(self._draw), when_changed(self._set_scale)
+        self.draw_if_changed = when_changed(self._draw)
+        self._set_scale_if_changed = when_changed(self._set_scale)
 
     def _set_scale(self, data: xr.Dataset, layer: str, velocity: colours.Scale) -> None:
         self.scale = layers.scale(data, layer, velocity)
@@ -57,30 +59,28 @@ class _Picture:
     def _draw(
         self, data: xr.Dataset, layer: str, velocity: colours.Scale, lookup: np.ndarray, frame: Frame
     ) -> None:
-        """Send a picture as steps from 1 at the scale's low end, with 0 for no data.
+        """Send a picture as 16-bit steps from 1 at the scale's low end, with 0 for no data.
 
         That halves its size, and spares the browser colouring it again for each end of a new scale.
         """
-        self._choose_scale(data, layer, velocity)
-        values, low, high = (
-            resample(layers.values(data, layer, self._view.current.stages), lookup),
-            self.scale.low,
-            self.scale.high,
-        )
-        steps = np.clip((values - low) * ((_TOP - 1) / (high - low)) + 1.5, 1, _TOP)
-        self._source.data = image_data(np.fmax(steps, 0).astype(np.uint16), frame) | {
-            "low": [low],
-            "high": [high],
-        }
+        self._set_scale_if_changed(data, layer, velocity)
+        low, high = self.scale.low, self.scale.high
+        values = resample(layers.values(data, layer, self._view.current.stages), lookup)
+        steps_per_unit = (_LAST_STEP - 1) / (high - low)
+        steps = np.clip((values - low) * steps_per_unit + 1.5, 1, _LAST_STEP)  # the 0.5 rounds to the nearest
+        pixels = np.fmax(steps, 0).astype(np.uint16)  # NaN becomes 0
+        self._source.data = image_data(pixels, frame) | {"low": [low], "high": [high]}
 
 
 class Maps:
     """Pixels take the value of their nearest gate, afresh for every zoom."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._view, self._editor = state, state.view, state.editor
-        self._pixels: Pixels = (470, 340)
-        self._group = group = PlotGroup((NARROWEST, WIDEST))
+        self._state = state
+        self._view = state.view
+        self._editor = state.editor
+        self._pixels: Pixels = (470, 340)  # as on a laptop, until the browser reports the size
+        self._group = group = PlotGroup(NARROWEST, WIDEST)
         self._overlays = overlays = Overlays(group)
         self._pictures = [_Picture(side, group, state.view) for side in _SIDES]
         self._drags = {
@@ -89,15 +89,15 @@ class Maps:
             "lasso": models.LassoSelectTool(renderers=[], continuous=False),
         }
         self._tools = toolbar(*self._drags.values())
-        self._look_up, self._mark, self._dress, self._draw_ring = map(
-            when_changed, (self._find_gates, self._draw_marks, self._set_look, overlays.draw_ring)
+        self._find_gates_if_changed = when_changed(self._find_gates)
+        self._draw_marks_if_changed = when_changed(self._draw_marks)
+        self._draw_ring_if_changed = when_changed(overlays.draw_ring)
+        self._dress_if_changed = when_changed(self._dress)
+        left, right = (
+            group.add(side, [picture.renderer, *overlays.renderers], self._tools)
+            for side, picture in zip(_SIDES, self._pictures, strict=True)
         )
-        self.part = self._arrange(
-            *(
-                group.add(side, [one.renderer, *overlays.renderers], self._tools)
-                for side, one in zip(_SIDES, self._pictures, strict=True)
-            )
-        )
+        self.part = self._arrange(left, right)
 
     def _arrange(self, left: Part, right: Part) -> Part:
         view, editor = self._view, self._editor
@@ -105,10 +105,14 @@ class Maps:
             "click": lambda _, x, y, shift: editor.click(x, y, shift),
             "point": view.point_at,
             "leave": partial(view.param.update, pointed=None),
-            **{name: getattr(editor, name) for name in ("box", "lasso", "undo", "redo", "escape")},
+            "box": editor.box,
+            "lasso": editor.lasso,
+            "undo": editor.undo,
+            "redo": editor.redo,
+            "escape": editor.escape,
         }
         self._input = PlotInput.part(
-            self._look,
+            self._view_moved,
             gestures,
             plots=[plot.id for plot in self._group.plots],
             reading=self._reading,
@@ -127,21 +131,17 @@ class Maps:
         ]
         zoom = zoom_buttons(("Zoom in", "Zoom out", "Fit"), view.zoom, partial(view.param.update, frame=None))
         hint = "Go to the next strong shear or large doubtful echo: here, or in a later sweep or volume"
-        headers = (
-            row(
-                menus[0],
-                row(self._input, *zoom, gap=3, flex="0 0 96px"),
-                Button("Next place", hint, view.next_place, width=80),
-                gap=6,
-            ),
-            row(
-                menus[1],
-                Button(
-                    "Next stage", "Step this map through the stages of the method", view.next_stage, width=80
-                ),
-                Toggle.from_param(view.param.shows_colours, width=62),
-                gap=6,
-            ),
+        left_header = row(
+            menus[0],
+            row(self._input, *zoom, gap=3, flex="0 0 96px"),
+            Button("Next place", hint, view.next_place, width=80),
+            gap=6,
+        )
+        right_header = row(
+            menus[1],
+            Button("Next stage", "Step this map through the stages of the method", view.next_stage, width=80),
+            Toggle.from_param(view.param.shows_colours, width=62),
+            gap=6,
         )
         remark = text(
             partial(map_remark, view),
@@ -151,8 +151,11 @@ class Maps:
             visible=partial(map_remark, view),
         )
         side = partial(column, gap=2, flex="1 1 340px", container_type="inline-size", position="relative")
-        keys = [markup(partial(self._key, index), styles={"padding-left": "10px"}) for index in (0, 1)]
-        sides = side(headers[0], left, keys[0], remark), side(headers[1], right, keys[1])
+        key_line = partial(markup, styles={"padding-left": "10px"})
+        sides = (
+            side(left_header, left, key_line(self._left_key), remark),
+            side(right_header, right, key_line(self._right_key)),
+        )
         return row(*sides, _colours(self._state), gap=0, column_gap="12px", flex_wrap="wrap", draw=self._draw)
 
     @property
@@ -163,27 +166,34 @@ class Maps:
     def _layer(self, index: int) -> str:
         return self._view.layers[index]
 
-    def _look(self, pixels: Pixels, frame: Frame | None) -> None:
+    def _view_moved(self, pixels: Pixels, frame: Frame | None) -> None:
         self._pixels = pixels
         if frame:
             self._view.frame = frame
         else:
-            self._view.param.trigger("frame")
+            self._view.param.trigger("frame")  # only the size has changed, but that needs new pictures too
 
     def _draw(self) -> None:
-        view, sweep = self._view, self._view.current
-        geometry, goal = sweep.geometry, view.frame or sweep.whole
+        view = self._view
+        sweep = view.current
+        geometry = sweep.geometry
+        goal = view.frame or sweep.whole
         self._input.refresh()
         self._input.panel.move_to(goal, geometry.to_scale)
-        # This is what the browser makes of the goal, so the picture need not wait for it.
+        # The browser widens the goal in the same way, so the picture need not wait for its answer.
         frame = goal.to_scale(self._pixels) if geometry.to_scale else goal
-        self._look_up(geometry, frame, self._pixels, sweep.bearings.position)
+        self._find_gates_if_changed(geometry, frame, self._pixels, sweep.bearings.position)
         for picture, layer in zip(self._pictures, view.layers, strict=True):
-            picture.draw(view.data, layer, sweep.velocity_scale(view.colouring), self._lookup, frame)
-        self._mark(sweep, self._editor.selected, self._lookup, frame)
-        self._draw_ring(geometry, view.gate, view.stop_in_view)
-        self._overlays.draw_pointed(view.pointed and geometry.position(*view.pointed[:2]))
-        self._dress(geometry.axis_names, geometry.to_scale, view.dark, view.enlarged, self._editor.tool)
+            picture.draw_if_changed(
+                view.data, layer, sweep.velocity_scale(view.colouring), self._lookup, frame
+            )
+        self._draw_marks_if_changed(sweep, self._editor.selected, self._lookup, frame)
+        self._draw_ring_if_changed(geometry, view.gate, view.stop_in_view)
+        pointed = view.pointed
+        self._overlays.draw_pointed(geometry.position(pointed.ray, pointed.gate) if pointed else None)
+        self._dress_if_changed(
+            geometry.axis_names, geometry.to_scale, view.dark, view.enlarged, self._editor.tool
+        )
 
     def _find_gates(self, geometry: Geometry, frame: Frame, pixels: Pixels, site: Any) -> None:
         """Find the gate under each pixel, which both maps and their marks share."""
@@ -193,39 +203,47 @@ class Maps:
     def _draw_marks(
         self, sweep: ShownSweep, selected: np.ndarray | None, lookup: np.ndarray, frame: Frame
     ) -> None:
-        manual, chosen = (
-            pixels_of(gates, lookup, sweep.geometry, frame)
-            for gates in (flagged(sweep.data, Flag.MANUAL), selected)
-        )
-        self._overlays.draw_marks(manual, chosen, frame)
+        corrected_pixels = pixels_of(flagged(sweep.data, Flag.MANUAL), lookup, sweep.geometry, frame)
+        selected_pixels = pixels_of(selected, lookup, sweep.geometry, frame)
+        self._overlays.draw_marks(corrected_pixels, selected_pixels, frame)
 
-    def _set_look(
+    def _dress(
         self, axis_names: tuple[str, str], to_scale: bool, dark: bool, enlarged: bool, tool: str
     ) -> None:
-        group, look = self._group, colours.DARK if dark else colours.LIGHT
-        group.dress(dark, _LOW if enlarged else _HEIGHT, look.no_data)
-        for axis, grid, name in zip(group.axes, group.grids, axis_names, strict=True):
-            axis.axis_label = f"{name} (km)"
-            grid.update(visible=not to_scale, grid_line_alpha=0.35)  # where range rings do not take its place
-        self._overlays.range_line.line_color = look.muted
+        theme = colours.theme(dark)
+        self._group.dress(dark, _LOW_HEIGHT if enlarged else _HEIGHT, theme.no_data)
+        x_name, y_name = axis_names
+        self._group.x_axis.axis_label = f"{x_name} (km)"
+        self._group.y_axis.axis_label = f"{y_name} (km)"
+        for grid in self._group.grids:
+            grid.update(visible=not to_scale, grid_line_alpha=0.35)  # a map to scale has range rings instead
+        self._overlays.range_line.line_color = theme.muted
         self._tools.active_drag = self._drags.get(tool, self._drags["pan"])
 
-    def _key(self, index: int) -> str:
-        """What both maps share is said under one of them, so that each key fits on a line."""
-        scale, look = self._pictures[index].scale, colours.DARK if self._view.dark else colours.LIGHT
-        coast = [(colours.COAST, "coast (GSHHG)")] if self._has_coast else []
-        shared = coast if index else [(look.no_data, "no data")]
-        title = "" if index and coast and scale == self._pictures[0].scale else scale.title
-        return key(title, [*scale.swatches, *shared], ramp(scale))
+    def _left_key(self) -> str:
+        scale = self._pictures[0].scale
+        no_data = colours.theme(self._view.dark).no_data, "no data"
+        return key(scale.title, [*scale.swatches, no_data], ramp(scale))
+
+    def _right_key(self) -> str:
+        """What both maps share is said under only one of them, so that each key fits on a line."""
+        left_scale, scale = (picture.scale for picture in self._pictures)
+        if not self._has_coast:
+            return key(scale.title, scale.swatches, ramp(scale))
+        title = "" if scale == left_scale else scale.title
+        return key(title, [*scale.swatches, (colours.COAST, "coast (GSHHG)")], ramp(scale))
 
     def _reading(self) -> str:
-        view, pointed = self._view, self._view.pointed
-        if not (pointed and pointed.plot in _SIDES and (gate := view.reading)):
+        """Return the tooltip of the gate under the pointer."""
+        view = self._view
+        pointed = view.pointed
+        if pointed is None or pointed.plot not in _SIDES:
             return ""
-        own = layers.reading(
-            view.data, self._layer(_SIDES.index(pointed.plot)), view.current.stages, *pointed[:2]
-        )
-        return "\n".join(own + gate_lines(gate, view.current.geometry.is_rhi))
+        gate = view.reading
+        assert gate
+        layer = self._layer(_SIDES.index(pointed.plot))
+        layer_lines = layers.reading(view.data, layer, view.current.stages, pointed.ray, pointed.gate)
+        return "\n".join(layer_lines + gate_lines(gate, view.current.geometry.is_rhi))
 
 
 def _colours(state: State) -> Part:

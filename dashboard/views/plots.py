@@ -1,7 +1,7 @@
-"""The look of every plot.
+"""What the page's Bokeh plots have in common: axes, tools, colours and zoom buttons.
 
-Plots are put together from Bokeh's models, and those of a group share all that they can. Its `figure`
-would make five glyphs for each renderer, and every model costs a server a few ms for each visitor.
+The plots are put together from Bokeh's models, and those of a group share all that they can. Bokeh's
+`figure` would make five glyphs for each renderer, and every model costs a server a few ms for each visitor.
 """
 
 from collections.abc import Callable
@@ -29,8 +29,8 @@ AXIS: dict[str, Any] = {
     "axis_label_text_font_style": "normal",
 }
 
-_ZOOM_STEP = 1.6
-# They are fixed, so that longer tick labels do not move a plot.
+_ZOOM_STEP = 1.6  # the magnification by one press of a button
+# In pixels. They are fixed, so that longer tick labels do not move a plot.
 _BORDERS: dict[str, Any] = {
     "min_border_left": 58,
     "min_border_right": 14,
@@ -40,37 +40,37 @@ _BORDERS: dict[str, Any] = {
 
 
 class PlotGroup:
-    """Plots with the same ranges and axes. ``widths`` are the least and the most that the wheel zooms to."""
+    """Plots with the same ranges and axes. The wheel zooms the x axis from ``narrowest`` to ``widest``."""
 
-    def __init__(self, widths: tuple[float, float | None], x_ticker: Any = None) -> None:
+    def __init__(self, narrowest: float, widest: float | None = None, x_ticker: Any = None) -> None:
         y_ticker = models.BasicTicker(desired_num_ticks=5)
-        tickers, formatter = (x_ticker or y_ticker, y_ticker), models.BasicTickFormatter()
-        shared = {"formatter": formatter, "major_label_policy": models.AllLabels(), **AXIS}
+        x_ticker = x_ticker or y_ticker
+        axis = {"formatter": models.BasicTickFormatter(), "major_label_policy": models.AllLabels(), **AXIS}
         self.plots: list[Any] = []
-        self.axes: list[Any] = [models.LinearAxis(ticker=ticker, **shared) for ticker in tickers]
-        self.grids: list[Any] = [models.Grid(dimension=axis, ticker=tickers[axis]) for axis in (0, 1)]  # type: ignore[arg-type]
-        self._all_rows, scale = models.AllIndices(), models.LinearScale()
+        self.x_axis: Any = models.LinearAxis(ticker=x_ticker, **axis)
+        self.y_axis: Any = models.LinearAxis(ticker=y_ticker, **axis)
+        self.grids = [models.Grid(dimension=0, ticker=x_ticker), models.Grid(dimension=1, ticker=y_ticker)]
+        self._all_rows = models.AllIndices()
+        scale = models.LinearScale()
         self._shared: dict[str, Any] = {
-            "x_range": models.Range1d(min_interval=widths[0], max_interval=widths[1], syncable=False),
+            "x_range": models.Range1d(min_interval=narrowest, max_interval=widest, syncable=False),
             "y_range": models.Range1d(syncable=False),
             "x_scale": scale,
             "y_scale": scale,
-            "below": self.axes[:1],
-            "left": self.axes[1:],
+            "below": [self.x_axis],
+            "left": [self.y_axis],
             "center": self.grids,
-        }
-
-    def add(self, name: str, renderers: list[Any], tools: Any) -> Part:
-        plain: dict[str, Any] = {
             "title": None,
             "toolbar_location": None,
             "context_menu": None,
             "syncable": False,
+            **_BORDERS,
         }
-        self.plots.append(
-            models.Plot(name=name, renderers=renderers, toolbar=tools, **plain, **_BORDERS, **self._shared)
-        )
-        return Part(partial(Plot, self.plots[-1]))
+
+    def add(self, name: str, renderers: list[Any], tools: Any) -> Part:
+        plot = models.Plot(name=name, renderers=renderers, toolbar=tools, **self._shared)
+        self.plots.append(plot)
+        return Part(partial(Plot, plot))
 
     def renderer(self, source: models.ColumnDataSource, glyph: Any, **more: Any) -> Any:
         glyph.syncable = False  # BokehJS would echo a line's new colour in a form that Bokeh refuses
@@ -90,20 +90,20 @@ def toolbar(*drags: Any) -> Any:
 
 def dress(plot: Any, dark: bool, height: str, background: str = "") -> None:
     """Give a plot the colours of a theme, and a height in CSS, which can follow the window's."""
-    look = colours.DARK if dark else colours.LIGHT
+    theme = colours.theme(dark)
     plot.update(
         styles={"min-height": height, "max-height": height},
         sizing_mode="stretch_width",
-        background_fill_color=background or look.paper,
-        border_fill_color=look.paper,  # a clear border keeps old ticks
-        outline_line_color=look.rule,
+        background_fill_color=background or theme.paper,
+        border_fill_color=theme.paper,  # old ticks would show through a transparent border
+        outline_line_color=theme.grid,
     )
-    plot.grid.grid_line_color = look.rule
+    plot.grid.grid_line_color = theme.grid
     for axis in plot.axis:
         axis.update(
-            major_label_text_color=look.ink,
-            major_tick_line_color=look.muted,
-            axis_label_text_color=look.muted,
+            major_label_text_color=theme.ink,
+            major_tick_line_color=theme.muted,
+            axis_label_text_color=theme.muted,
         )
 
 
@@ -111,10 +111,17 @@ def source(name: str, *columns: str) -> models.ColumnDataSource:
     return models.ColumnDataSource({key: [] for key in columns}, name=name, syncable=False)
 
 
+def has_columns(source: models.ColumnDataSource, columns: dict[str, np.ndarray]) -> bool:
+    """Tell whether a source holds these numbers already. Set again, they would be sent and drawn again."""
+    return all(
+        name in source.data and np.array_equal(source.data[name], column, equal_nan=True)
+        for name, column in columns.items()
+    )
+
+
 def set_points(points: models.ColumnDataSource, x: Any, y: Any) -> None:
-    """Give a source new points, unless it has them: the browser would draw them again."""
     data = {"x": np.asarray(x, np.float32), "y": np.asarray(y, np.float32)}
-    if not all(np.array_equal(points.data[key], new, equal_nan=True) for key, new in data.items()):
+    if not has_columns(points, data):
         points.data = data
 
 
@@ -122,9 +129,12 @@ def zoom_buttons(
     labels: tuple[str, str, str], zoom: Callable[[float], object], fit: Callable[[], object], **more: Any
 ) -> list[Part]:
     """Make the buttons that zoom in, zoom out and show everything. The first two are drawn as + and −."""
-    hints = [f"{what}. The arrow keys then move the view." for what in (*labels[:2], "Show everything")]
+    zoom_in, zoom_out, show_all = labels
+    keys = "The arrow keys then move the view."
     return [
-        Button(labels[0], hints[0], partial(zoom, _ZOOM_STEP), width=28, look="plus", **more),
-        Button(labels[1], hints[1], partial(zoom, 1 / _ZOOM_STEP), width=28, look="minus", **more),
-        Button(labels[2], hints[2], fit, width=34, **more),
+        Button(zoom_in, f"{zoom_in}. {keys}", partial(zoom, _ZOOM_STEP), width=28, look="plus", **more),
+        Button(
+            zoom_out, f"{zoom_out}. {keys}", partial(zoom, 1 / _ZOOM_STEP), width=28, look="minus", **more
+        ),
+        Button(show_all, f"Show everything. {keys}", fit, width=34, **more),
     ]

@@ -12,15 +12,18 @@ from dashboard.controls.components import HIDDEN, Clock
 from dashboard.controls.inputs import Slider, Toggle
 from dashboard.controls.parts import Live, Part, column, markup, row, text, when_changed
 from dashboard.controls.plot_input import PlotInput
+from dashboard.profile_marks import PANELS
 from dashboard.state import entries
 from dashboard.state.app_state import State
 from dashboard.state.frames import Frame
 from dashboard.views.base import entry, key, number_text
 from dashboard.views.plots import zoom_buttons
-from dashboard.views.profile_plots import STAGES, ProfilePlots
+from dashboard.views.profile_plots import ProfilePlots
 
-HEIGHT, _TALL = "clamp(140px, min(20vh, 15vw), 280px)", "clamp(240px, 36vh, 520px)"
+HEIGHT = "clamp(140px, min(20vh, 15vw), 280px)"
 
+_ENLARGED_HEIGHT = "clamp(240px, 36vh, 520px)"
+_SHORT_CAPTION = 70  # characters: a longer caption of 2c has no room for a hint
 _TITLE = "A simple algorithm for dealiasing velocity ambiguity"
 _SEARCH = "https://scholar.google.com/scholar?q=" + quote_plus(f'"{_TITLE}"')
 _HELP = f"""
@@ -41,7 +44,8 @@ def ring_slider(state: State) -> list[Part]:
 
     def ends() -> tuple[float, float]:
         ranges = view.current.ranges
-        return float(ranges[min((ranges < 0).sum(), ranges.size - 1)]), float(ranges[-1])
+        first = min(int((ranges < 0).sum()), ranges.size - 1)  # some radars start at a negative range
+        return float(ranges[first]), float(ranges[-1])
 
     # Steps between gates count too, or the arrow keys would stall where gates lie far apart.
     slider = Slider.from_param(
@@ -78,9 +82,9 @@ class _Profiles:
     def __init__(self, state: State) -> None:
         self._view = view = state.view
         self._figure = figure = ProfilePlots()
-        self._write, self._plot, self._dress = map(
-            when_changed, (self._write_words, figure.draw, figure.dress)
-        )
+        self._describe_if_changed = when_changed(self._describe)
+        self._draw_if_changed = when_changed(figure.draw)
+        self._dress_if_changed = when_changed(figure.dress)
         gestures = {
             "click": lambda plot, angle, *_: self._move_start(plot, angle),
             "drag": lambda plot, angle, _: self._move_start(plot, angle),
@@ -89,7 +93,7 @@ class _Profiles:
         }
         plots = [plot.id for plot in figure.group.plots]
         self._input = PlotInput.part(
-            self._look, gestures, plots=plots, reading=self._reading, scrolls=True, **HIDDEN
+            self._view_moved, gestures, plots=plots, reading=self._reading, scrolls=True, **HIDDEN
         )
         zoom = zoom_buttons(
             ("Zoom in on the profiles", "Zoom out of the profiles", "All"),
@@ -97,9 +101,8 @@ class _Profiles:
             partial(view.param.update, profile_frame=None),
             visible=lambda: view.profile_frame or view.enlarged,
         )
-        folds = key(
-            "Dashed: ±Vn. Folds:", [(colour, layers.fold_label(n)) for n, colour in colours.FOLDS.items()]
-        )
+        swatches = [(colour, layers.fold_label(folds)) for folds, colour in colours.FOLDS.items()]
+        legend = key("Dashed: ±Vn. Folds:", swatches)
         toggles = (
             Toggle.from_param(view.param.enlarged, width=62),
             Toggle.from_param(view.param.shows_help, width=44),
@@ -114,77 +117,76 @@ class _Profiles:
             look="inline",
             width=240,
         )
-        panels = (
-            column(
-                text(heading=partial(lambda index: self._titles[index], index), look="caption"),
-                plot,
-                text(
-                    partial(lambda index: self._captions[index], index),
-                    look="caption",
-                    styles={"min-height": "34px"},
-                ),
-                gap=1,
-            )
-            for index, plot in enumerate(figure.parts)
-        )
+        panels = [self._panel(index, plot) for index, plot in enumerate(figure.parts)]
         self.part = column(
             row(
-                markup(folds, styles={"flex": "1 1 130px"}, align="center"),
+                markup(legend, styles={"flex": "1 1 130px"}, align="center"),
                 self._input,
                 *zoom,
                 *toggles,
                 gap=3,
             ),
-            row(*panels, gap=12, look=lambda: "profiles" + " enlarged" * view.enlarged),
+            row(*panels, gap=12, look=lambda: "profiles enlarged" if view.enlarged else "profiles"),
             column(markup(_HELP), start, padding_bottom="8px", order="-1", visible=lambda: view.shows_help),
             gap=0,
             draw=self._draw,
         )
 
+    def _panel(self, index: int, plot: Part) -> Part:
+        title = text(heading=lambda: self._titles[index], look="caption")
+        caption = text(lambda: self._captions[index], look="caption", styles={"min-height": "34px"})
+        return column(title, plot, caption, gap=1)
+
     def _move_start(self, plot: str, angle: float) -> None:
         if plot == "continuous":
             self._view.start = float(np.clip(angle, *self._whole.x))
 
-    def _look(self, _pixels: object, frame: Frame | None) -> None:
+    def _view_moved(self, _pixels: object, frame: Frame | None) -> None:
         if frame:
             self._view.zoom_profiles(frame)
             self._view.param.trigger("profile_frame")  # the plots go back if that was refused
 
     def _draw(self) -> None:
-        view, ring = self._view, self._view.profiles
-        self._write(ring)
+        view = self._view
+        ring = view.profiles
+        self._describe_if_changed(ring)
         frame = view.profile_frame or self._whole
         self._input.refresh()
         self._input.panel.move_to(frame)
-        self._plot(ring, frame)
-        self._figure.draw_pointed([ring.angles[entry] for entry in self._pointed(ring)])
-        self._dress(view.dark, _TALL if view.enlarged else HEIGHT, view.profile_frame is not None)
+        self._draw_if_changed(ring, frame)
+        index = self._pointed_index(ring)
+        self._figure.draw_pointed([] if index is None else [ring.angles[index]])
+        height = _ENLARGED_HEIGHT if view.enlarged else HEIGHT
+        self._dress_if_changed(view.dark, height, view.profile_frame is not None)
 
-    def _write_words(self, ring: Ring) -> None:
-        self._whole, self._titles, self._captions = (
-            Frame(*layers.ring_extent(ring)),
-            ring_titles(ring),
-            [*ring_sentences(ring)],
-        )
-        self._captions[2] += " Drag the start." * (ring.start is not None and len(self._captions[2]) < 70)
+    def _describe(self, ring: Ring) -> None:
+        self._whole = Frame(*layers.ring_extent(ring))
+        self._titles = ring_titles(ring)
+        reference, measured, continuous, final = ring_sentences(ring)
+        if ring.start is not None and len(continuous) < _SHORT_CAPTION:
+            continuous += " Drag the start."
+        self._captions = reference, measured, continuous, final
 
-    def _pointed(self, ring: Ring) -> np.ndarray:
-        """Return the entry of the ring that the pointer is on, or none."""
+    def _pointed_index(self, ring: Ring) -> int | None:
+        """Return where in the ring's arrays the pointer is, if it is on a profile."""
         pointed = self._view.pointed
-        return (
-            np.flatnonzero(ring.rays == pointed.ray)
-            if pointed and pointed.plot in STAGES
-            else np.zeros(0, int)
-        )
+        if pointed is None or pointed.plot not in PANELS:
+            return None
+        indices = np.flatnonzero(ring.rays == pointed.ray)
+        return int(indices[0]) if indices.size else None
 
     def _reading(self) -> str:
-        ring, pointed = self._view.profiles, self._view.pointed
-        if not (pointed and self._pointed(ring).size and (gate := self._view.reading)):
+        """Return the tooltip of the gate under the pointer."""
+        ring = self._view.profiles
+        index = self._pointed_index(ring)
+        if index is None:
             return ""
-        value = float(getattr(ring, pointed.plot)[self._pointed(ring)[0]])
-        own = (
-            [f"{self._titles[STAGES.index(pointed.plot)][:2]}: {signed(value)} m/s"]
-            if np.isfinite(value)
-            else []
-        )
-        return "\n".join(own + gate_lines(gate, ring.angle_name != "azimuth"))
+        pointed, gate = self._view.pointed, self._view.reading
+        assert pointed and gate
+        lines = gate_lines(gate, is_rhi=ring.angle_name != "azimuth")
+        velocity = float(getattr(ring, pointed.plot)[index])
+        if np.isfinite(velocity):
+            title = self._titles[list(PANELS).index(pointed.plot)]
+            figure_number = title.split()[0]
+            lines.insert(0, f"{figure_number}: {signed(velocity)} m/s")
+        return "\n".join(lines)

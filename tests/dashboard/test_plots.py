@@ -10,9 +10,11 @@ import core
 from core.explore.ring import ring_profiles
 from core.names import Flag
 from core.sweep.geometry import Geometry
-from dashboard import layers
+from dashboard import layers, profile_marks
 from dashboard.colours import velocity_scale
 from dashboard.plots import map_lines, profiles, rings, sweep_map
+from dashboard.state.frames import Frame
+from dashboard.views.profile_plots import ProfilePlots
 from tests.core.volumes import AZIMUTH, block, flag, sweep_of, volume_of, wind
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -42,7 +44,7 @@ def test_the_parts_compose_in_both_backends(figure2):
     drawn = hv.render(figure, "bokeh")
     assert len(list(drawn.select({"type": models.Plot}))) == 5
     gates = [one for one in drawn.select({"type": models.GlyphRenderer}) if "folds" in one.data_source.data]
-    assert [one.glyph.fill_color.transform.low for one in gates] == [-3.5] * 4
+    assert [one.glyph.fill_color.transform.low for one in gates] == [-3.5] * 2  # in 2c and 2d
 
 
 def test_the_slider_opens_on_a_good_ring_and_moves_all_four_profiles():
@@ -54,7 +56,9 @@ def test_the_slider_opens_on_a_good_ring_and_moves_all_four_profiles():
     assert slider.value > 20
     slider.value = 100.25
     ring = ring_profiles(sweep, stages, 200)
-    shown = [s.data["velocity"] for s in drawn.select({"type": models.ColumnDataSource}) if "folds" in s.data]
+    renderers = drawn.select({"type": models.GlyphRenderer})
+    points = [one.data_source.data["velocity"] for one in renderers if isinstance(one.glyph, models.Scatter)]
+    shown = [velocity for velocity in points if len(velocity) == ring.angles.size]
     for stage in (ring.reference, ring.measured, ring.continuous, ring.final):
         assert any(np.allclose(stage, velocity, atol=1e-4, equal_nan=True) for velocity in shown)
     assert len(hv.render(figure, "matplotlib").axes) == 4
@@ -130,3 +134,32 @@ def test_noise_gates_are_hollow_in_2c_and_repairs_are_crossed(figure2):
     _, measured, continuous, final = profiles(ring)
     np.testing.assert_allclose(continuous.Noise.I["velocity"], ring.final[noise] - 30, atol=1e-4)
     assert [len(panel.Repaired.I) for panel in (measured, continuous, final)] == [3, 3, 3]
+
+
+def marks_of(plot):
+    """Return the points and the look of each line and each set of points in a Bokeh plot."""
+    found = []
+    for renderer in plot.renderers:
+        glyph, data = renderer.glyph, renderer.data_source.data
+        if isinstance(glyph, models.Line):
+            look = glyph.line_alpha, list(glyph.line_dash)
+        elif isinstance(glyph, models.Scatter):
+            look = glyph.marker, glyph.size, glyph.fill_alpha
+        else:
+            continue
+        x, y = (np.nan_to_num(data[getattr(axis, "field", axis)]).tolist() for axis in (glyph.x, glyph.y))
+        found.append((x, y, glyph.line_color, glyph.line_width, look))
+    return found
+
+
+def test_a_new_mark_is_drawn_alike_on_the_page_and_by_holoviews(figure2, monkeypatch):
+    measured = profile_marks.Line("Measured", "ring", "measured", "#123456", width=3)
+    monkeypatch.setitem(profile_marks.PANELS, "final", [*profile_marks.PANELS["final"], measured])
+    ring = ring_profiles(*figure2, 40)
+    page = ProfilePlots()
+    page.draw(ring, Frame(*layers.ring_extent(ring)))
+    for plot, panel in zip(page.group.plots, profiles(ring), strict=True):
+        assert marks_of(plot) == marks_of(hv.render(panel, "bokeh"))
+    assert marks_of(plot)[-1][1:4] == (ring.measured.astype(np.float32).tolist(), "#123456", 3)
+    last_line = hv.render(panel, "matplotlib").axes[0].lines[-1]
+    assert (last_line.get_color(), last_line.get_linewidth()) == ("#123456", 3)

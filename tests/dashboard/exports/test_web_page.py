@@ -46,7 +46,8 @@ def test_the_handout_works_with_no_network_and_names_stay_text(chromium, tmp_pat
     value, rings = page.evaluate(
         f"{_MODELS}.filter(m => m.categories).map(m => [m.value, m.categories.length])[0]"
     )
-    ring = ring_profiles(sweep, stages, gate := round((float(value.split()[0]) - 0.25) / 0.5))
+    gate = round((float(value.split()[0]) - 0.25) / 0.5)
+    ring = ring_profiles(sweep, stages, gate)
     assert gate > 100 and rings in (39, 40)
     for sentence in ring_sentences(ring):
         expect(page.get_by_text(sentence)).to_be_visible()
