@@ -90,21 +90,21 @@ def _dealias_volume(
     tree: Radar, options: Options, notes: list[str]
 ) -> tuple[dict[str, xr.Dataset], dict[str, Outcome]]:
     """Return the sweeps that change, and the outcomes."""
-    sweeps, fields, arrays, failing = prepare(tree, options, notes)
+    volume = prepare(tree, options, notes)
     position = position_of(tree)
     altitude = position[2] if position else None
-    in_order = unfold_arrays(list(arrays.values()), options, altitude, notes)
-    outcomes = dict(zip(arrays, in_order, strict=True))
+    in_order = unfold_arrays(list(volume.arrays.values()), options, altitude, notes)
+    outcomes = dict(zip(volume.arrays, in_order, strict=True))
     notes += warnings_about(outcomes, options.method)
-    for name, gates in failing.items():
-        measured = sweeps[name].variables[fields[name]].transpose(..., "range").values
+    for name, gates in volume.failing.items():
+        measured = volume.sweeps[name].variables[volume.fields[name]].transpose(..., "range").values
         outcomes[name] = gate_filter.withheld(outcomes[name], gates, measured)
 
     record = options.record()
     changed = {}
-    for name, sweep in sweeps.items():
+    for name, sweep in volume.sweeps.items():
         if name in outcomes:
-            changed[name] = results.with_outcome(sweep, fields[name], outcomes[name], record)
+            changed[name] = results.with_outcome(sweep, volume.fields[name], outcomes[name], record)
         elif DEALIASED in sweep.variables or FLAGS in sweep.variables:
             changed[name] = results.without_outcome(sweep)
     return changed, outcomes
