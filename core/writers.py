@@ -1,14 +1,18 @@
-"""The output formats, and saving a volume to a file or to bytes."""
+"""Saving a volume as CfRadial 1, CfRadial 2 or ODIM_H5.
+
+Every volume goes one way: `prepare` checks and simplifies it, the format's writer in `core.io.formats` turns
+it into bytes, and `atomic.write` puts those on disk.
+"""
 
 from __future__ import annotations
 
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path, PurePath
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from core.errors import RadarDataError, RadarDataWarning
 from core.io import atomic
@@ -17,30 +21,37 @@ if TYPE_CHECKING:  # the command line lists the formats, and must do so without 
     import xarray as xr
 
 
-class Format(NamedTuple):
-    """A format's display name and file extension."""
+@dataclass(frozen=True)
+class Format:
+    """An output format."""
 
     label: str
     suffix: str
+    writer: str  # "module:function" within `core.io.formats`, which is imported on first use
+    spellings: tuple[str, ...]  # its names and extensions, in lower case and without punctuation
 
 
 FORMATS = {
-    "cfradial1": Format("CfRadial 1", ".nc"),
-    "cfradial2": Format("CfRadial 2", ".cf2.nc"),
-    "odim": Format("ODIM_H5", ".h5"),
+    "cfradial1": Format(
+        label="CfRadial 1",
+        suffix=".nc",
+        writer="cfradial.writer:write_cfradial1",
+        spellings=("cfradial1", "cfradial", "cf1", "nc", "nc4", "netcdf"),
+    ),
+    "cfradial2": Format(
+        label="CfRadial 2",
+        suffix=".cf2.nc",
+        writer="cfradial.writer:write_cfradial2",
+        spellings=("cfradial2", "cf2", "cf2nc", "fm301"),
+    ),
+    "odim": Format(
+        label="ODIM_H5",
+        suffix=".h5",
+        writer="odim.writer:write",
+        spellings=("odim", "odimh5", "h5", "hdf5", "hdf"),
+    ),
 }
-
-_SPELLINGS = {
-    "cfradial1": ("cfradial1", "cfradial", "cf1", "nc", "nc4", "netcdf"),
-    "cfradial2": ("cfradial2", "cf2", "cf2nc", "fm301"),
-    "odim": ("odim", "odimh5", "h5", "hdf5", "hdf"),
-}
-_CHOICES = ", ".join(f"{key} ({known.suffix})" for key, known in FORMATS.items())
-_WRITERS = {
-    "cfradial1": "cfradial.writer:write_cfradial1",
-    "cfradial2": "cfradial.writer:write_cfradial2",
-    "odim": "odim.writer:write",
-}
+_CHOICES = ", ".join(f"{key} ({format.suffix})" for key, format in FORMATS.items())
 
 
 def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format: str | None = None) -> Path:
@@ -81,15 +92,15 @@ def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format
     """
     if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path) or not Path(path).name:
         raise RadarDataError(f"Cannot save to {path!r:.80}. Give the name of a file, such as 'result.nc'.")
-    named = Path(os.path.expanduser(path))
-    target = Path(os.path.realpath(named))
-    key = format_of(named) if format is None else format_named(format)
-    if any(_is_same_file(target, source) for source in set(_sources(tree))):
-        raise RadarDataError(f"{named} is the file that this data was read from. Save under another name.")
-    content, notes = encode(tree, key)
+    path = Path(os.path.expanduser(path))
+    target = Path(os.path.realpath(path))  # through a link, the file that it points to is replaced
+    format = format_of(path) if format is None else format_named(format)
+    if any(_is_same_file(target, source) for source in _source_paths(tree)):
+        raise RadarDataError(f"{path} is the file that this data was read from. Save under another name.")
+    content, messages = encode(tree, format)
     atomic.write(target, content)
-    _warn(notes)
-    return named
+    _warn(messages)
+    return path
 
 
 def to_bytes(tree: xr.DataTree | xr.Dataset, format: str = "cfradial1") -> bytes:
@@ -113,8 +124,8 @@ def to_bytes(tree: xr.DataTree | xr.Dataset, format: str = "cfradial1") -> bytes
     >>> "VRADH" in core.open_radar(content)["sweep_0"]
     True
     """
-    content, notes = encode(tree, format)
-    _warn(notes)
+    content, messages = encode(tree, format)
+    _warn(messages)
     return content
 
 
@@ -122,21 +133,25 @@ def encode(tree: xr.DataTree | xr.Dataset, format: str) -> tuple[bytes, list[str
     """Return a file's content and the text of its warnings, for threads, which cannot catch warnings."""
     from core.io.formats.common.prepared import prepare
 
-    write = resolve_name(f"core.io.formats.{_WRITERS[format_named(format)]}")
+    writer = FORMATS[format_named(format)].writer
+    write = resolve_name(f"core.io.formats.{writer}")
     volume = prepare(tree)
-    return write(volume), list(dict.fromkeys(volume.warnings))
+    content = write(volume)
+    return content, list(dict.fromkeys(volume.warnings))
 
 
 def format_named(name: str) -> str:
     """Return the key of `FORMATS` for a name or an extension, in any letter case."""
-    if (key := _key(name)) is None:
+    key = _find_format(name)
+    if key is None:
         raise RadarDataError(f"There is no output format {name!r}. Choose one of: {_CHOICES}.")
     return key
 
 
 def format_of(path: PurePath) -> str:
     """Return the key of `FORMATS` for a file's extension."""
-    key = _key("".join(path.suffixes[-2:])) or _key(path.suffix)
+    double_suffix = "".join(path.suffixes[-2:])  # as in ".cf2.nc"
+    key = _find_format(double_suffix) or _find_format(path.suffix)
     if key is None:
         raise RadarDataError(
             f"The name {path.name!r} does not say which format to write. "
@@ -145,27 +160,39 @@ def format_of(path: PurePath) -> str:
     return key
 
 
-def _key(name: object) -> str | None:
-    plain = re.sub(r"[\s._/-]", "", str(name).lower())
-    return next((key for key, spellings in _SPELLINGS.items() if plain in spellings), None)
+def _find_format(name: object) -> str | None:
+    spelling = re.sub(r"[\s._/-]", "", str(name).lower())
+    for key, format in FORMATS.items():
+        if spelling in format.spellings:
+            return key
+    return None
 
 
-def _warn(notes: list[str]) -> None:
-    for note in notes:
-        warnings.warn(note, RadarDataWarning, stacklevel=3)
+def _warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, RadarDataWarning, stacklevel=3)
 
 
-def _sources(tree: object) -> Iterator[str | os.PathLike[str]]:
-    """Yield the paths that the data came from, which open_radar and xarray keep in the encoding."""
-    for node in getattr(getattr(tree, "root", None), "subtree", [tree]):
-        for owner in (node, *getattr(node, "variables", {}).values()):
-            encoding = getattr(owner, "encoding", {})
-            paths = (encoding.get("source"), *encoding.get("ringfold_sources", ()))
-            yield from (path for path in paths if path and isinstance(path, str | os.PathLike))
+def _source_paths(tree: object) -> set[str | os.PathLike[str]]:
+    """Return the paths that the data came from, which open_radar and xarray keep in the encoding."""
+    import xarray as xr
+
+    nodes: list[xr.DataTree | xr.Dataset] = []
+    if isinstance(tree, xr.DataTree):
+        nodes += tree.root.subtree
+    elif isinstance(tree, xr.Dataset):
+        nodes.append(tree)
+    paths = []
+    for node in nodes:
+        encodings = [variable.encoding for variable in node.variables.values()]
+        for encoding in (node.encoding, *encodings):
+            paths.append(encoding.get("source"))
+            paths += encoding.get("ringfold_sources", ())
+    return {path for path in paths if path and isinstance(path, str | os.PathLike)}
 
 
 def _is_same_file(target: Path, source: str | os.PathLike[str]) -> bool:
     try:
         return target.samefile(source)
-    except (OSError, ValueError):
+    except (OSError, ValueError):  # one of them is not the path of an existing file
         return False

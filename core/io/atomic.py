@@ -20,7 +20,7 @@ def write(path: Path, content: bytes, *, replace: bool = True) -> None:
             file.flush()
             os.fsync(file.fileno())
         if replace:
-            with suppress(OSError):
+            with suppress(OSError):  # there is no old file, or the file system has no permissions
                 shutil.copymode(path, partial)
             os.replace(partial, path)
         else:
@@ -35,7 +35,7 @@ def write(path: Path, content: bytes, *, replace: bool = True) -> None:
             "and the free space, and close any program that has the file open."
         ) from error
     finally:
-        with suppress(OSError):
+        with suppress(OSError):  # it was renamed, or never made
             partial.unlink()
 
 
