@@ -8,6 +8,7 @@ itself states, so later edits to the file are respected.
 import json
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,25 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.names import FLAGS, FOLDS, RESULT_FORMAT_VERSION
+from core.sweep.site import SITE_ATTRS
 from core.sweep.tree import is_rhi, is_tail_radar, scan_angle
 
 LAYOUT = "ringfold_layout"
 VERSION = "ringfold_format_version"
 UNSIGNED_OFFSET = "ringfold_unsigned_offset"  # of codes saved as signed: their add_offset as unsigned
-SITE = ("latitude", "longitude", "altitude")
+SITE = tuple(SITE_ATTRS)
 RAY = "ray"  # the ray dimension of a sweep on its way into or out of a file
 DIRECTION = ("azimuth", "elevation")
-_UNSET = ("", "none", "not_set")
+_UNSET = ("", "none", "not_set")  # what CfRadial's text variables hold where nothing is known
 _DAMAGED_NOTE = (ValueError, KeyError, TypeError, IndexError, AttributeError, OverflowError)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a layout note says of its sweep."""
+
+    shape: tuple[int, int]  # the rays and gates that the file stored
+    variables: dict[str, dict[str, Any]]  # the note's entry for each
 
 
 def check_version(attrs: Mapping[str, Any]) -> None:
@@ -53,13 +63,17 @@ def describe(
     Parameters
     ----------
     extras
-        By variable, any of: ``attrs`` and ``values`` that the file does not hold, attributes of the file
-        that it was ``without``, the name it is ``stored_as``, and a ``shift`` to add to the stored values
-        (in microseconds, for times).
+        For each variable, any of these entries:
+
+        - ``attrs`` and ``values``: those that the file does not hold;
+        - ``without``: the attributes that the file adds;
+        - ``stored_as``: its name in the file;
+        - ``shift``: what to add to the stored values (in microseconds, for times).
     shape, rows, columns
         The table that the file stores, and where the sweep's rays and gates lie in it.
     attrs, without
-        The sweep's attributes. With `without`, the file's own count too, but for those listed.
+        The sweep's attributes. If `without` is given, the sweep also gets those that the file states, except
+        the ones that it lists.
     """
     entries = {
         name: {"dtype": variable.dtype.name, "ndim": variable.ndim, **extras.get(name, {})}
@@ -67,26 +81,31 @@ def describe(
     }
     note = {
         "shape": shape,
-        "rays": _runs(rows),
-        "gates": _runs(columns),
+        "rays": _to_runs(rows),
+        "gates": _to_runs(columns),
         "attrs": attrs,
         "variables": entries,
     }
-    return dumps(note if without is None else note | {"without": without})
+    if without is not None:
+        note["without"] = without
+    return dumps(note)
 
 
 def missing_attrs(attrs: Mapping[Any, Any], written: Mapping[Any, Any]) -> dict[str, Any]:
     """Return the attributes that cannot be recovered from a file which holds `written`."""
-    return {key: value for key, value in attrs.items() if not _is_same(value, written.get(key))}
+    return {key: value for key, value in attrs.items() if not _is_recovered(value, written.get(key))}
 
 
-def _is_same(value: Any, written: Any) -> bool:
-    if isinstance(value, str) or isinstance(written, str) or written is None:
-        return isinstance(value, str) and isinstance(written, str) and value == written != ""
-    if isinstance(value, float) and isinstance(written, float):
+def _is_recovered(value: Any, written: Any) -> bool:
+    """Tell whether reading the `written` attribute gives `value`."""
+    if written is None or isinstance(value, str) != isinstance(written, str):
+        return False
+    if isinstance(value, str):
+        return value == written and value != ""  # a reader drops an empty text
+    if isinstance(value, int | float) and isinstance(written, int | float):
         return value == written
     if isinstance(value, np.ndarray) and (value.size < 2 or value.dtype != np.asarray(written).dtype):
-        return False
+        return False  # it would come back as a scalar, or in another type
     return np.array_equal(value, written, equal_nan=True)
 
 
@@ -100,33 +119,44 @@ def loads(text: str) -> Any:
     return json.loads(text, object_hook=_from_json)
 
 
-def contents(text: str | None) -> tuple[tuple[int, int], dict[str, dict[str, Any]]]:
-    """Return the (rays, gates) that a note expects of its file, and its variables. Empty if it is damaged."""
+def contents(text: str | None) -> Contents:
+    """Read a layout note's shape and variables. They are empty if it is missing or damaged."""
     try:
         note = loads(text or "")
-        rays, gates = map(int, note["shape"])
-        return (rays, gates), {name: dict(entry) for name, entry in note["variables"].items()}
+        rays, gates = note["shape"]
+        variables = {name: dict(entry) for name, entry in note["variables"].items()}
+        return Contents((int(rays), int(gates)), variables)
     except _DAMAGED_NOTE:
-        return (0, 0), {}
+        return Contents((0, 0), {})
 
 
-def restored_volume(root: xr.Dataset, sweeps: Sequence[tuple[xr.Dataset, str | None]]) -> xr.DataTree:
-    """Build a volume from its sweeps as stored, each with its layout note or None."""
+def restored_volume(
+    root: xr.Dataset, stored_sweeps: Sequence[xr.Dataset], notes: Sequence[str | None]
+) -> xr.DataTree:
+    """Build a volume from its sweeps as the file stores them, and the layout note of each, if it has one."""
     check_version(root.attrs)
-    found = []
-    for stored, note in sweeps:
-        sweep = _restored(stored, note) if note else None
-        sweep = (_sorted_rays(stored) if sweep is None else sweep).set_coords([*DIRECTION, "time"])
-        found.append(sweep.swap_dims({RAY: "elevation" if is_rhi(sweep) else "azimuth"}))
-    return assembled(root.set_coords([key for key in SITE if key in root]), found)
+    sweeps = []
+    for stored, note in zip(stored_sweeps, notes, strict=True):
+        sweep = _restored_sweep(stored, note) if note else None
+        if sweep is None:
+            sweep = _sorted_rays(stored)
+        sweep = sweep.set_coords([*DIRECTION, "time"])
+        scanned_angle = "elevation" if is_rhi(sweep) else "azimuth"
+        sweeps.append(sweep.swap_dims({RAY: scanned_angle}))
+    root = root.set_coords([name for name in SITE_ATTRS if name in root])
+    return assembled(root, sweeps)
 
 
 def assembled(root: xr.Dataset, sweeps: Sequence[xr.Dataset], **others: xr.Dataset) -> xr.DataTree:
     """Number the sweeps, list them in the root, and make one tree of them and any other groups."""
-    nodes = {f"sweep_{number}": sweep.assign(sweep_number=number) for number, sweep in enumerate(sweeps)}
+    groups = {f"sweep_{number}": sweep.assign(sweep_number=number) for number, sweep in enumerate(sweeps)}
     angles = [float(sweep.variables["sweep_fixed_angle"]) for sweep in sweeps]
-    root = root.assign(sweep_group_name=("sweep", list(nodes)), sweep_fixed_angle=("sweep", angles))
-    return xr.DataTree(root, {name: xr.DataTree(data) for name, data in (nodes | others).items()})
+    tree = xr.DataTree(
+        root.assign(sweep_group_name=("sweep", list(groups)), sweep_fixed_angle=("sweep", angles))
+    )
+    # Given to the constructor, every child would be copied once more.
+    tree.children = {name: xr.DataTree(dataset) for name, dataset in (groups | others).items()}
+    return tree
 
 
 def _sorted_rays(sweep: xr.Dataset) -> xr.Dataset:
@@ -134,84 +164,102 @@ def _sorted_rays(sweep: xr.Dataset) -> xr.Dataset:
 
     A tail radar's rays stay in scan order.
     """
-    azimuth, elevation = (sweep.variables[name] for name in DIRECTION)
+    azimuth = sweep.variables["azimuth"]
+    elevation = sweep.variables["elevation"]
+    turns = np.where(elevation.values > 270, np.float32(360), np.float32(0))  # 359.5° is -0.5°
     sweep = sweep.assign(
         azimuth=azimuth.copy(data=azimuth.values % 360),
-        elevation=elevation.copy(data=elevation.values - np.float32(360) * (elevation.values > 270)),
+        elevation=elevation.copy(data=elevation.values - turns),
     )
-    for name, dtype in ((FOLDS, "i1"), (FLAGS, "u1")):  # a result that the other program has rewritten
+    for name, dtype in ((FOLDS, "i1"), (FLAGS, "u1")):  # in a result that another program has rewritten
         if name in sweep:
             sweep[name] = sweep[name].fillna(0).astype("i2").astype(dtype)
     order = np.argsort(scan_angle(sweep), kind="stable")
-    return sweep if (np.diff(order) == 1).all() or is_tail_radar(sweep) else sweep.isel({RAY: order})
+    is_sorted = (np.diff(order) == 1).all()
+    if is_sorted or is_tail_radar(sweep):
+        return sweep
+    return sweep.isel({RAY: order})
 
 
-def _restored(sweep: xr.Dataset, text: str) -> xr.Dataset | None:
+def _restored_sweep(sweep: xr.Dataset, text: str) -> xr.Dataset | None:
     """Apply a layout note. Return None if it is damaged, or if the file's shape has changed since."""
     try:
         note = loads(text)
-        rays, gates = sweep.sizes[RAY], sweep.sizes["range"]
-        if note["shape"] != [rays, gates]:
+        if note["shape"] != [sweep.sizes[RAY], sweep.sizes["range"]]:
             return None
-        picks = {RAY: _indices(note["rays"], rays), "range": _indices(note["gates"], gates)}
-        stored, variables = (
-            {name: one.isel(picks, missing_dims="ignore") for name, one in sweep.variables.items()},
-            {},
-        )
-        for name, entry in note["variables"].items():
-            found = stored.pop(entry.get("stored_as", name), None)
-            if "values" in entry:
-                found = xr.Variable([RAY] * entry["ndim"], entry["values"])
-            if found is not None:
-                variables[name] = _variable(found, entry)
-        added = {name: found for name, found in stored.items() if not _is_padding(name, found)}
-        return xr.Dataset(added | variables, attrs=_attrs(sweep.attrs if "without" in note else {}, note))
+        return _apply_note(sweep, note)
     except _DAMAGED_NOTE:
         return None
 
 
-def _variable(stored: xr.Variable, entry: Mapping[str, Any]) -> xr.Variable:
-    if stored.ndim == 1 > entry["ndim"] and np.unique(stored.values).size == 1:
+def _apply_note(sweep: xr.Dataset, note: Mapping[str, Any]) -> xr.Dataset:
+    indices = {
+        RAY: _from_runs(note["rays"], sweep.sizes[RAY]),
+        "range": _from_runs(note["gates"], sweep.sizes["range"]),
+    }
+    stored = {
+        name: variable.isel(indices, missing_dims="ignore") for name, variable in sweep.variables.items()
+    }
+    listed = {}
+    for name, entry in note["variables"].items():
+        variable = stored.pop(entry.get("stored_as", name), None)
+        if "values" in entry:
+            variable = xr.Variable([RAY] * entry["ndim"], entry["values"])
+        if variable is not None:
+            listed[name] = _restored_variable(variable, entry)
+    # What the note does not list is padding, or was added by another program.
+    added = {name: variable for name, variable in stored.items() if not _is_padding(name, variable)}
+    stated_attrs = sweep.attrs if "without" in note else {}
+    return xr.Dataset(added | listed, attrs=_restored_attrs(stated_attrs, note))
+
+
+def _restored_variable(stored: xr.Variable, entry: Mapping[str, Any]) -> xr.Variable:
+    if stored.ndim == 1 and entry["ndim"] == 0 and np.unique(stored.values).size == 1:
         stored = stored[0]  # one value, which the file repeats for every ray
     values = stored.values
     if "shift" in entry:
-        values = values + np.asarray(entry["shift"]).astype("m8[us]" if values.dtype.kind == "M" else "f8")
-    if values.dtype.kind in "biuf" and re.fullmatch(r"bool|(u?int|float)\d+", entry["dtype"]):
-        fits = entry["dtype"].startswith("float") or np.isfinite(values).all()
-        values = values.astype(entry["dtype"] if fits else values.dtype, copy=False)
-    return xr.Variable(stored.dims, values, _attrs(stored.attrs, entry), stored.encoding)
+        shift_type = "m8[us]" if values.dtype.kind == "M" else "f8"
+        values = values + np.asarray(entry["shift"]).astype(shift_type)
+    dtype = entry["dtype"]
+    is_numeric = values.dtype.kind in "biuf" and re.fullmatch(r"bool|(u?int|float)\d+", dtype)
+    if is_numeric and (dtype.startswith("float") or np.isfinite(values).all()):
+        values = values.astype(dtype, copy=False)
+    return xr.Variable(stored.dims, values, _restored_attrs(stored.attrs, entry), stored.encoding)
 
 
-def _attrs(stored: Mapping[Any, Any], entry: Mapping[str, Any]) -> dict[Any, Any]:
-    without = entry.get("without", ())
-    return {key: value for key, value in stored.items() if key not in without} | entry.get("attrs", {})
+def _restored_attrs(stored: Mapping[Any, Any], entry: Mapping[str, Any]) -> dict[Any, Any]:
+    added_by_file = entry.get("without", ())
+    kept = {key: value for key, value in stored.items() if key not in added_by_file}
+    return kept | entry.get("attrs", {})
 
 
 def _is_padding(name: object, stored: xr.Variable) -> bool:
     """Tell whether a variable exists only because other sweeps have it, or the format requires it."""
-    values = stored.values
-    blank = np.isin(values, _UNSET) if values.dtype.kind == "U" else values != values
-    return (
-        name in (FOLDS, FLAGS)
-        or str(name).removeprefix("platform_") in (*SITE, "altitude_agl")
-        or bool(np.all(blank))
-    )
+    if name in (FOLDS, FLAGS) or str(name).removeprefix("platform_") in (*SITE_ATTRS, "altitude_agl"):
+        return True
+    if stored.dtype.kind == "U":
+        return bool(np.isin(stored.values, _UNSET).all())
+    return bool(stored.isnull().values.all())
 
 
-def _runs(indices: np.ndarray) -> list[list[int]]:
+def _to_runs(indices: np.ndarray) -> list[list[int]]:
     """Encode indices as runs of [first, step, count]."""
+    final = indices.size - 1
     steps = np.append(np.diff(indices), 1)
-    changes = np.append(np.flatnonzero(np.diff(steps)) + 1, indices.size - 1).tolist()
-    runs, first = [], 0
-    for last in changes:
-        if last > first or first == last == indices.size - 1:
+    step_changes = (np.flatnonzero(np.diff(steps)) + 1).tolist()
+    runs = []
+    first = 0
+    for last in [*step_changes, final]:
+        if last > first or first == last == final:  # only the final index may be a run of one
             runs.append([int(indices[first]), int(steps[first]), last - first + 1])
             first = last + 1
     return runs
 
 
-def _indices(runs: list[list[int]], size: int) -> np.ndarray:
-    if not 0 < sum(abs(count) for _, _, count in runs) <= size:
+def _from_runs(runs: list[list[int]], size: int) -> np.ndarray:
+    """Undo `_to_runs`, for indices into `size` rays or gates."""
+    total = sum(abs(count) for _, _, count in runs)
+    if not 0 < total <= size:
         raise IndexError("more indices than there are rays or gates")
     return np.concatenate([first + step * np.arange(count) for first, step, count in runs])
 

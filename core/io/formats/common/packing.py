@@ -7,6 +7,7 @@ Compression takes most of the time of saving. So it is done here, on all cores a
 with ISA-L, whose deflate streams any HDF5 library reads.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,91 +22,132 @@ from core.io.standardize import PACKING
 from core.kernels import kernel
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS
 
-FILL = -9999.0  # marks a float with no value
-_CONFIDENCE_CODES = ("uint8", 1 / 128, 0.0)  # the robust method's confidence is a binary fraction
+FILL = -9999.0  # marks a float with no data
+_FLOAT_UNDETECT = FILL + 1  # marks a float with no echo, in ODIM_H5
+_CONFIDENCE_PACKING = ("uint8", 1 / 128, 0.0)  # the robust method's confidence is a multiple of 1/128
 
 DEFLATE_LEVEL = 2  # the highest takes several times as long, and saves nothing
-_CHUNK_RAYS, _CHUNK_GATES = 360, 512  # of a chunk, at most
-_TRIAL_RAYS = 16
+# The largest chunk. It is narrower than a long sweep, so that the empty far ranges need not be stored.
+_CHUNK_RAYS = 360
+_CHUNK_GATES = 512
+_SAMPLE_RAYS = 16  # of a chunk: enough to tell how it compresses
 
 
 @dataclass(frozen=True)
 class Packing:
-    """A value is offset + scale x code, and the file holds code - shift."""
+    """How a field is stored. A value is offset + scale x code, and the file holds code - shift."""
 
     dtype: np.dtype
-    nodata: float | None
-    undetect: float | None = None  # for gates without an echo, if they have a code of their own
+    nodata: float | None  # the code of a gate with no data
+    undetect: float | None = None  # the code of a gate with no echo, if that has one of its own
     scale: float = 1.0
     offset: float = 0.0
-    shift: int = 0
+    shift: int = 0  # it moves unsigned codes into a signed type
 
     @cached_property
-    def blank(self) -> np.generic:
-        """The stored value of a gate with no data."""
-        return self.dtype.type(self.nodata - self.shift if self.nodata is not None and self.has_blank else 0)
+    def has_fill_value(self) -> bool:
+        return self._can_store(self.nodata)
 
     @cached_property
-    def has_blank(self) -> bool:
-        return self._holds(self.nodata)
+    def fill_value(self) -> np.generic:
+        """The stored value of a gate with no data, or 0 if there is none."""
+        if self.nodata is None or not self.has_fill_value:
+            return self.dtype.type(0)
+        return self.dtype.type(self.nodata - self.shift)
 
-    def stored(self, values: np.ndarray, rays: np.ndarray) -> np.ndarray | None:
+    @property
+    def is_scaled(self) -> bool:
+        """Whether the stored numbers differ from the values."""
+        return self.scale != 1 or self.offset != 0 or self.shift != 0
+
+    def pack(self, values: np.ndarray, rays: np.ndarray) -> np.ndarray | None:
         """Return these rays as the file stores them, or None if that would change a gate."""
         if self.dtype.kind == "f":
-            return self._floats(values[rays].astype(self.dtype, copy=False))
-        if values.dtype.kind != "f" and (self.scale, self.offset, self.shift) == (1, 0, 0):
-            return self._integers(values[rays])
-        if values.dtype != np.float32 or not values.flags.carray:
-            values, rays = np.ascontiguousarray(values[rays], np.float32), np.arange(rays.size)
-        ends, codes = np.iinfo(self.dtype), np.empty((rays.size, values.shape[1]), np.uint16)
-        nodata = self.nodata if self.has_blank else np.nan
-        undetect = self.undetect if self._holds(self.undetect) else nodata
-        rule = np.array([self.scale, self.offset, self.shift, ends.min, ends.max, nodata, undetect], float)
-        return (
-            codes.astype(self.dtype) if _encode(values, values.view(np.uint32), rays, rule, codes) else None
-        )
+            return self._as_floats(values[rays].astype(self.dtype, copy=False))
+        if values.dtype.kind != "f" and not self.is_scaled:
+            return self._as_integers(values[rays])
+        return self._as_codes(values, rays)
 
-    def _holds(self, code: float | None) -> bool:
-        if code is None or self.dtype.kind == "f":
-            return code is not None
-        return code % 1 == 0 and np.iinfo(self.dtype).min <= code - self.shift <= np.iinfo(self.dtype).max
+    def _can_store(self, code: float | None) -> bool:
+        if code is None:
+            return False
+        if self.dtype.kind == "f":
+            return True
+        bounds = np.iinfo(self.dtype)
+        return code % 1 == 0 and bounds.min <= code - self.shift <= bounds.max
 
-    def _floats(self, values: np.ndarray) -> np.ndarray | None:
-        if np.isnan(self.blank):
+    def _as_floats(self, values: np.ndarray) -> np.ndarray | None:
+        """Put the fill values in place of NaN. `values` is overwritten."""
+        if np.isnan(self.fill_value):
             return values
-        if np.fmin.reduce(values, None) <= FILL + 1:
+        if np.fmin.reduce(values, axis=None) <= _FLOAT_UNDETECT:
             return None
         if self.undetect is not None:
-            values[values.astype(np.float32, copy=False).view(np.uint32) == UNDETECT_BITS] = self.undetect
-        row = np.full(values.shape[1], self.blank)  # faster than a scalar
-        return np.fmax(values, row, out=values)
+            bits = values.astype(np.float32, copy=False).view(np.uint32)
+            values[bits == UNDETECT_BITS] = self.undetect
+        # Every value is above the fill value, so fmax replaces only NaN. A row is faster than a scalar.
+        empty_row = np.full(values.shape[1], self.fill_value)
+        return np.fmax(values, empty_row, out=values)
 
-    def _integers(self, values: np.ndarray) -> np.ndarray | None:
-        ends, low, high = np.iinfo(self.dtype), int(values.min()), int(values.max())
-        reserved = [code for code in (self.nodata, self.undetect) if code is not None and low <= code <= high]
-        if low < ends.min or high > ends.max or any((values == code).any() for code in reserved):
+    def _as_integers(self, values: np.ndarray) -> np.ndarray | None:
+        lowest, highest = int(values.min()), int(values.max())
+        bounds = np.iinfo(self.dtype)
+        if lowest < bounds.min or highest > bounds.max:
             return None
+        for code in (self.nodata, self.undetect):
+            if code is not None and lowest <= code <= highest and (values == code).any():
+                return None
         return values.astype(self.dtype, copy=False)
+
+    def _as_codes(self, values: np.ndarray, rays: np.ndarray) -> np.ndarray | None:
+        if values.dtype != np.float32 or not values.flags.carray:  # the kernel is compiled for one array type
+            values = np.ascontiguousarray(values[rays], np.float32)
+            rays = np.arange(rays.size)
+        bounds = np.iinfo(self.dtype)
+        nodata = self.nodata if self.has_fill_value else np.nan
+        undetect = self.undetect if self._can_store(self.undetect) else nodata
+        rule = np.array(
+            [self.scale, self.offset, self.shift, bounds.min, bounds.max, nodata, undetect], float
+        )
+        codes = np.empty((rays.size, values.shape[1]), np.uint16)
+        if not _encode(values, values.view(np.uint32), rays, rule, codes):
+            return None
+        if self.dtype.itemsize == codes.itemsize:
+            return codes.view(self.dtype)
+        return codes.astype(self.dtype)
 
 
 @kernel
 def _encode(
     values: np.ndarray, bits: np.ndarray, rays: np.ndarray, rule: np.ndarray, out: np.ndarray
 ) -> bool:
-    """Write the codes of `rays` to `out`. Return whether they reproduce every value."""
-    scale, offset, shift, nodata, undetect = rule[0], rule[1], rule[2], rule[5], rule[6]
-    low, high, inverse = rule[3] + shift, rule[4] + shift, 1 / scale
-    has_blank, has_no_echo = nodata == nodata, undetect == undetect
-    blank, no_echo = nodata if has_blank else 0.0, undetect if has_no_echo else 0.0
-    for i in range(rays.size):
-        ray, patterns, codes, fits = values[rays[i]], bits[rays[i]], out[i], True
-        for gate in range(np.uint64(ray.size)):  # no branches, so that the loop is vectorized
-            value, had_no_echo = ray[gate], patterns[gate] == UNDETECT_BITS
-            code = np.rint((value - offset) * inverse)
-            is_free = (code >= low) & (code <= high) & (code != nodata) & (code != undetect)
-            is_exact = is_free & (np.float32(code * scale + offset) == value)
-            fits &= is_exact | (had_no_echo & has_no_echo) | ((value != value) & ~had_no_echo & has_blank)
-            codes[gate] = np.int32((code if is_exact else no_echo if had_no_echo else blank) - shift)
+    """Write the codes of `rays` to `out`. Return whether they reproduce every value.
+
+    `bits` is `values` viewed as integers. In `rule`, a code that the packing lacks is NaN.
+    """
+    scale, offset, shift = rule[0], rule[1], rule[2]
+    lowest, highest = rule[3] + shift, rule[4] + shift
+    nodata, undetect = rule[5], rule[6]
+    inverse_scale = 1 / scale
+    has_nodata = not np.isnan(nodata)
+    has_undetect = not np.isnan(undetect)
+    nodata_code = nodata if has_nodata else 0.0
+    undetect_code = undetect if has_undetect else 0.0
+    for row in range(rays.size):
+        ray = values[rays[row]]
+        ray_bits = bits[rays[row]]
+        codes = out[row]
+        fits = True
+        for gate in range(np.uint64(ray.size)):  # & and | make no branches, so that the loop is vectorized
+            value = ray[gate]
+            is_undetect = ray_bits[gate] == UNDETECT_BITS
+            is_nodata = np.isnan(value) & ~is_undetect
+            code = np.rint((value - offset) * inverse_scale)
+            is_valid = (code >= lowest) & (code <= highest) & (code != nodata) & (code != undetect)
+            is_exact = is_valid & (np.float32(code * scale + offset) == value)
+            fits &= is_exact | (is_undetect & has_undetect) | (is_nodata & has_nodata)
+            empty_code = undetect_code if is_undetect else nodata_code
+            codes[gate] = np.int32((code if is_exact else empty_code) - shift)
         if not fits:
             return False
     return True
@@ -114,56 +156,82 @@ def _encode(
 def for_cfradial(name: str, fields: Sequence[xr.Variable]) -> Iterator[Packing]:
     """Yield the choices for a field of one or more sweeps. CfRadial has no unsigned types."""
     dtype = np.result_type(*(field.dtype for field in fields))
-    if dtype.kind != "f":
-        for signed in map(np.dtype, ("i1", "i2", "i4")):
+    if dtype.kind == "f":
+        packings = [_input_packing(name, field) for field in fields]
+        yield from _signed_packings({packing for packing in packings if packing is not None})
+    else:
+        for signed in (np.dtype("i1"), np.dtype("i2"), np.dtype("i4")):
             if np.can_cast(dtype, signed) or signed.itemsize == 4:
-                yield Packing(signed, None if name in (FOLDS, FLAGS) else np.iinfo(signed).min)
-    elif measured := {own for field in fields if (own := _measured(name, field))}:
-        finest = min(measured, key=lambda own: (abs(own.scale), own.offset, own.dtype.str, str(own.nodata)))
-        ends, signed = np.iinfo(finest.dtype), np.dtype(f"i{finest.dtype.itemsize}")
-        plain = Packing(signed, np.iinfo(signed).min, None, finest.scale, finest.offset)
-        if (finest.scale, finest.offset) == (1, 0):  # classes, whose codes the attributes may name
-            yield plain
-        elif len({(own.dtype, own.scale, own.offset) for own in measured}) == 1:
-            for code in dict.fromkeys((finest.nodata, finest.undetect, ends.min, ends.max)):
-                if (choice := replace(plain, nodata=code, shift=ends.min - np.iinfo(signed).min)).has_blank:
-                    yield choice
-        yield replace(plain, dtype=np.dtype("i2"), nodata=-(2**15))
-    yield from _as_floats(dtype, None)
+                nodata = None if name in (FOLDS, FLAGS) else np.iinfo(signed).min
+                yield Packing(signed, nodata)
+    yield from _float_packings(dtype, has_undetect=False)
+
+
+def _signed_packings(inputs: set[Packing]) -> Iterator[Packing]:
+    """Yield signed packings with the finest scale among those that a field's sweeps were read from."""
+    if not inputs:
+        return
+    # The other keys only make the choice the same on every run.
+    finest = min(inputs, key=lambda one: (abs(one.scale), one.offset, one.dtype.str, str(one.nodata)))
+    signed = np.dtype(f"i{finest.dtype.itemsize}")
+    signed_min = np.iinfo(signed).min
+    unshifted = Packing(signed, signed_min, scale=finest.scale, offset=finest.offset)
+    sweeps_agree = len({(one.dtype, one.scale, one.offset) for one in inputs}) == 1
+    if not unshifted.is_scaled:  # classes, whose codes the attributes may name
+        yield unshifted
+    elif sweeps_agree:
+        bounds = np.iinfo(finest.dtype)
+        for nodata in dict.fromkeys((finest.nodata, finest.undetect, bounds.min, bounds.max)):
+            shifted = replace(unshifted, nodata=nodata, shift=bounds.min - signed_min)
+            if shifted.has_fill_value:
+                yield shifted
+    yield replace(unshifted, dtype=np.dtype("i2"), nodata=np.iinfo("i2").min)
 
 
 def for_odim(name: str, field: xr.Variable) -> Iterator[Packing]:
     """Yield the choices for a field of one sweep. An ODIM_H5 input's own packing comes first."""
+    packing = _input_packing(name, field)
     if field.dtype.kind != "f":
-        for dtype in (np.dtype("u1") if field.dtype == bool else field.dtype, np.dtype("i4")):
-            yield Packing(dtype, code := np.iinfo(dtype).min or np.iinfo(dtype).max, code)
-    elif own := _measured(name, field):
-        low, high = np.iinfo(own.dtype).min, np.iinfo(own.dtype).max
+        own_type = np.dtype("u1") if field.dtype == bool else field.dtype
+        for dtype in (own_type, np.dtype("i4")):
+            code = np.iinfo(dtype).max if dtype.kind == "u" else np.iinfo(dtype).min
+            yield Packing(dtype, nodata=code, undetect=code)
+    elif packing is not None:
         if NO_DATA_CODES in field.encoding:
-            yield own
+            yield packing
+        low, high = np.iinfo(packing.dtype).min, np.iinfo(packing.dtype).max
         for nodata, undetect in ((high, low), (low + 1, low), (high, high - 1), (low, high), (low, low)):
-            yield replace(own, nodata=nodata, undetect=undetect)
-    yield from _as_floats(field.dtype, FILL + 1)
+            yield replace(packing, nodata=nodata, undetect=undetect)
+    yield from _float_packings(field.dtype, has_undetect=True)
 
 
-def _as_floats(dtype: np.dtype, undetect: float | None) -> Iterator[Packing]:
-    dtype = np.dtype("f4" if np.can_cast(dtype, "f4") else "f8")
-    yield Packing(dtype, FILL, undetect)
-    yield Packing(dtype, np.nan, undetect and np.nan)
+def _float_packings(dtype: np.dtype, *, has_undetect: bool) -> Iterator[Packing]:
+    """Yield floats with the usual fill values, and then with NaN, for a field that reaches down to those."""
+    float_type = np.dtype("f4" if np.can_cast(dtype, "f4") else "f8")
+    for nodata, undetect in ((FILL, _FLOAT_UNDETECT), (np.nan, np.nan)):
+        yield Packing(float_type, nodata, undetect if has_undetect else None)
 
 
-def _measured(name: str, field: xr.Variable) -> Packing | None:
-    """Return the packing that a field was read from. The dealiased velocity would overflow it."""
-    known = field.encoding
-    if "scale_factor" in known and "dtype" in known:  # as xarray read it
-        known = {PACKING: (known["dtype"], known["scale_factor"], known.get("add_offset", 0.0)), **known}
-    if (stated := _CONFIDENCE_CODES if name == CONFIDENCE else known.get(PACKING)) is None:
+def _input_packing(name: str, field: xr.Variable) -> Packing | None:
+    """Return the packing that a field was read from, if that had codes of 8 or 16 bits."""
+    if name == DEALIASED:  # it would overflow the codes of the measured velocity
         return None
-    dtype, scale, offset = np.dtype(stated[0]).newbyteorder("="), float(stated[1]), float(stated[2])
-    if name == DEALIASED or dtype.kind not in "iu" or dtype.itemsize > 2 or not 0 < abs(scale) < np.inf:
+    encoding = field.encoding
+    if name == CONFIDENCE:
+        type_name, scale, offset = _CONFIDENCE_PACKING
+    elif PACKING in encoding:
+        type_name, scale, offset = encoding[PACKING]
+    elif "scale_factor" in encoding and "dtype" in encoding:  # as xarray read it
+        type_name = encoding["dtype"]
+        scale = encoding["scale_factor"]
+        offset = encoding.get("add_offset", 0.0)
+    else:
         return None
-    nodata, undetect = known.get(NO_DATA_CODES, (None, None))
-    return Packing(dtype, nodata, undetect, scale, offset)
+    dtype = np.dtype(type_name).newbyteorder("=")
+    if dtype.kind not in "iu" or dtype.itemsize > 2 or not 0 < abs(float(scale)) < np.inf:
+        return None
+    nodata, undetect = encoding.get(NO_DATA_CODES, (None, None))
+    return Packing(dtype, nodata, undetect, float(scale), float(offset))
 
 
 @dataclass(frozen=True)
@@ -195,60 +263,83 @@ def compress(
     parts: Sequence[TablePart], shape: tuple[int, int], choices: Iterable[Packing], *, sparse: bool
 ) -> Compressed:
     """Compress a table in the first packing that holds it. If `sparse`, empty chunks are left out."""
-    chunk_shape = (
-        _chunk_length(shape[0], _CHUNK_RAYS),
-        _chunk_length(shape[1], _CHUNK_GATES if sparse else shape[1]),
-    )
     is_full = all((part.rays >= 0).all() and part.place.filled.size == shape[1] for part in parts)
     for packing in choices:
-        if not (packing.has_blank or is_full or sparse):
-            continue
-        chunks: dict[tuple[int, int], bytes] = {}
-        shuffled = None
-        for start, chunk in _chunks(parts, shape, chunk_shape, packing):
-            if chunk is None:
-                break
-            if not sparse or (chunk != packing.blank).any():
-                shuffled = _gains_by_shuffling(chunk) if shuffled is None else shuffled
-                chunks[start] = _deflated(chunk, shuffled)
-        else:
-            return Compressed(shape, packing, chunk_shape, bool(shuffled), chunks)
+        if packing.has_fill_value or is_full or sparse:
+            table = _compressed_as(packing, parts, shape, sparse)
+            if table is not None:
+                return table
     raise AssertionError("the last packing holds anything")
 
 
-def _chunk_length(size: int, most: int) -> int:
-    return -(-size // -(-size // most))
+def _compressed_as(
+    packing: Packing, parts: Sequence[TablePart], shape: tuple[int, int], sparse: bool
+) -> Compressed | None:
+    """Compress a table one row of chunks at a time. Return None if the packing cannot hold it."""
+    rows, columns = shape
+    height = _chunk_length(rows, _CHUNK_RAYS)
+    width = _chunk_length(columns, _CHUNK_GATES) if sparse else columns
+    chunks: dict[tuple[int, int], bytes] = {}
+    shuffled = False
+    for top in range(0, rows, height):
+        overlapping = [part for part in parts if -height < top - part.first_row < part.rays.size]
+        used_columns = max((part.place.filled[-1] + 1 for part in overlapping), default=0)
+        chunks_across = math.ceil(used_columns / width) if sparse else 1
+        band = np.full((height, chunks_across * width), packing.fill_value)
+        for part in overlapping:
+            if not _fill_band(band, top, part, packing):
+                return None
+        for left in range(0, band.shape[1], width):
+            chunk = band[:, left : left + width]
+            if sparse and _is_empty(chunk, packing.fill_value):
+                continue
+            if not chunks:  # the first chunk decides for all
+                shuffled = _gains_by_shuffling(chunk)
+            chunks[top, left] = _deflated(chunk, shuffled)
+    return Compressed(shape, packing, (height, width), shuffled, chunks)
 
 
-def _chunks(
-    parts: Sequence[TablePart], shape: tuple[int, int], chunk_shape: tuple[int, int], packing: Packing
-) -> Iterator[tuple[tuple[int, int], np.ndarray | None]]:
-    """Yield each chunk that overlaps a part, or None for one that the packing cannot hold."""
-    height, width = chunk_shape
-    for top in range(0, shape[0], height):
-        inside = [part for part in parts if -height < top - part.first_row < part.rays.size]
-        reach = max((part.place.filled[-1] + 1 for part in inside), default=0 if parts else shape[1])
-        band = np.full((height, -(-reach // width) * width), packing.blank)
-        for part in inside:
-            rays = part.rays[max(top - part.first_row, 0) : top - part.first_row + height]
-            if (stored := packing.stored(part.values, np.maximum(rays, 0))) is None:
-                yield (top, 0), None
-                return
-            rows = band[max(part.first_row - top, 0) :][: rays.size]
-            part.place.put(rows, stored)
-            rows[rays < 0] = packing.blank
-        for left in range(0, reach, width):
-            yield (top, left), band[:, left : left + width]
+def _chunk_length(size: int, longest: int) -> int:
+    """Return the length that divides `size` into the fewest equal chunks."""
+    count = math.ceil(size / longest)
+    return math.ceil(size / count)
+
+
+def _fill_band(band: np.ndarray, top: int, part: TablePart, packing: Packing) -> bool:
+    """Pack a sweep's rays into the table's rows from `top` on. Return whether the packing holds them."""
+    start = max(top, part.first_row)
+    stop = min(top + len(band), part.first_row + part.rays.size)
+    rays = part.rays[start - part.first_row : stop - part.first_row]
+    packed = packing.pack(part.values, np.maximum(rays, 0))
+    if packed is None:
+        return False
+    rows = band[start - top : stop - top]
+    part.place.put(rows, packed)
+    rows[rays < 0] = packing.fill_value
+    return True
+
+
+def _sample(chunk: np.ndarray) -> np.ndarray:
+    step = math.ceil(len(chunk) / _SAMPLE_RAYS)
+    return chunk[::step]
+
+
+def _is_empty(chunk: np.ndarray, fill_value: np.generic) -> bool:
+    """Tell whether a chunk has no data. For most chunks a few rays give the answer, which is much faster."""
+    return bool((_sample(chunk) == fill_value).all() and (chunk == fill_value).all())
 
 
 def _gains_by_shuffling(chunk: np.ndarray) -> bool:
-    """Try HDF5's byte shuffle on some rays. It helps with noisy values, and harms repeated ones."""
-    some = chunk[:: -(-len(chunk) // _TRIAL_RAYS)]
-    return chunk.itemsize > 1 and len(_deflated(some, True)) < 0.9 * len(_deflated(some, False))
+    """Try HDF5's byte shuffle on a few rays. It helps with noisy values, and harms repeated ones."""
+    if chunk.itemsize == 1:
+        return False
+    sample = _sample(chunk)
+    return len(_deflated(sample, shuffled=True)) < 0.9 * len(_deflated(sample, shuffled=False))
 
 
 def _deflated(chunk: np.ndarray, shuffled: bool) -> bytes:
     chunk = np.ascontiguousarray(chunk)
-    if shuffled:
-        chunk = np.ascontiguousarray(chunk.view(np.uint8).reshape(-1, chunk.itemsize).T)
+    if shuffled:  # the first bytes of all values, then the second bytes, and so on
+        value_bytes = chunk.view(np.uint8).reshape(-1, chunk.itemsize)
+        chunk = np.ascontiguousarray(value_bytes.T)
     return isal_zlib.compress(chunk.data, DEFLATE_LEVEL)

@@ -5,7 +5,7 @@ tested by reading them back. All others are computed from the sweep.
 """
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,20 +15,21 @@ import xarray as xr
 from core.io import instrument
 from core.io.building import number, signed_elevation
 from core.io.formats.common.prepared import PreparedSweep
+from core.io.formats.common.range_axis import Placement
 from core.io.formats.odim import metadata
-from core.io.formats.odim.metadata import HOW, SOURCE
-from core.io.formats.odim.ordering import Rows
+from core.io.formats.odim.metadata import FIXED_ANGLES, HOW, SOURCE, VELOCITY, Groups
+from core.io.formats.odim.ordering import DataGroup, Rows
 from core.nyquist import valid_nyquist
 
-Groups = dict[str, dict[str, Any]]  # the attributes of a what, a where and a how
-
-ARRAYS = {
+# For each coordinate, the arrays of ``how`` that say where or when each ray starts and stops.
+RAY_ARRAYS = {
     "azimuth": ("startazA", "stopazA"),
     "elevation": ("startelA", "stopelA"),
     "time": ("startazT", "stopazT"),
 }
-_OF_OTHER_ROWS = ("astart", "azangles", "aztimes", "elangles")
-_FIXED_ANGLES = ("az_angle", "azangle", "elangle")
+_ROW_ATTRS = ("astart", "azangles", "aztimes", "elangles")  # these hold only for the input's own rows
+_SAME_ANGLE = 1e-3  # degrees: a smaller difference is rounding
+_SAME_TIME = np.timedelta64(1, "ms")
 
 _SAME_IN_CFRADIAL = {
     "beamwH": "radar_beam_width_h",
@@ -36,7 +37,9 @@ _SAME_IN_CFRADIAL = {
     "antgainH": "radar_antenna_gain_h",
     "antgainV": "radar_antenna_gain_v",
 }
-_PRT_RANGE = (2e-5, 2e-2)  # s
+# No radar is outside these bounds, so such a value is a fill value or in another unit.
+_SHORTEST_PRT = 2e-5  # s
+_LONGEST_PRT = 2e-2  # s
 _LONGEST_PULSE = 1e-3  # s
 
 
@@ -46,138 +49,190 @@ class Scan:
 
     sweep: PreparedSweep
     rows: Rows
-    axis: np.ndarray  # the range of each stored gate
+    place: Placement
+    data_groups: list[DataGroup]
     version: tuple[int, ...]
     root: Groups
     own: Groups
     of_fields: dict[str, Groups]  # by the name of the field
-    leading: str | None  # the field whose attributes a reader takes for the whole sweep's
     is_from_odim: bool
 
-    def write_grid_attrs(self, is_circle: bool) -> None:
-        """Describe the rays and gates, and put the input's arrays into the order of the rows."""
-        where, how, rays = self.own["where"], self.own["how"], self.sweep.times.size
-        if not (self.rows.is_one_to_one and number(where, "nrays") == rays):
-            for groups in (self.own, *self.of_fields.values()):
-                stale = [k for k, v in groups["how"].items() if k in _OF_OTHER_ROWS or np.size(v) == rays > 1]
-                _drop(groups["how"], stale)
-            _drop(where, ["a1gate"])
-        if is_circle:
-            width = number(where, "stopaz") - number(where, "startaz")
-            _drop(where, ["az_angle", "azangle", *(["startaz", "stopaz"] if width % 360 else [])])
-            if self.own["what"].get("product", "AZIM") == "AZIM":
-                self.own["what"]["product"] = "SCAN"
-            if self.rows.start and not (self.is_from_odim and self.rows.is_one_to_one):
-                how["astart"] = self.rows.start
-        where |= {"nrays": self.rows.rays.size, "nbins": self.axis.size}
-        self._write_ranges()
-        self._write_fixed_angle()
-        for name, variable in self.sweep.variables.items():
-            if name.startswith(HOW) and variable.ndim == 1:
-                how[name.removeprefix(HOW)] = self._stored(variable.values, np.nan)
-        for name in () if self.rows.is_one_to_one else ARRAYS:
-            for key, made in self._arrays(name).items():
-                if key in how:
-                    how[key] = np.where(self.rows.stored < 0, made, how[key])
+    @property
+    def gates(self) -> int:
+        return self.place.axis.size
 
-    def needed_arrays(self) -> list[str]:
-        """Return which of `ARRAYS` must be written, because the attributes do not give those values."""
-        if self.rows.left_out.size:
-            return list(ARRAYS)
-        limits = {"azimuth": 1e-3, "elevation": 1e-3, "time": np.timedelta64(1, "ms")}
-        if not self.is_from_odim:
-            limits = {"elevation": 0.0}
-        return [name for name in ARRAYS if name not in limits or not self._agrees(name, limits[name])]
-
-    def write_ray_attrs(self, needed: Container[str], wanted: Container[str]) -> None:
-        """Write the `needed` arrays, and those that are `wanted` because other scans have them."""
-        what, where, times = self.own["what"], self.own["where"], self.sweep.times
-        for name, keys in ARRAYS.items():
-            if name in needed or (name in wanted and keys[0] not in self.own["how"]):
-                self.own["how"] |= self._arrays(name)
-                for groups in self.of_fields.values():
-                    _drop(groups["how"], keys)
-        stamps = stamp("start", times.min()) | stamp("end", times.max() + np.timedelta64(1, "s"))
-        if "time" in needed and not self._is_during(stamps):
-            what |= stamps
-        elif "time" in needed or self._has_times:
-            what |= stamps | what
-        first = self.rows.rays[np.nan_to_num(number(where, "a1gate")).astype(int) % self.rows.rays.size]
-        lag = min(times[first] - times.min(), times.max() - times[first])
-        if "a1gate" not in where or (self._has_times and lag * times.size > 3 * np.ptp(times)):
-            places = self.rows.places[self.sweep.as_scanned]
-            where["a1gate"] = places[places < self.rows.rays.size][0]
+    @property
+    def velocity(self) -> str | None:
+        """The field whose attributes a reader takes for the whole sweep's."""
+        for group in self.data_groups:
+            if VELOCITY.fullmatch(group.read_as):
+                return group.field
+        return None
 
     def inherited(self, kind: str) -> dict[str, Any]:
-        """Return the attributes that apply to the velocity."""
-        below = self.of_fields[self.leading][kind] if self.leading else {}
-        return self.root[kind] | self.own[kind] | below
+        """Return the attributes of ``what``, ``where`` or ``how`` that apply to the velocity."""
+        attrs = self.root[kind] | self.own[kind]
+        if self.velocity is not None:
+            attrs |= self.of_fields[self.velocity][kind]
+        return attrs
 
     def read_back(self, name: str) -> np.ndarray:
         """Return a coordinate of the sweep as a reader will find it."""
-        where, how, count = self.inherited("where"), self.inherited("how"), self.rows.stored.size
+        where = self.inherited("where")
+        how = self.inherited("how")
+        count = self.rows.stored.size
         if name == "sweep_fixed_angle":
-            return np.array(number(where, *_FIXED_ANGLES))
+            return np.array(metadata.fixed_angle(where))
         if name == "range":
-            return metadata.ranges(where, self.axis.size, self.version).astype(np.float32)
+            return metadata.ranges(where, self.gates, self.version).astype(np.float32)
         if name == "time":
             return metadata.times(self.root["what"] | self.own["what"], where, how, count)[self.rows.places]
         if name == "azimuth":
             return metadata.azimuths(where, how, count)[self.rows.places] % 360
         return signed_elevation(metadata.elevations(where, how, count)[self.rows.places])
 
+    def write_grid_attrs(self, is_circle: bool) -> None:
+        """Describe the rays and gates, and put the input's arrays into the order of the rows."""
+        where = self.own["where"]
+        has_input_rows = self.rows.is_one_to_one and number(where, "nrays") == self.sweep.times.size
+        if not has_input_rows:
+            self._drop_row_attrs()
+        if is_circle:
+            self._write_circle()
+        where["nrays"] = self.rows.rays.size
+        where["nbins"] = self.gates
+        self._write_ranges()
+        self._write_fixed_angle()
+        how = self.own["how"]
+        for name, variable in self.sweep.variables.items():
+            if name.startswith(HOW) and variable.ndim == 1:
+                how[name.removeprefix(HOW)] = self._in_rows(variable.values, padding=np.nan)
+        if not self.rows.is_one_to_one:  # the empty rows need angles and times too
+            for name in RAY_ARRAYS:
+                for key, computed in self._ray_arrays(name).items():
+                    if key in how:
+                        how[key] = np.where(self.rows.stored < 0, computed, how[key])
+
+    def needed_arrays(self) -> list[str]:
+        """Return which of `RAY_ARRAYS` must be written, because the attributes do not give those values."""
+        if self.rows.left_out.size:
+            return list(RAY_ARRAYS)
+        if self.is_from_odim:
+            tolerances = {"azimuth": _SAME_ANGLE, "elevation": _SAME_ANGLE, "time": _SAME_TIME}
+            return [name for name in RAY_ARRAYS if not self._reads_back(name, tolerances[name])]
+        if self._reads_back("elevation", tolerance=0.0):
+            return ["azimuth", "time"]
+        return list(RAY_ARRAYS)
+
+    def write_ray_attrs(self, needed: Container[str], in_other_scans: Container[str]) -> None:
+        """Write the `needed` arrays and those that other scans have, then the start and end of the scan."""
+        for name, keys in RAY_ARRAYS.items():
+            is_missing = keys[0] not in self.own["how"]
+            if name in needed or (name in in_other_scans and is_missing):
+                self.own["how"] |= self._ray_arrays(name)
+                for groups in self.of_fields.values():
+                    _drop(groups["how"], keys)
+        what = self.own["what"]
+        times = self.sweep.times
+        stamps = stamp("start", times.min()) | stamp("end", times.max() + np.timedelta64(1, "s"))
+        if "time" in needed and not _overlap_in_time(what, stamps):
+            what |= stamps
+        elif "time" in needed or self._has_ray_times:
+            for key, value in stamps.items():
+                what.setdefault(key, value)
+        self._write_first_row()
+
     @property
-    def _has_times(self) -> bool:
+    def _has_ray_times(self) -> bool:
         return bool(self.inherited("how").keys() & {"startazT", "startelT", "startT"})
 
-    def _is_during(self, stamps: dict[str, str]) -> bool:
-        """Tell whether the start and end that the input stated still overlap those of the rays."""
-        stated, true = (
-            [f"{one.get(end + 'date', '')}{one.get(end + 'time', '')}" for end in ("start", "end")]
-            for one in (self.own["what"], stamps)
-        )
-        return stated[0] <= true[1] and true[0] <= stated[1]
+    def _reads_back(self, name: str, tolerance: Any) -> bool:
+        """Tell whether the attributes give each ray's azimuth, elevation or time."""
+        actual = self.sweep.times if name == "time" else self.sweep.per_ray(name)
+        error = self.read_back(name) - actual
+        if name == "azimuth":
+            error = (error + 180) % 360 - 180
+        return bool((abs(error) <= tolerance).all())
 
-    def _agrees(self, name: str, limit: Any) -> bool:
-        error = self.read_back(name) - (self.sweep.times if name == "time" else self.sweep.per_ray(name))
-        return bool((abs((error + 180) % 360 - 180 if name == "azimuth" else error) <= limit).all())
+    def _drop_row_attrs(self) -> None:
+        """Drop what the input stated for each of its rows."""
+        rays = self.sweep.times.size
+        for groups in (self.own, *self.of_fields.values()):
+            how = groups["how"]
+            _drop(how, [key for key in how if rays > 1 and np.size(how[key]) == rays])
+            _drop(how, _ROW_ATTRS)
+        _drop(self.own["where"], ["a1gate"])
+
+    def _write_circle(self) -> None:
+        """Describe the rows as a full circle, even if the input was a sector."""
+        where = self.own["where"]
+        _drop(where, ["az_angle", "azangle"])
+        if metadata.sector_width(where) != 0:
+            _drop(where, ["startaz", "stopaz"])
+        if self.own["what"].get("product", "AZIM") == "AZIM":
+            self.own["what"]["product"] = "SCAN"
+        keeps_input_rows = self.is_from_odim and self.rows.is_one_to_one
+        if self.rows.start and not keeps_input_rows:
+            self.own["how"]["astart"] = self.rows.start
 
     def _write_ranges(self) -> None:
-        axis = self.axis
-        if not np.allclose(self.read_back("range"), axis, rtol=1e-6, atol=0.01):
-            spacing = float(axis[-1] - axis[0]) / (axis.size - 1) if axis.size > 1 else 1.0
-            unit = 1 if self.version >= (2, 4) else 1000
-            self.own["where"] |= {"rscale": spacing, "rstart": (axis[0] - spacing / 2) / unit}
+        axis = self.place.axis
+        if np.allclose(self.read_back("range"), axis, rtol=1e-6, atol=0.01):
+            return
+        spacing = float(axis[-1] - axis[0]) / (axis.size - 1) if axis.size > 1 else 1.0
+        self.own["where"]["rscale"] = spacing
+        self.own["where"]["rstart"] = (axis[0] - spacing / 2) / metadata.rstart_unit(self.version)
 
     def _write_fixed_angle(self) -> None:
-        where, angle = self.own["where"], self.sweep.fixed_angle
-        if not abs(self.read_back("sweep_fixed_angle") - angle) < 1e-3:
-            _drop(where, _FIXED_ANGLES)
-            where["az_angle" if self.sweep.is_rhi else "elangle"] = angle
+        where = self.own["where"]
+        is_stated = abs(self.read_back("sweep_fixed_angle") - self.sweep.fixed_angle) < _SAME_ANGLE
+        if not is_stated:
+            _drop(where, FIXED_ANGLES)
+            key = "az_angle" if self.sweep.is_rhi else "elangle"
+            where[key] = self.sweep.fixed_angle
         if self.sweep.is_rhi:
-            where["angles"] = self._stored(self.sweep.per_ray("elevation"), np.nan)
+            where["angles"] = self._in_rows(self.sweep.per_ray("elevation"), padding=np.nan)
 
-    def _stored(self, values: np.ndarray, padding: Any) -> np.ndarray:
+    def _write_first_row(self) -> None:
+        """Write ``a1gate``, the row that was scanned first, unless the input's still fits the rays' times."""
+        where = self.own["where"]
+        times = self.sweep.times
+        rows = self.rows.rays.size
+        stated_row = np.nan_to_num(number(where, "a1gate")).astype(int) % rows
+        stated_time = times[self.rows.rays[stated_row]]
+        from_either_end = min(stated_time - times.min(), times.max() - stated_time)
+        is_over_three_rays_off = from_either_end * times.size > 3 * np.ptp(times)
+        if "a1gate" not in where or (self._has_ray_times and is_over_three_rays_off):
+            places = self.rows.places[self.sweep.scan_order]
+            where["a1gate"] = places[places < rows][0]
+
+    def _in_rows(self, values: np.ndarray, padding: Any) -> np.ndarray:
+        """Put a value for each ray into the stored order, with `padding` in the empty rows."""
         stored = self.rows.stored
-        return values[stored] if (stored >= 0).all() else np.where(stored < 0, padding, values[stored])
+        if (stored >= 0).all():
+            return values[stored]
+        return np.where(stored < 0, padding, values[stored])
 
-    def _arrays(self, name: str) -> dict[str, np.ndarray]:
-        """Return where or when each row starts and stops. An empty row has the time of the ray before it."""
-        stored, half = self.rows.stored, 0.0
-        if name == "time":
+    def _ray_arrays(self, name: str) -> dict[str, np.ndarray]:
+        """Return the two of `RAY_ARRAYS` that say where or when each row starts and stops."""
+        start_key, stop_key = RAY_ARRAYS[name]
+        stored = self.rows.stored
+        if name == "time":  # an empty row has the time of the ray before it
             filled = np.flatnonzero(stored >= 0)
-            before = filled[np.searchsorted(filled, np.arange(stored.size), "right") - 1]
-            middle = self.sweep.times[stored[before]].astype("i8") / 1e6
-        elif name == "elevation":
-            middle = self._stored(self.sweep.per_ray(name).astype("f8"), self.sweep.fixed_angle)
-        else:
-            width = 360 / self.rows.rays.size
-            even = self.rows.start + (np.arange(stored.size) + 0.5) * width
-            middle = self._stored(self.sweep.per_ray(name).astype("f8"), even)
-            step = min(float(np.median(abs(np.diff(middle)))) if middle.size > 1 else 0.0, width, 90.0)
-            half = np.ceil(step * 512) / 1024  # a binary fraction, which leaves the middle exact
-        ends = ((middle - half) % 360, (middle + half) % 360) if name == "azimuth" else (middle, middle)
-        return dict(zip(ARRAYS[name], ends, strict=True))
+            last_filled = filled[np.searchsorted(filled, np.arange(stored.size), "right") - 1]
+            seconds = self.sweep.times[stored[last_filled]].astype("i8") / 1e6
+            return {start_key: seconds, stop_key: seconds}
+        angles = self.sweep.per_ray(name).astype("f8")
+        if name == "elevation":
+            elevation = self._in_rows(angles, padding=self.sweep.fixed_angle)
+            return {start_key: elevation, stop_key: elevation}
+        row_width = 360 / self.rows.rays.size
+        row_middles = self.rows.start + (np.arange(stored.size) + 0.5) * row_width
+        azimuth = self._in_rows(angles, padding=row_middles)
+        step = float(np.median(abs(np.diff(azimuth)))) if azimuth.size > 1 else 0.0
+        ray_width = min(step, row_width, 90.0)
+        half_width = np.ceil(ray_width * 512) / 1024  # a binary fraction, which leaves the middle exact
+        return {start_key: (azimuth - half_width) % 360, stop_key: (azimuth + half_width) % 360}
 
 
 def stamp(prefix: str, moment: np.datetime64) -> dict[str, str]:
@@ -186,71 +241,98 @@ def stamp(prefix: str, moment: np.datetime64) -> dict[str, str]:
     return {f"{prefix}date": f"{when:%Y%m%d}", f"{prefix}time": f"{when:%H%M%S}"}
 
 
-def _drop(attrs: dict[str, Any], keys: Container[str]) -> None:
-    for key in [key for key in attrs if key in keys]:
-        del attrs[key]
+def _overlap_in_time(what: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Tell whether two periods overlap. Each is given by the start and end attributes of ``what``."""
+
+    def moment(attrs: Mapping[str, Any], prefix: str) -> str:
+        return f"{attrs.get(prefix + 'date', '')}{attrs.get(prefix + 'time', '')}"
+
+    return moment(what, "start") <= moment(other, "end") and moment(other, "start") <= moment(what, "end")
+
+
+def _drop(attrs: dict[str, Any], keys: Iterable[str]) -> None:
+    for key in keys:
+        attrs.pop(key, None)
 
 
 def source_attr(attrs: Mapping[str, Any]) -> str:
     """Return ``what/source``. It must identify the radar, and the WMO number 0 says that it has none."""
-    place = str(attrs.get("instrument_name") or attrs.get("site_name") or "unknown")
-    stated = str(attrs.get(SOURCE) or "PLC:" + " ".join(re.sub("[,;:]", " ", place).split()))
-    if re.search(r"(^|[,;])\s*(NOD|RAD|WMO):[^,;]", stated):
-        return stated
-    number = str(attrs.get("wmo__id", ""))
-    return f"WMO:{number if re.fullmatch('[0-9]{5,7}', number) else 0},{stated}"
+    if attrs.get(SOURCE):
+        source = str(attrs[SOURCE])
+    else:
+        place = str(attrs.get("instrument_name") or attrs.get("site_name") or "unknown")
+        words = re.sub("[,;:]", " ", place).split()
+        source = "PLC:" + " ".join(words)
+    if re.search(r"(^|[,;])\s*(NOD|RAD|WMO):[^,;]", source):
+        return source
+    wmo_number = str(attrs.get("wmo__id", ""))
+    if not re.fullmatch("[0-9]{5,7}", wmo_number):
+        wmo_number = "0"
+    return f"WMO:{wmo_number},{source}"
 
 
 def radar_attrs(variables: Mapping[str, xr.Variable], stated: Mapping[str, Any]) -> dict[str, float]:
-    """Return the constants among `variables` that the ``how`` attributes `stated` lack."""
+    """Return the beam widths, antenna gains and wavelength in `variables`, unless `stated` has them."""
     how = {key: _typical(variables, name) for key, name in _SAME_IN_CFRADIAL.items()}
     if "beamwidth" in stated or "beamwH" in stated:
         del how["beamwH"], how["beamwV"]
     else:
         how["beamwidth"] = how["beamwH"]  # the older name, which vol2bird and BALTRAD know
     if np.isnan(metadata.wavelength(stated)):
-        how["wavelength"] = 100 * instrument.wavelength(_typical(variables, "frequency"))
+        how["wavelength"] = 100 * instrument.wavelength(_typical(variables, "frequency"))  # cm
     return {key: value for key, value in how.items() if value > 0 and not stated.get(key, 0)}
 
 
 def pulse_attrs(
     sweep: PreparedSweep, stated: Mapping[str, Any], version: tuple[int, ...]
 ) -> dict[str, float]:
-    """Return the PRFs and the pulse width, unless `stated` has them."""
+    """Return the pulse width and the PRFs, unless `stated` has them."""
     how = {}
-    if "pulsewidth" not in stated and (width := _typical(sweep.variables, "pulse_width")) < _LONGEST_PULSE:
-        how["pulsewidth"] = width if version >= (2, 4) else round(width * 1e6, 6)
+    seconds = _typical(sweep.variables, "pulse_width")
+    if "pulsewidth" not in stated and seconds < _LONGEST_PULSE:
+        how["pulsewidth"] = seconds if version >= (2, 4) else round(seconds * 1e6, 6)  # µs before 2.4
+    if stated.keys().isdisjoint({"highprf", "lowprf", "prf", "prt"}):
+        how |= _prf_attrs(sweep)
+    return how
+
+
+def _prf_attrs(sweep: PreparedSweep) -> dict[str, float]:
+    """Return ``highprf`` and ``lowprf`` in Hz, as far as they are known."""
     prt = _positive(sweep.variables, "prt")
-    prt = prt[(prt >= _PRT_RANGE[0]) & (prt <= _PRT_RANGE[1])]
-    if not prt.size or stated.keys() & {"highprf", "lowprf", "prf", "prt"}:
-        return how
+    prt = prt[(prt >= _SHORTEST_PRT) & (prt <= _LONGEST_PRT)]
+    if not prt.size:
+        return {}
     mode = str(sweep.per_ray("prt_mode", "")[0]).lower()
     ratio = _typical(sweep.variables, "prt_ratio")
-    changes = np.maximum(prt[1:] / prt[:-1], prt[:-1] / prt[1:]) > instrument.SMALLEST_RATIO
-    high = low = 1 / _most_common(prt)
-    if 2 * changes.sum() > prt.size:
-        high, low = 1 / prt.min(), 1 / prt.max()
+    high = 1 / _most_common(prt)
+    if metadata.alternates(prt):
+        high = 1 / prt.min()
+        low = 1 / prt.max()
     elif max(ratio, 1 / ratio) > instrument.SMALLEST_RATIO and not mode.startswith("fixed"):
         low = high * min(ratio, 1 / ratio)
-    elif mode.startswith(("dual", "stag", "triple")):
-        return how | {"highprf": round(high, 3)}
-    return how | {"highprf": round(high, 3), "lowprf": round(low, 3)}
+    elif mode.startswith(("dual", "stag", "triple")):  # there is a lower PRF, but it is not known
+        return {"highprf": round(high, 3)}
+    else:
+        low = high
+    return {"highprf": round(high, 3), "lowprf": round(low, 3)}
 
 
 def nyquist_attrs(sweep: PreparedSweep, warnings: list[str]) -> dict[str, float]:
     """Return ``NI``, if it is known."""
-    limits = valid_nyquist(sweep.per_ray("nyquist_velocity"))
-    if not (limits := limits[np.isfinite(limits)]).size:
+    nyquist = valid_nyquist(sweep.per_ray("nyquist_velocity"))
+    nyquist = nyquist[np.isfinite(nyquist)]
+    if not nyquist.size:
         return {}
-    if np.ptp(limits) > 0.01:
+    if np.ptp(nyquist) > 0.01:  # m/s
         warnings.append(
             "The Nyquist velocity changes from ray to ray, but ODIM_H5 has one for each sweep: "
             "other programs will see the most common one. CfRadial keeps them all."
         )
-    return {"NI": _most_common(limits)}
+    return {"NI": _most_common(nyquist)}
 
 
 def _positive(variables: Mapping[str, xr.Variable], name: str) -> np.ndarray:
+    """Return a variable's positive values, if it has any."""
     if name not in variables or variables[name].dtype.kind not in "iuf":
         return np.empty(0)
     values = np.ravel(variables[name].values).astype(float)
@@ -258,7 +340,9 @@ def _positive(variables: Mapping[str, xr.Variable], name: str) -> np.ndarray:
 
 
 def _typical(variables: Mapping[str, xr.Variable], name: str) -> float:
-    return _most_common(values) if (values := _positive(variables, name)).size else np.nan
+    """Return a variable's most common positive value, or NaN."""
+    values = _positive(variables, name)
+    return _most_common(values) if values.size else np.nan
 
 
 def _most_common(values: np.ndarray) -> float:

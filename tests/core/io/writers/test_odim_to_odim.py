@@ -92,6 +92,18 @@ def test_every_attribute_and_code_stays(kind):
     assert_nothing_lost(odim(SCAN | INPUTS[kind]))
 
 
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
+@pytest.mark.parametrize("fixed_length", [True, False])
+def test_a_place_name_stays_in_either_encoding(encoding, fixed_length):
+    source = "WMO:02200,PLC:Östersund".encode(encoding)
+    buffer = io.BytesIO(odim())
+    with h5py.File(buffer, "r+") as file:
+        file["what"].attrs["source"] = np.bytes_(source) if fixed_length else source
+    tree = core.open_radar(buffer.getvalue())
+    assert tree.attrs["site_name"] == "Östersund"
+    assert contents(to_bytes(tree, "odim"))["what@source"].decode() == "WMO:02200,PLC:Östersund"
+
+
 def test_quality_groups_and_legends_stay_in_place():
     groups = {
         "dataset1/quality1/how": {"task": "test.blockage"},

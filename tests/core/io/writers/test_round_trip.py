@@ -104,6 +104,14 @@ def test_long_and_awkward_attributes(format):
     assert list(attrs["list"]) == [1, 2]
 
 
+@every_format
+def test_text_that_is_not_utf_8_does_not_stop_a_save(format):
+    tree = volume()
+    tree.attrs |= {"site_name": "Luleå".encode("latin-1"), "comment": "from \udcd6st.h5"}
+    attrs = reopened(tree, format).attrs
+    assert (attrs["site_name"], attrs["comment"]) == ("Luleå", "from ?st.h5")
+
+
 @pytest.mark.parametrize("format", ["cfradial1", "cfradial2"])
 def test_an_rhi_among_ppis(format):
     result = core.dealias(volume(sweep(), rhi(after=10)))
