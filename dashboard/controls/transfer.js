@@ -3,16 +3,23 @@ const percent = (part, whole) => `${Math.floor(100 * part / whole)} %`
 // The files in a dropped folder, but for hidden ones.
 async function filesIn(entry) {
   if (entry.isFile) return [await new Promise((resolve, reject) => entry.file(resolve, reject))]
-  const reader = entry.createReader(), files = []
-  for (let some; (some = await new Promise((resolve, reject) => reader.readEntries(resolve, reject))).length;) {
-    for (const each of some) if (!each.name.startsWith(".")) files.push(...await filesIn(each))
+  const reader = entry.createReader()
+  const files = []
+  while (true) {
+    const batch = await new Promise((resolve, reject) => reader.readEntries(resolve, reject))
+    if (!batch.length) break
+    for (const each of batch) {
+      if (!each.name.startsWith(".")) files.push(...await filesIn(each))
+    }
   }
   return files
 }
 
 async function dropped({items, files}) {
   const entries = [...items].map((item) => item.webkitGetAsEntry()).filter(Boolean)
-  return entries.some((entry) => entry.isDirectory) ? (await Promise.all(entries.map(filesIn))).flat() : [...files]
+  if (!entries.some((entry) => entry.isDirectory)) return [...files]
+  const filesByEntry = await Promise.all(entries.map(filesIn))
+  return filesByEntry.flat()
 }
 
 function Uploads(model, view) {
@@ -30,7 +37,7 @@ function Uploads(model, view) {
     Object.assign(bar, {hidden: share === undefined, value: share ?? 0})
   }
 
-  function rest() {
+  function reset() {
     offered = []
     show(model.label)
   }
@@ -38,13 +45,15 @@ function Uploads(model, view) {
   function offer(files) {
     if (!files.length) return unreadable()
     offered = files
-    show("Waiting to upload", 0)
-    line.send({number: ++number, offer: files.map((file) => [file.name, file.size])})
+    number += 1
+    show("Uploading", 0)
+    line.send({number, offer: files.map((file) => [file.name, file.size])})
   }
 
   model.on("msg:custom", async (answer) => {
     if (answer.number !== number) return
-    const files = offered = answer.take.map((position) => offered[position])
+    const files = answer.take.map((index) => offered[index])
+    offered = files // a newer offer replaces it, which ends the loop below
     const all = new Blob(files)
     try {
       for (let sent = 0; sent < all.size && offered === files; sent += model.chunk) {
@@ -54,9 +63,9 @@ function Uploads(model, view) {
     } catch {
       if (offered === files) unreadable()
     }
-    if (offered === files) rest()
+    if (offered === files) reset()
   })
-  view.model.document.on_event("connection_lost", rest)
+  view.model.document.on_event("connection_lost", reset)
   addEventListener("beforeunload", (event) => { if (offered.length) event.preventDefault() })
 
   input.onchange = () => {

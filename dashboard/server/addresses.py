@@ -8,7 +8,8 @@ from collections.abc import Iterable
 import psutil
 from tornado.netutil import bind_sockets
 
-FIRST_PORT, PORTS_TRIED = 5006, 100
+FIRST_PORT = 5006
+PORTS_TRIED = 100
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _EVERYWHERE = ("0.0.0.0", "::")
 _UNREACHABLE = ("127.", "169.254.")  # the second is what an adapter takes when it finds no network
@@ -24,7 +25,8 @@ def choose_port(address: str, port: int | None) -> int:
     """Return ``port`` if it is free, any free port for 0, and for None the first free one from 5006."""
     if port is not None and not 0 <= port <= 65535:
         raise ServeError(f"There is no port {port}. Give --port a number from 1024 to 65535.")
-    for candidate in range(FIRST_PORT, FIRST_PORT + PORTS_TRIED) if port is None else [port]:
+    candidates = range(FIRST_PORT, FIRST_PORT + PORTS_TRIED) if port is None else [port]
+    for candidate in candidates:
         try:
             sockets = bind_sockets(candidate, address)
         except (OSError, UnicodeError) as error:
@@ -59,9 +61,13 @@ def reachable_hosts(address: str) -> list[str]:
     if address not in _EVERYWHERE:
         return [address.lower()]
     down = {name for name, state in psutil.net_if_stats().items() if not state.isup}
-    own = (entry for name, entries in psutil.net_if_addrs().items() if name not in down for entry in entries)
-    found = (entry.address for entry in own if entry.family == socket.AF_INET)
-    return ["127.0.0.1", *(host for host in found if not host.startswith(_UNREACHABLE))]
+    hosts = ["127.0.0.1"]
+    for adapter, entries in psutil.net_if_addrs().items():
+        for entry in entries:
+            is_usable = adapter not in down and entry.family == socket.AF_INET
+            if is_usable and not entry.address.startswith(_UNREACHABLE):
+                hosts.append(entry.address)
+    return hosts
 
 
 def url_prefix(typed: str) -> str:
@@ -91,7 +97,11 @@ def allowed_origins(address: str, port: int, extra: Iterable[str]) -> list[str]:
             raise ServeError(
                 f"{origin!r} is not an origin. Give --allow-origin a name like radar.lan:{port}."
             )
-        # A browser leaves the port out for 80 and 443 alike, and Bokeh reads that as 80.
-        ports = [parts["port"]] if parts["port"] not in (None, "443") else [80, 443, port]
-        origins += ["*"] if parts[0] == "*" else [f"{parts['host']}:{number}" for number in ports]
+        if parts.group() == "*":
+            origins.append("*")
+        elif parts["port"] in (None, "443"):
+            # A browser leaves the port out for 80 and 443 alike, and Bokeh reads that as 80.
+            origins += [f"{parts['host']}:{number}" for number in (80, 443, port)]
+        else:
+            origins.append(f"{parts['host']}:{parts['port']}")
     return list(dict.fromkeys(origins))

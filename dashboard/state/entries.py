@@ -19,7 +19,10 @@ def is_empty(text: str) -> bool:
 
 def angle(text: str) -> float | None:
     """Read degrees, with or without their unit."""
-    return None if is_empty(text) else typed_number(re.sub(f"{_DEGREES}$", "", plain(text).strip()), "angle")
+    if is_empty(text):
+        return None
+    without_unit = re.sub(f"{_DEGREES}$", "", plain(text).strip())
+    return typed_number(without_unit, "angle")
 
 
 def colour_limit(text: str) -> float | None:
@@ -31,21 +34,24 @@ def nyquist(text: str) -> float | None:
     """Read a Nyquist velocity, in m/s unless it has another unit. An empty box means the data's own."""
     if is_empty(text):
         return None
-    return checked_nyquist(round(typed_speed(text.replace("±", ""), "Nyquist velocity"), 9))
+    speed = typed_speed(text.replace("±", ""), "Nyquist velocity")
+    return checked_nyquist(round(speed, 9))  # so that 54 km/h is exactly 15 m/s
 
 
 def wind(speed: str, direction: str) -> Wind | None:
-    """Read one wind for all heights, from both boxes or whole from one. Half a wind is none yet."""
-    halves = []
-    for text, read in ((speed, lambda text: typed_speed(text, "wind speed")), (direction, typed_direction)):
+    """Read one wind for all heights, from both boxes or whole from one. With only one value, return None."""
+    values = []
+    for text, read in ((speed, _wind_speed), (direction, typed_direction)):
+        if is_empty(text):
+            continue
         try:
-            halves += [] if is_empty(text) else [read(text)]
-        except RadarDataError as about_the_half:
+            values.append(read(text))
+        except RadarDataError as error_in_box:
             try:
                 return Wind.parse(text)
             except RadarDataError:
-                raise about_the_half from None
-    return Wind(halves[0], halves[1]) if len(halves) == 2 else None
+                raise error_in_box from None
+    return Wind(values[0], values[1]) if len(values) == 2 else None
 
 
 def wind_profile(text: str) -> Wind | None:
@@ -70,3 +76,7 @@ def site(text: str) -> tuple[float, ...] | None:
 
 def site_text(position: tuple[float, ...] | None) -> str:
     return "" if position is None else "{:.5f}, {:.5f}, {:.0f} m".format(*position)
+
+
+def _wind_speed(text: str) -> float:
+    return typed_speed(text, "wind speed")

@@ -44,10 +44,12 @@ class Frame(NamedTuple):
         return Frame.around(*self.middle, self.width / factor, self.height / factor)
 
     def with_margin(self) -> "Frame":
-        width, height = (span + 2 * max(_MARGIN * span, _LEAST_MARGIN) for span in (self.width, self.height))
+        width = self.width + 2 * max(_MARGIN * self.width, _LEAST_MARGIN)
+        height = self.height + 2 * max(_MARGIN * self.height, _LEAST_MARGIN)
         return Frame.around(*self.middle, width, height)
 
     def to_scale(self, pixels: Pixels) -> "Frame":
         """Widen or heighten the frame, until a km is as many pixels across as up."""
-        scale = max(self.width / pixels[0], self.height / pixels[1])
-        return Frame.around(*self.middle, scale * pixels[0], scale * pixels[1])
+        across, up = pixels
+        km_per_pixel = max(self.width / across, self.height / up)
+        return Frame.around(*self.middle, km_per_pixel * across, km_per_pixel * up)

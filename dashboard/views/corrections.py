@@ -26,16 +26,17 @@ def corrections(state: State, visible: Live[object]) -> Part:
     session, view, editor = state.session, state.view, state.editor
 
     def status() -> str:
-        selected, gates = editor.selected, session.corrections.gates
-        first = (
-            _HOW[editor.tool]
-            if selected is None
-            else f"{count(int(selected.sum()), 'gate')} selected, in yellow."
-        )
-        return first + f"\n{count(gates, 'gate')} corrected, outlined in purple." * bool(gates)
+        if editor.selected is None:
+            words = _HOW[editor.tool]
+        else:
+            words = f"{count(int(editor.selected.sum()), 'gate')} selected, in yellow."
+        if session.corrections.gates:
+            words += f"\n{count(session.corrections.gates, 'gate')} corrected, outlined in purple."
+        return words
 
     def question() -> str:
-        return f"Move {percent(editor.selected_share)} of this sweep {'up' if editor.asking > 0 else 'down'}?"
+        direction = "up" if editor.asking > 0 else "down"
+        return f"Move {percent(editor.selected_share)} of this sweep {direction}?"
 
     def faults() -> str:
         return ", and ".join(view.current.summary.correction_faults) if session.shown else ""
@@ -48,7 +49,7 @@ def corrections(state: State, visible: Live[object]) -> Part:
             "Or select on the ring at (°)",
             "Without a mouse: type an azimuth, or an RHI's elevation, to select the patch there",
             lambda words: editor.pick_on_ring(entries.angle(words)),
-            str,
+            lambda: "",
             look="inline",
         ),
         text(status, look="small", styles={"min-height": "36px"}),

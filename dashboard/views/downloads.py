@@ -29,7 +29,7 @@ def downloads(state: State, visible: Live[object]) -> Part:
             "Download all volumes",
             "One zip file with every volume and its corrections",
             files.all_volumes,
-            visible=lambda: session.volumes[1:],
+            visible=lambda: len(session.volumes) > 1,
         ),
         Choice.from_param(view.param.figure_format, look="inline"),
         row(

@@ -28,7 +28,8 @@ _LINES = {"largest": colours.FOLDS[2], "middle": colours.FOLDS[0], "smallest": c
 
 def all_rings(state: State, visible: Live[object]) -> Part:
     """The paper's idea at a glance: each ring's largest and smallest velocity, stage by stage."""
-    view, charts = state.view, dict[str, Any]()
+    view = state.view
+    charts: dict[str, Any] = {}
     draw = when_changed(lambda sweep, dark: charts.update(_charts(sweep, dark)))
 
     def panel(stage: str, title: str, words: str) -> Part:
@@ -53,7 +54,9 @@ def all_sweeps(state: State, visible: Live[object]) -> Part:
     def card(sweep: ShownSweep) -> list[str]:
         picture = b64encode(sweep.thumbnail).decode()
         facts = "\n".join(sweep_facts(sweep, with_place=False)[:3])
-        heading = view.volume.labels[sweep.name] + " ⚠" * sweep.summary.needs_look
+        heading = view.volume.labels[sweep.name]
+        if sweep.summary.needs_look:
+            heading += " ⚠"
         return [sweep.name, picture, heading, facts, ", ".join(sweep.summary.reasons).capitalize()]
 
     return Gallery.part(
@@ -71,25 +74,33 @@ def _charts(sweep: ShownSweep, dark: bool) -> dict[str, Any]:
     import holoviews as hv  # it takes a second, which the first page need not wait for
     import holoviews.plotting.bokeh
 
-    fields = sweep.stages.measured, sweep.stages.continuous, sweep.final
-    extremes = np.array(
-        [[pick.reduce(field[:, : sweep.ranges.size]) for pick in (np.fmax, np.fmin)] for field in fields]
-    )
-    limit = 1.1 * np.nan_to_num(np.abs(extremes)).max(initial=sweep.typical_nyquist)
+    fields = {"measured": sweep.stages.measured, "continuous": sweep.stages.continuous, "final": sweep.final}
+    lines = {stage: _lines(field[:, : sweep.ranges.size]) for stage, field in fields.items()}
+    velocities = np.array([list(each.values()) for each in lines.values()])
+    fastest = np.nan_to_num(np.abs(velocities)).max(initial=sweep.typical_nyquist)
+    limit = 1.1 * fastest  # m/s, the same for all stages
     axes = hv.Dimension("range", label="Range", unit="km"), hv.Dimension("v", label="Velocity", unit="m/s")
     look: dict[str, Any] = {"responsive": True, "height": 200, "show_grid": True, "default_tools": []}
     charts = {}
-    for stage, (largest, smallest) in zip(_STAGES, extremes, strict=True):
+    for stage in _STAGES:
         curves = [
-            hv.Curve((sweep.ranges, values), *axes).opts(color=colour, line_width=1.5, backend="bokeh")
-            for values, colour in zip(
-                (largest, (largest + smallest) / 2, smallest), _LINES.values(), strict=True
+            hv.Curve((sweep.ranges, lines[stage][name]), *axes).opts(
+                color=colour, line_width=1.5, backend="bokeh"
             )
+            for name, colour in _LINES.items()
         ]
         overlay = hv.Overlay(curves).opts(ylim=(-limit, limit), toolbar=None, backend="bokeh", **look)
-        charts[stage] = chart = hv.render(overlay, backend="bokeh")
+        chart = hv.render(overlay, backend="bokeh")
         dress(chart, dark, HEIGHT)
         chart.update(context_menu=None, syncable=False, min_border_right=12)
         for axis in chart.axis:
             axis.update(**AXIS)
+        charts[stage] = chart
     return charts
+
+
+def _lines(velocity: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the values of `_LINES` on each ring. They are NaN on a ring with no echo."""
+    largest = np.fmax.reduce(velocity, axis=0)
+    smallest = np.fmin.reduce(velocity, axis=0)
+    return {"largest": largest, "middle": (largest + smallest) / 2, "smallest": smallest}

@@ -29,10 +29,11 @@ def settings(state: State, visible: Live[object]) -> Part:
         return view.volume.moments if session.shown else []
 
     def threshold_example() -> str:
-        reflectivity = (session.shown and reflectivity_field(view.current.data)) or "DBZH"
-        return next(
-            (f"{name} > 0" for name in moments() if name.upper().startswith("SNR")), f"{reflectivity} > 5"
-        )
+        for name in moments():
+            if name.upper().startswith("SNR"):
+                return f"{name} > 0"
+        reflectivity = reflectivity_field(view.current.data) if session.shown else None
+        return f"{reflectivity or 'DBZH'} > 5"
 
     keep = entry(
         state,
@@ -61,8 +62,9 @@ def settings(state: State, visible: Live[object]) -> Part:
 
 
 def _paper(state: State) -> Part:
-    session, defaults = state.session, paper_choices(PaperSettings())
-    k, limit, repeats, *window = (Slider.from_param(session.param[name]) for name in defaults)
+    session = state.session
+    defaults = paper_choices(PaperSettings())
+    sliders = {name: Slider.from_param(session.param[name]) for name in defaults}
     restore = Button(
         "Restore the defaults",
         "Set K, LIMIT, the window and the repeats back",
@@ -70,7 +72,13 @@ def _paper(state: State) -> Part:
         disabled=lambda: session.settings == PaperSettings(),
     )
     return column(
-        k, limit, row(*window, gap=14), repeats, restore, gap=4, visible=lambda: session.method == "paper"
+        sliders["k"],
+        sliders["limit"],
+        row(sliders["window_rays"], sliders["window_gates"], gap=14),
+        sliders["repeats"],
+        restore,
+        gap=4,
+        visible=lambda: session.method == "paper",
     )
 
 
@@ -79,6 +87,7 @@ def _wind(state: State) -> Part:
     session, view = state.session, state.view
 
     def halves() -> list[str]:
+        """Return the texts of the speed and of the direction."""
         wind = session.wind
         if wind and wind.height is None:
             return [number_text(np.ravel(value)[0]) for value in (wind.speed, wind.direction)]
@@ -92,9 +101,13 @@ def _wind(state: State) -> Part:
         session.wind = wind
 
     def type_half(which: int, words: str) -> None:
-        texts = tuple(words if index == which else other for index, other in enumerate(halves()))
+        texts = halves()
+        texts[which] = words
         wind = entries.wind(*texts)
-        give(wind) if wind else give(profile(), texts)
+        if wind:
+            give(wind)
+        else:  # any sounding stays in use until the other half is typed
+            give(profile(), tuple(texts))
 
     def open_sounding(name: str, content: bytes) -> None:
         try:

@@ -46,7 +46,7 @@ class Page:
         (part,) = self.find(label)
         assert not part.panel.disabled
         if isinstance(part, Check):
-            value = [label] * value
+            value = [label] if value else []
         elif not isinstance(part, Button) and hasattr(part.panel, "options"):
             (value,) = (
                 key
@@ -61,7 +61,6 @@ class Page:
 
     @property
     def words(self):
-        markup = "\n".join(
-            text for part in self.parts() if isinstance(text := getattr(part.panel, "object", 0), str)
-        )
+        objects = [getattr(part.panel, "object", None) for part in self.parts()]
+        markup = "\n".join(each for each in objects if isinstance(each, str))
         return html.unescape(re.sub(r"<[^>]*>", "", markup.replace("</div>", "\n")))
