@@ -10,6 +10,7 @@ from typing import Any
 import panel as pn
 import param
 import xarray as xr
+from bokeh.document import Document
 
 from core.errors import RadarDataError
 from dashboard.controls.components import Kernel
@@ -19,7 +20,7 @@ from dashboard.state.app_state import LINK_KEYS, State
 from dashboard.state.choices import Choices
 from dashboard.state.dealiaser import opening_result
 from dashboard.state.jobs import Deliver, Jobs
-from dashboard.updates import is_connected, served_document, update_page
+from dashboard.updates import is_connected, route_input, served_document, update_page
 from dashboard.views.layout import layout
 
 # It extends Panel's base template. The fuller ones spend a projector's height on a header, keep their
@@ -35,7 +36,8 @@ class App(pn.viewable.Viewer):
     Parameters
     ----------
     source : path, DataTree, Dataset, Py-ART radar, bytes or binary file object, optional
-        The radar data to start with. By default the app opens on a synthetic typhoon.
+        The radar data to start with. By default the app opens on a synthetic typhoon. An HDF5 or netCDF-4
+        file is first tried in another process, so that a damaged one cannot crash or hang this one.
     sweep : str, optional
         The name of the sweep to show. By default the first with velocity.
     ring : float, optional
@@ -72,32 +74,16 @@ class App(pn.viewable.Viewer):
         given = {"sweep": sweep, "ring": ring, "method": method}
         link = {name: str(value) for name, value in given.items() if value is not None}
         document = served_document()
-        self._visit = visit = Visit(Registry.of_this_process()) if document else None
-        self._state = state = visit.state if visit else State()
-        jobs = state.session.jobs
-        if document and visit:
-            document.template = _TEMPLATE  # type: ignore[assignment]  # Bokeh compiles text itself
-            document.on_session_destroyed(lambda _context: visit.leave())
-            visit.is_connected = partial(is_connected, document)
-            address = pn.state.session_args
-            link |= {
-                name: address[name][-1].decode(errors="replace") for name in LINK_KEYS if name in address
-            }
-            # Once the opening example is ready, it is there at once, and comes with the page itself.
-            if source is not None or link or not opening_result.cache_info().currsize:
-                jobs.find_loop = lambda: partial(update_page, document)
-            state.follow_link(link, source=source, reveal_path=False)
-            jobs.find_loop = lambda: partial(update_page, document)
+        self._visit = None
+        if document:
+            self._visit = Visit(Registry.of_this_process())
+            self._state = self._visit.state
+            _open_on_server(self._visit, document, source, link)
         else:
-            # With no loop to find, work is done at once: the cell's next line may ask for the result.
-            with _progress_in_notebook(jobs) if _in_notebook() else nullcontext():
-                state.follow_link(link, source=source)
-                if state.session.shown and state.session.error:
-                    raise RadarDataError(state.session.error)
-                state.session.method = method or state.session.method
-            jobs.find_loop = _running_loop
+            self._state = State()
+            _open_at_once(self._state, source, link)
         self._read_state()
-        state.watch(self._read_state)
+        self._state.watch(self._read_state)
         self.param.watch(self._write_state, ["sweep", "ring", "method"], precedence=0)
 
     @property
@@ -112,6 +98,7 @@ class App(pn.viewable.Viewer):
             If there is none, because the source could not be read or still needs its Nyquist velocity.
         """
         session = self._state.session
+        session.restore()
         session.jobs.wait()
         if session.shown is not None:
             return session.shown.result.copy(deep=True)
@@ -125,27 +112,61 @@ class App(pn.viewable.Viewer):
             return _NotebookOutput(self._state).panel
         page = layout(self._state, self._visit)
         page.refresh()
-        # An app that was made before the server, as in `pn.serve(app)`, is changed by all of its pages.
-        shared = partial(update_page, document, page.refresh, drag=page)
-        unwatch = self._state.watch(page.refresh if self._visit else shared)
+        if self._visit:
+            unwatch = self._state.watch(page.refresh)
+        else:  # an app that was made before the server, as in `pn.serve(app)`, is changed by all of its pages
+            unwatch = self._state.watch(partial(update_page, document, page.refresh, drag=page))
         if document:
             document.on_session_destroyed(lambda _context: unwatch())
         return page.panel
 
     def _read_state(self) -> None:
         session, view = self._state.session, self._state.view
-        if session.shown and (names := list(view.volume.sweeps)) != self.param.sweep.objects:
-            self.param.sweep.objects = names
-        if session.shown and (ends := (0, float(view.current.ranges[-1]))) != self.param.ring.softbounds:
-            self.param.ring.softbounds = ends
-        sweep = view.current.name if session.shown else self.sweep
+        sweep = self.sweep
+        if session.shown:
+            sweep = view.current.name
+            names = list(view.volume.sweeps)
+            if names != self.param.sweep.objects:
+                self.param.sweep.objects = names
+            bounds = 0, float(view.current.ranges[-1])
+            if bounds != self.param.ring.softbounds:
+                self.param.ring.softbounds = bounds
         if (sweep, view.ring, session.method) != (self.sweep, self.ring, self.method):
             self.param.update(sweep=sweep, ring=view.ring, method=session.method)
 
     def _write_state(self, *events: Any) -> None:
         for event in events:
             owner = self._state.session if event.name == "method" else self._state.view
-            setattr(owner, event.name, event.new)
+            self._state.take_input(partial(setattr, owner, event.name, event.new))
+
+
+def _open_on_server(visit: Visit, document: Document, source: Any, link: dict[str, str]) -> None:
+    """Tie a visit to its page, and open what the address names, or else the source."""
+    jobs = visit.state.session.jobs
+    document.template = _TEMPLATE  # type: ignore[assignment]  # Bokeh compiles text itself
+    document.on_session_destroyed(lambda _context: visit.leave())
+    visit.is_connected = partial(is_connected, document)
+    route_input(document, visit.state.take_input)
+    address = pn.state.session_args
+    link = link | {name: address[name][-1].decode(errors="replace") for name in LINK_KEYS if name in address}
+    deliver = partial(update_page, document, is_input=False)
+    # Once the opening example is computed, it needs no thread, and comes with the page itself.
+    is_ready = source is None and not link and opening_result.cache_info().currsize > 0
+    if not is_ready:
+        jobs.find_loop = lambda: deliver
+    visit.state.follow_link(link, source=source, reveal_path=False)
+    jobs.find_loop = lambda: deliver
+
+
+def _open_at_once(state: State, source: Any, link: dict[str, str]) -> None:
+    """In a notebook or a script, finish the work now: the next line may ask for the result."""
+    session = state.session
+    with _progress_in_notebook(session.jobs) if _in_notebook() else nullcontext():
+        state.follow_link(link, source=source)
+        if session.shown and session.error:
+            raise RadarDataError(session.error)
+        session.method = link.get("method", session.method)
+    session.jobs.find_loop = _running_loop
 
 
 class _NotebookOutput:
@@ -191,9 +212,10 @@ def _progress_in_notebook(jobs: Jobs) -> Iterator[None]:
 
 
 def _running_loop() -> Deliver | None:
-    if document := served_document():
-        return partial(update_page, document)
+    document = served_document()
+    if document:
+        return partial(update_page, document, is_input=False)
     try:
         return asyncio.get_running_loop().call_soon_threadsafe
-    except RuntimeError:
+    except RuntimeError:  # no loop is running
         return None

@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
@@ -13,8 +14,18 @@ import panel as pn
 from bokeh.document import Document
 from tornado.websocket import WebSocketClosedError
 
-# By the document's id. Only the callbacks that will empty a queue hold it, so it leaves with its visitor.
-_waiting: WeakValueDictionary[int, deque[tuple[object, Callable[[], object]]]] = WeakValueDictionary()
+Change = Callable[[], object]
+
+
+@dataclass(frozen=True)
+class _Queued:
+    change: Change
+    drag: object
+
+
+# Both are by the document's id. Only the callbacks that will empty a queue hold it, so it goes with its page.
+_waiting: WeakValueDictionary[int, deque[_Queued]] = WeakValueDictionary()
+_input_routes: dict[int, list[Callable[[Change], None]]] = {}
 _queueing = threading.Lock()
 
 
@@ -35,27 +46,42 @@ def _is_a_fault(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
 
 
+def route_input(document: Document, take_input: Callable[[Change], None]) -> None:
+    """Hand each click and entry of a page to ``take_input``, which runs it now or later."""
+    key = id(document)
+    _input_routes.setdefault(key, []).append(take_input)  # a page may hold several apps
+
+    def forget(_context: object) -> None:
+        _input_routes.pop(key, None)
+
+    document.on_session_destroyed(forget)
+
+
 def update_page(
-    document: Document | None, change: Callable[[], object], *, drag: object = None, delay: float = 0
+    document: Document | None, change: Change, *, drag: object = None, delay: float = 0, is_input: bool = True
 ) -> None:
     """From any thread, run ``change`` under the document's lock, and send all that it alters as one message.
 
     Changes run in the order they were given. They wait until the browser has drawn the page, because Panel
     drops what changes before then. A change takes the place of the last, if that still waits and has the
     same ``drag``. It may wait ``delay`` seconds for that to happen, but holds up no other.
+    A change that does not come from the browser, such as a job's result, has ``is_input=False``.
 
     With no ``document``, as in a notebook, which calls in order on its own thread, the change runs at once.
     """
     if document is None:
         change()
         return
+    if is_input:
+        for take_input in _input_routes.get(id(document), []):
+            change = partial(take_input, change)
     with _queueing:
         logging.getLogger("asyncio").addFilter(_is_a_fault)  # it is added only once
         waiting = _waiting.setdefault(id(document), deque())
-        if drag is not None and waiting and waiting[-1][0] == drag:
-            waiting[-1] = (drag, change)
+        if drag is not None and waiting and waiting[-1].drag == drag:
+            waiting[-1] = _Queued(change, drag)
             return
-        waiting.append((drag, change))
+        waiting.append(_Queued(change, drag))
 
     def as_one_message() -> None:
         if not pn.state.loaded:  # not within onload itself, where Panel 1.9 takes held changes for the user's
@@ -64,15 +90,18 @@ def update_page(
         with pn.io.hold(document):
             for _ in range(len(waiting)):
                 with _queueing:
-                    _, oldest = waiting.popleft()
-                oldest()
+                    oldest = waiting.popleft()
+                oldest.change()
 
     def ask_for_lock() -> None:
-        with suppress(AttributeError, RuntimeError):
+        with suppress(AttributeError, RuntimeError):  # the visitor has left meanwhile
             document.add_next_tick_callback(as_one_message)
 
     # A callback that another thread adds while Panel holds the document's events can be lost with them.
     with suppress(AttributeError, RuntimeError):  # the visitor has left, and the document is taken apart
         context: Any = document.session_context
         loop = context.server_context.application_context.io_loop
-        loop.add_callback(partial(loop.call_later, delay, ask_for_lock) if delay else ask_for_lock)
+        if delay:
+            loop.add_callback(loop.call_later, delay, ask_for_lock)
+        else:
+            loop.add_callback(ask_for_lock)

@@ -1,13 +1,13 @@
 """Files to and from the browser, in chunks small enough for any websocket or notebook connection.
 
-Panel's FileInput and FileDropper start sending before the server knows the size, so an upload could neither
-wait for memory nor be refused, and neither takes a drop anywhere on the page. Its FileDownload sends a file
-as one base64 string, which shows no progress and stays in the server's memory as long as the page is open.
+Panel's FileInput and FileDropper start sending before the server knows the size, so an upload that does not
+fit could not be refused, and neither takes a drop anywhere on the page. Its FileDownload sends a file as one
+base64 string, which shows no progress and stays in the server's memory as long as the page is open.
 """
 
 import io
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, field
 from typing import Any
 
 import param
@@ -17,17 +17,28 @@ from dashboard.controls.components import Control, script
 CHUNK_BYTES = 1_500_000
 
 _SCRIPT = script("transfer.js")
-_LONGEST_NAME = 255
+_LONGEST_NAME = 255  # characters, as in most file systems
 _MOST_FILES = 2000
 
-Admit = Callable[[list[tuple[str, int]], Callable[[list[int]], object]], object]
+Admit = Callable[[list[tuple[str, int]]], list[int]]
+
+
+@dataclass
+class _ArrivingFile:
+    name: str
+    size: int
+    content: io.BytesIO = field(default_factory=io.BytesIO)
+
+    @property
+    def missing_bytes(self) -> int:
+        return self.size - self.content.tell()
 
 
 class Uploads(Control):
     """A place to drop or choose files. Calls ``action([(name, content), ...])``, or ``refuse(message)``.
 
-    First it calls ``admit([(name, size), ...], take)``. Nothing is sent until that calls ``take`` with the
-    positions of the files that may come. A drop anywhere on the app counts.
+    First it calls ``admit([(name, size), ...])``, which returns the indices of the files that the browser
+    may send. A drop anywhere on the app counts.
     """
 
     several = param.Boolean(True)
@@ -39,19 +50,20 @@ class Uploads(Control):
         self, action: Callable[..., object], refuse: Callable[[str], object], admit: Admit, **params: Any
     ) -> None:
         super().__init__(action, kind="Uploads", **params)
-        self._refuse, self._admit = refuse, admit
+        self._refuse = refuse
+        self._admit = admit
         self._number = 0  # of the newest offer
-        self._files: list[tuple[str, int, io.BytesIO]] = []
+        self._files: list[_ArrivingFile] = []
 
     def receive(self, data: Any) -> None:
         match data:
             case {"number": int(number), "offer": list(offer)} if offer and all(map(_is_file, offer)):
-                self._number, self._files = number, []
+                self._number = number
                 if len(offer) > _MOST_FILES:
                     self.stop(f"These are {len(offer):,} files. Drop at most {_MOST_FILES:,} at a time.")
                 else:
                     files = [(name[:_LONGEST_NAME], size) for name, size in offer]
-                    self._admit(files, partial(self._take, number, files))
+                    self._take(files, self._admit(files))
             case {"number": self._number, "chunk": bytes() | memoryview() as chunk} if self._files:
                 self._add(memoryview(chunk))
             case {"unreadable": True}:
@@ -59,23 +71,25 @@ class Uploads(Control):
 
     def stop(self, why: str = "") -> None:
         """Give up any upload that is on its way."""
-        self._take(self._number, [], [])
+        self._take([], [])
         self._refuse(why)
 
-    def _take(self, number: int, files: list[tuple[str, int]], positions: list[int]) -> None:
-        if number == self._number:
-            self._files = [(*files[position], io.BytesIO()) for position in positions]
-            self.send({"number": number, "take": positions})
-            if positions:
-                self._add(memoryview(b""))
+    def _take(self, offered: list[tuple[str, int]], indices: list[int]) -> None:
+        """Tell the browser which of its files to send."""
+        self._files = [_ArrivingFile(*offered[index]) for index in indices]
+        self.send({"number": self._number, "take": indices})
+        if indices:
+            self._add(memoryview(b""))  # if all the files are empty, no chunk will come
 
     def _add(self, chunk: memoryview) -> None:
         """The files come as one stream, so that many small ones take no more round trips than a large one."""
-        for _, size, content in self._files:
-            chunk = chunk[content.write(chunk[: size - content.tell()]) :]
-        if all(content.tell() == size for _, size, content in self._files):
-            files, self._files = self._files, []
-            self._action([(name, content.getvalue()) for name, _, content in files])
+        for file in self._files:
+            written = file.content.write(chunk[: file.missing_bytes])
+            chunk = chunk[written:]
+        if not any(file.missing_bytes for file in self._files):
+            uploads = [(file.name, file.content.getvalue()) for file in self._files]
+            self._files = []
+            self._action(uploads)
 
 
 class Upload(Uploads):
@@ -88,17 +102,18 @@ class Upload(Uploads):
         limit: int,
         **params: Any,
     ) -> None:
-        def admit(files: list[tuple[str, int]], take: Callable[[list[int]], object]) -> None:
+        def admit(files: list[tuple[str, int]]) -> list[int]:
             name, size = files[0]
             if len(files) > 1:
-                self.stop(f"These are {len(files)} files, and “{self.label}” takes one.")
-            elif size > limit:
-                self.stop(
+                refuse(f"These are {len(files)} files, and “{self.label}” takes one.")
+                return []
+            if size > limit:
+                refuse(
                     f"{name} is {size / 1e6:,.0f} MB, and the most that can be uploaded here is "
                     f"{limit / 1e6:,.0f} MB. Check that it is the right file."
                 )
-            else:
-                take([0])
+                return []
+            return [0]
 
         super().__init__(lambda files: action(*files[0]), refuse, admit, several=False, **params)
 
@@ -115,7 +130,7 @@ class Download(Control):
     def receive(self, data: Any) -> None:
         if data == "make":
             self._action(self._queue)
-        elif self._files:
+        elif self._files:  # the browser has the last chunk, and asks for the next
             name, rest = self._files.pop(0)
             if len(rest) > CHUNK_BYTES:
                 self._files.insert(0, (name, rest[CHUNK_BYTES:]))

@@ -32,8 +32,7 @@ from dashboard.server.addresses import (
 if TYPE_CHECKING:
     import xarray as xr
 
-    from dashboard.server.visits import Registry
-    from dashboard.state.volumes import Drop
+    from dashboard.state.volumes import FileSet
 
 _PAGES = Path(__file__).parent  # Panel's own login and logout pages load images from the internet
 GRACE_MS = 30_000  # how long a session lasts with no page: one that is still loading, or has closed
@@ -72,7 +71,7 @@ def serve(
     password : str, optional
         Ask visitors for it. By default the environment variable RINGFOLD_PASSWORD, if it is set.
     memory : int, optional
-        The bytes that all visitors' files and work may take together. By default half of this computer's.
+        About the bytes that all visitors' files and work may take. By default half of this computer's.
     prefix : str
         The path under which a proxy serves the app, such as "/radar". The proxy must pass it on.
 
@@ -90,8 +89,9 @@ def serve(
 
     from dashboard.server.visits import Registry
 
-    Registry.current = registry = Registry(memory, processes)
-    opening: Any = None if file is None else _read(file, shared, registry)
+    registry = Registry(memory, processes)
+    Registry.current = registry
+    opening = None if file is None else _read(file, shared, registry.capacity.volume_limit)
 
     from bokeh.settings import settings
     from panel.io.server import get_server
@@ -99,9 +99,10 @@ def serve(
     from dashboard.page import App
 
     def session() -> Any:
-        return App(opening)  # type: ignore[arg-type]  # a Drop is no part of the public signature
+        return App(opening)
 
-    port, parent = choose_port(address, port), os.getpid()
+    port = choose_port(address, port)
+    parent = os.getpid()
     options: dict[str, Any] = {
         "websocket_origin": allowed_origins(address, port, allow_origins),
         "prefix": prefix,
@@ -141,14 +142,14 @@ def serve(
     def stop(*_: object) -> None:
         loop.call_soon_threadsafe(server.io_loop.stop)
 
-    def watch() -> None:
+    def stop_if_orphaned() -> None:
         if os.getppid() != parent:
             stop()
 
     registry.start()
     server.start()
     if processes > 1:
-        server.io_loop.add_callback(PeriodicCallback(watch, _CHECK_MS).start)
+        server.io_loop.add_callback(PeriodicCallback(stop_if_orphaned, _CHECK_MS).start)
     with suppress(ValueError):  # only the main thread may handle signals
         signal.signal(signal.SIGINT, stop)
         signal.signal(signal.SIGTERM, stop)
@@ -188,36 +189,38 @@ def _login_handler() -> type:
     return Login
 
 
-def _read(file: str | os.PathLike[str], shared: bool, registry: "Registry") -> "xr.DataTree | Drop":
+def _read(file: str | os.PathLike[str], shared: bool, limit: int) -> "xr.DataTree | FileSet":
     """Read the opening file once, so that the server does not hold a copy for each visitor.
 
     Of several volumes only the list is shared, and each visitor reads the one that they look at.
+    The process that tries HDF5 files has ended when this returns, so the server may fork.
     """
-    from dashboard.state.jobs import Jobs
     from dashboard.state.volumes import sort_files
 
     print(f"Reading {os.fspath(file)}", flush=True)
-    jobs = Jobs(registry.budget)
     try:
-        drop = sort_files([Path(file)], jobs)
-        if len(drop.volumes) > 1 or (drop.volumes and drop.left_out):
-            return drop
-        if not drop.volumes:
-            raise core.RadarDataError(" ".join(why for _, why in drop.left_out[:1]))
-        tree = drop.volumes[0].tree
+        found = sort_files([Path(file)], limit)
+        file_set = found.file_set
+        if not file_set.volumes:
+            _, reason = file_set.left_out[0]
+            raise core.RadarDataError(reason)
+        if len(file_set.volumes) > 1 or file_set.left_out:
+            return file_set
+        tree = file_set.volumes[0].read(limit) if found.tree is None else found.tree
     except core.RadarDataError as error:
         raise ServeError(f"{os.fspath(file)} could not be opened. {error}") from None
-    finally:
-        jobs.close()
     if shared:
         tree.encoding["source"] = Path(file).name  # the server's folders are not the visitors' business
     return tree
 
 
 def _announce(address: str, port: int, prefix: str, show: bool, locked: bool) -> None:
-    first, *others = (
-        f"http://{f'[{h}]' if ':' in h else h}:{port}{prefix}/" for h in reachable_hosts(address)
-    )
+    urls = []
+    for host in reachable_hosts(address):
+        if ":" in host:  # an IPv6 address
+            host = f"[{host}]"
+        urls.append(f"http://{host}:{port}{prefix}/")
+    first, *others = urls
     lines = [f"Ringfold is running at {first}", *(f"Visitors can open {url}" for url in others)]
     if address not in LOOPBACK and not locked:
         lines.append("Anyone who can reach this address can use it. To prevent that, add --password.")

@@ -7,16 +7,16 @@ import param
 import xarray as xr
 
 from core.corrections import WITHHELD_ATTR, Corrections
-from core.explore.examples import SYNTHETIC, example, uniform_wind
+from core.explore.examples import SYNTHETIC, example
 from core.inputs.gate_filter import Keep
 from core.inputs.options import saved_options
 from core.paper import PaperSettings
-from core.sweep.site import with_site
+from core.series import REACH
 from core.wind import Wind
-from dashboard.state.volumes import FILE, Drop, Source
+from dashboard.state.volumes import FILE, FileSet, Source
 
-OPENING_EXAMPLE, PLAYGROUND = "typhoon-twice", "playground"
-# All visitors share it.
+PLAYGROUND = "playground"
+OPENING_EXAMPLE = "typhoon-twice"
 OPENING = Source(
     OPENING_EXAMPLE,
     SYNTHETIC[OPENING_EXAMPLE],
@@ -26,6 +26,7 @@ OPENING = Source(
 NYQUIST_RANGE = 1.0, 60.0  # m/s, of the sliders
 
 _PAPER = PaperSettings()
+# The choices that are remembered for each radar. The others hold for all data.
 _BY_RADAR = ("nyquist", "field", "wind", "keep", "site", "dual_prf", "withhold", "series", "refold")
 
 
@@ -42,7 +43,7 @@ class Choices(param.Parameterized):
     """A source and what to do with it. A copy is a request: it is never changed."""
 
     source: param.Parameter[Source] = param.Parameter(OPENING)
-    drop: param.Parameter[Drop] = param.Parameter(Drop(), doc="The user's files.")
+    file_set: param.Parameter[FileSet] = param.Parameter(FileSet(), doc="The user's files.")
     file: param.Parameter[Source | None] = param.Parameter(doc="The last of them that was shown.")
     edits: param.Parameter[dict[Source, History]] = param.Parameter({})
     changed: param.Parameter[dict[object, dict[str, Any]]] = param.Parameter(
@@ -140,8 +141,15 @@ class Choices(param.Parameterized):
     @property
     def playground(self) -> dict[str, float] | None:
         """The arguments of `uniform_wind`, while the playground is the source."""
-        wind = {"speed": self.speed, "direction": self.direction, "nyquist": self.radar_nyquist}
-        return wind | {"noise": self.noise, "gap": self.gap} if self.source.key == PLAYGROUND else None
+        if self.source.key != PLAYGROUND:
+            return None
+        return {
+            "speed": self.speed,
+            "direction": self.direction,
+            "nyquist": self.radar_nyquist,
+            "noise": self.noise,
+            "gap": self.gap,
+        }
 
     @property
     def measurement(self) -> tuple[object, ...]:
@@ -151,21 +159,33 @@ class Choices(param.Parameterized):
     @property
     def options(self) -> dict[str, Any]:
         """The keywords of `core.dealias`. Each method's settings are kept while the other is in use."""
-        robust = self.method == "robust"
-        own = {"wind": self.wind, "dual_prf": self.dual_prf} if robust else {"settings": self.settings}
-        given = {} if self.refold else {"nyquist": self.nyquist, "field": self.field}
-        return {"method": self.method, "keep": self.keep, **own, **given}
+        options: dict[str, Any] = {"method": self.method, "keep": self.keep}
+        if self.method == "robust":
+            options.update(wind=self.wind, dual_prf=self.dual_prf)
+        else:
+            options.update(settings=self.settings)
+        if not self.refold:
+            options.update(nyquist=self.nyquist, field=self.field)
+        return options
 
     @property
     def can_be_series(self) -> bool:
-        return (
-            self.method == "robust" and not self.refold and len(self.drop.neighbours(self.source, 1, 1)) > 1
-        )
+        has_neighbour = len(self.file_set.neighbours(self.source, 1, 1)) > 1
+        return self.method == "robust" and not self.refold and has_neighbour
+
+    @property
+    def is_series(self) -> bool:
+        return self.series and self.can_be_series
+
+    @property
+    def series_volumes(self) -> list[Source]:
+        """The volumes that a result in series depends on, in order of time."""
+        return self.file_set.neighbours(self.source, REACH, REACH)
 
     @property
     def basis(self) -> tuple[object, ...]:
         """What decides the method's own result."""
-        return self.source, self.site, self.measurement, self.options, self.series and self.can_be_series
+        return self.source, self.site, self.measurement, self.options, self.is_series
 
     @property
     def outcome(self) -> tuple[object, ...]:
@@ -176,61 +196,56 @@ class Choices(param.Parameterized):
     def is_as_saved(self) -> bool:
         """Whether the source is a saved result, and no setting that it was made with has been changed."""
         saved = self.saved.get(self.source)
-        if saved is None or self.withhold < saved["withhold"]:
+        if saved is None:
             return False
-        return self.basis == self.copy(**saved | {"site": self.site}).basis
+        if saved["withhold"] and not self.withhold:  # the file lacks the doubtful gates
+            return False
+        as_saved = self.copy(**saved).copy(site=self.site)
+        return self.basis == as_saved.basis
 
     def copy(self, **changes: Any) -> "Choices":
-        return Choices(**self.values | changes)
+        return Choices(**(self.values | changes))
 
-    def placed(self, tree: xr.DataTree) -> xr.DataTree:
-        """Return a volume where the user says that its radar stands."""
-        return with_site(tree, self.site) if self.site else tree
+    def with_file_set(self, file_set: FileSet) -> "Choices":
+        """Return these choices for new files, without any that were made for the earlier files."""
+        choices = self.for_source(OPENING) if self.source.key == FILE else self
+        of_examples = {key: values for key, values in choices.changed.items() if isinstance(key, str)}
+        return choices.copy(file_set=file_set, file=None, changed=of_examples, saved={})
 
-    def read(self) -> xr.DataTree:
-        return self.placed(uniform_wind(**self.playground) if self.playground else self.source.tree)
-
-    def with_drop(self, drop: Drop) -> "Choices":
-        """Return these choices without any that were made for the earlier files."""
-        example = self.switched(OPENING) if self.source.key == FILE else self
-        changed = {key: values for key, values in example.changed.items() if isinstance(key, str)}
-        return example.copy(drop=drop, file=None, changed=changed, saved={})
-
-    def switched_unread(self, source: Source) -> "Choices":
-        """Return the choices for another source: its own, with what the user has changed for its radar."""
-        here = _radar_of(self.source)
-        changes = {
-            name: getattr(self, name)
-            for name, value in self.saved.get(self.source, _DEFAULTS).items()
-            if getattr(self, name) != value
-        }
-        earlier = {name: getattr(self, name) for name in self.changed.get(here, ())}
-        changed = self.changed | {here: earlier | changes}
-        own = self.saved.get(source, _DEFAULTS) | changed.get(_radar_of(source), {})
-        return self.copy(
-            **own, source=source, changed=changed, file=source if source.key == FILE else self.file
-        )
-
-    def switched(self, source: Source) -> "Choices":
-        """Read another source, and return the choices for it. A saved result brings its own."""
-        options = saved_options(tree := source.tree) if source.key == FILE else {}
-        if not options or source in self.saved:
-            return self.switched_unread(source)
-        options |= paper_choices(options["settings"]) if options["settings"] else {}
+    def with_saved_result(self, source: Source, tree: xr.DataTree) -> "Choices":
+        """If a volume is a saved result that is read for the first time, add its settings and corrections."""
+        if source.key != FILE or source in self.saved:
+            return self
+        options = saved_options(tree)
+        if not options:
+            return self
         saved = _DEFAULTS | {name: value for name, value in options.items() if name in NAMES}
+        if options["settings"]:
+            saved |= paper_choices(options["settings"])
         saved["withhold"] = bool(tree.attrs.get(WITHHELD_ATTR))
-        history = History(Choices(**saved).measurement, (), Corrections.from_result(tree))
-        known = self.copy(saved=self.saved | {source: saved}, edits=self.edits | {source: history})
-        return known.switched_unread(source)
+        history = History(Choices(**saved).measurement, present=Corrections.from_result(tree))
+        return self.copy(saved=self.saved | {source: saved}, edits=self.edits | {source: history})
+
+    def for_source(self, source: Source) -> "Choices":
+        """Return the choices for another source: its own, with what the user has changed for its radar."""
+        this_radar = _radar_of(self.source)
+        changes = {name: getattr(self, name) for name in self.changed.get(this_radar, ())}
+        for name, initial in self.saved.get(self.source, _DEFAULTS).items():
+            if getattr(self, name) != initial:
+                changes[name] = getattr(self, name)
+        changed = self.changed | {this_radar: changes}
+        values = self.saved.get(source, _DEFAULTS) | changed.get(_radar_of(source), {})
+        file = source if source.key == FILE else self.file
+        return self.copy(**values, source=source, changed=changed, file=file)
 
     def valid_edits(self) -> dict[Source, History]:
         """Return the corrections whose files are still there, and whose measurement is still the same."""
-        return {
-            source: history
-            for source, history in self.edits.items()
-            if (source.key != FILE or source in self.drop.volumes)
-            and history.measurement == self.switched_unread(source).measurement
-        }
+        valid = {}
+        for source, history in self.edits.items():
+            is_there = source.key != FILE or source in self.file_set.volumes
+            if is_there and history.measurement == self.for_source(source).measurement:
+                valid[source] = history
+        return valid
 
 
 NAMES = tuple(name for name in Choices.param if name != "name")
@@ -244,8 +259,14 @@ def _radar_of(source: Source) -> object:
 
 def paper_choices(settings: PaperSettings) -> dict[str, Any]:
     """Return the paper's settings as values of `Choices`."""
-    window = dict(zip(("window_rays", "window_gates"), settings.window, strict=True))
-    return {"k": settings.k, "limit": settings.limit, "repeats": settings.repeats, **window}
+    rays, gates = settings.window
+    return {
+        "k": settings.k,
+        "limit": settings.limit,
+        "repeats": settings.repeats,
+        "window_rays": rays,
+        "window_gates": gates,
+    }
 
 
 def corrected_gates(edits: dict[Source, History]) -> int:

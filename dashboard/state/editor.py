@@ -14,13 +14,13 @@ from dashboard.state.choices import History
 from dashboard.state.viewpoint import Viewpoint
 
 _PICKS = {"gate": selection.gate_at, "region": selection.region_at, "echo": selection.echo_at}
-_MOST = 0.5  # of a sweep's gates
+_LARGE_MOVE = 0.5  # of a sweep's gates: a larger selection moves only with consent
 
 
 class Editor(param.Parameterized):
     """Turns clicks and outlines into a selection, and the selection into the session's corrections.
 
-    Every gesture takes its turn in the session's queue. If a click could overtake a move that waits there,
+    Every gesture keeps its order in the session's queue. If a click could overtake a move that waits there,
     the move would take the wrong gates.
     """
 
@@ -41,8 +41,9 @@ class Editor(param.Parameterized):
 
     def __init__(self, view: Viewpoint) -> None:
         super().__init__()
-        self._view, self._session = view, view.session
-        self._place = self._current_place()
+        self._view = view
+        self._session = view.session
+        self._sweep = self._sweep_in_view()
         self._agreed = False  # to move the present selection, however large
         view.param.watch(lambda _: self._follow(), "sweep")
         view.session.param.watch(lambda _: self._follow(), "shown")
@@ -52,7 +53,8 @@ class Editor(param.Parameterized):
         """How much of the sweep's echo is selected, 0 to 1."""
         if self.selected is None:
             return 0.0
-        return int(self.selected.sum()) / max(int(np.isfinite(self._view.current.final).sum()), 1)
+        with_echo = int(np.isfinite(self._view.current.final).sum())
+        return int(self.selected.sum()) / max(with_echo, 1)
 
     def click(self, x: float, y: float, add: bool = False) -> None:
         """Pick the ring, gate, region or echo at a point, in km. ``add`` keeps what is selected already."""
@@ -76,38 +78,53 @@ class Editor(param.Parameterized):
         self._select(partial(selection.in_lasso, xs=xs, ys=ys), add)
 
     def deselect(self) -> None:
-        self._in_turn(partial(self._hold, None))
+        self._in_order(partial(self._set_selection, None))
 
     def escape(self) -> None:
         """Withdraw the question, or else drop the selection."""
-        self._in_turn(lambda: self.param.update(asking=0) if self.asking else self._hold(None))
+
+        def change() -> None:
+            if self.asking:
+                self.asking = 0
+            else:
+                self._set_selection(None)
+
+        self._in_order(change)
 
     def move(self, folds: int) -> None:
         """Move the selection up (+1) or down (-1) by a fold. If it is most of the sweep, ask first."""
 
         def work() -> Corrections | None:
-            too_much = self.selected_share > _MOST and not self._agreed
+            too_much = self.selected_share > _LARGE_MOVE and not self._agreed
             return None if too_much else self._changed(Corrections.shifted, folds)
 
-        self._edit(
-            work, lambda moved: self.param.update(asking=folds) if moved is None else self._record(moved)
-        )
+        def done(moved: Corrections | None) -> None:
+            if moved is None:
+                self.asking = folds
+            else:
+                self._record(moved)
+
+        self._edit(work, done)
 
     def agree(self) -> None:
         """Make the move that was asked about. This selection is not asked about again."""
 
+        def work() -> Corrections | None:
+            return self._changed(Corrections.shifted, self.asking) if self.asking else None
+
         def done(moved: Corrections | None) -> None:
             if moved is not None:
-                self._agreed, self.asking = True, 0
+                self._agreed = True
+                self.asking = 0
                 self._record(moved)
 
-        self._edit(lambda: self._changed(Corrections.shifted, self.asking) if self.asking else None, done)
+        self._edit(work, done)
 
     def remove(self) -> None:
         """Take the selected gates out of the dealiased velocity."""
 
         def done(corrections: Corrections) -> None:
-            self._hold(None)
+            self._set_selection(None)
             self._record(corrections)
 
         self._edit(partial(self._changed, Corrections.removed), done)
@@ -134,17 +151,17 @@ class Editor(param.Parameterized):
         def step(_: object) -> None:
             _, past, present, future = self._session.history
             if past:
-                self._adopt(past[:-1], past[-1], (*future, present))
+                self._set_history(past[:-1], past[-1], (*future, present))
 
-        self._edit(object, step)
+        self._edit(lambda: None, step)
 
     def redo(self) -> None:
         def step(_: object) -> None:
             _, past, present, future = self._session.history
             if future:
-                self._adopt((*past, present), future[-1], future[:-1])
+                self._set_history((*past, present), future[-1], future[:-1])
 
-        self._edit(object, step)
+        self._edit(lambda: None, step)
 
     @param.depends("tab", watch=True)
     def _open_tab(self) -> None:
@@ -155,17 +172,19 @@ class Editor(param.Parameterized):
             self._view.right = "final"  # the only stage that corrections change
 
     def _select(self, pick: Callable[[xr.Dataset], np.ndarray], add: bool) -> None:
-        place = self._place
+        sweep = self._sweep
 
         def work() -> np.ndarray | None:
-            return pick(self._view.current.data) if place == self._place else None
+            return pick(self._view.current.data) if sweep == self._sweep else None
 
         def done(mask: np.ndarray | None) -> None:
-            if mask is not None and place == self._place:
-                mask = mask | self.selected if add and self.selected is not None else mask
-                self._hold(mask if mask.any() else None)
+            if mask is None or sweep != self._sweep:
+                return
+            if add and self.selected is not None:
+                mask = mask | self.selected
+            self._set_selection(mask if mask.any() else None)
 
-        if place:
+        if sweep:
             self._session.jobs.submit(None, "Selecting", work, done, self._session.report)
 
     def _changed(self, change: Callable[..., Corrections], *folds: int) -> Corrections:
@@ -174,10 +193,10 @@ class Editor(param.Parameterized):
         shown = self._view.volume
         return change(shown.request.corrections, shown.automatic, self._view.sweep, self.selected, *folds)
 
-    def _in_turn(self, change: Callable[[], object]) -> None:
-        self._session.jobs.in_turn(change, self._session.report)
+    def _in_order(self, change: Callable[[], object]) -> None:
+        self._session.jobs.in_order(change, self._session.report)
 
-    def _hold(self, mask: np.ndarray | None) -> None:
+    def _set_selection(self, mask: np.ndarray | None) -> None:
         self._agreed = False
         self.param.update(selected=mask, asking=0)
 
@@ -194,18 +213,23 @@ class Editor(param.Parameterized):
     def _record(self, corrections: Corrections) -> None:
         _, past, present, _ = self._session.history
         if corrections != present:
-            self._adopt((*past, present), corrections, ())
+            self._set_history((*past, present), corrections, ())
 
-    def _adopt(self, *history: Any) -> None:
+    def _set_history(
+        self, past: tuple[Corrections, ...], present: Corrections, future: tuple[Corrections, ...]
+    ) -> None:
         session = self._session
-        session.edits = session.edits | {session.source: History(session.measurement, *history)}
+        session.edits = session.edits | {session.source: History(session.measurement, past, present, future)}
 
-    def _current_place(self) -> object:
+    def _sweep_in_view(self) -> tuple[object, ...] | None:
         shown = self._session.shown
-        return shown and (shown.request.source, shown.request.measurement, self._view.current.name)
+        if shown is None:
+            return None
+        return shown.request.source, shown.request.measurement, self._view.current.name
 
     def _follow(self) -> None:
         """A selection belongs to one sweep of one measurement."""
-        before, self._place = self._place, self._current_place()
-        if before != self._place:
-            self._hold(None)
+        sweep = self._sweep_in_view()
+        if sweep != self._sweep:
+            self._sweep = sweep
+            self._set_selection(None)

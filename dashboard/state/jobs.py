@@ -2,19 +2,26 @@
 
 import logging
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import param
 
-from core.errors import RadarDataError
-from dashboard.state.budget import Budget, Need, Share
+from core.errors import RadarDataError, TooLargeError
+from dashboard.state.capacity import Capacity
 
-Deliver = Callable[[Callable[[], None]], object]
+Deliver = Callable[[Callable[[], None]], object]  # from any thread, runs a function on an event loop
 
-WAITING = "Waiting for memory: other visitors are using it"
+WAITING = "Waiting: the server is busy with other volumes"
+
+_NO_MEMORY = (
+    "There is not enough memory for this. Your files and corrections are kept. "
+    "Close other programs and try again, or use a smaller file."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -27,10 +34,9 @@ class _Job:
     done: Callable[[Any], object]
     failed: Callable[[RadarDataError], object]
     stale: bool = False
-    given_up: bool = False
-    deliver: Deliver | None = None  # the way back to the event loop that started it
+    deliver: Deliver | None = None  # to the event loop that started it
     thread: threading.Thread | None = None  # until it has reported
-    report: Callable[[], object] = object
+    report: Callable[[], object] | None = None  # `done` or `failed`, with the outcome of the work
 
 
 class Jobs(param.Parameterized):
@@ -38,20 +44,24 @@ class Jobs(param.Parameterized):
 
     A job makes every earlier job with its key stale. A stale job is not started, or its result is dropped.
     Jobs with no key, such as downloads, never go stale, and wait for all those that have one.
-    Each visitor works in a thread of their own, so nobody waits for another's file while there is memory.
+    Each runs in a thread. Work on a whole volume must first wait for its `turn` among all visitors.
     """
 
     task = param.String(doc="What is being done, in words. Empty when idle.")
 
-    def __init__(self, budget: Budget | None = None) -> None:
+    def __init__(self, capacity: Capacity) -> None:
         super().__init__()
-        self.budget = budget or Budget()
-        self.share = self.budget.join(Share())
+        self.capacity = capacity
         # Finds the way back to the caller's event loop. While it finds none, jobs run at once.
         self.find_loop: Callable[[], Deliver | None] = lambda: None
-        self._waiting: list[_Job] = []
+        self._queue: list[_Job] = []
         self._running: _Job | None = None
+        self._busy_since = 0.0
         self._closed = False
+
+    @property
+    def is_busy(self) -> bool:
+        return self._running is not None
 
     def submit(
         self,
@@ -69,83 +79,91 @@ class Jobs(param.Parameterized):
         """
         if self._closed:
             return
-        if key is not None:
+        job = _Job(key, label, work, done, failed)
+        if key is None:
+            self._queue.append(job)
+        else:
             self.cancel(key, running=overtake)
-        place = len(self._waiting) if key is None else sum(job.key is not None for job in self._waiting)
-        self._waiting.insert(place, _Job(key, label, work, done, failed))
-        if not self._running:
+            with_key = [other for other in self._queue if other.key is not None]
+            self._queue.insert(len(with_key), job)
+        if not self.is_busy:
+            self._busy_since = time.monotonic()
             self._start_next()
 
-    def in_turn(self, change: Callable[[], object], failed: Callable[[RadarDataError], object]) -> None:
+    def in_order(self, change: Callable[[], object], failed: Callable[[RadarDataError], object]) -> None:
         """Make a change that takes no work, without overtaking a job that has no key."""
-        if any(job and job.key is None for job in (self._running, *self._waiting)):
+        if any(job and job.key is None for job in (self._running, *self._queue)):
             self.submit(None, self.task, lambda: None, lambda _: change(), failed)
         else:
             change()
 
     def cancel(self, key: str | None = None, running: bool = True) -> None:
         """Forget the jobs with this key, or all jobs."""
-        self._waiting = [job for job in self._waiting if key not in (None, job.key)]
+        self._queue = [job for job in self._queue if key not in (None, job.key)]
         if running and self._running and key in (None, self._running.key):
             self._running.stale = True
 
     def wait(self) -> None:
         """Block the event loop's thread until all jobs have reported."""
-        while (job := self._running) and job.thread:
-            job.thread.join()
-            self._arrive(job)
+        while self._running and self._running.thread:
+            self._running.thread.join()
+            self._arrive(self._running)
 
     def say(self, task: str) -> None:
         """From a job's work, tell how it is going."""
         job = self._running
-        self.soon(lambda: setattr(self, "task", task if job and job is self._running else self.task))
 
-    def reserve_memory(self, need: Need) -> None:
-        """Call from a job's work, before it takes much memory. That is held until the queue is empty."""
-        if job := self._running:  # otherwise no visitor is there yet
-            self.budget.reserve(
-                self.share, need, partial(self.say, WAITING), lambda: job.stale or job.given_up
-            )
-            self.say(job.label)
+        def show() -> None:
+            if job and job is self._running:
+                self.task = task
 
-    def stop_waiting(self) -> None:
-        """Let the job that waits for memory fail."""
-        if self._running and self.task == WAITING:
-            self._running.given_up = True
+        self.on_loop(show)
 
-    def soon(self, change: Callable[[], None]) -> None:
+    @contextmanager
+    def turn(self, *, go_last: bool = False) -> Iterator[None]:
+        """In a job's work, wait until the server can take on another volume. The page says that it waits.
+
+        Jobs that follow each other, such as reading and dealiasing, keep the visitor's place among the
+        others. So few visitors at a time hold a volume half done. ``go_last`` gives up that place.
+        """
+        job = self._running
+        since = time.monotonic() if go_last else self._busy_since
+        with self.capacity.turn(since, partial(self.say, WAITING), lambda: bool(job and job.stale)):
+            if job:
+                self.say(job.label)
+            yield
+
+    def on_loop(self, change: Callable[[], None]) -> None:
         """From any thread, make a change on the event loop, if there is one."""
         job = self._running
-        if not self._closed and (deliver := self.find_loop() or (job and job.deliver)):
+        deliver = self.find_loop()
+        if deliver is None and job:
+            deliver = job.deliver
+        if deliver and not self._closed:
             deliver(change)
 
-    def close(self, then: Callable[[], object] = object) -> None:
-        """Take no more jobs. Once no work is running, call ``then`` and give up the share of memory."""
-        self._closed, working = True, self._running and self._running.thread
+    def close(self) -> None:
+        """Cancel all jobs, and take no more."""
+        self._closed = True
         self.cancel()
 
-        def finish() -> None:
-            if working:
-                working.join()
-            then()
-            self.budget.leave(self.share)
-
-        if working:
-            threading.Thread(target=finish, name="ringfold", daemon=True).start()
-        else:
-            finish()
-
     def _start_next(self) -> None:
-        self._running = job = self._waiting.pop(0) if self._waiting else None
-        if job and (deliver := self.find_loop()):
+        if not self._queue:
+            self._running = None
+            self.task = ""
+            return
+        job = self._queue.pop(0)
+        self._running = job
+        deliver = self.find_loop()
+        if deliver:
             job.deliver = deliver
             job.thread = threading.Thread(
                 target=self._work, args=(job, deliver), name="ringfold", daemon=True
             )
             job.thread.start()
-        at_once = job and not job.thread
-        self.task = job.label if job else ""
-        if job and at_once:
+            self.task = job.label
+        else:
+            self.task = job.label
             job.report = _attempt(job)
             self._finish(job)
 
@@ -160,12 +178,14 @@ class Jobs(param.Parameterized):
 
     def _finish(self, job: _Job) -> None:
         try:
-            if not job.stale:
+            if job.report and not job.stale:
                 job.report()
-        except Exception as error:
+        except MemoryError:
+            job.failed(TooLargeError(_NO_MEMORY))
+        except Exception as error:  # a bug, which must not stop the queue
             job.failed(_internal_error(job, error, "The page may be out of date: reload it."))
         finally:
-            job.report = object  # it holds the result
+            job.report = None  # it holds the result
             self._start_next()
 
 
@@ -177,9 +197,8 @@ def _attempt(job: _Job) -> Callable[[], object]:
         error.__cause__ = error.__context__ = None  # their frames hold the arrays of the failed work
         return partial(job.failed, error.with_traceback(None))
     except MemoryError:
-        message = "There is not enough memory for this. Close other programs, or use a smaller file."
-        return partial(job.failed, RadarDataError(message))
-    except Exception as error:
+        return partial(job.failed, TooLargeError(_NO_MEMORY))
+    except Exception as error:  # a bug, which must not stop the queue
         return partial(job.failed, _internal_error(job, error, "Nothing was changed."))
 
 

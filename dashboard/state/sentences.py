@@ -16,7 +16,8 @@ from dashboard.state.session import Session
 from dashboard.state.shown import ShownSweep
 from dashboard.state.viewpoint import Viewpoint
 
-_MOST_NAMED = 5
+_MOST_NAMED = 5  # of the sweeps that need a look
+_SAME_NYQUIST = 0.05  # m/s: a smaller spread over the rays is rounding
 _MUCH_NOISE = 0.3  # of the gates
 _BEYOND = 1.05  # times Vn: rounding takes a measurement a little past it
 _NYQUIST_SOURCES = {
@@ -30,14 +31,16 @@ _AS_SAVED = "This result is shown as it was saved. If you change a setting, it i
 
 
 def headline(view: Viewpoint) -> str:
-    request, label = view.volume.request, view.volume.labels[view.current.name]
-    refolded = f", refolded at {request.refold:g} m/s" if request.refold else ""
-    how = (
-        ", as saved"
-        if view.volume.is_as_saved
-        else ", in series" * (request.series and request.can_be_series)
-    )
-    return f"{request.source.name}{refolded} · {label} · {request.method} method{how}"
+    request = view.volume.request
+    name = request.source.name
+    if request.refold:
+        name += f", refolded at {request.refold:g} m/s"
+    method = f"{request.method} method"
+    if view.volume.is_as_saved:
+        method += ", as saved"
+    elif request.is_series:
+        method += ", in series"
+    return f"{name} · {view.volume.labels[view.current.name]} · {method}"
 
 
 def bearings_sentence(view: Viewpoint) -> str:
@@ -50,13 +53,13 @@ def bearings_sentence(view: Viewpoint) -> str:
 
 def peak_phrase(sweep: ShownSweep) -> str:
     """Say how fast a sweep's peak wind is, and where."""
-    if not (peak := sweep.summary.peak):
+    peak = sweep.summary.peak
+    if not peak:
         return "no sure wind"
     angle = sweep.geometry.angles[peak.ray] if sweep.geometry.is_rhi else round(peak.azimuth) % 360
     way = "inbound" if peak.velocity < 0 else "outbound"
-    return f"{abs(peak.velocity):.1f} m/s {way} at {angle:z.0f}°, {peak.range / 1000:.1f} km".replace(
-        "-", "−"
-    )
+    phrase = f"{abs(peak.velocity):.1f} m/s {way} at {angle:z.0f}°, {peak.range / 1000:.1f} km"
+    return phrase.replace("-", "−")
 
 
 def sweep_facts(sweep: ShownSweep, with_place: bool = True) -> list[str]:
@@ -69,18 +72,21 @@ def sweep_facts(sweep: ShownSweep, with_place: bool = True) -> list[str]:
         f"largest speed {summary.fastest_before:.1f} → {peak}",
         doubt,
     ]
+    if not summary.gates:
+        facts = ["No gate has a velocity"]
     counts = (
         (summary.left_out, "gate", "left out by thresholds"),
         (summary.prf_repaired, "dual-PRF error", "repaired"),
         (summary.manual, "gate", "corrected by hand"),
     )
-    more = [f"{count(number, noun)} {words}" for number, noun, words in counts if number]
-    return (facts if summary.gates else ["No gate has a velocity"]) + more
+    return facts + [f"{count(number, noun)} {words}" for number, noun, words in counts if number]
 
 
 def recovery_sentence(recovery: Recovery | None) -> str:
-    if recovery is None or not recovery.gates:
-        return "This sweep has no echo to recover." if recovery else ""
+    if recovery is None:
+        return ""
+    if not recovery.gates:
+        return "This sweep has no echo to recover."
     lost = f", {recovery.lost:,} left out" if recovery.lost else ""
     score = f"{percent(recovery.share)} of {count(recovery.gates, 'gate')}"
     return f"{score} recovered in this sweep: {recovery.wrong:,} wrong{lost}. The layer “Misses” maps them."
@@ -88,42 +94,46 @@ def recovery_sentence(recovery: Recovery | None) -> str:
 
 def map_remark(view: Viewpoint) -> str:
     """Say why “Next place” went where it did, or else how far the methods differ."""
-    stop = view.stop_in_view
-    if stop and stop.place and stop.place.kind == "shear":
-        return f"{stop.number} of {stop.total}: shear, {stop.place.amount:.0f} m/s from ray to ray"
-    if stop and stop.place:
-        return f"{stop.number} of {stop.total}: a doubtful echo of {count(round(stop.place.amount), 'gate')}"
-    if "difference" in view.layers and (
-        both := np.isfinite(apart := gate_values(view.data, "difference")).sum()
-    ):
-        gates = int((np.abs(apart) > 0).sum())
-        return f"The methods differ on {count(gates, 'gate')} ({percent(gates / both)})."
-    return "This volume has no strong shear and no large doubtful echo." if stop else ""
+    found = view.place_in_view
+    if found and found.place:
+        number = f"{found.number} of {found.total}"
+        if found.place.kind == "shear":
+            return f"{number}: shear, {found.place.amount:.0f} m/s from ray to ray"
+        return f"{number}: a doubtful echo of {count(round(found.place.amount), 'gate')}"
+    if "difference" in view.layers:
+        difference = gate_values(view.data, "difference")
+        compared = np.isfinite(difference).sum()
+        if compared:
+            differing = int((np.abs(difference) > 0).sum())
+            return f"The methods differ on {count(differing, 'gate')} ({percent(differing / compared)})."
+    return "This volume has no strong shear and no large doubtful echo." if found else ""
 
 
 def nyquist_note(view: Viewpoint) -> str:
     """Say where the Nyquist velocity came from, or ask for it."""
-    if needed := view.session.needs_nyquist:
-        bound = needed.lower_bound
-        least = (
-            f"It is at least {bound:g} m/s, the fastest speed measured. "
-            if bound and not needed.likely
-            else ""
-        )
-        return f"{least}Type it, then press Enter."
+    needed = view.session.needs_nyquist
+    if needed:
+        how = "Type it, then press Enter."
+        if needed.lower_bound and not needed.likely:
+            return f"It is at least {needed.lower_bound:g} m/s, the fastest speed measured. {how}"
+        return how
     if view.session.shown is None:
         return ""
-    request, sweep = view.volume.request, view.current
+    request = view.volume.request
+    sweep = view.current
     if request.refold:
         return "Vn is set under “Fold it”."
-    if typed := request.nyquist:
-        by_sweep = typed if isinstance(typed, dict) else view.volume.sweeps
-        if sweep.name in by_sweep:
-            where = "all sweeps" if by_sweep is not typed else "this sweep"
-            return f"Vn was typed in, for {where}. Clear the box to undo."
+    if isinstance(request.nyquist, dict):
+        if sweep.name in request.nyquist:
+            return "Vn was typed in, for this sweep. Clear the box to undo."
+    elif request.nyquist:
+        return "Vn was typed in, for all sweeps. Clear the box to undo."
     note = _NYQUIST_SOURCES.get(str(sweep.data[NYQUIST].attrs.get("source")), "Vn came with the data.")
-    lowest, highest = float(np.nanmin(sweep.stages.nyquist)), float(np.nanmax(sweep.stages.nyquist))
-    return note if highest - lowest < 0.05 else f"{note} It varies by ray, {lowest:.3g} to {highest:.3g} m/s."
+    lowest = float(np.nanmin(sweep.stages.nyquist))
+    highest = float(np.nanmax(sweep.stages.nyquist))
+    if highest - lowest < _SAME_NYQUIST:
+        return note
+    return f"{note} It varies by ray, {lowest:.3g} to {highest:.3g} m/s."
 
 
 def wind_sentence(wind: Wind | None) -> str:
@@ -131,34 +141,39 @@ def wind_sentence(wind: Wind | None) -> str:
         return "A rough wind settles a fold offset that the echoes cannot."
     if wind.height is None:
         return "This wind guides echoes whose fold offset is in doubt."
-    heights, datum = np.ravel(wind.height), "sea level" if wind.above_sea_level else "the radar"
+    heights = np.ravel(wind.height)
+    datum = "sea level" if wind.above_sea_level else "the radar"
     span = f"{heights.min():,.0f} to {heights.max():,.0f} m above {datum}"
     return f"This wind guides doubtful echoes: {count(heights.size, 'level')}, {span}."
 
 
 def warning_lines(session: Session) -> list[str]:
     """Return what there is to say of the files, the dealiasing and the last download."""
-    lines = session.drop.reasons if session.volumes[:1] == [session.source] else []
-    if shown := session.shown:
+    lines = []
+    if session.volumes and session.source is session.volumes[0]:
+        lines += session.file_set.reasons
+    shown = session.shown
+    if shown:
         lines += shown.tree.attrs.get(READING_WARNINGS, "").splitlines()
-        lines += (
-            shown.automatic.attrs.get(DEALIAS_WARNINGS, "").splitlines() + [_AS_SAVED] * shown.is_as_saved
-        )
+        lines += shown.automatic.attrs.get(DEALIAS_WARNINGS, "").splitlines()
+        if shown.is_as_saved:
+            lines.append(_AS_SAVED)
+    lines += session.caveat.splitlines()
     # The headline says these two things itself, without the advice for programmers.
-    lines = list(dict.fromkeys([*lines, *session.caveat.splitlines()]))
-    return [line for line in lines if line != site.UNKNOWN and not line.startswith(GUESS)]
+    return [line for line in dict.fromkeys(lines) if line != site.UNKNOWN and not line.startswith(GUESS)]
 
 
 def sweep_notice(view: Viewpoint) -> str:
     """Say why this sweep needs a look, or else which others do."""
-    request, sweep, summary = view.volume.request, view.current, view.current.summary
-    if request.nyquist and summary.fastest_before > _BEYOND * sweep.typical_nyquist:
+    sweep = view.current
+    summary = sweep.summary
+    if view.volume.request.nyquist and summary.fastest_before > _BEYOND * sweep.typical_nyquist:
         return f"⚠ Check the typed Vn: it is below the measured {summary.fastest_before:.1f} m/s."
     if summary.needs_look:
-        *firsts, last = summary.reasons
-        return (
-            f"⚠ Check this sweep: {', '.join([*firsts, f'and {last}' if firsts else last])}.{_remedy(view)}"
-        )
+        reasons = list(summary.reasons)
+        if len(reasons) > 1:
+            reasons[-1] = f"and {reasons[-1]}"
+        return f"⚠ Check this sweep: {', '.join(reasons)}.{_remedy(view)}"
     labels = [label for name, label in view.volume.labels.items() if needs_look(view.session, name)]
     more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
     return f"⚠ Other sweeps need a look: {', '.join(labels[:_MOST_NAMED])}{more}." if labels else ""
@@ -170,11 +185,12 @@ def needs_look(session: Session, sweep: str) -> bool:
 
 def _remedy(view: Viewpoint) -> str:
     """Offer the first thing that has not been tried."""
-    request, sweep = view.volume.request, view.current
+    request = view.volume.request
+    sweep = view.current
     if request.method != "robust":
         return ""
     if not request.keep and flagged(sweep.data, Flag.NOISY).sum() > _MUCH_NOISE * sweep.summary.gates:
         return " To leave out its noise, set a threshold under “Settings”."
-    return (
-        "" if sweep.stages.level_known or request.wind else " If you know the wind, give it under “Settings”."
-    )
+    if sweep.stages.level_known or request.wind:
+        return ""
+    return " If you know the wind, give it under “Settings”."

@@ -1,21 +1,32 @@
 """What a visitor opens: uploads, examples, and one volume after another."""
 
+import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import param
+import xarray as xr
 
-from core.errors import RadarDataError
+from core.errors import RadarDataError, TooLargeError
 from core.explore.examples import SYNTHETIC, example
-from core.io import memory
-from core.io.examples import STORMS
+from core.io.examples import STORMS, fetch, is_cached
 from core.io.limits import check_file_size
-from dashboard.state.budget import Budget, Need
+from dashboard.state.capacity import Capacity
 from dashboard.state.choices import OPENING, PLAYGROUND, Choices, corrected_gates
-from dashboard.state.dealiaser import Dealiaser
-from dashboard.state.volumes import FILE, Drop, Source, Upload, name_of, sort_files, sort_source
+from dashboard.state.dealiaser import Dealiaser, ReadVolume
+from dashboard.state.volumes import (
+    FILE,
+    FileSet,
+    SortedFiles,
+    Source,
+    Upload,
+    name_of,
+    size_of,
+    sort_files,
+    sort_source,
+)
 
 EXAMPLES = {
     **SYNTHETIC,
@@ -24,44 +35,52 @@ EXAMPLES = {
 }
 
 _CUT_OFF = "Your upload was cut off before it was whole. Drop the files on the page again."
-_PEAK_PER_BYTE = 8  # a first guess, until an upload has arrived and its headers can be read
 
 
 @dataclass
 class KeptWork:
     """What a closed page leaves for its tab's return: files and choices, but no result."""
 
-    asked: Choices
-    good: Choices | None
+    request: Choices
+    last_good: Choices | None
     needs_consent: Choices | None
-    unsorted: Sequence[Upload]  # they have arrived, and are not yet read
+    file_sets: set[FileSet]
+    unread: Sequence[Upload]
     uploaded_bytes: int
-    cut_off: bool
-    drops: set[Drop]
+    was_uploading: bool
     view: dict[str, Any]  # where the user looked
-
-    def release(self) -> None:
-        for volume in (self.asked.source, *(volume for drop in self.drops for volume in drop.volumes)):
-            volume.unpacked = None
+    left_at: float = field(default_factory=time.monotonic)
 
     def forget(self) -> None:
-        self.unsorted = ()
-        for drop in self.drops:
-            drop.forget()
+        self.unread = ()
+        for file_set in self.file_sets:
+            file_set.forget()
 
 
 class Session(Dealiaser):
     """One visitor's data and choices."""
 
-    def __init__(self, budget: Budget | None = None) -> None:
-        super().__init__(budget)
+    loading: param.Parameter[Source | None] = param.Parameter(doc="The source that is being read.")
+    arriving_bytes = param.Integer(doc="The size of the upload that is on its way.")
+
+    def __init__(self, capacity: Capacity | None = None) -> None:
+        super().__init__(capacity)
+        self._examples = {OPENING.key: OPENING}
         self._start_again: Callable[[], None] = partial(self.ask, Choices())
-        self._too_large: list[tuple[str, str]] = []  # of the files that are arriving, and why
+        self._unread: Sequence[Upload] = ()  # they have arrived, and are in no file set yet
+        self._too_large: list[tuple[str, str]] = []  # the files left out of the upload on its way, and why
+        with self.capacity.lock:
+            self.capacity.present.add(self)
 
     @property
     def volumes(self) -> list[Source]:
         """The volumes that came together with the one on the page, in order of time."""
-        return self.drop.volumes if self.source.key == FILE else []
+        return self.file_set.volumes if self.source.key == FILE else []
+
+    @property
+    def uploaded_bytes(self) -> int:
+        in_file_sets = sum(size_of(file_set.uploads) for file_set in self._file_sets())
+        return self.arriving_bytes + size_of(self._unread) + in_file_sets
 
     @property
     def has_work(self) -> bool:
@@ -86,130 +105,216 @@ class Session(Dealiaser):
         elif source is None:
             self.ask()
         else:
-            self._open_first(name_of(source), partial(sort_source, source, self.jobs, reveal_path))
+            self._open_first(name_of(source), partial(sort_source, source, reveal_path=reveal_path))
 
-    def expect(self, files: Sequence[tuple[str, int]], take: Callable[[list[int]], object]) -> None:
-        """Given names and sizes, wait for memory. Then tell ``take`` the positions of those that may come."""
+    def admit_upload(self, files: Sequence[tuple[str, int]]) -> list[int]:
+        """Given the names and sizes of files, return the indices of those that the browser may send."""
         self.abandon_upload("")
-        positions = []
-        for position, (file, size) in enumerate(files):
+        admitted = []
+        total = 0
+        for index, (name, size) in enumerate(files):
             try:
                 check_file_size(size)
-                self.jobs.budget.check(size)
-                positions.append(position)
-            except RadarDataError as error:
-                self._too_large.append((file, str(error)))
-        name, sizes = _name_of(files), [files[position][1] for position in positions]
-
-        def work() -> None:
-            if not positions:
-                raise Drop(left_out=self._too_large).refusal
-            spare = max(self.jobs.budget.limit - self.jobs.share.files - sum(sizes), 0)
-            self.jobs.reserve_memory(Need(int(min(_PEAK_PER_BYTE * max(sizes), spare)), upload=sum(sizes)))
-
-        def done(_: None) -> None:
-            self._incoming = sum(sizes)
-            take(positions)
-
-        def failed(error: RadarDataError) -> None:
-            self.abandon_upload(f"{name} could not be opened. {error}")
-            take([])
-
-        self.jobs.submit("upload", f"Uploading {name}", work, done, failed)
+                self.capacity.check_upload(size)
+            except TooLargeError as error:
+                self._too_large.append((name, str(error)))
+            else:
+                admitted.append(index)
+                total += size
+        try:
+            if not admitted:
+                raise FileSet(left_out=self._too_large).refusal
+            self.capacity.make_room_for_upload(total)
+        except RadarDataError as error:
+            self.abandon_upload(f"{_name_of(files)} could not be opened. {error}")
+            return []
+        self.arriving_bytes = total
+        return admitted
 
     def abandon_upload(self, why: str) -> None:
-        self.jobs.cancel("upload")
-        self._incoming, self._too_large = 0, []
-        self._settle()
+        self.arriving_bytes = 0
+        self._too_large = []
         self.report(why)
 
     def upload(self, files: Sequence[Upload]) -> None:
         """Open a visitor's files, in place of their earlier ones."""
-        too_large, self._too_large = self._too_large, []
+        too_large = self._too_large
 
-        def sort() -> Drop:
-            drop = sort_files(files, self.jobs)
-            drop.left_out += too_large
-            return drop
+        def sort(limit: int) -> SortedFiles:
+            found = sort_files(files, limit)
+            found.file_set.is_uploaded = True
+            found.file_set.left_out += too_large
+            return found
 
-        self._incoming, self._unsorted, self.loading = sum(len(content) for _, content in files), files, None
-        self._settle()
+        self._too_large = []
+        self._unread = files
+        self.param.update(arriving_bytes=0, loading=None)
         self._open_first(_name_of([*files, *too_large]), sort)
 
     def choose(self, key: str) -> None:
         """Show an example or the playground, or with `FILE` the user's last volume."""
-        if key != FILE and key not in self._examples:
-            self._examples[key] = Source(key, EXAMPLES[key], {"example": key}, partial(example, key))
-        if source := self.file if key == FILE else self._examples[key]:
-            self.choose_source(source)
+        if key == FILE:
+            if self.file:
+                self.choose_source(self.file)
+            return
+        if key not in self._examples:
+            name = "figure2" if key == PLAYGROUND else key  # the sliders then make the playground's own wind
+            self._examples[key] = Source(key, EXAMPLES[key], {"example": key}, partial(example, name))
+        self.choose_source(self._examples[key])
 
     def choose_source(self, source: Source) -> None:
         """Show a volume, with the choices made for its radar and with its own corrections."""
 
-        def read() -> None:
-            self.reserve_memory(source)
-            if source.key in STORMS:
-                source.peak = memory.estimate(memory.sweep_shapes(source.tree))
-            self.switched(source)
+        def work() -> xr.DataTree:
+            if source.key in STORMS and not is_cached(source.key):
+                self.jobs.say(f"Downloading {source.name}: {STORMS[source.key].megabytes:g} MB")
+                fetch(source.key)
+            with self.jobs.turn():
+                return self._read_and_check(source)
 
-        def done(_: None) -> None:
-            self.ask(self.switched(source))
+        def done(tree: xr.DataTree) -> None:
+            self.ask(self.with_saved_result(source, tree).for_source(source))
             self._end_reading()
 
         self._end_reading()
         self.param.update(loading=source, error="")
         self.jobs.submit(
-            "read", f"Opening {source.name}", read, done, partial(self._cannot_open, source.name)
+            "read", f"Opening {source.name}", work, done, partial(self._cannot_open, source.name)
         )
 
     def step(self, by: int) -> None:
         """Go to a later (+1) or an earlier (-1) volume."""
-        volumes, here = self.volumes, self.loading or self.source
-        if here in volumes and 0 <= volumes.index(here) + by < len(volumes):
-            self.choose_source(volumes[volumes.index(here) + by])
+        here = self.loading or self.source
+        if here in self.volumes:
+            index = self.volumes.index(here) + by
+            if 0 <= index < len(self.volumes):
+                self.choose_source(self.volumes[index])
 
     def forget(self) -> None:
         """Delete the visitor's files and corrections, and start again."""
         self.jobs.cancel()
-        self._work({}).forget()
+        for file_set in self._file_sets():
+            file_set.forget()
         self._clear()
         self._start_again()
 
     def close(self, view: dict[str, Any]) -> KeptWork:
-        """Free the result, without waking a page that is gone, and return what is worth keeping."""
-        work = self._work(view)
-        self.jobs.close(work.release)
+        """Free the result, without changing a page that is gone, and return what is worth keeping."""
+        work = KeptWork(
+            request=self.copy(),
+            last_good=self.last_good,
+            needs_consent=self.needs_consent,
+            file_sets=self._file_sets(),
+            unread=self._unread,
+            uploaded_bytes=self.uploaded_bytes - self.arriving_bytes,
+            was_uploading=self.arriving_bytes > 0,
+            view=view,
+        )
+        self.jobs.close()
         with param.discard_events(self):
             self._clear()
+        with self.capacity.lock:
+            self.capacity.present.discard(self)
         return work
 
     def resume(self, work: KeptWork) -> None:
         """Go on with the work of a session that was closed."""
         self.jobs.cancel()
-        self._examples |= {source.key: source for source in (*work.asked.edits, work.asked.source)}
+        for source in (*work.request.edits, work.request.source):
+            if source.key != FILE:
+                self._examples[source.key] = source
         self._end_reading()
-        self.good, self._held = work.good, work.good or self._held
-        if work.good or work.asked.drop.volumes:
-            self.ask(work.asked, consent=True)
+        self.last_good = work.last_good
+        self._fallback = work.last_good or self._fallback
+        if work.last_good or work.request.file_set.volumes:
+            self.ask(work.request, consent=True)
         else:
             self._start_again()
-        if work.unsorted:
-            self.upload(work.unsorted)
-        self.param.update(needs_consent=work.needs_consent, error=_CUT_OFF if work.cut_off else "")
-        self._settle()
+        if work.unread:
+            self.upload(work.unread)
+        self.param.update(needs_consent=work.needs_consent, error=_CUT_OFF if work.was_uploading else "")
 
-    def _work(self, view: dict[str, Any]) -> KeptWork:
-        cut_off = 0 if self._unsorted else self._incoming
-        requests = self.copy(), self.good, self.needs_consent
-        return KeptWork(
-            *requests, self._unsorted, self.uploaded_bytes - cut_off, cut_off > 0, self.drops, view
-        )
+    def _file_sets(self) -> set[FileSet]:
+        """New files do not replace the earlier ones until they have given a result."""
+        return {request.file_set for request in (self, self.last_good, self.needs_consent) if request}
+
+    def _open_first(self, name: str, sort: Callable[[int], SortedFiles], consent: bool = False) -> None:
+        """Sort files into volumes, and show the first that can be read. ``sort`` takes the memory limit."""
+
+        def work() -> SortedFiles:
+            with self.jobs.turn():
+                found = sort(self.capacity.volume_limit)
+                file_set = found.file_set
+                if found.tree is not None:
+                    self._last_read = ReadVolume(file_set.volumes[0], found.tree)
+                while file_set.volumes:
+                    try:
+                        return SortedFiles(file_set, self._read_and_check(file_set.volumes[0]))
+                    except RadarDataError as error:
+                        file_set.leave_out(file_set.volumes[0], error)
+                raise file_set.refusal
+
+        def done(found: SortedFiles) -> None:
+            assert found.tree is not None
+            self._end_reading()
+            try:  # an archive of several volumes is kept unpacked, so it may have grown
+                self.capacity.make_room_for_upload(size_of(found.file_set.uploads))
+            except TooLargeError as error:
+                self._cannot_open(name, error)
+                return
+            first = found.file_set.volumes[0]
+            request = self.with_file_set(found.file_set).with_saved_result(first, found.tree)
+            self.ask(request.for_source(first), consent=consent)
+
+        self.param.update(error="", needs_consent=None)
+        self.jobs.submit("read", f"Reading {name}", work, done, partial(self._cannot_open, name))
+
+    def _read_and_check(self, source: Source) -> xr.DataTree:
+        """Read a volume. If it is a saved result whose settings or corrections are damaged, refuse it."""
+        tree = self.read(source)
+        self.with_saved_result(source, tree)
+        return tree
+
+    def _refuse_source(self, request: Choices, error: RadarDataError) -> None:
+        """Of several new volumes, leave out the one that failed, and try the next."""
+        file_set = request.file_set
+        is_new = file_set is not self._fallback.file_set
+        if is_new and len(file_set.volumes) > 1 and not isinstance(error, TooLargeError):
+            file_set.leave_out(request.source, error)
+            self._adopt(self._fallback)
+            self._open_first(file_set.volumes[0].name, lambda _: SortedFiles(file_set), consent=True)
+        else:
+            super()._refuse_source(request, error)
+
+    def _cannot_open(self, name: str, error: RadarDataError) -> None:
+        self._end_reading()
+        self.report(f"{name} could not be opened. {error}")
+
+    def _end_reading(self) -> None:
+        self._unread = ()
+        self.loading = None
 
     def _clear(self) -> None:
-        self.good, self._held, self._examples = None, Choices(), {OPENING.key: OPENING}
+        self.last_good = None
+        self._fallback = Choices()
+        self._examples = {OPENING.key: OPENING}
+        self._last_read = None
         self._end_reading()
-        self._adopt(self._held, shown=None, summaries={}, needs_nyquist=None, needs_consent=None, error="")
+        self._adopt(
+            self._fallback,
+            shown=None,
+            references={},
+            is_dropped=False,
+            summaries={},
+            needs_nyquist=None,
+            needs_consent=None,
+            error="",
+        )
+        self._cache_result()
 
 
 def _name_of(files: Sequence[tuple[str, object]]) -> str:
-    return files[0][0] if len(files) == 1 else f"{len(files)} files"
+    if len(files) > 1:
+        return f"{len(files)} files"
+    name, _ = files[0]
+    return name

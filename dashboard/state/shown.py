@@ -12,21 +12,30 @@ import xarray as xr
 from core import names
 from core.api import dealias, dealias_with_stages
 from core.corrections import Corrections, apply_corrections, withhold_doubtful
+from core.errors import TooLargeError
 from core.explore.bearings import Bearings, bearings_of
+from core.explore.examples import uniform_wind
 from core.explore.folding import Recovery, recovery, refold
 from core.explore.ring import Ring, example_ring, ring_profiles
 from core.explore.summary import SweepSummary, sweep_summary
-from core.series import REACH, dealias_series
+from core.io import memory
+from core.series import dealias_series
 from core.stages import Stages
 from core.sweep.fields import moment_fields, velocity_fields
 from core.sweep.gates import gate_values
 from core.sweep.geometry import Geometry
+from core.sweep.site import with_site
 from dashboard import exports, layers
 from dashboard.captions import sweep_angle
 from dashboard.colours import Scale, velocity_scale
+from dashboard.state.capacity import Capacity
 from dashboard.state.choices import Choices
 from dashboard.state.frames import Frame
 from dashboard.state.volumes import Source
+
+# Bytes for each dealiased gate.
+_RESULT_BYTES = 10  # velocity, confidence, folds and flags
+_STAGE_BYTES = 16  # the four stages before the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +62,9 @@ class ShownSweep:
     @cached_property
     def ranges(self) -> np.ndarray:
         """The rings that can be chosen, in km: up to the last with an echo."""
-        filled = np.isfinite(self.stages.measured).any(axis=0)
-        return self.geometry.ranges_km[: filled.size - filled[::-1].argmax()].astype(float)
+        with_echo = np.flatnonzero(np.isfinite(self.stages.measured).any(axis=0))
+        ranges = self.geometry.ranges_km.astype(float)
+        return ranges[: with_echo[-1] + 1] if with_echo.size else ranges
 
     @cached_property
     def opening_ring(self) -> float:
@@ -89,8 +99,8 @@ class ShownSweep:
 
 
 @dataclass(frozen=True, eq=False)
-class ShownVolume:
-    """The result of a request, as the user sees it.
+class _MethodResult:
+    """What the method gave for one `Choices.basis`, before any correction.
 
     Attributes
     ----------
@@ -98,40 +108,80 @@ class ShownVolume:
         The source's volume.
     unfolded
         The dealiased file that serves as the truth of a refolded one.
-    computed
-        The method's result, with its stages by sweep.
-    automatic, result
-        What corrections start from, which is ``computed`` or a saved result, and what they end in.
+    """
+
+    tree: xr.DataTree
+    unfolded: xr.DataTree | None
+    result: xr.DataTree
+    stages: dict[str, Stages]
+
+
+@dataclass(frozen=True, eq=False)
+class ShownVolume:
+    """The result of a request, as the user sees it.
+
+    Attributes
+    ----------
+    automatic
+        What corrections start from: the method's result, or a saved one.
+    result
+        The same with the corrections.
     """
 
     request: Choices
-    tree: xr.DataTree
-    unfolded: xr.DataTree | None
-    computed: tuple[xr.DataTree, dict[str, Stages]]
+    computed: _MethodResult
     automatic: xr.DataTree
     result: xr.DataTree
     sweeps: dict[str, ShownSweep]
 
     @property
+    def tree(self) -> xr.DataTree:
+        return self.computed.tree
+
+    @property
+    def unfolded(self) -> xr.DataTree | None:
+        return self.computed.unfolded
+
+    @property
     def is_as_saved(self) -> bool:
         return self.automatic is self.tree
+
+    @property
+    def first_sweep(self) -> ShownSweep:
+        return next(iter(self.sweeps.values()))
+
+    @cached_property
+    def nbytes(self) -> int:
+        """About the bytes that all of this holds."""
+        gates = sum(stages.final.size for stages in self.computed.stages.values())
+        per_gate = _STAGE_BYTES
+        if self.result is not self.computed.result:
+            per_gate += _RESULT_BYTES
+        if self.request.is_series:
+            per_gate += _RESULT_BYTES
+        if self.request.refold:
+            per_gate += 2 * _RESULT_BYTES
+        return self.result.nbytes + per_gate * gates
 
     @cached_property
     def labels(self) -> dict[str, str]:
         """Each sweep's angle, and its turn if the volume scans that angle more than once."""
         angles = [sweep_angle(sweep.geometry) for sweep in self.sweeps.values()]
-        return {
-            name: f"{angle} (scan {angles[: index + 1].count(angle)})" if angles.count(angle) > 1 else angle
-            for index, (name, angle) in enumerate(zip(self.sweeps, angles, strict=True))
-        }
+        labels = {}
+        for index, (name, angle) in enumerate(zip(self.sweeps, angles, strict=True)):
+            scan = angles[: index + 1].count(angle)
+            labels[name] = f"{angle} (scan {scan})" if angles.count(angle) > 1 else angle
+        return labels
 
     @cached_property
     def moments(self) -> list[str]:
-        return list(dict.fromkeys(one for node in self.tree.children.values() for one in moment_fields(node)))
+        fields = [name for sweep in self.tree.children.values() for name in moment_fields(sweep)]
+        return list(dict.fromkeys(fields))
 
     @cached_property
     def velocities(self) -> list[str]:
-        return list(dict.fromkeys(one for each in self.sweeps.values() for one in velocity_fields(each.data)))
+        fields = [name for sweep in self.sweeps.values() for name in velocity_fields(sweep.data)]
+        return list(dict.fromkeys(fields))
 
     @cached_property
     def is_dual_prf(self) -> bool:
@@ -139,38 +189,61 @@ class ShownVolume:
         return repaired or not self.request.dual_prf
 
 
-def compute(request: Choices, last: ShownVolume | None = None) -> ShownVolume:
-    """Compute the result of a request. Whatever still holds of the last result is used again."""
-    if last and last.request.basis == request.basis:
-        tree, unfolded, computed = last.tree, last.unfolded, last.computed
-    else:
-        tree = request.read()
-        unfolded = _unfolded(request, tree, last)
-        measured = refold(tree if unfolded is None else unfolded, request.refold) if request.refold else tree
-        computed = _computed(request, measured)
+def compute(
+    request: Choices, volume: xr.DataTree, capacity: Capacity, last: ShownVolume | None = None
+) -> ShownVolume:
+    """Compute the result of a request from its source's volume. The ``last`` result may save some work."""
+    if request.playground:
+        volume = uniform_wind(**request.playground)
+    tree = _placed(request, volume)
+    unfolded = _unfolded(request, tree, last)
+    measured = tree
+    if request.refold:
+        measured = refold(tree if unfolded is None else unfolded, request.refold)
+    options = _options(request, measured)
+    result, stages = dealias_with_stages(measured, **options)
+    if request.is_series:
+        result = _in_series(request, tree, options, capacity)
+    return _corrected(request, _MethodResult(tree, unfolded, result, stages), {})
 
-    automatic = tree if request.is_as_saved and _extends(request.corrections, tree) else computed[0]
-    is_new = request.corrections != Corrections.from_result(automatic)
-    result = apply_corrections(automatic, request.corrections) if is_new else automatic
+
+def compute_for(request: Choices, source: Source, capacity: Capacity) -> ShownVolume:
+    """Read another volume, and compute what the page would show if the user went to it."""
+    volume = source.read(capacity.volume_limit)
+    return compute(request.with_saved_result(source, volume).for_source(source), volume, capacity)
+
+
+def with_corrections(request: Choices, last: ShownVolume) -> ShownVolume:
+    """Return the result of a request with the same `Choices.basis` as the last. This takes little work."""
+    return _corrected(request, last.computed, last.sweeps)
+
+
+def _corrected(request: Choices, computed: _MethodResult, last_sweeps: dict[str, ShownSweep]) -> ShownVolume:
+    """Apply the corrections. Any of the last sweeps that they leave unchanged is used again."""
+    automatic = computed.result
+    if request.is_as_saved and _extends(request.corrections, computed.tree):
+        automatic = computed.tree
+    result = automatic
+    if request.corrections != Corrections.from_result(automatic):
+        result = apply_corrections(automatic, request.corrections)
     if request.withhold and request.method == "robust":
         result = withhold_doubtful(result)
 
     sweeps = {}
-    for name, stages in computed[1].items():
+    for name, stages in computed.stages.items():
         data = result[name].to_dataset()
-        before = last.sweeps.get(name) if last and last.computed is computed else None
-        if before and np.may_share_memory(before.final, data[names.DEALIASED].values):
-            sweeps[name] = before
+        last = last_sweeps.get(name)
+        if last and np.may_share_memory(last.final, data[names.DEALIASED].values):
+            sweeps[name] = last
         else:
             stages = _ending_in(stages, automatic[name].to_dataset())
             sweeps[name] = ShownSweep(name, data, stages, bearings_of(result, name))
-    return ShownVolume(request, tree, unfolded, computed, automatic, result, sweeps)
+    return ShownVolume(request, computed, automatic, result, sweeps)
 
 
-def series_of(request: Choices) -> list[Source]:
-    """Return the volumes that a request's result depends on, in order of time."""
-    reach = REACH if request.series and request.can_be_series else 0
-    return request.drop.neighbours(request.source, reach, reach)
+def _placed(request: Choices, tree: xr.DataTree) -> xr.DataTree:
+    """Return a volume where the user says that its radar stands."""
+    return with_site(tree, request.site) if request.site else tree
 
 
 def _unfolded(request: Choices, tree: xr.DataTree, last: ShownVolume | None) -> xr.DataTree | None:
@@ -178,24 +251,37 @@ def _unfolded(request: Choices, tree: xr.DataTree, last: ShownVolume | None) -> 
     if not request.refold or any(names.TRUTH in sweep for sweep in tree.children.values()):
         return None
     plain = {"refold": None, "method": "robust", "series": False}
-    if last and last.unfolded is not None and last.request.copy(**plain).basis == request.copy(**plain).basis:
+    plain_request = request.copy(**plain)
+    if last and last.unfolded is not None and last.request.copy(**plain).basis == plain_request.basis:
         return last.unfolded
-    return dealias(tree, **_options(request.copy(**plain), tree))
+    return dealias(tree, **_options(plain_request, tree))
 
 
-def _computed(request: Choices, measured: xr.DataTree) -> tuple[xr.DataTree, dict[str, Stages]]:
-    options = _options(request, measured)
-    result, stages = dealias_with_stages(measured, **options)
-    if len(volumes := series_of(request)) > 1:
-        results = dealias_series((request.placed(volume.read()) for volume in volumes), **options)
-        result = next(islice(results, volumes.index(request.source), None))
-    return result, stages
+def _in_series(
+    request: Choices, tree: xr.DataTree, options: dict[str, Any], capacity: Capacity
+) -> xr.DataTree:
+    def read(source: Source) -> xr.DataTree:
+        if source is request.source:
+            return tree
+        return _placed(request, source.read(capacity.volume_limit))
+
+    sources = request.series_volumes
+    needed = len(sources) * memory.estimate(memory.sweep_shapes(tree))
+    if needed > capacity.total:
+        raise TooLargeError(
+            f"A series of {len(sources)} such volumes needs about {memory.format_size(needed)} of memory, "
+            f"and this server has {memory.format_size(capacity.total)}. Dealias each volume alone, or start "
+            "Ringfold with a larger --memory."
+        )
+    results = dealias_series(map(read, sources), **options)
+    return next(islice(results, sources.index(request.source), None))
 
 
 def _options(request: Choices, tree: xr.DataTree) -> dict[str, Any]:
     """A Nyquist velocity may have been typed for a sweep that only another volume of this radar has."""
     options = request.options
-    if isinstance(typed := options.get("nyquist"), dict):
+    typed = options.get("nyquist")
+    if isinstance(typed, dict):
         options["nyquist"] = {name: value for name, value in typed.items() if name in tree.children}
     return options
 
@@ -206,6 +292,10 @@ def _extends(corrections: Corrections, saved: xr.DataTree) -> bool:
 
 
 def _ending_in(stages: Stages, sweep: xr.Dataset) -> Stages:
-    """A saved result and a series have no stages. Those of the volume alone stand in, but for the last."""
-    last = {"final": names.DEALIASED, "folds": names.FOLDS, "flags": names.FLAGS}
-    return replace(stages, **{part: gate_values(sweep, name) for part, name in last.items()})  # type: ignore[arg-type]
+    """A saved result and a series have no stages. They borrow all but the last from the volume alone."""
+    return replace(
+        stages,
+        final=gate_values(sweep, names.DEALIASED),
+        folds=gate_values(sweep, names.FOLDS),
+        flags=gate_values(sweep, names.FLAGS),
+    )

@@ -1,37 +1,39 @@
 """Where the user looks: sweep, ring, layers, colours and zoom. No change here alters the result."""
 
 import math
-from dataclasses import replace
-from functools import lru_cache, partial
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import param
 import xarray as xr
 
-from core import names
+from core.errors import RadarDataError
 from core.explore.bearings import GateReading, gate_reading
-from core.explore.places import Place, places
 from core.explore.ring import Ring
-from core.explore.summary import fold_difference
-from core.series import change
 from core.writers import FORMATS
 from dashboard import layers
 from dashboard.colours import Colouring
-from dashboard.state.choices import Choices
+from dashboard.state.comparisons import Comparisons
 from dashboard.state.frames import Frame
+from dashboard.state.review import PlaceToReview, find_place
 from dashboard.state.session import Session
-from dashboard.state.shown import ShownSweep, ShownVolume, compute, series_of
+from dashboard.state.shown import ShownSweep, ShownVolume
 from dashboard.state.volumes import FILE, Source
 
 NARROWEST, WIDEST = 0.5, 20_000  # km across a map
 NARROWEST_PROFILE = 1.0  # degrees
 
 _PLAY_STEPS = 150  # to cross the whole sweep
-_NEAR = 3  # times the width of the view that shows a place
 _PEAK_VIEW = 0.15  # of the whole sweep's width
-_COMPARISONS = ("difference", "change")  # the layers that need a second result
-_AFRESH = dict.fromkeys(("ring", "start", "frame", "profile_frame"))
+_WHOLE_RING = 0.99  # of the ring's angles: a wider view of the profiles is not zoomed
+_SAME_ANGLE = 0.3  # degrees: the fixed angle of one sweep varies by less from volume to volume
+
+Stop = PlaceToReview
+
+
+class NoResultError(RadarDataError):
+    """Something was asked of the result while there is none."""
 
 
 class Pointed(NamedTuple):
@@ -42,20 +44,11 @@ class Pointed(NamedTuple):
     plot: str
 
 
-class Stop(NamedTuple):
-    """One of a sweep's ``total`` places worth a look, counted from 1. With none, there is no ``place``."""
-
-    request: Choices
-    sweep: str
-    place: Place | None = None
-    number: int = 0
-    total: int = 0
-
-
-class _Seen(NamedTuple):
+@dataclass(frozen=True)
+class _LastSweep:
     """Enough to find the same sweep in another volume."""
 
-    scene: object
+    radar: object  # or the example
     source: Source
     angle: float
     is_rhi: bool
@@ -116,29 +109,28 @@ class Viewpoint(param.Parameterized):
     steps_to_play = param.Integer(doc="The rings that Play has still to show.")
     dark = param.Boolean(doc="Whether the page has the dark theme.")
     pointed: param.Parameter[Pointed | None] = param.Parameter()
-    stop: param.Parameter[Stop | None] = param.Parameter(doc="Where “Next place” last went.")
-    references: param.Parameter[dict[str, tuple[object, xr.DataTree]]] = param.Parameter(
-        {}, doc="By layer, the result that it compares with, and the basis of the request that this is for."
-    )
+    last_place: param.Parameter[PlaceToReview | None] = param.Parameter(doc="Where “Next place” last went.")
 
     def __init__(self, session: Session) -> None:
         super().__init__()
         self.session = session
-        self._seen: _Seen | None = None
-        self._with_layers = lru_cache(1)(self._add_comparisons)
+        self._last_sweep: _LastSweep | None = None
+        self._comparisons = Comparisons(session)
         session.param.watch(lambda _: self.follow(), "shown")
         self.param.watch(self._stop_playing, ["ring", "steps_to_play"])
         self.follow()
 
     @property
     def volume(self) -> ShownVolume:
-        """The result in view. This and the next few are for when there is one."""
-        assert self.session.shown
-        return self.session.shown
+        """The result in view. This and the other properties raise `NoResultError` while there is none."""
+        shown = self.session.shown
+        if shown is None:
+            raise NoResultError("There is no result yet. Open a radar file first.")
+        return shown
 
     @property
     def current(self) -> ShownSweep:
-        return self.volume.sweeps.get(self.sweep or "") or next(iter(self.volume.sweeps.values()))
+        return self.volume.sweeps.get(self.sweep or "", self.volume.first_sweep)
 
     @property
     def gate(self) -> int:
@@ -154,11 +146,11 @@ class Viewpoint(param.Parameterized):
     @property
     def data(self) -> xr.Dataset:
         """The sweep, with a field for each layer that compares it with another result."""
-        return self._with_layers(self.current)[0]
+        return self._comparisons.layered(self.volume.request, self.current).data
 
     @property
     def offered(self) -> dict[str, str]:
-        return self._with_layers(self.current)[1]
+        return self._comparisons.layered(self.volume.request, self.current).offered
 
     @property
     def layers(self) -> tuple[str, str]:
@@ -172,24 +164,25 @@ class Viewpoint(param.Parameterized):
     @property
     def reading(self) -> GateReading | None:
         """All that is known of the gate under the pointer."""
-        sweep, pointed = self.current, self.pointed
-        return pointed and gate_reading(sweep.data, sweep.geometry, sweep.bearings.position, *pointed[:2])
+        if self.pointed is None:
+            return None
+        sweep = self.current
+        ray, gate, _ = self.pointed
+        return gate_reading(sweep.data, sweep.geometry, sweep.bearings.position, ray, gate)
 
     @property
-    def stop_in_view(self) -> Stop | None:
-        """The last stop of “Next place”, until the view leaves it or the result changes."""
-        stop, frame = self._stop_here(), self.frame or self.current.whole
-        if stop is None or stop.request.outcome != self.volume.request.outcome:
-            return None
-        if stop.place is None:
-            return stop
-        x, y, near = stop.place.x, stop.place.y, _NEAR * stop.place.width
-        inside = frame.left < x < frame.right and frame.bottom < y < frame.top
-        return stop if self.frame and inside and min(frame.width, frame.height) < near else None
+    def place_in_view(self) -> PlaceToReview | None:
+        """Where “Next place” last went, until the view leaves it or the result changes."""
+        place = self._place_in_this_sweep()
+        if place and place.request.outcome == self.volume.request.outcome and place.is_in(self.frame):
+            return place
+        return None
+
+    stop_in_view = place_in_view
 
     def start_at(self, **values: Any) -> None:
         """Make choices that the next result keeps, whichever source it is of."""
-        self._seen = None
+        self._last_sweep = None
         self.param.update(values)
 
     def choose_ring_at(self, x: float, y: float) -> None:
@@ -198,17 +191,19 @@ class Viewpoint(param.Parameterized):
 
     def play(self, playing: bool) -> None:
         """Start or stop going once through the rings."""
-        self.steps_to_play = min(self.current.ranges.size, _PLAY_STEPS) * playing
+        self.steps_to_play = min(self.current.ranges.size, _PLAY_STEPS) if playing else 0
 
     def play_next(self) -> None:
         if self.steps_to_play and self.session.shown:
             ranges = self.current.ranges
-            ring = float(ranges[(self.gate + math.ceil(ranges.size / _PLAY_STEPS)) % ranges.size])
-            self.param.update(ring=ring, steps_to_play=self.steps_to_play - 1)
+            stride = math.ceil(ranges.size / _PLAY_STEPS)
+            gate = (self.gate + stride) % ranges.size
+            self.param.update(ring=float(ranges[gate]), steps_to_play=self.steps_to_play - 1)
 
     def next_stage(self) -> None:
         stages = list(layers.STAGES)
-        self.right = stages[(stages.index(self.right) + 1) % len(stages) if self.right in stages else 0]
+        index = stages.index(self.right) + 1 if self.right in stages else 0
+        self.right = stages[index % len(stages)]
 
     def recolour(self, **changes: Any) -> None:
         """Change fields of the `Colouring`, which refuses impossible ones."""
@@ -217,46 +212,37 @@ class Viewpoint(param.Parameterized):
     def zoom(self, factor: float) -> None:
         """Magnify the maps about their middle."""
         frame = (self.frame or self.current.whole).magnified(factor)
-        if frame.width > NARROWEST if factor > 1 else frame.width < WIDEST:
+        is_within_limit = frame.width > NARROWEST if factor > 1 else frame.width < WIDEST
+        if is_within_limit:
             self.frame = frame
 
     def zoom_profiles(self, frame: Frame) -> None:
         """Show a part of the profiles. All of the ring, or more, lets the axes follow the ring again."""
         if frame.width >= NARROWEST_PROFILE:
-            is_part = frame.width < 0.99 * Frame(*layers.ring_extent(self.profiles)).width
+            is_part = frame.width < _WHOLE_RING * Frame(*layers.ring_extent(self.profiles)).width
             self.profile_frame = frame if is_part else None
 
     def next_place(self, from_start: bool = False) -> None:
         """Go to the next place worth a look: in this sweep, in a later one, or in the next volume."""
         session = self.session
 
-        def find() -> Stop | None:
-            if not session.shown:
-                return None
-            stop, names = self._stop_here(), list(self.volume.sweeps)
-            first = 0 if from_start else names.index(self.current.name)
-            is_last = from_start or len(session.volumes) < 2
-            for name in names[first:] + (names if is_last and not from_start else []):
-                found = places(self.volume.sweeps[name].data)
-                if (passed := _passed(found, stop) if stop and not from_start else 0) < len(found):
-                    return Stop(self.volume.request, name, found[passed], passed + 1, len(found))
-                stop = None
-            return Stop(self.volume.request, self.current.name) if is_last else None
+        def go(found: PlaceToReview | None) -> None:
+            if found is None:
+                if session.volumes:
+                    index = session.volumes.index(session.source) + 1
+                    session.choose_source(session.volumes[index % len(session.volumes)])
+                    self.next_place(from_start=True)
+            elif session.shown and found.request.source is self.volume.request.source:
+                self.param.update(sweep=found.sweep, last_place=found)
+                if found.place:
+                    self._look_at(found.place.ray, found.place.gate, found.place.width)
 
-        def go(stop: Stop | None) -> None:
-            if stop and session.shown and stop.request.source is self.volume.request.source:
-                self._go_to(stop)
-            elif not stop and session.volumes:
-                session.choose_source(
-                    session.volumes[(session.volumes.index(session.source) + 1) % len(session.volumes)]
-                )
-                self.next_place(from_start=True)
-
-        session.jobs.submit(None, "Looking", find, go, session.report)
+        session.jobs.submit(None, "Looking", lambda: self._find_place(from_start), go, session.report)
 
     def go_to_peak(self) -> None:
         """Show the sweep's peak wind on the maps and on its ring, and mark its gate."""
-        if self.session.shown and (peak := self.current.summary.peak):
+        peak = self.current.summary.peak if self.session.shown else None
+        if peak:
             self._look_at(peak.ray, peak.gate, max(_PEAK_VIEW * self.current.whole.width, NARROWEST))
             self.pointed = Pointed(peak.ray, peak.gate, "final")
 
@@ -269,22 +255,34 @@ class Viewpoint(param.Parameterized):
         """Take note that the pointer is at an angle of a profile, in degrees."""
         ring = self.profiles
         if np.isfinite(ring.angles).any():
-            self.pointed = Pointed(int(ring.rays[np.nanargmin(np.abs(ring.angles - angle))]), self.gate, plot)
+            nearest = np.nanargmin(np.abs(ring.angles - angle))
+            self.pointed = Pointed(int(ring.rays[nearest]), self.gate, plot)
 
-    def _stop_here(self) -> Stop | None:
-        stop, here = self.stop, (self.volume.request.source, self.sweep)
-        return stop if stop and (stop.request.source, stop.sweep) == here else None
+    def _find_place(self, from_start: bool) -> PlaceToReview | None:
+        """Return the next place in this volume, or None to go on to the next volume."""
+        if not self.session.shown:
+            return None
+        volume = self.volume
+        sweeps = list(volume.sweeps)
+        if not from_start:
+            from_here = sweeps[sweeps.index(self.current.name) :]
+            found = find_place(volume, from_here, after=self._place_in_this_sweep())
+            if found or len(self.session.volumes) > 1:
+                return found
+        return find_place(volume, sweeps, after=None) or PlaceToReview(volume.request, self.current.name)
 
-    def _go_to(self, stop: Stop) -> None:
-        self.param.update(sweep=stop.sweep, stop=stop)
-        if place := stop.place:
-            self._look_at(place.ray, place.gate, place.width)
+    def _place_in_this_sweep(self) -> PlaceToReview | None:
+        place = self.last_place
+        if place and place.request.source is self.volume.request.source and place.sweep == self.sweep:
+            return place
+        return None
 
     def _look_at(self, ray: int, gate: int, width: float) -> None:
         """Put a gate in the middle of maps so many km wide, and the ring through it."""
-        geometry, whole = self.current.geometry, self.current.whole
-        height = width * (1 if geometry.to_scale else whole.height / whole.width)
-        frame = Frame.around(*geometry.position(ray, gate), width, height)
+        geometry = self.current.geometry
+        whole = self.current.whole
+        aspect = 1 if geometry.to_scale else whole.height / whole.width
+        frame = Frame.around(*geometry.position(ray, gate), width, width * aspect)
         self.param.update(frame=frame, ring=float(geometry.ranges_km[gate]))
 
     def _stop_playing(self, *events: Any) -> None:
@@ -298,86 +296,44 @@ class Viewpoint(param.Parameterized):
     @param.depends("sweep", watch=True)
     def follow(self) -> None:
         """Keep sweep, ring and zoom wherever they still make sense."""
-        shown, seen = self.session.shown, self._seen
+        shown = self.session.shown
         if shown is None:
-            self._with_layers.cache_clear()
-            self.param.update(pointed=None, stop=None, references={})
+            self.param.update(pointed=None, last_place=None)
+            self._compare()
             return
-        source, sweep = shown.request.source, self.current
-        scene = (shown.request.drop, source.radar) if source.key == FILE else source.key
-        if seen and seen.scene != scene:
-            sweep = next(iter(shown.sweeps.values()))
-        elif seen and seen.source is not source:
-            sweep = min(shown.sweeps.values(), key=partial(_distance, seen, self.sweep))
-        elif not seen and self.sweep not in (None, sweep.name):
-            self.session.report(
-                f"There is no sweep {self.sweep!r:.40}. Choose from {', '.join(shown.sweeps)}."
-            )
-        self._seen = _Seen(scene, source, sweep.geometry.fixed_angle, sweep.geometry.is_rhi)
-        changes = _AFRESH if seen and (seen.scene, seen.is_rhi) != (scene, sweep.geometry.is_rhi) else {}
-        if changes or self.ring is None:
-            changes = changes | {"ring": sweep.opening_ring}
-        self.param.update(changes, sweep=sweep.name, pointed=None)
+        source = shown.request.source
+        radar = (shown.request.file_set, source.radar) if source.key == FILE else source.key
+        last = self._last_sweep
+        sweep = self.current
+        if last is None:
+            if self.sweep not in (None, sweep.name):
+                known = ", ".join(shown.sweeps)
+                self.session.report(f"There is no sweep {self.sweep!r:.40}. Choose from {known}.")
+        elif last.radar != radar:
+            sweep = shown.first_sweep
+            self.last_place = None  # its request would keep the earlier files in memory
+        elif last.source is not source:
+            sweep = min(shown.sweeps.values(), key=lambda each: _mismatch(each, last, self.sweep))
+        self._last_sweep = _LastSweep(radar, source, sweep.geometry.fixed_angle, sweep.geometry.is_rhi)
+
+        changes: dict[str, Any] = {"sweep": sweep.name, "pointed": None}
+        if last and (last.radar != radar or last.is_rhi != sweep.geometry.is_rhi):
+            changes.update(ring=sweep.opening_ring, start=None, frame=None, profile_frame=None)
+        elif self.ring is None:
+            changes.update(ring=sweep.opening_ring)
+        self.param.update(changes)
         self._compare()
 
     @param.depends("left", "right", watch=True)
     def _compare(self) -> None:
-        """Compute the second result that a layer in view needs."""
-        session = self.session
-
-        def work() -> dict[str, tuple[object, xr.DataTree]]:
-            found: dict[str, tuple[object, xr.DataTree]] = {}
-            for layer in set(_COMPARISONS) & set(self.layers) if session.shown else ():
-                request = self.volume.request
-                if layer == "difference":
-                    other = request.copy(method="paper" if request.method == "robust" else "robust", saved={})
-                    other = other.copy(edits={}, withhold=False)
-                else:
-                    other = request.switched(request.drop.neighbours(request.source, 1, 0)[0])
-                session.reserve_memory(request.source, *series_of(other))
-                found[layer] = request.basis, compute(other).result
-            return found
-
-        def done(references: dict[str, tuple[object, xr.DataTree]]) -> None:
-            self._with_layers.cache_clear()
-            self.references = references
-
-        def failed(error: Exception) -> None:
-            session.report(f"The maps could not be compared. {error}")
+        def failed(error: RadarDataError) -> None:
+            self.session.report(f"The maps could not be compared. {error}")
             self.param.update(left="measured", right="final")
 
-        wanted = set(_COMPARISONS) & set(self.layers) if session.shown else set()
-        if any(self._reference(layer) is None for layer in wanted):
-            session.jobs.submit("compare", "Comparing", work, done, failed)
-        elif self.references and not wanted:
-            done({})
-
-    def _reference(self, layer: str) -> xr.DataTree | None:
-        basis, result = self.references.get(layer, (None, None))
-        return result if basis == self.volume.request.basis else None
-
-    def _add_comparisons(self, sweep: ShownSweep) -> tuple[xr.Dataset, dict[str, str]]:
-        request, data = self.volume.request, sweep.data
-        has_earlier = len(request.drop.neighbours(request.source, 1, 0)) > 1
-        fields = dict.fromkeys(
-            _COMPARISONS[: 1 + has_earlier], np.broadcast_to(np.float32("nan"), sweep.final.shape)
-        )
-        if (other := self._reference("difference")) is not None:
-            pair = data, other[sweep.name].to_dataset()
-            fields["difference"] = fold_difference(*(pair if request.method == "robust" else pair[::-1]))
-        if (before := self._reference("change")) is not None:
-            fields["change"] = change(data, before)
-        dims = data[names.DEALIASED].transpose(..., "range").dims
-        data = data.assign({layer: (dims, values) for layer, values in fields.items()})
-        return data, layers.offered(data, sweep.stages)
+        self._comparisons.update(lambda: self.layers, failed)
 
 
-def _distance(seen: _Seen, name: str | None, sweep: ShownSweep) -> tuple[bool, int, bool]:
-    """Rank sweeps by how well they continue another: the same kind of scan, at the nearest angle."""
-    apart = abs((sweep.geometry.fixed_angle - seen.angle + 180) % 360 - 180)
-    return sweep.geometry.is_rhi != seen.is_rhi, round(apart / 0.3), sweep.name != name
-
-
-def _passed(found: list[Place], stop: Stop) -> int:
-    """Count the places that have been seen. The last is no longer among them if the user has corrected it."""
-    return found.index(stop.place) + 1 if stop.place and stop.place in found else max(stop.number - 1, 0)
+def _mismatch(sweep: ShownSweep, last: _LastSweep, last_name: str | None) -> tuple[bool, int, bool]:
+    """Rank sweeps by how well they continue the last: by the kind of scan, then the angle, then the name."""
+    degrees_apart = abs((sweep.geometry.fixed_angle - last.angle + 180) % 360 - 180)
+    return sweep.geometry.is_rhi != last.is_rhi, round(degrees_apart / _SAME_ANGLE), sweep.name != last_name

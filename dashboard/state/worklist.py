@@ -1,67 +1,70 @@
 """Which of several volumes need a look. They are checked in the background, one at a time."""
 
 import threading
+from dataclasses import dataclass
 from functools import partial
 
 import param
 
-from dashboard.state.budget import Need
 from dashboard.state.choices import Choices
 from dashboard.state.jobs import Jobs
 from dashboard.state.session import Session
-from dashboard.state.shown import compute, series_of
+from dashboard.state.shown import compute_for
 from dashboard.state.volumes import Source
 
 _ONE_AT_A_TIME = threading.Lock()  # for all visitors together, since nobody is waiting for it
 
 
+@dataclass(frozen=True)
+class _Check:
+    outcome: object  # the `Choices.outcome` that was checked
+    needs_look: bool
+
+
+_FAILED = _Check(outcome=None, needs_look=True)
+
+
 class Worklist(param.Parameterized):
-    """It has a queue of its own, so that the user's work never waits for it."""
+    """It has a queue of its own, so that the user's work does not wait for all the volumes."""
 
     marked: param.Parameter[dict[Source, bool]] = param.Parameter({}, doc="For each volume checked so far.")
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self.jobs, self._session = Jobs(session.jobs.budget), session
+        self._session = session
+        self._checks: dict[Source, _Check] = {}
+        self.jobs = Jobs(session.capacity)
         self.jobs.find_loop = lambda: session.jobs.find_loop()
-        self._checked: dict[Source, object] = {}  # the outcome that each mark is for
         session.param.watch(lambda _: self._start(), "summaries")
 
     def _start(self) -> None:
-        shown, summaries = self._session.shown, self._session.summaries
-        if shown and summaries:
-            self.jobs.cancel()
-            request, volumes = shown.request, self._session.volumes
-            self._checked = {volume: self._checked.get(volume) for volume in volumes}
-            others = [volume for volume in volumes if volume is not request.source]
-            self._note(
-                request,
-                others,
-                request.source,
-                (request.outcome, any(s.needs_look for s in summaries.values())),
-            )
+        session = self._session
+        if not (session.shown and session.summaries):
+            return
+        self.jobs.cancel()
+        request = session.shown.request
+        self._checks = {
+            volume: check for volume, check in self._checks.items() if volume in request.file_set.volumes
+        }
+        others = [volume for volume in session.volumes if volume is not request.source]
+        needs_look = any(summary.needs_look for summary in session.summaries.values())
+        self._record(request, request.source, others, _Check(request.outcome, needs_look))
 
-    def _note(self, request: Choices, rest: list[Source], volume: Source, found: tuple[object, bool]) -> None:
-        self._checked[volume], marked = found[0], self.marked | {volume: found[1]}
-        self.marked = {each: marked[each] for each in request.drop.volumes if each in marked}
+    def _record(self, request: Choices, volume: Source, remaining: list[Source], check: _Check) -> None:
+        """Mark one volume, and go on to the next."""
+        self._checks[volume] = check
+        self.marked = {each: found.needs_look for each, found in self._checks.items()}
         # With no event loop a job runs at once, and the caller would have to wait for every volume.
-        if rest and self.jobs.find_loop():
-            note = partial(self._note, request, rest[1:], rest[0])
-            work = partial(self._check, request, rest[0])
-            self.jobs.submit("check", "Checking", work, note, lambda _: note((None, True)))
+        if remaining and self.jobs.find_loop():
+            work = partial(self._check, request, remaining[0])
+            record = partial(self._record, request, remaining[0], remaining[1:])
+            self.jobs.submit("check", "Checking", work, record, lambda _: record(_FAILED))
 
-    def _check(self, request: Choices, volume: Source) -> tuple[object, bool]:
-        budget, known = self.jobs.budget, (self._checked.get(volume), self.marked.get(volume, False))
-        if known[0] == request.switched_unread(volume).outcome:
-            return known
-        with _ONE_AT_A_TIME:
-            peak = sum(each.peak for each in series_of(request.switched_unread(volume)))
-            if budget.used + 2 * peak > budget.limit:  # it must never make a visitor wait
-                return known
-            try:
-                self.jobs.reserve_memory(Need(peak))
-                shown = compute(request.switched(volume))
-                return shown.request.outcome, any(sweep.summary.needs_look for sweep in shown.sweeps.values())
-            finally:
-                volume.unpacked = volume.unpacked if volume is self._session.source else None
-                budget.settle(self.jobs.share, files=0, data=0, working=False)
+    def _check(self, request: Choices, volume: Source) -> _Check:
+        earlier = self._checks.get(volume)
+        if earlier and earlier.outcome == request.for_source(volume).outcome:
+            return earlier
+        with _ONE_AT_A_TIME, self.jobs.turn(go_last=True):
+            shown = compute_for(request, volume, self._session.capacity)
+            needs_look = any(sweep.summary.needs_look for sweep in shown.sweeps.values())
+        return _Check(shown.request.outcome, needs_look)

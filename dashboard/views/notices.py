@@ -1,6 +1,5 @@
 """The headline, and everything that the page has to tell or ask."""
 
-from functools import partial
 from html import escape
 from typing import Any
 
@@ -11,43 +10,37 @@ from dashboard.controls.parts import Live, Part, column, markup, paragraph, row,
 from dashboard.server.visits import KEEP_SECONDS, Visit
 from dashboard.state import sentences
 from dashboard.state.app_state import State
-from dashboard.state.jobs import WAITING
 from dashboard.state.session import Session
 from dashboard.updates import served_document, update_page
 
 _HOW = "Click a map to choose a ring. Scroll to zoom, and drag to move."
-_WAITING = "Other visitors are using the server's memory. Your work starts as soon as some is free."
-_SET_ASIDE = (
-    "While you paused, your maps were closed to free memory for others. Your files and corrections are kept."
-)
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # of the likely Nyquist velocities
 _PEAK = "peak"
 
 
 def headline(state: State) -> Part:
     """Name what the plots show, sum up the sweep, and say what is being worked on."""
-    session, view = state.session, state.view
+    session = state.session
+    summary = ""
 
     def lines() -> str:
-        task = session.jobs.task
-        progress = task and f'<div class="progress" role="status"><progress></progress>{escape(task)}</div>'
-        if session.shown is None:
-            name = session.source.name if session.needs_nyquist or session.good else "No radar data yet"
-            return f'<div class="headline">{paragraph("", name, "title")}{progress}</div>'
-        names = paragraph("", sentences.headline(view), "title") + paragraph(
-            sentences.bearings_sentence(view)
-        )
-        summary = paragraph(" · ".join(sentences.sweep_facts(view.current)))
-        if view.current.summary.peak:
-            peak = escape(sentences.peak_phrase(view.current))
-            summary = summary.replace(peak, link(peak, _PEAK, "Show this wind on the maps"))
-        notice = paragraph(sentences.sweep_notice(view), look="remark")
-        how = paragraph(_HOW * (state.editor.tool == "ring"), look="small")
-        return (
-            f'<div class="headline"><div class="names">{names}</div>{summary}{notice or how}{progress}</div>'
-        )
+        nonlocal summary
+        if not session.is_dropped:
+            summary = _summary(state)
+        progress = ""
+        if session.jobs.task:
+            task = escape(session.jobs.task)
+            progress = f'<div class="progress" role="status"><progress></progress>{task}</div>'
+        return f'<div class="headline">{summary}{progress}</div>'
 
-    return column(markup(lines), Link.part(view.go_to_peak, target=_PEAK, **HIDDEN), gap=0)
+    def show_progress(_: object) -> None:
+        """While a dropped result is made again, nothing else on the page is refreshed."""
+        if session.is_dropped:
+            words.refresh()
+
+    words = markup(lines)
+    session.jobs.param.watch(show_progress, "task")
+    return column(words, Link.part(state.view.go_to_peak, target=_PEAK, **HIDDEN), gap=0)
 
 
 def question(session: Session) -> tuple[str, str]:
@@ -55,20 +48,21 @@ def question(session: Session) -> tuple[str, str]:
     if session.needs_consent:
         heading = f"This change would discard your corrections to {count(session.gates_at_stake, 'gate')}."
         return heading, "To keep a copy, first choose “Save corrections” under “Correct”."
-    if needed := session.needs_nyquist:
-        values = list(dict.fromkeys(f"{value:.4g}" for value in needed.likely.values()))
-        likely = (
-            f" The file's packing ends at {' and '.join(values[:_MOST_NAMED])} m/s, which is likely to be it."
-        )
+    if session.needs_nyquist:
+        heading = f"{session.source.name} does not state its Nyquist velocity"
+        if session.sweeps_without_nyquist:
+            heading += f" in {', '.join(session.sweeps_without_nyquist)}"
         words = "Its data shows none either. Give it in the marked box: it is the wavelength × PRF / 4."
-        where = f" in {', '.join(lacking)}" if (lacking := session.sweeps_without_nyquist) else ""
-        heading = f"{session.source.name} does not state its Nyquist velocity{where}."
-        return heading, words + likely * bool(values)
+        likely = list(dict.fromkeys(f"{value:.4g}" for value in session.needs_nyquist.likely.values()))
+        if likely:
+            speeds = " and ".join(likely[:_MOST_NAMED])
+            words += f" The file's packing ends at {speeds} m/s, which is likely to be it."
+        return f"{heading}.", words
     return "", ""
 
 
 def notices(state: State, visit: Visit | None) -> Part:
-    """Errors, questions, warnings, and on a server the connection and the wait for memory."""
+    """Errors, questions, warnings, and on a server the state of the connection."""
     session = state.session
 
     def accept_likely() -> None:
@@ -79,21 +73,12 @@ def notices(state: State, visit: Visit | None) -> Part:
     def has_likely() -> object:
         return not session.needs_consent and session.needs_nyquist and session.needs_nyquist.likely
 
+    connection = [_connection(state, visit)] if visit else []
     return column(
-        *([_connection(state, visit)] if visit else []),
-        _notice(
-            text(_WAITING, look="warning"),
-            _button("Stop waiting", "Give up this change", session.jobs.stop_waiting),
-            visible=lambda: session.jobs.task == WAITING,
-        ),
-        _notice(
-            text(_SET_ASIDE, look="warning"),
-            _button("Bring them back", "Compute the maps again", session.ask),
-            visible=lambda: session.is_set_aside,
-        ),
+        *connection,
         _notice(
             text(lambda: session.error, look="error"),
-            _button("Dismiss", "Hide this message", partial(session.report, "")),
+            _button("Dismiss", "Hide this message", session.dismiss_error),
             visible=lambda: session.error,
         ),
         _notice(
@@ -107,7 +92,7 @@ def notices(state: State, visit: Visit | None) -> Part:
             _button(
                 "Use the likely Vn", "Each sweep takes the end of its own packing", accept_likely, has_likely
             ),
-            _button("Cancel", "Go back to the last result", session.dismiss, lambda: session.good),
+            _button("Cancel", "Go back to the last result", session.dismiss, lambda: session.last_good),
             visible=lambda: question(session)[0],
         ),
         _notice(
@@ -118,9 +103,28 @@ def notices(state: State, visit: Visit | None) -> Part:
     )
 
 
+def _summary(state: State) -> str:
+    """Return the headline's HTML, without the progress."""
+    session, view = state.session, state.view
+    if session.shown is None:
+        has_source = session.needs_nyquist or session.last_good
+        return paragraph("", session.source.name if has_source else "No radar data yet", "title")
+    title = paragraph("", sentences.headline(view), "title")
+    bearings = paragraph(sentences.bearings_sentence(view))
+    facts = paragraph(" · ".join(sentences.sweep_facts(view.current)))
+    if view.current.summary.peak:
+        peak = escape(sentences.peak_phrase(view.current))
+        facts = facts.replace(peak, link(peak, _PEAK, "Show this wind on the maps"))
+    remark = paragraph(sentences.sweep_notice(view), look="remark")
+    if not remark and state.editor.tool == "ring":
+        remark = paragraph(_HOW, look="small")
+    return f'<div class="names">{title}{bearings}</div>{facts}{remark}'
+
+
 def _connection(state: State, visit: Visit) -> Part:
     def check() -> bool:
-        update_page(served_document(), connection.refresh)  # the memory may have filled up meanwhile
+        # Others may have filled the room for uploads meanwhile.
+        update_page(served_document(), connection.refresh, is_input=False)
         return not visit.has_left
 
     connection = Connection.part(
@@ -138,4 +142,5 @@ def _notice(*parts: Part, visible: Live[object]) -> Part:
 
 
 def _button(label: str, hint: str, action: Any, visible: Live[object] = True) -> Part:
-    return Button(label, hint, action, visible=visible, width=36 + 6 * len(label), align="center")
+    width = 36 + 6 * len(label)  # pixels: the padding, and the letters
+    return Button(label, hint, action, visible=visible, width=width, align="center")

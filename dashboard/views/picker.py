@@ -1,7 +1,6 @@
 """The first things to choose: files, volume, sweep, field, Nyquist velocity and method."""
 
 from functools import partial
-from typing import Any
 
 from core.io.examples import STORMS
 from core.sweep.gates import measured_field
@@ -22,23 +21,39 @@ def picker(state: State) -> list[Part]:
 
     def sweeps() -> dict[str, str]:
         labels = view.volume.labels if session.shown else {}
-        return {name: label + " ⚠" * sentences.needs_look(session, name) for name, label in labels.items()}
+        return {
+            name: f"{label} ⚠" if sentences.needs_look(session, name) else label
+            for name, label in labels.items()
+        }
 
     def sources() -> dict[str, str]:
-        others = {key: storm for key, storm in STORMS.items() if key != session.source.key}
-        sizes = {key: f"{storm.title} – {storm.megabytes:g} MB download" for key, storm in others.items()}
-        return ({FILE: session.file.name} if session.file else {}) | EXAMPLES | sizes
+        options = {FILE: session.file.name} if session.file else {}
+        options |= EXAMPLES
+        for key, storm in STORMS.items():
+            if key != session.source.key:
+                options[key] = f"{storm.title} – {storm.megabytes:g} MB download"
+        return options
+
+    def chosen_source() -> str:
+        if not (session.last_good or session.file):
+            return ""
+        return (session.loading or session.source).key
+
+    def chosen_field() -> str | None:
+        if session.field or not session.shown:
+            return session.field
+        return measured_field(view.current.data)
 
     data = Menu(
         "Data",
         "Your file, or an example. A real storm is downloaded only once, when it is first chosen.",
         session.choose,
-        lambda: (session.loading or session.source).key if session.good or session.file else "",
+        chosen_source,
         options=sources,
     )
     field = Menu.from_param(
         session.param.field,
-        value=lambda: session.field or (session.shown and measured_field(view.current.data)),
+        value=chosen_field,
         options=lambda: {name: name for name in view.volume.velocities} if session.shown else {},
         disabled=lambda: bool(session.refold or not session.shown),
     )
@@ -51,26 +66,41 @@ def _nyquist(state: State) -> Part:
     session, view = state.session, state.view
 
     def type_in(words: str) -> None:
-        value, typed = entries.nyquist(words), session.nyquist
+        value = entries.nyquist(words)
         if session.playground:
             session.radar_nyquist = value or session.param.radar_nyquist.default
-        elif session.needs_nyquist and value and (lacking := session.sweeps_without_nyquist):
-            session.nyquist = (typed if isinstance(typed, dict) else {}) | dict.fromkeys(lacking, value)
+        elif session.needs_nyquist and value and session.sweeps_without_nyquist:
+            earlier = session.nyquist if isinstance(session.nyquist, dict) else {}
+            session.nyquist = earlier | dict.fromkeys(session.sweeps_without_nyquist, value)
         elif session.shown and view.nyquist_scope == "This sweep" and len(view.volume.sweeps) > 1:
-            by_sweep: dict[str, Any] = (
-                dict(typed) if isinstance(typed, dict) else dict.fromkeys(view.volume.sweeps, typed)
-            )
-            by_sweep[view.current.name] = value
-            session.nyquist = {name: one for name, one in by_sweep.items() if one} or None
+            set_for_this_sweep(value)
         else:
             session.nyquist = value
 
-    def in_use() -> str:
-        typed = (
-            session.nyquist.get(view.sweep or "") if isinstance(session.nyquist, dict) else session.nyquist
-        )
-        own = session.shown and round(view.current.typical_nyquist, 2)
-        value = session.refold or (session.radar_nyquist if session.playground else typed or own)
+    def set_for_this_sweep(value: float | None) -> None:
+        by_sweep: dict[str, float | None]
+        if isinstance(session.nyquist, dict):
+            by_sweep = dict(session.nyquist)
+        else:
+            by_sweep = dict.fromkeys(view.volume.sweeps, session.nyquist)
+        by_sweep[view.current.name] = value
+        typed = {name: speed for name, speed in by_sweep.items() if speed}
+        session.nyquist = typed or None
+
+    def in_use() -> float | None:
+        if session.refold:
+            return session.refold
+        if session.playground:
+            return session.radar_nyquist
+        typed = session.nyquist
+        if isinstance(typed, dict):
+            typed = typed.get(view.sweep or "")
+        if typed or not session.shown:
+            return typed
+        return round(view.current.typical_nyquist, 2)
+
+    def in_box() -> str:
+        value = in_use()
         return f"{round(value, 3):g}" if value else ""
 
     box = entry(
@@ -78,7 +108,7 @@ def _nyquist(state: State) -> Part:
         "Nyquist velocity, Vn (m/s)",
         "The largest speed that the radar can report. Type another, as 26 or 50 kt, and press Enter.",
         type_in,
-        in_use,
+        in_box,
         needed=lambda: session.needs_nyquist,
         disabled=lambda: not session.needs_nyquist and bool(session.refold or not session.shown),
     )
@@ -101,20 +131,23 @@ def _files(state: State) -> Part:
             uploads.panel.stop()
             session.forget()
 
-    def held() -> str:
-        uploads = session.drop.uploads
-        return (
-            f"{count(len(uploads), 'file')}, {count(len(session.drop.volumes), 'volume')}" if uploads else ""
-        )
+    def has_several() -> bool:
+        return len(session.volumes) > 1
 
-    def place() -> int:
+    def held() -> str:
+        files = session.file_set
+        if not files.uploads:
+            return ""
+        return f"{count(len(files.uploads), 'file')}, {count(len(files.volumes), 'volume')}"
+
+    def position() -> int:
         here = session.loading or session.source
         return session.volumes.index(here if here in session.volumes else session.source)
 
     uploads = Uploads.part(
         session.upload,
         session.abandon_upload,
-        session.expect,
+        session.admit_upload,
         label="Drop radar files here, or browse",
         hint="One file or several, in any format that Ringfold reads. Those of one volume are joined.",
     )
@@ -122,22 +155,24 @@ def _files(state: State) -> Part:
         "Volume",
         "Your volumes, by time. ⚠ marks those to check, and ✎ those with corrections.",
         lambda index: session.choose_source(session.volumes[index]),
-        place,
+        position,
         options=lambda: {index: _label(state, volume) for index, volume in enumerate(session.volumes)},
     )
-    steps = (
-        Button(
-            label,
-            f"The volume {when}, with the same choices",
-            partial(session.step, by),
-            width=width,
-            align="end",
-            disabled=end,
-        )
-        for label, when, by, width, end in (
-            ("Previous", "before", -1, 68, lambda: place() == 0),
-            ("Next", "after", +1, 48, lambda: place() == len(session.volumes) - 1),
-        )
+    previous = Button(
+        "Previous",
+        "The volume before, with the same choices",
+        partial(session.step, -1),
+        width=68,
+        align="end",
+        disabled=lambda: position() == 0,
+    )
+    following = Button(
+        "Next",
+        "The volume after, with the same choices",
+        partial(session.step, +1),
+        width=48,
+        align="end",
+        disabled=lambda: position() == len(session.volumes) - 1,
     )
     return column(
         uploads,
@@ -160,11 +195,11 @@ def _files(state: State) -> Part:
             gap=4,
             visible=lambda: view.asks_to_forget,
         ),
-        row(volume, *steps, gap=4, visible=lambda: session.volumes[1:]),
+        row(volume, previous, following, gap=4, visible=has_several),
         Check.from_param(
             session.param.series,
-            value=lambda: session.series and session.can_be_series,
-            visible=lambda: session.volumes[1:],
+            value=lambda: session.is_series,
+            visible=has_several,
             disabled=lambda: not session.can_be_series,
         ),
         gap=6,
@@ -173,10 +208,17 @@ def _files(state: State) -> Part:
 
 def _label(state: State, volume: Source) -> str:
     """Give the time, and the date only where it tells the volumes apart."""
-    volumes, history = state.session.volumes, state.session.edits.get(volume)
-    marks = "⚠ " * state.worklist.marked.get(volume, False) + "✎ " * bool(history and history.present)
-    day, _, clock = str(volume.time).partition("T")
-    one_day = str(volumes[0].time)[:10] == str(volumes[-1].time)[:10]
-    return (
-        marks + ("" if volume.time is None else f"{'' if one_day else day + ' '}{clock} UTC · ") + volume.name
-    )
+    volumes = state.session.volumes
+    history = state.session.edits.get(volume)
+    label = ""
+    if state.worklist.marked.get(volume):
+        label += "⚠ "
+    if history and history.present:
+        label += "✎ "
+    if volume.time is not None:
+        day, clock = str(volume.time).split("T")
+        first_day, last_day = (str(each.time).partition("T")[0] for each in (volumes[0], volumes[-1]))
+        if first_day != last_day:
+            label += f"{day} "
+        label += f"{clock} UTC · "
+    return label + volume.name

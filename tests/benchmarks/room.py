@@ -30,7 +30,6 @@ from tests.dashboard.server.uploads import offer, save_large_volume
 
 SETTLING = 45  # s: a session's grace, and then the handing back of its memory
 AT_ONCE = 10  # browsers that start together: more would only wait for this computer's cores
-SET_ASIDE = "Bring them back"
 CHANGE_RING = f"""async (slider, key) => {{
     const ring = {MODEL}("ring"), before = ring.data.measured, start = performance.now()
     slider.dispatchEvent(new KeyboardEvent("keydown", {{key}}))
@@ -84,27 +83,15 @@ def own_file(folder, number, real):
     return path, nyquist
 
 
-def with_maps(visitor):
-    """Bring back maps that were set aside for others."""
-    if visitor.button(SET_ASIDE).is_visible():
-        visitor.press(SET_ASIDE)
-    visitor.sees("% unfolded")
-    return visitor
-
-
 def has_own_data(visitor, path, nyquist):
-    first = next(csv.DictReader(io.StringIO(with_maps(visitor).download("Ring (CSV)")[1].decode())))
+    first = next(csv.DictReader(io.StringIO(visitor.download("Ring (CSV)")[1].decode())))
     return first["source"] == path.name and nyquist in (None, float(first["nyquist_m_s"]))
-
-
-def is_served(visitor, path):
-    visitor.sees(re.compile(f"{path.name} · |While you paused"))
 
 
 def fill(server, browser, files):
     room = []
     with timed(server, f"{len(files)} visitors open the page, {AT_ONCE} at a time"):
-        while (start := len(room)) < len(files):
+        for start in range(0, len(files), AT_ONCE):
             room += [Visitor(browser, server.url, wait=False) for _ in files[start : start + AT_ONCE]]
             for visitor in room[start:]:
                 visitor.sees("% unfolded")
@@ -114,15 +101,14 @@ def fill(server, browser, files):
         for visitor, (path, _) in zip(room, files, strict=True):
             offer(visitor, path)
         for visitor, (path, _) in zip(room, files, strict=True):
-            is_served(visitor, path)
+            visitor.sees(f"{path.name} · ")
     row("Memory, each on their own file", memory(server))
-    row("Visitors whose maps were set aside", sum(visitor.button(SET_ASIDE).is_visible() for visitor in room))
     return room
 
 
 def disturb(room, large, bad):
     heavy, unlucky, bystander = room[-3:]
-    change_ring(with_maps(bystander), 1)
+    change_ring(bystander, 1)
     offer(heavy, large)
     offer(unlucky, bad)
     times, ended = [], heavy.page.get_by_text(re.compile(f"{large.name} (·|could not)"))
@@ -141,6 +127,7 @@ def visit(server, browser, files, large, bad):
     for visitor, file in zip(room, files, strict=True):
         own += has_own_data(visitor, *file)
         times.append(change_ring(visitor))
+    row("Memory, after each has come back to their result", memory(server))
     row("Downloads that hold the visitor's own data", f"{own} of {len(room)}")
     row("A change of ring, one visitor at a time", spread(times))
     disturb(room, large, bad)
@@ -161,7 +148,7 @@ def visit(server, browser, files, large, bad):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--visitors", type=int, default=50, help="3 or more")
-    parser.add_argument("--memory", default="2GB", help="the server's budget")
+    parser.add_argument("--memory", default="2GB", help="the server's --memory")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--rounds", type=int, default=1, help="fill the room again, to show any leak")
     parser.add_argument("--file", type=Path, help="a radar file for all to upload, not a synthetic typhoon")
@@ -176,11 +163,12 @@ def main():
         serving = ["--processes", str(options.processes), "--allow-origin", "localhost"]
         serving += ["--memory", options.memory]
         with ringfold_serve(folder, *serving) as server:
-            print(f"{os.cpu_count()} cores, {options.processes} server processes, {options.memory} budget")
+            print(f"{os.cpu_count()} cores, {options.processes} server processes, --memory {options.memory}")
             print("\n| | |\n| --- | --- |")
             Visitor(browser, server.url).context.close()
             row("Memory, before the room fills", memory(server))
-            threading.Thread(target=watch_peak, args=(server, peak := [0]), daemon=True).start()
+            peak = [0]
+            threading.Thread(target=watch_peak, args=(server, peak), daemon=True).start()
             private = [visit(server, browser, files, large, bad) for _ in range(options.rounds)]
             row("Memory, at its highest", f"{peak[0] / 1e6:,.0f} MB")
             row("Tracebacks in the server's log", server.log.read_text().count("Traceback"))

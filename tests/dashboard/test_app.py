@@ -1,12 +1,18 @@
 """The app from Python."""
 
+import io
+
 import numpy as np
 import panel as pn
 import pytest
 
 import core
 import dashboard
+from core.io.sources import hdf5_probe
+from dashboard.server import ServeError, serve
+from dashboard.server.visits import Registry
 from dashboard.state import files
+from tests.core.io.test_uploads import stand_in
 from tests.dashboard import volumes
 from tests.dashboard.loop import Loop
 from tests.dashboard.pages import download
@@ -45,6 +51,58 @@ def test_an_app_without_a_result_says_why_and_can_be_shown(tmp_path):
         with pytest.raises(core.RadarDataError, match=why):
             _ = app.result
         assert app.__panel__().get_root().children
+
+
+@pytest.fixture
+def fatal_file(tmp_path, monkeypatch):
+    """A file that crashes the HDF5 library, or rather what stands in for it."""
+    monkeypatch.chdir(tmp_path)  # for a core dump
+    monkeypatch.setattr(hdf5_probe, "_read_headers", stand_in)
+    path = tmp_path / "fatal.nc"
+    path.write_bytes(volumes.file(25) + b"crash")
+    return path
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "give",
+    [
+        str,
+        lambda path: path.read_bytes(),
+        lambda path: io.BytesIO(path.read_bytes()),
+        lambda path: [path.read_bytes()],
+    ],
+    ids=["path", "bytes", "file object", "list"],
+)
+def test_a_file_that_crashes_hdf5_is_refused(fatal_file, give):
+    with pytest.raises(core.RadarDataError, match="cannot get through it"):
+        _ = dashboard.App(give(fatal_file)).result
+
+
+@pytest.mark.slow
+def test_a_file_that_hangs_hdf5_is_refused(fatal_file, monkeypatch):
+    monkeypatch.setattr(hdf5_probe, "TIME_LIMIT", 5)
+    fatal_file.write_bytes(volumes.file(25) + b"hang")
+    with pytest.raises(core.RadarDataError, match="cannot get through it"):
+        _ = dashboard.App(fatal_file).result
+
+
+@pytest.mark.slow
+def test_a_file_that_crashes_hdf5_fails_alone(fatal_file, session):
+    good = fatal_file.with_name("good.nc")
+    good.write_bytes(volumes.file(25) + b"sound")
+    upload = [(path.name, path.read_bytes()) for path in (fatal_file, good)]
+    session.upload(upload)
+    for opened in (session, dashboard.App([fatal_file, good])._state.session):
+        assert not volumes.error(opened.shown.result, "sweep_0", 25).any()
+        assert opened.file_set.reasons[0].startswith("fatal.nc was left out. The file is damaged")
+
+
+@pytest.mark.slow
+def test_a_server_does_not_start_on_a_file_that_crashes_hdf5(fatal_file, monkeypatch):
+    monkeypatch.setattr(Registry, "current", None)
+    with pytest.raises(ServeError, match="cannot get through it"):
+        serve(fatal_file, port=0, show=False)
 
 
 def test_changing_the_result_changes_nothing_in_the_app():

@@ -7,8 +7,6 @@ import pytest
 from playwright.sync_api import expect
 
 import core
-from core.io.limits import GateBudget
-from core.io.open import open_quietly
 from tests.dashboard import series, volumes
 from tests.dashboard.driving import Visitor
 from tests.dashboard.server.relay import Relay
@@ -169,21 +167,27 @@ def test_a_page_comes_back_by_itself_and_says_when_its_work_is_gone(chromium, tm
             visitor.context.close()
 
 
-def test_work_waits_for_memory_and_what_can_never_fit_is_refused(chromium, tmp_path):
-    content = volumes.file(25, 28)
-    open_quietly(content, budget=(counted := GateBudget()))
-    memory = f"{(counted.peak + 3 * len(content)) // 1000}kB"
-    with ringfold_serve(tmp_path, "--memory", memory) as server:
+def test_a_small_server_refuses_what_cannot_fit_and_makes_dropped_results_again(chromium, tmp_path):
+    with ringfold_serve(tmp_path, "--memory", "16MB") as server:  # it caches one result of three sweeps
         first, second = Visitor(chromium, server.url), Visitor(chromium, server.url)
-        second.offer("large.nc", volumes.file(*[25] * 12))
-        second.sees("large.nc could not be opened")
-        second.sees("memory")
+        first.upload("first.nc", volumes.file(25, 25, 25, 25))
+        correct(first)
+        sees_shift(first, 25, 30)
 
-        first.upload("first.nc", content)
-        second.offer("second.nc", content)
-        second.sees("Your work starts as soon as some is free")
-        first.page.wait_for_function("!dispatchEvent(new Event('beforeunload', {cancelable: true}))")
-        first.context.close()
-        second.sees("second.nc · ")
+        first.offer("film.mp4", bytes(5 * 10**6))
+        first.sees("this server has 4 MB of memory for uploads")
+        second.offer("large.nc", volumes.file(*[25] * 12))
+        second.sees("the limit is 16 MB")
+        second.upload("second.nc", volumes.file(20, 20, 20, 20))
+
+        assert shift(first, 25) == {30}
+        first.slide("Ring (km)", 30.5)
+        expect(first.readout("Ring (km)")).to_have_attribute("data-readout", "30.5 km")
+        first.press("Up one fold")
+        sees_shift(first, 25, 60)
+        second.control("Sweep").select_option(index=1)
+        second.sees("second.nc · 1.5°")
         assert first.complaints == second.complaints == []
+        assert "Traceback" not in server.log.read_text()
+        first.context.close()
         second.context.close()

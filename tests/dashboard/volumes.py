@@ -1,5 +1,8 @@
 """Small radar files, with known winds."""
 
+import gc
+import weakref
+
 import numpy as np
 import xarray as xr
 
@@ -57,3 +60,14 @@ def one_small_echo():
     sweep = tree["sweep_0"].to_dataset(inherit=False)
     tree["sweep_0"]["VRADH"] = sweep["VRADH"].where((sweep["azimuth"] < 6) & (sweep["range"] > 90_000))
     return tree
+
+
+def velocity_of(tree, name="VRADH"):
+    """Return a weak reference to the memory that holds a velocity of the first sweep."""
+    values = tree["sweep_0"][name].values
+    return weakref.ref(values.base if isinstance(values.base, np.ndarray) else values)
+
+
+def is_in_memory(reference):
+    gc.collect()
+    return reference() is not None

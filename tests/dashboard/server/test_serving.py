@@ -94,7 +94,8 @@ def test_visitors_share_the_teachers_file_but_not_their_changes_or_its_folder(ro
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
 def test_two_processes_behind_a_password_work_offline_and_stop_together(tmp_path, chromium):
-    with ringfold_serve(tmp_path, "--processes", "2", RINGFOLD_PASSWORD=PASSWORD) as server:
+    core.save(core.example("typhoon-once"), tmp_path / "today.nc")  # it is tried in a process before the fork
+    with ringfold_serve(tmp_path, "today.nc", "--processes", "2", RINGFOLD_PASSWORD=PASSWORD) as server:
         assert "/login" in get(server)[0].getheader("Location")
         visitor = Visitor(chromium, server.url, wait=False)
         visitor.type("Password", "a guess")
@@ -106,10 +107,12 @@ def test_two_processes_behind_a_password_work_offline_and_stop_together(tmp_path
         assert visitor.complaints == []
 
         processes = server.processes
-        assert len(processes) == 3
+        command = server.process.cmdline()
+        assert sum(not has_ended(each) and each.cmdline() == command for each in processes) == 3
         server.process.terminate()
         wait_for(lambda: all(map(has_ended, processes)), "every process to end")
         assert server.log.read_text().count("Ringfold is running") == 1
+        assert "Traceback" not in server.log.read_text()
 
 
 def test_behind_a_prefix_the_login_and_the_page_ask_for_nothing_outside_it(tmp_path, chromium):

@@ -1,13 +1,8 @@
 """Coming back, with no browser. With no event loop, jobs run at once."""
 
-import gc
-import weakref
-
 import numpy as np
 import pytest
 
-from core.io.limits import GateBudget
-from core.io.open import open_quietly
 from dashboard.server import visits
 from dashboard.server.visits import Registry, Visit
 from dashboard.state.frames import Frame
@@ -54,7 +49,7 @@ def test_a_tab_comes_back_to_where_it_was(noticed):
     assert (visit.state.session.method, len(visit.state.session.volumes), moved(visit)) == ("paper", 2, 9100)
     editor.undo()
     assert moved(visit) == 0
-    assert registry.budget.used == visit.state.session.jobs.share.total
+    assert registry.capacity.uploaded_bytes == visit.state.session.uploaded_bytes
 
 
 def test_a_tab_with_no_token_or_a_wrong_one_gets_nothing_and_cannot_choose_its_own():
@@ -71,16 +66,15 @@ def test_a_tab_with_no_token_or_a_wrong_one_gets_nothing_and_cannot_choose_its_o
 def test_only_the_uploads_are_kept_and_only_for_a_time(monkeypatch):
     registry = Registry()
     before = at_work(registry)
-    volume = weakref.ref(before.state.session.source.tree)
+    volume = volumes.velocity_of(before.state.session.shown.tree)
     before.leave()
     registry.clean_up()
-    gc.collect()
-    assert volume() is None
-    assert registry.budget.used == sum(len(content) for _, content in series.two_volumes())
+    assert not volumes.is_in_memory(volume)
+    assert registry.capacity.uploaded_bytes == sum(len(content) for _, content in series.two_volumes())
 
     monkeypatch.setattr(visits, "KEEP_SECONDS", 0)
     registry.clean_up()
-    assert registry.budget.used == 0
+    assert registry.capacity.uploaded_bytes == 0
     assert not enter(registry, before.token)[0].state.session.has_work
 
 
@@ -91,24 +85,35 @@ def test_forgotten_files_do_not_come_back():
     assert not enter(registry, before.token)[0].state.session.has_work
 
 
-def test_kept_files_make_way_when_nothing_else_helps_and_their_owner_was_warned():
-    open_quietly(content := volumes.file(25), budget=(counted := GateBudget()))
-    registry = Registry(counted.peak + 3 * len(content) // 2)
-    first, _ = enter(registry)
-    first.state.session.upload([("first.nc", content)])
+def test_the_uploads_of_those_who_left_make_way_oldest_first_and_their_owners_were_warned():
+    registry = Registry(10**8)
+    content = volumes.file(25).ljust(12 * 10**6, b"\0")  # two of these fit
+    first, second, third = (enter(registry)[0] for _ in range(3))
+    for visit in (first, second):
+        assert registry.can_keep
+        visit.state.session.upload([("storm.nc", content)])
     assert not registry.can_keep
     first.leave()
-    second, _ = enter(registry)
-    second.state.session.upload([("second.nc", content)])
-    assert second.state.session.shown.request.source.name == "second.nc"
     second.leave()
+
+    assert third.state.session.admit_upload([("huge.nc", 20 * 10**6)] * 2) == []
+    assert len(registry.capacity.absent) == 2, "what is refused drops nothing"
+    assert third.state.session.admit_upload([("storm.nc", len(content))]) == [0]
     assert enter(registry, first.token)[0].token != first.token
+    assert enter(registry, second.token)[0].state.session.shown.request.source.name == "storm.nc"
+
+
+def test_a_tab_whose_result_was_dropped_comes_back_too():
+    registry = Registry()
+    before = at_work(registry)
+    before.state.session.drop_result()
+    assert moved(enter(registry, before.token)[0]) == 9100
 
 
 def test_files_that_were_still_being_read_come_back_and_a_cut_upload_is_said():
     registry = Registry()
     reading, sending = enter(registry)[0], enter(registry)[0]
-    sending.state.session.expect([("cut.nc", 1000)], lambda _: None)
+    sending.state.session.admit_upload([("cut.nc", 1000)])
     assert "cut off" in enter(registry, sending.token)[0].state.session.error
 
     reading.state.session.jobs.find_loop = lambda: lambda _: None  # its jobs never report

@@ -192,9 +192,16 @@ def test_a_real_storm_is_downloaded_only_when_chosen_and_credited(page, session,
     assert sum(label.endswith("MB download") for label in page["Data"].options) == len(STORMS)
     page.enter("Data", STORMS["khanun"].title)
     loop.finish()
-    assert any(task.startswith("Downloading Typhoon Khanun") for task in said)
+    assert "Downloading Typhoon Khanun, 2023 (real, refolded): 1.3 MB" in said
     assert "Japan Meteorological Agency" in page.words
     assert "2a  True velocity" in page.words
+
+    said.clear()
+    for key in ("figure2", "khanun"):
+        session.choose(key)
+        loop.finish()
+    assert session.source.key == "khanun"
+    assert not any(task.startswith("Downloading") for task in said)
 
 
 def test_with_no_network_the_last_result_stays(page, session, host):

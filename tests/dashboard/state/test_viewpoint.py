@@ -38,16 +38,16 @@ def test_a_profile_points_at_its_gate_until_the_ring_changes(view):
 
 def test_next_place_goes_round_the_couplets_and_says_when_there_is_none(session, view):
     view.next_place()
-    assert view.stop.place is None
+    assert view.last_place.place is None
 
     session.upload([("couplets.nc", to_bytes(volumes.with_couplets(volumes.volume(3))))])
     seen = []
     for _ in range(3):
         view.next_place()
-        seen.append((view.stop_in_view.number, view.gate, *np.round(view.frame.middle, -1)))
+        seen.append((view.place_in_view.number, view.gate, *np.round(view.frame.middle, -1)))
     assert seen == [(1, 40, 40, 0), (2, 20, 0, -20), (1, 40, 40, 0)]
     view.frame = None
-    assert view.stop_in_view is None
+    assert view.place_in_view is None
 
 
 def test_next_place_skips_none_after_one_is_removed(session, view, editor):
@@ -55,7 +55,7 @@ def test_next_place_skips_none_after_one_is_removed(session, view, editor):
     view.next_place()
     editor.box(30, -10, 50, 10)
     editor.remove()
-    assert view.stop_in_view is None
+    assert view.place_in_view is None
     view.next_place()
     assert (view.sweep, view.gate) == ("sweep_0", 20)
 
@@ -108,15 +108,15 @@ def test_next_place_goes_on_to_the_next_sweep_and_volume(session, view):
         return f"{minutes}.nc", to_bytes(series.later(tree, minutes))
 
     session.upload([with_couplets_in("sweep_2", 0), with_couplets_in("sweep_1", 10)])
-    stops = []
+    places = []
     for _ in range(5):
         view.next_place()
-        stops.append((session.source.name, view.sweep, view.stop_in_view.number))
+        places.append((session.source.name, view.sweep, view.place_in_view.number))
     first, second = ("0.nc", "sweep_2"), ("10.nc", "sweep_1")
-    assert stops == [(*first, 1), (*first, 2), (*second, 1), (*second, 2), (*first, 1)]
+    assert places == [(*first, 1), (*first, 2), (*second, 1), (*second, 2), (*first, 1)]
 
 
-def test_play_goes_once_round_and_stops_when_the_user_chooses_a_ring(view):
+def test_play_goes_once_round_and_places_when_the_user_chooses_a_ring(view):
     first, seen = view.gate, set()
     view.play(True)
     for _ in range(120):

@@ -11,6 +11,7 @@ from dashboard.state.frames import Frame
 from tests.dashboard import series, volumes
 from tests.dashboard.loop import Loop
 from tests.dashboard.pages import download
+from tests.dashboard.volumes import is_in_memory, velocity_of
 
 
 def errors(session, *speeds):
@@ -40,11 +41,12 @@ def test_volumes_are_in_order_of_time_and_keep_sweep_zoom_and_their_corrections(
     view.sweep = "sweep_1"
     view.frame = frame
     correct(editor)
+    first = velocity_of(session.shown.tree)
 
     session.step(+1)
     assert errors(session, 20, 22, 24) == [0, 0, 0]
     assert (view.current.name, view.frame) == ("sweep_1", frame)
-    assert [volume.unpacked is not None for volume in session.volumes] == [False, True]
+    assert not is_in_memory(first)
     session.step(+1)
     assert session.source is session.volumes[1]
 
@@ -97,12 +99,13 @@ def test_an_archive_of_several_volumes_is_listed_too(session, tmp_path, monkeypa
 def test_forgetting_leaves_no_file_and_no_correction(session, editor):
     session.upload(series.two_volumes())
     correct(editor)
-    held = session.volumes
+    held, velocity = session.volumes, velocity_of(session.shown.tree)
     session.forget()
     editor.undo()
     assert not session.has_work
-    assert (session.file, session.jobs.budget.used, session.history.past) == (None, 0, ())
-    assert not any(volume.files or volume.unpacked for volume in held)
+    assert (session.file, session.capacity.uploaded_bytes, session.history.past) == (None, 0, ())
+    assert not any(volume.files for volume in held)
+    assert not is_in_memory(velocity)
 
 
 CHOICES = {
@@ -172,7 +175,6 @@ def test_a_volume_that_needs_a_look_is_marked_before_it_is_opened(page, state, s
     loop.finish()
     state.worklist.jobs.wait()
     assert ["⚠" in label for label in page["Volume"].options] == [False, True, False]
-    assert [volume.unpacked is None for volume in session.volumes] == [False, True, True]
     session.wind = core.Wind(28, 180)
     loop.finish()
     state.worklist.jobs.wait()

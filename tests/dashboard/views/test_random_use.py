@@ -107,9 +107,14 @@ def test_after_any_choices_all_that_the_page_shows_and_gives_agrees(seed, tmp_pa
             page.enter("Data", dice.choice([EXAMPLES["figure2"], EXAMPLES["playground"], session.file.name]))
         if dice.random() < 0.6:
             session.consent()
+        if step % 7 == 6:
+            session.drop_result()
+            session.restore()
 
         assert session.shown.request.values == session.values
-        if checked != (checked := (session.shown, app.sweep, app.ring)):
+        in_view = session.shown, app.sweep, app.ring
+        if in_view != checked:
+            checked = in_view
             check_agreement(app, page, state.view)
     assert [record for record in caplog.records if record.levelname == "ERROR"] == []
 

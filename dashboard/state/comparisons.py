@@ -1,0 +1,104 @@
+"""The layers that compare the result with a second one: the other method's, or the volume's before."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import xarray as xr
+
+from core import names
+from core.errors import RadarDataError
+from core.explore.summary import fold_difference
+from core.series import change
+from dashboard import layers
+from dashboard.state.choices import Choices
+from dashboard.state.dealiaser import Dealiaser, Reference
+from dashboard.state.shown import ShownSweep, compute, compute_for
+
+_LAYERS = ("difference", "change")
+
+
+@dataclass(frozen=True)
+class Layered:
+    """A sweep with a field for each comparison, and the titles of all the layers that it offers."""
+
+    data: xr.Dataset
+    offered: dict[str, str]
+
+
+class Comparisons:
+    """Keeps the session's ``references`` in step with the layers in view."""
+
+    def __init__(self, session: Dealiaser) -> None:
+        self._session = session
+        # Of the last sweep only. The key is weak, so that a dropped result is freed.
+        self._layered: WeakKeyDictionary[ShownSweep, Layered] = WeakKeyDictionary()
+
+    def layered(self, request: Choices, sweep: ShownSweep) -> Layered:
+        layered = self._layered.get(sweep)
+        if layered is None:
+            layered = self._add_fields(request, sweep)
+            self._layered = WeakKeyDictionary({sweep: layered})
+        return layered
+
+    def update(
+        self, in_view: Callable[[], Collection[str]], failed: Callable[[RadarDataError], None]
+    ) -> None:
+        """Compute the second results that the layers ``in_view()`` need, and free those that none needs."""
+        session = self._session
+
+        def wanted() -> list[str]:
+            return [layer for layer in _LAYERS if session.shown and layer in in_view()]
+
+        def work() -> dict[str, Reference]:
+            if session.shown is None:
+                return {}
+            request = session.shown.request
+            with session.jobs.turn():
+                return {layer: Reference(request.basis, self._compute(request, layer)) for layer in wanted()}
+
+        needed = wanted()
+        if not needed:
+            if session.references:
+                self._keep({})
+        elif session.shown and any(self._reference(session.shown.request, one) is None for one in needed):
+            session.jobs.submit("compare", "Comparing", work, self._keep, failed)
+
+    def _compute(self, request: Choices, layer: str) -> xr.DataTree:
+        session = self._session
+        if layer == "change":
+            earlier = request.file_set.neighbours(request.source, 1, 0)[0]
+            return compute_for(request, earlier, session.capacity).result
+        other_method = "paper" if request.method == "robust" else "robust"
+        other = request.copy(method=other_method, saved={}, edits={}, withhold=False)
+        return compute(other, session.read(request.source), session.capacity).result
+
+    def _keep(self, references: dict[str, Reference]) -> None:
+        self._layered = WeakKeyDictionary()
+        self._session.references = references
+
+    def _reference(self, request: Choices, layer: str) -> xr.DataTree | None:
+        reference = self._session.references.get(layer)
+        return reference.result if reference and reference.basis == request.basis else None
+
+    def _add_fields(self, request: Choices, sweep: ShownSweep) -> Layered:
+        blank = np.broadcast_to(np.float32("nan"), sweep.final.shape)  # until the second result is there
+        fields = {"difference": blank}
+        if len(request.file_set.neighbours(request.source, 1, 0)) > 1:
+            fields["change"] = blank
+
+        other_method = self._reference(request, "difference")
+        if other_method is not None:
+            other = other_method[sweep.name].to_dataset()
+            if request.method == "robust":
+                fields["difference"] = fold_difference(sweep.data, other)
+            else:
+                fields["difference"] = fold_difference(other, sweep.data)
+        earlier = self._reference(request, "change")
+        if earlier is not None:
+            fields["change"] = change(sweep.data, earlier)
+
+        dims = sweep.data[names.DEALIASED].transpose(..., "range").dims
+        data = sweep.data.assign({layer: (dims, values) for layer, values in fields.items()})
+        return Layered(data, layers.offered(data, sweep.stages))
