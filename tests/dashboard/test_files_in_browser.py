@@ -168,7 +168,7 @@ def test_a_page_comes_back_by_itself_and_says_when_its_work_is_gone(chromium, tm
 
 
 def test_a_small_server_refuses_what_cannot_fit_and_makes_dropped_results_again(chromium, tmp_path):
-    with ringfold_serve(tmp_path, "--memory", "16MB") as server:  # it caches one result of three sweeps
+    with ringfold_serve(tmp_path, "--memory", "18MB") as server:  # it caches one result of four sweeps
         first, second = Visitor(chromium, server.url), Visitor(chromium, server.url)
         first.upload("first.nc", volumes.file(25, 25, 25, 25))
         correct(first)
@@ -177,7 +177,7 @@ def test_a_small_server_refuses_what_cannot_fit_and_makes_dropped_results_again(
         first.offer("film.mp4", bytes(5 * 10**6))
         first.sees("this server has 4 MB of memory for uploads")
         second.offer("large.nc", volumes.file(*[25] * 12))
-        second.sees("the limit is 16 MB")
+        second.sees("the limit is 18 MB")
         second.upload("second.nc", volumes.file(20, 20, 20, 20))
 
         assert shift(first, 25) == {30}
