@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import psutil
 from tornado.process import task_id
@@ -21,7 +21,7 @@ KEEP_SECONDS = 30 * 60
 _TICK_SECONDS = 1.0
 _DESTROY_SECONDS = 4.0  # from a visitor's leaving until Bokeh has destroyed their page
 _GROWTH = 0.1  # of the server's memory: when the process has grown by so much, garbage is collected
-_LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
+_LIBC: Any = ctypes.CDLL(None) if sys.platform == "linux" else None
 _IS_GLIBC = hasattr(_LIBC, "malloc_trim")
 _M_ARENA_MAX = -8  # from malloc.h
 
@@ -59,7 +59,7 @@ class Registry:
         self._processes = processes
         self._visits: dict[str, Visit] = {}  # by token
         self._departures = 0
-        if _LIBC and _IS_GLIBC:  # with a heap for each thread, glibc could not give freed memory back
+        if _IS_GLIBC:  # with a heap for each thread, glibc could not give freed memory back
             _LIBC.mallopt(_M_ARENA_MAX, 1)
 
     @classmethod
@@ -143,7 +143,7 @@ class Registry:
 
 def _free_memory() -> None:
     gc.collect()  # the nodes of a DataTree refer to each other, so only this frees its arrays
-    if _LIBC and _IS_GLIBC:  # glibc keeps what Python frees
+    if _IS_GLIBC:  # glibc keeps what Python frees
         _LIBC.malloc_trim(0)
 
 
