@@ -1,15 +1,19 @@
-"""What a release has offered stays: add to these lists, and never take from them."""
+"""The names that the user docs, the examples and "The same in Python" show keep working, and only those."""
 
 import inspect
 import pkgutil
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import core
 from dashboard import cli
+from dashboard.exports import snippet
 
+ROOT = Path(__file__).parents[1]
 GUIDES = "*method wind settings"
 # By name, the arguments in order. Those after * are given by keyword.
 CALLS = {
@@ -47,6 +51,10 @@ CALLS = {
     "core.explore.folding.fold": "velocity nyquist",
     "core.explore.ring.ring_profiles": "sweep stages gate",
     "core.explore.ring.example_ring": "sweep",
+    "core.explore.bearings.bearings_of": "tree sweep",
+    "core.io.examples.is_cached": "name",
+    "core.io.site.with_site": "tree site",
+    "dashboard.colours.Colouring": "map low high",
     "dashboard.App": "source *sweep ring method",
     "dashboard.captions.citation": "result",
     "dashboard.plots.sweep_map": "sweep field",
@@ -71,6 +79,26 @@ def test_a_promised_call_takes_its_arguments(name, arguments):
     parameters = list(inspect.signature(pkgutil.resolve_name(name)).parameters)
     assert parameters[: len(in_order.split())] == in_order.split()
     assert set(by_keyword.split()) <= set(parameters)
+
+
+@pytest.fixture(scope="module")
+def shown_to_users():
+    pages = [page for page in (ROOT / "docs").glob("*.md") if page.stem not in ("architecture", "changelog")]
+    files = [ROOT / "README.md", *pages, *(ROOT / "examples").glob("*.*")]
+    return "\n".join([*(file.read_text("utf-8") for file in files), *snippet._IMPORTS.values()])
+
+
+def test_only_names_that_users_are_shown_are_pinned(shown_to_users):
+    words = set(re.findall(r"\w+", shown_to_users))
+    assert [name for name in CALLS if name.rpartition(".")[2] not in words] == []
+
+
+def test_every_function_that_users_are_shown_is_pinned(shown_to_users):
+    shown = set(re.findall(r"(?<![\w./])(?:core|dashboard)(?:\.[A-Za-z_]+)+", shown_to_users))
+    for module, names in re.findall(r"from ((?:core|dashboard)[\w.]*) import ([\w, ]+)", shown_to_users):
+        shown |= {f"{module}.{name.strip()}" for name in names.split(",")}
+    functions = {name for name in shown if inspect.isfunction(pkgutil.resolve_name(name))}
+    assert functions - set(CALLS) == set()
 
 
 @pytest.mark.parametrize(("command", "flags"), FLAGS.items())
