@@ -10,7 +10,7 @@ from core.nyquist import checked_nyquist
 from core.sweep.angles import vertical_angle
 from core.sweep.units import as_floats
 
-MOST_ACCEPTED = 500.0  # m/s: a measurement beyond this is a code, not a wind
+MOST_ACCEPTED = 500.0  # m/s: a measurement beyond this is no wind
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ class SweepArrays:
         lowest = np.fmin.reduce(values, axis=None, initial=0)
         if highest > MOST_ACCEPTED or lowest < -MOST_ACCEPTED:
             raise RadarDataError(
-                f"The velocity holds values beyond {MOST_ACCEPTED:g} m/s, which are probably no-data codes. "
-                "Set them to NaN, or read the file with core.open_radar."
+                f"The velocity holds values beyond {MOST_ACCEPTED:g} m/s, so it is probably in another "
+                "unit, or not yet scaled. Convert it to m/s, with NaN for no data."
             )
         nyquists = _along(nyquist, "Nyquist velocity", rays)
         for value in np.unique(nyquists):

@@ -18,7 +18,8 @@ from core.inputs.xarray_data import Radar, restacked, stack_dimension, with_usua
 from core.methods import unfold
 from core.names import DEALIAS_WARNINGS, DEALIASED, FLAGS
 from core.stages import Outcome
-from core.sweep.tree import position_of, sweeps_of
+from core.sweep.site import altitude_of
+from core.sweep.tree import sweeps_of
 
 _HISTORY = "Dealiased by Ringfold"
 _OUTDATED = ("ringfold_corrections", "ringfold_withheld", DEALIAS_WARNINGS)  # attributes of an earlier result
@@ -91,9 +92,7 @@ def _dealias_volume(
 ) -> tuple[dict[str, xr.Dataset], dict[str, Outcome]]:
     """Return the sweeps that change, and the outcomes."""
     volume = prepare(tree, options, notes)
-    position = position_of(tree)
-    altitude = position[2] if position else None
-    in_order = unfold_arrays(list(volume.arrays.values()), options, altitude, notes)
+    in_order = unfold_arrays(list(volume.arrays.values()), options, altitude_of(tree), notes)
     outcomes = dict(zip(volume.arrays, in_order, strict=True))
     notes += warnings_about(outcomes, options.method)
     for name, gates in volume.failing.items():

@@ -8,11 +8,10 @@ import xarray as xr
 
 from core.corrections import WITHHELD_ATTR, Corrections
 from core.errors import RadarDataError
-from core.explore.bearings import GateReading, latitude_longitude
-from core.explore.ring import Ring
-from core.inputs.options import saved_options
+from core.explore import GateReading, Ring, latitude_longitude
+from core.inputs import saved_options
 from core.names import Flag
-from core.sweep.geometry import Geometry
+from core.sweep import Geometry
 
 PAPER = (
     "Liu Shuyuan, Wang Hongqing, Tao Zuyu and Liu Haixia (2003). "

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from core.errors import RadarDataError
-from core.explore.summary import speeds
-from core.sweep.gates import ray_nyquist
-from core.sweep.tree import SweepData
+from core.explore import speeds
+from core.sweep import SweepData, ray_nyquist
 from dashboard.captions import three_digits
 
 

@@ -7,17 +7,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core import names
+from core import Stages, names
 from core.errors import RadarDataError
-from core.explore.folding import recovery
-from core.explore.ring import Ring
-from core.explore.summary import filtered, solid
+from core.explore import Ring, filtered, recovery, solid
 from core.names import Flag
-from core.stages import Stages
-from core.sweep.fields import moment_fields, reflectivity_field, velocity_fields
-from core.sweep.gates import flagged, gate_values, measured_field
-from core.sweep.geometry import Geometry
-from core.sweep.tree import SweepData
+from core.sweep import (
+    Geometry,
+    SweepData,
+    flagged,
+    gate_values,
+    measured_field,
+    moment_fields,
+    reflectivity_field,
+    velocity_fields,
+)
 from dashboard import colours
 from dashboard.captions import signed, three_digits
 from dashboard.colours import Scale

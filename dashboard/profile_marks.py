@@ -11,8 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from core.explore.bearings import Span
-from core.explore.ring import Ring
+from core.explore import Ring, Span
 from dashboard import colours
 
 Table = dict[str, np.ndarray]  # columns by name. "angles" is in degrees, and velocities are in m/s.

@@ -21,6 +21,7 @@ from core.names import DEALIASED, FLAGS, FOLDS, MOST_FOLDS, PRF_SHIFT, Flag
 from core.sweep.gates import gate_values
 
 __all__ = [
+    "MAX_BYTES",
     "WITHHELD_ATTR",
     "Corrections",
     "apply_corrections",

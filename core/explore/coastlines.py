@@ -21,7 +21,7 @@ _LAND, _LAKE, _ANTARCTICA = 1, 2, 5  # GSHHG's levels
 _SMALLEST_LAKE = 100.0  # km²
 
 
-def coastlines(geometry: Geometry, position: Position | None) -> tuple[np.ndarray, np.ndarray]:
+def coastline_paths(geometry: Geometry, position: Position | None) -> tuple[np.ndarray, np.ndarray]:
     """Return the shores of seas and large lakes on a sweep's map (km), as one line that is broken by NaN.
 
     It is empty for an RHI, for an unknown position, and if the data is not installed.

@@ -39,7 +39,7 @@ class Place:
     amount: float
 
 
-def places(sweep: SweepData) -> list[Place]:
+def places_to_review(sweep: SweepData) -> list[Place]:
     """Return the strongest shears from ray to ray and the largest doubtful echoes, each kind in turn."""
     geometry = Geometry(sweep)
     width = _APART * float(geometry.ranges_km[-1])

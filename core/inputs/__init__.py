@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from core import names
 from core.arrays import SweepArrays
 from core.errors import RadarDataError
-from core.inputs import gate_filter, xarray_data
-from core.inputs.options import Options
+from core.inputs import gate_filter, pyart, xarray_data
+from core.inputs.gate_filter import Keep, keep_as_text, parse_keep
+from core.inputs.options import Options, saved_options
 from core.inputs.previous import expected_velocities
 from core.inputs.signal import weak_signal
 from core.nyquist.estimate import warnings_about_given, with_nyquist
@@ -23,9 +24,12 @@ from core.sweep.angles import is_vertical
 from core.sweep.fields import all_moment_fields, moment_fields, velocity_field
 from core.sweep.fill_values import mask_fill_values
 from core.sweep.gates import gate_values
+from core.sweep.site import SITE_ATTRS
 from core.sweep.tree import in_transition, per_ray, range_in_metres, rotation_of, sweeps_of
 from core.sweep.units import as_floats
 from core.sweep.xradar_faults import is_from_xradar
+
+__all__ = ["Keep", "as_volume", "keep_as_text", "parse_keep", "prepare", "saved_options"]
 
 _DEFAULT_GATE_LENGTH = 250.0  # m, as in NEXRAD
 
@@ -144,3 +148,18 @@ def _arrays_of(sweep: xr.Dataset, field: str) -> SweepArrays:
     marked = in_transition(sweep)
     has_marks = marked.any() and marked.size == arrays.azimuth.size
     return replace(arrays, rotation=rotation_of(sweep), in_transition=marked if has_marks else None)
+
+
+def as_volume(data: Any) -> xr.DataTree:
+    """Return a DataTree, one sweep's Dataset or a Py-ART radar as a volume."""
+    if isinstance(data, xr.DataTree):
+        return data if data.children else as_volume(data.to_dataset())
+    if not isinstance(data, xr.Dataset):
+        tree, _ = pyart.as_tree(data, None, None)
+        return tree
+    position = {}
+    for name in SITE_ATTRS:
+        if name in data and data[name].ndim == 0:
+            position[name] = data[name].variable
+    root = xr.Dataset(coords=position, attrs=data.attrs)
+    return xr.DataTree.from_dict({"/": root, "sweep_0": data})

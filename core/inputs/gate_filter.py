@@ -30,12 +30,12 @@ _RULE = re.compile(  # such as "5 < DBZH < 60", or either half of that
 _BETWEEN_RULES = re.compile(r"[;&\n]|,(?!\d)|\s+and\s+", re.I)
 
 
-def parse(rules: Iterable[str]) -> dict[str, tuple[float | None, float | None]]:
+def parse_keep(rules: Iterable[str]) -> dict[str, tuple[float | None, float | None]]:
     """Read thresholds from text. A gate at a limit is always kept.
 
     Examples
     --------
-    >>> parse(["5 < DBZH < 60", "range < 146 km"])
+    >>> parse_keep(["5 < DBZH < 60", "range < 146 km"])
     {'DBZH': (5.0, 60.0), 'range': (None, 146000.0)}
     """
     keep: dict[str, tuple[float, float]] = {}
@@ -75,7 +75,7 @@ def _parse_rule(rule: str) -> tuple[str, float, float]:
     return name, low, high
 
 
-def as_text(keep: Keep | None) -> str:
+def keep_as_text(keep: Keep | None) -> str:
     """Write thresholds as `parse` reads them."""
     rules = []
     for name, (low, high) in (keep or {}).items():
@@ -138,7 +138,7 @@ def failing_gates(
         kept += int((is_measured & ~fails).sum())
     if failing and kept <= _FEW_KEPT * measured:
         gates = "Under 1 % of the gates with a velocity pass" if kept else "No gate with a velocity passes"
-        notes.append(f"{gates} “{as_text(keep)}”. Check the thresholds.")
+        notes.append(f"{gates} “{keep_as_text(keep)}”. Check the thresholds.")
     return failing
 
 

@@ -4,3 +4,7 @@ Every file goes one way, which `open` lays out: `sources` unpacks it, `detect` f
 `formats` reads it, `standardize` gives it the common layout and units, and `join` makes one volume of
 several files.
 """
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)  # from __init__.pyi

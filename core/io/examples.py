@@ -36,7 +36,10 @@ def is_cached(name: str) -> bool:
     from pooch import file_hash
 
     path = _cache().abspath / STORMS[name].file
-    return path.is_file() and file_hash(path) == _cache().registry[path.name]
+    try:
+        return file_hash(path) == _cache().registry[path.name]
+    except OSError:  # it is not there, or cannot be read
+        return False
 
 
 def fetch(name: str, *, progressbar: bool = False) -> Path:

@@ -22,7 +22,6 @@ from core.sweep.tree import is_rhi, is_tail_radar, scan_angle
 LAYOUT = "ringfold_layout"
 VERSION = "ringfold_format_version"
 UNSIGNED_OFFSET = "ringfold_unsigned_offset"  # of codes saved as signed: their add_offset as unsigned
-SITE = tuple(SITE_ATTRS)
 RAY = "ray"  # the ray dimension of a sweep on its way into or out of a file
 DIRECTION = ("azimuth", "elevation")
 _UNSET = ("", "none", "not_set")  # what CfRadial's text variables hold where nothing is known

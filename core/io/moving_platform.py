@@ -12,11 +12,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from core import names
-from core.io.layout import SITE
 from core.sweep import fields, units
+from core.sweep.site import SITE_ATTRS
 from core.sweep.tree import per_ray
 
-TRACK = {name: f"platform_{name}" for name in SITE}  # a sweep's name for the position of each ray
+TRACK = {name: f"platform_{name}" for name in SITE_ATTRS}  # a sweep's name for the position of each ray
 HEIGHT_ABOVE_GROUND = "altitude_agl"
 ROOT_VALUE = "ringfold_site"  # attribute of a position for each ray: the one value that the root had
 ATTITUDE = ("rotation", "tilt", "roll", "pitch", "heading")

@@ -11,11 +11,12 @@ from core.io import hdf5, limits, memory
 from core.io.detect import detect
 from core.io.join.merge import join_chunks, join_parts
 from core.io.refusals import guarded
+from core.io.site import UNKNOWN, checked_site, with_site
 from core.io.sources import SourceFile, Sources, Unpacked, is_hdf5, unpack
 from core.io.standardize import SOURCE_FORMAT, add_warnings, checked, standard_part
 from core.names import READING_WARNINGS
 from core.sweep.fields import moment_fields
-from core.sweep.site import UNKNOWN, checked_site, site_of, with_site
+from core.sweep.site import site_of
 
 SOURCES = "ringfold_sources"  # in the encoding: the paths that `save` must not replace
 _MOST_NAMED = 5  # of the files that were left out

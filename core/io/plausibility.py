@@ -9,7 +9,7 @@ from core.errors import RadarDataError
 from core.io import refusals
 from core.sweep import fields, units
 from core.sweep.angles import arc, is_vertical
-from core.sweep.fill_values import max_speed
+from core.sweep.fill_values import IMPOSSIBLE_SPEED, max_speed
 from core.sweep.xradar_faults import has_spike_at
 
 _FEWEST_GATES = 1000  # with fewer, the highest speed may be 1 m/s by chance
@@ -93,6 +93,17 @@ def sweeps_with_velocity(sweeps: list[xr.Dataset], possible: list[str], notes: l
         "Choose a file that holds Doppler velocity, or join it with this one (--join on the command line)."
     )
     raise RadarDataError(" ".join([cause, f"Its fields are: {listed}.", *notes, remedy]))
+
+
+def refuse_impossible_speeds(sweeps: list[xr.Dataset]) -> None:
+    """Refuse a velocity that is still faster than any wind once its fill values are masked."""
+    for sweep in sweeps:
+        name = fields.velocity_field(sweep)
+        if name and max_speed(sweep.variables[name].values) > IMPOSSIBLE_SPEED:
+            raise RadarDataError(
+                f"Most of {name} is beyond {IMPOSSIBLE_SPEED:g} m/s, so the file is damaged, or its unit is "
+                "not the one that it states. Fetch it again, or correct the field's 'units' attribute."
+            )
 
 
 def refuse_vertical(sweeps: list[xr.Dataset]) -> None:

@@ -66,6 +66,7 @@ def checked(tree: xr.DataTree) -> xr.DataTree:
     usable = plausibility.sweeps_with_velocity(sweeps, possible, all_notes)
     plausibility.refuse_vertical(usable)
     if not saved_by_ringfold:
+        plausibility.refuse_impossible_speeds(usable)
         plausibility.refuse_without_scan(usable, plausibility.is_lidar(tree))
     return tree
 

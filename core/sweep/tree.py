@@ -116,16 +116,6 @@ def sweeps_of(tree: object) -> dict[str, xr.Dataset]:
     return {name: tree.children[name].to_dataset() for name in names}
 
 
-def position_of(tree: xr.DataTree | xr.Dataset) -> tuple[float, float, float] | None:
-    """Return the radar's latitude, longitude and altitude, or None. 0, 0, 0 is what xradar gives for none."""
-    for owner in (tree, getattr(tree, "root", tree)):
-        values = [per_ray(owner, name) for name in ("latitude", "longitude", "altitude")]
-        north, east, up = (float(np.nanmedian(one)) if np.isfinite(one).any() else 0.0 for one in values)
-        if north or east or up:
-            return north, east, up
-    return None
-
-
 def first_time(sweep: SweepData) -> np.datetime64 | None:
     """Return the time of a sweep's earliest ray, or None if it is not known."""
     variable = sweep.variables.get("time")

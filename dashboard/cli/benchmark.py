@@ -6,14 +6,12 @@ from pathlib import Path
 
 import xarray as xr
 
-from core.api import dealias
-from core.explore.examples import SYNTHETIC, example
-from core.explore.folding import recovery, refold
-from core.io.open import open_radar
+from core import dealias
+from core.explore import SYNTHETIC, example, recovery, refold
+from core.io import open_radar
 from core.methods import METHODS
 from core.names import DEALIASED, TRUTH, Flag
-from core.sweep.gates import flagged
-from core.sweep.tree import sweep_names
+from core.sweep import flagged, sweep_names
 
 NYQUISTS = (8.0, 12.0, 16.0, 26.0)  # m/s
 _ROW = "{:<16}{:>9}  {:<8}{:>9}{:>12}{:>9}"

@@ -22,7 +22,7 @@ from dashboard.spreadsheet import as_text
 if TYPE_CHECKING:
     import xarray as xr
 
-    from core.explore.peaks import Peak
+    from core.explore import Peak
 
 MOST_THUMBNAILS = 500  # of the worst sweeps, so that a browser can still open the page of a long batch
 # How a table and a page begin. Only a file that begins so is replaced by a new report.
@@ -78,8 +78,8 @@ def describe_sweeps(result: xr.DataTree, reports: Sequence[Path]) -> list[SweepR
     """Describe each dealiased sweep, with a thumbnail if one of the reports is a page."""
     import numpy as np
 
-    from core.explore.summary import sweep_summary
-    from core.sweep.geometry import Geometry
+    from core.explore import sweep_summary
+    from core.sweep import Geometry
     from core.threads import in_parallel
 
     with_thumbnails = any(_is_page(path) for path in reports)

@@ -15,8 +15,8 @@ from core.errors import RadarDataError
 from core.writers import format_named
 
 if TYPE_CHECKING:
-    from core.inputs.gate_filter import Keep
-    from core.wind import Wind
+    from core import Wind
+    from core.inputs import Keep
 
 NEGATIVE_NUMBER = re.compile(r"-\.?\d")
 _LONG_DASH_OPTION = re.compile(r"-?[–—−]+-?[a-z]")  # a word processor turns --join into –join
@@ -133,14 +133,14 @@ def memory(typed: str) -> int:
 
 
 def site(typed: str) -> tuple[float, ...]:
-    from core.sweep.site import parse_site
+    from core.io.site import parse_site
 
     with _as_argument_error(typed, "--site"):
         return parse_site(_unquoted(typed))
 
 
 def wind(typed: str) -> Wind:
-    from core.wind import Wind
+    from core import Wind
 
     with _as_argument_error(typed, "--wind"):
         return Wind.read(typed if os.path.exists(typed) else _unquoted(typed))
@@ -156,9 +156,9 @@ def rule(typed: str) -> str:
 
 
 def gate_filter(rules: Sequence[str]) -> Keep | None:
-    from core.inputs.gate_filter import parse
+    from core.inputs import parse_keep
 
-    return parse(rules)
+    return parse_keep(rules)
 
 
 def parse_size(text: str) -> int:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from core.io.file_names import stem_of
+from core.io import stem_of
 
 _LONGEST_STEM = 150  # bytes of UTF-8: file systems allow 255 for the whole name
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)

@@ -14,13 +14,10 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
+from core import Stages
 from core.errors import RadarDataError
-from core.explore.bearings import Bearings, Span, sweep_bearings
-from core.explore.ring import Ring
-from core.stages import Stages
-from core.sweep.gates import ray_nyquist
-from core.sweep.geometry import Geometry
-from core.sweep.tree import SweepData
+from core.explore import Bearings, Ring, Span, sweep_bearings
+from core.sweep import Geometry, SweepData, ray_nyquist
 from dashboard import captions, colours, profile_marks
 from dashboard.exports.names import one_line
 from dashboard.layers import fold_label, layer_of, scale

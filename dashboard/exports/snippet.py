@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from core.corrections import WITHHELD_ATTR, Corrections
-from core.inputs.options import saved_options
+from core.inputs import saved_options
 from core.writers import FORMATS
 from dashboard.exports.names import download_name
 
@@ -29,7 +29,7 @@ _IMPORTS = {
     "tarfile.open(": "import tarfile",
     "zipfile.Path(": "import zipfile",
     "core.": "import core",
-    "with_site(": "from core.sweep.site import with_site",
+    "with_site(": "from core.io.site import with_site",
 }
 
 

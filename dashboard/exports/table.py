@@ -5,7 +5,7 @@ import io
 
 import numpy as np
 
-from core.explore.ring import Ring
+from core.explore import Ring
 from core.names import Flag
 from dashboard.exports.names import one_line
 from dashboard.spreadsheet import as_text

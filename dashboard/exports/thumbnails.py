@@ -5,11 +5,9 @@ import io
 import numpy as np
 from PIL import Image
 
-from core.explore.summary import solid
+from core.explore import solid
 from core.names import DEALIASED, Flag
-from core.sweep.gates import flagged, gate_values
-from core.sweep.geometry import Geometry, resample
-from core.sweep.tree import SweepData
+from core.sweep import Geometry, SweepData, flagged, gate_values, resample
 from dashboard import colours, layers
 
 _REACH = 0.51  # of the echo's width or height, from its middle: a little over half leaves a margin

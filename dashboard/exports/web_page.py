@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 
 import core
-from core.explore.bearings import Bearings, Span, sweep_bearings
-from core.explore.ring import Ring, example_ring, ring_profiles
-from core.stages import Stages
-from core.sweep.geometry import Geometry
-from core.sweep.tree import SweepData
+from core import Stages
+from core.explore import Bearings, Ring, Span, example_ring, ring_profiles, sweep_bearings
+from core.sweep import Geometry, SweepData
 from dashboard import captions, colours, layers
 from dashboard.exports.names import one_line
 from dashboard.exports.slides import DRAWING

@@ -8,12 +8,9 @@ import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
-from core.explore.bearings import Span
-from core.explore.ring import Ring, example_ring, ring_profiles
-from core.stages import Stages
-from core.sweep.gates import check_dealiased
-from core.sweep.geometry import Geometry
-from core.sweep.tree import SweepData
+from core import Stages
+from core.explore import Ring, Span, example_ring, ring_profiles
+from core.sweep import Geometry, SweepData, check_dealiased
 from dashboard import captions, colours, layers
 from dashboard.plots.styles import Style, styled
 from dashboard.profile_marks import PANELS, Label, Line, Mark, Points, Table, tables

@@ -7,13 +7,10 @@ import numpy as np
 from contourpy import contour_generator
 from scipy import ndimage
 
-from core.explore.bearings import Bearings, Span, range_rings, sweep_bearings
-from core.explore.coastlines import coastlines
+from core import Stages
+from core.explore import Bearings, Span, coastline_paths, range_rings, sweep_bearings
 from core.names import DEALIASED, Flag
-from core.stages import Stages
-from core.sweep.gates import check_dealiased, flagged
-from core.sweep.geometry import Geometry, resample
-from core.sweep.tree import SweepData
+from core.sweep import Geometry, SweepData, check_dealiased, flagged, resample
 from dashboard import colours, layers
 from dashboard.plots.styles import Style, styled
 
@@ -204,7 +201,7 @@ def _cut_to_echo(asked: Span | None, echo_low: float, echo_high: float) -> Span:
 
 def _coast_near(geometry: Geometry, bearings: Bearings, x: Span, y: Span) -> np.ndarray:
     """Return the coast as (points, 2) in km. Points outside twice the view's width or height are NaN."""
-    coast = np.column_stack(coastlines(geometry, bearings.position))
+    coast = np.column_stack(coastline_paths(geometry, bearings.position))
     from_middle = np.abs(coast - [np.mean(x), np.mean(y)])
     is_near = (from_middle < [np.ptp(x), np.ptp(y)]).all(axis=1, keepdims=True)
     return np.where(is_near, coast, np.nan).astype(np.float32)

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 import param
 
 from core.errors import RadarDataError
-from core.sweep.typed_numbers import typed_number
+from core.sweep import typed_number
 from dashboard.state.capacity import Capacity
 from dashboard.state.choices import OPENING, Choices
 from dashboard.state.editor import Editor

@@ -6,13 +6,11 @@ from typing import Any, NamedTuple
 import param
 import xarray as xr
 
+from core import PaperSettings, Wind
 from core.corrections import WITHHELD_ATTR, Corrections
-from core.explore.examples import SYNTHETIC, example
-from core.inputs.gate_filter import Keep
-from core.inputs.options import saved_options
-from core.paper import PaperSettings
+from core.explore import SYNTHETIC, example
+from core.inputs import Keep, saved_options
 from core.series import REACH
-from core.wind import Wind
 from dashboard.state.volumes import FILE, FileSet, Source
 
 PLAYGROUND = "playground"

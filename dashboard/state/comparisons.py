@@ -9,7 +9,7 @@ import xarray as xr
 
 from core import names
 from core.errors import RadarDataError
-from core.explore.summary import fold_difference
+from core.explore import fold_difference
 from core.series import change
 from dashboard import layers
 from dashboard.state.choices import Choices

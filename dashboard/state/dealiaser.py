@@ -11,9 +11,8 @@ import param
 import xarray as xr
 
 from core.errors import RadarDataError, RadarDataWarning, UnknownNyquistError
-from core.explore.examples import example
-from core.explore.summary import SweepSummary
-from core.sweep.fields import velocity_fields
+from core.explore import SweepSummary, example
+from core.sweep import velocity_fields
 from dashboard.state.capacity import Capacity
 from dashboard.state.choices import NAMES, OPENING, Choices, corrected_gates
 from dashboard.state.jobs import Jobs

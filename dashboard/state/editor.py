@@ -8,12 +8,12 @@ import numpy as np
 import param
 import xarray as xr
 
-from core.corrections import Corrections, apply_corrections, selection
+from core.corrections import Corrections, apply_corrections, echo_at, gate_at, in_box, in_lasso, region_at
 from core.errors import RadarDataError
 from dashboard.state.choices import History
 from dashboard.state.viewpoint import Viewpoint
 
-_PICKS = {"gate": selection.gate_at, "region": selection.region_at, "echo": selection.echo_at}
+_PICKS = {"gate": gate_at, "region": region_at, "echo": echo_at}
 _LARGE_MOVE = 0.5  # of a sweep's gates: a larger selection moves only with consent
 
 
@@ -69,13 +69,13 @@ class Editor(param.Parameterized):
             geometry = self._view.current.geometry
             ray = int(np.nanargmin(np.abs((geometry.angles - angle + 180) % 360 - 180)))
             x, y = geometry.position(ray, self._view.gate)
-            self._select(partial(_PICKS.get(self.tool, selection.region_at), x=x, y=y), add=False)
+            self._select(partial(_PICKS.get(self.tool, region_at), x=x, y=y), add=False)
 
     def box(self, x0: float, y0: float, x1: float, y1: float, add: bool = False) -> None:
-        self._select(partial(selection.in_box, x0=x0, y0=y0, x1=x1, y1=y1), add)
+        self._select(partial(in_box, x0=x0, y0=y0, x1=x1, y1=y1), add)
 
     def lasso(self, xs: Sequence[float], ys: Sequence[float], add: bool = False) -> None:
-        self._select(partial(selection.in_lasso, xs=xs, ys=ys), add)
+        self._select(partial(in_lasso, xs=xs, ys=ys), add)
 
     def deselect(self) -> None:
         self._in_order(partial(self._set_selection, None))

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
+from core import Wind
 from core.errors import RadarDataError
+from core.io.site import parse_site
 from core.nyquist import checked_nyquist
-from core.sweep.site import parse_site
-from core.sweep.typed_numbers import plain, typed_direction, typed_number, typed_speed
-from core.wind import Wind
+from core.sweep import plain, typed_direction, typed_number, typed_speed
 
 _DEGREES = r"\s*(?:°|deg(?:rees?)?)"
 

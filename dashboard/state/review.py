@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from core.explore.places import Place, places
+from core.explore import Place, places_to_review
 from dashboard.state.choices import Choices
 from dashboard.state.frames import Frame
 from dashboard.state.shown import ShownVolume
@@ -33,7 +33,7 @@ class PlaceToReview:
 def find_place(volume: ShownVolume, sweeps: list[str], after: PlaceToReview | None) -> PlaceToReview | None:
     """Return the first place in these sweeps. In the first sweep, skip the places up to ``after``."""
     for name in sweeps:
-        found = places(volume.sweeps[name].data)
+        found = places_to_review(volume.sweeps[name].data)
         seen = _count_seen(found, after) if after else 0
         if seen < len(found):
             return PlaceToReview(volume.request, name, found[seen], seen + 1, len(found))

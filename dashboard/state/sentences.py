@@ -2,14 +2,12 @@
 
 import numpy as np
 
+from core import Wind
 from core.doubts import GUESS
-from core.explore.examples import SYNTHETIC
-from core.explore.folding import Recovery
-from core.explore.summary import percent
+from core.explore import SYNTHETIC, Recovery, percent
+from core.io import site
 from core.names import DEALIAS_WARNINGS, NYQUIST, READING_WARNINGS, Flag
-from core.sweep import site
-from core.sweep.gates import flagged, gate_values
-from core.wind import Wind
+from core.sweep import flagged, gate_values
 from dashboard.captions import count
 from dashboard.state.choices import PLAYGROUND
 from dashboard.state.session import Session

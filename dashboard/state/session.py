@@ -10,9 +10,9 @@ import param
 import xarray as xr
 
 from core.errors import RadarDataError, TooLargeError
-from core.explore.examples import SYNTHETIC, example
+from core.explore import SYNTHETIC, example
+from core.io import check_file_size
 from core.io.examples import STORMS, fetch, is_cached
-from core.io.limits import check_file_size
 from dashboard.state.capacity import Capacity
 from dashboard.state.choices import OPENING, PLAYGROUND, Choices, corrected_gates
 from dashboard.state.dealiaser import Dealiaser, ReadVolume

@@ -9,22 +9,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from core import names
-from core.api import dealias, dealias_with_stages
+from core import Stages, dealias, dealias_with_stages, names
 from core.corrections import Corrections, apply_corrections, withhold_doubtful
 from core.errors import TooLargeError
-from core.explore.bearings import Bearings, bearings_of
-from core.explore.examples import uniform_wind
-from core.explore.folding import Recovery, recovery, refold
-from core.explore.ring import Ring, example_ring, ring_profiles
-from core.explore.summary import SweepSummary, sweep_summary
+from core.explore import (
+    Bearings,
+    Recovery,
+    Ring,
+    SweepSummary,
+    bearings_of,
+    example_ring,
+    recovery,
+    refold,
+    ring_profiles,
+    sweep_summary,
+    uniform_wind,
+)
 from core.io import memory
+from core.io.site import with_site
 from core.series import dealias_series
-from core.stages import Stages
-from core.sweep.fields import moment_fields, velocity_fields
-from core.sweep.gates import gate_values
-from core.sweep.geometry import Geometry
-from core.sweep.site import with_site
+from core.sweep import Geometry, gate_values, moment_fields, velocity_fields
 from dashboard import exports, layers
 from dashboard.captions import sweep_angle
 from dashboard.colours import Scale, velocity_scale

@@ -9,8 +9,7 @@ import param
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.explore.bearings import GateReading, gate_reading
-from core.explore.ring import Ring
+from core.explore import GateReading, Ring, gate_reading
 from core.writers import FORMATS
 from dashboard import layers
 from dashboard.colours import Colouring
@@ -28,8 +27,6 @@ _PLAY_STEPS = 150  # to cross the whole sweep
 _PEAK_VIEW = 0.15  # of the whole sweep's width
 _WHOLE_RING = 0.99  # of the ring's angles: a wider view of the profiles is not zoomed
 _SAME_ANGLE = 0.3  # degrees: the fixed angle of one sweep varies by less from volume to volume
-
-Stop = PlaceToReview
 
 
 class NoResultError(RadarDataError):
@@ -177,8 +174,6 @@ class Viewpoint(param.Parameterized):
         if place and place.request.outcome == self.volume.request.outcome and place.is_in(self.frame):
             return place
         return None
-
-    stop_in_view = place_in_view
 
     def start_at(self, **values: Any) -> None:
         """Make choices that the next result keeps, whichever source it is of."""

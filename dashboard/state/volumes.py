@@ -10,12 +10,8 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.inputs import pyart
-from core.io.join.group import group_radars
-from core.io.join.survey import VolumeFiles, survey
-from core.io.open import read_volume
-from core.io.sources import unpack
-from core.io.sources.hdf5_probe import Hdf5Probe
+from core.inputs import as_volume
+from core.io import Hdf5Probe, VolumeFiles, group_radars, read_volume, survey, unpack
 from dashboard.exports import Member
 
 Upload = tuple[str, bytes]  # the name is a label, and is never used as a path
@@ -140,7 +136,7 @@ def sort_source(source: Any, limit: int, reveal_path: bool) -> SortedFiles:
     name = name_of(source)
     name_in_snippet: str | None = name
     if isinstance(source, xr.DataTree | xr.Dataset) or hasattr(source, "iter_slice"):
-        tree = _as_tree(source)
+        tree = as_volume(source)
         if reveal_path:  # data in a notebook may have been changed, so the snippet must start from it
             name_in_snippet = None
     else:
@@ -195,21 +191,6 @@ def _source_of(volume: VolumeFiles, reveal_path: bool) -> Source:
         name += f" ({len(files)} files)"
         origin = {"file_name": paths}
     return Source(FILE, name, origin, files=files, time=volume.time)
-
-
-def _as_tree(data: Any) -> xr.DataTree:
-    """Return a DataTree, one sweep's Dataset or a Py-ART radar as a volume."""
-    if isinstance(data, xr.DataTree):
-        return data if data.children else _as_tree(data.to_dataset())
-    if not isinstance(data, xr.Dataset):
-        tree, _ = pyart.as_tree(data, None, None)
-        return tree
-    position = {}
-    for name in ("latitude", "longitude", "altitude"):
-        if name in data and data[name].ndim == 0:
-            position[name] = data[name].variable
-    root = xr.Dataset(coords=position, attrs=data.attrs)
-    return xr.DataTree.from_dict({"/": root, "sweep_0": data})
 
 
 def _path_of(source: Any) -> str:

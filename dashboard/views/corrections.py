@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from core.corrections.file import MAX_BYTES
-from core.explore.summary import percent
+from core.corrections import MAX_BYTES
+from core.explore import percent
 from dashboard.captions import count
 from dashboard.controls.inputs import Button, Choice
 from dashboard.controls.parts import Live, Part, column, row, text

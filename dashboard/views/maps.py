@@ -8,10 +8,9 @@ import xarray as xr
 from bokeh import models
 from bokeh.core.property.validation import validate
 
-from core.explore.coastlines import coastlines
+from core.explore import coastline_paths
 from core.names import Flag
-from core.sweep.gates import flagged
-from core.sweep.geometry import Geometry, resample
+from core.sweep import Geometry, flagged, resample
 from dashboard import colours, layers
 from dashboard.captions import gate_lines
 from dashboard.controls.components import HIDDEN
@@ -188,7 +187,7 @@ class Maps:
                 view.data, layer, sweep.velocity_scale(view.colouring), self._lookup, frame
             )
         self._draw_marks_if_changed(sweep, self._editor.selected, self._lookup, frame)
-        self._draw_ring_if_changed(geometry, view.gate, view.stop_in_view)
+        self._draw_ring_if_changed(geometry, view.gate, view.place_in_view)
         pointed = view.pointed
         self._overlays.draw_pointed(geometry.position(pointed.ray, pointed.gate) if pointed else None)
         self._dress_if_changed(
@@ -198,7 +197,9 @@ class Maps:
     def _find_gates(self, geometry: Geometry, frame: Frame, pixels: Pixels, site: Any) -> None:
         """Find the gate under each pixel, which both maps and their marks share."""
         self._lookup = geometry.pixels(frame.x, frame.y, *pixels)
-        self._has_coast = self._overlays.draw_bearings(geometry, coastlines(geometry, site), frame, pixels)
+        self._has_coast = self._overlays.draw_bearings(
+            geometry, coastline_paths(geometry, site), frame, pixels
+        )
 
     def _draw_marks(
         self, sweep: ShownSweep, selected: np.ndarray | None, lookup: np.ndarray, frame: Frame

@@ -6,11 +6,11 @@ import numpy as np
 from bokeh import models
 from scipy import ndimage
 
-from core.explore.bearings import range_rings
-from core.sweep.geometry import Geometry
+from core.explore import range_rings
+from core.sweep import Geometry
 from dashboard import colours
 from dashboard.state.frames import Frame, Pixels
-from dashboard.state.viewpoint import Stop
+from dashboard.state.review import PlaceToReview
 from dashboard.views.plots import TOP, PlotGroup, set_points, source
 
 CLEAR = "#00000000"
@@ -75,10 +75,10 @@ class Overlays:
         set_points(self._coast, x, y)
         return bool(np.isfinite(x).any())
 
-    def draw_ring(self, geometry: Geometry, gate: int, stop: Stop | None) -> None:
+    def draw_ring(self, geometry: Geometry, gate: int, reviewed: PlaceToReview | None) -> None:
         """Draw the ring, with a gap at the shear that “Next place” shows. The line would hide that."""
         x, y = geometry.ring_outline(gate)
-        place = stop.place if stop else None
+        place = reviewed.place if reviewed else None
         if place and place.kind == "shear" and place.gate == gate:
             x = np.where(np.hypot(x - place.x, y - place.y) < _GAP * place.width, np.nan, x)
         set_points(self._ring, x, y)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from core.io.examples import STORMS
-from core.sweep.gates import measured_field
+from core.sweep import measured_field
 from dashboard.captions import count
 from dashboard.controls.inputs import Button, Check, Choice, Menu
 from dashboard.controls.parts import Part, column, row, text

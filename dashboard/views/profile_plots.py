@@ -5,7 +5,7 @@ from typing import Any
 from bokeh import models
 from bokeh.core.properties import field, value
 
-from core.explore.ring import Ring
+from core.explore import Ring
 from dashboard import colours
 from dashboard.captions import angle_label
 from dashboard.controls.parts import Part

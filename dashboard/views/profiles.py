@@ -5,7 +5,7 @@ from urllib.parse import quote_plus
 
 import numpy as np
 
-from core.explore.ring import Ring
+from core.explore import Ring
 from dashboard import colours, layers
 from dashboard.captions import gate_lines, ring_sentences, ring_titles, signed
 from dashboard.controls.components import HIDDEN, Clock

@@ -4,12 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from core import PaperSettings, Wind
 from core.errors import RadarDataError
-from core.inputs import gate_filter
-from core.paper import PaperSettings
-from core.sweep.fields import reflectivity_field
-from core.sweep.site import site_of
-from core.wind import Wind
+from core.inputs import keep_as_text, parse_keep
+from core.sweep import reflectivity_field, site_of
 from dashboard.controls.inputs import Area, Button, Check, Slider
 from dashboard.controls.parts import Live, Part, column, row, text
 from dashboard.controls.transfer import Upload
@@ -39,8 +37,8 @@ def settings(state: State, visible: Live[object]) -> Part:
         state,
         "Keep gates with",
         lambda: f"Thresholds, parted by commas, on any of: {', '.join(['range (km)', *moments()])}",
-        lambda words: session.param.update(keep=gate_filter.parse([words]) or None),
-        lambda: gate_filter.as_text(session.keep or {}),
+        lambda words: session.param.update(keep=parse_keep([words]) or None),
+        lambda: keep_as_text(session.keep or {}),
         placeholder=threshold_example,
         look="inline",
     )

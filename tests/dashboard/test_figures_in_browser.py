@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from core.sweep.site import with_site
+from core.io.site import with_site
 from core.writers import to_bytes
 from tests.dashboard import volumes
 

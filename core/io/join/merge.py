@@ -14,11 +14,12 @@ from core.io import limits
 from core.io.join import Outline, SweepOutline, group, nexrad_chunks
 from core.io.layout import assembled
 from core.io.memory import PER_VALUE
+from core.io.site import UNKNOWN
 from core.io.sources import SourceFile, Unpacked
 from core.io.standardize import add_warnings
 from core.names import NYQUIST, READING_WARNINGS
 from core.sweep import fields
-from core.sweep.site import UNKNOWN, site_of
+from core.sweep.site import site_of
 from core.sweep.tree import scan_angle, sweep_names
 from core.threads import in_parallel
 

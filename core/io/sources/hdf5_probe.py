@@ -28,14 +28,15 @@ class Hdf5Probe:
     """Tries files that came together, in one process. Use it in a ``with`` block, which ends the process."""
 
     def __init__(self) -> None:
-        self._worker = Worker()
+        self._worker: Worker | None = None  # made for the first HDF5 file
         self._failures = 0
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._worker.close()
+        if self._worker:
+            self._worker.close()
 
     def check(self, data: bytes) -> None:
         """Refuse a file unless the library gets through it, if only to an error."""
@@ -48,6 +49,8 @@ class Hdf5Probe:
                 f"It was not tried, since {_MOST_FAILURES} other HDF5 files that came with it are damaged. "
                 "Open it without them."
             )
+        if self._worker is None:
+            self._worker = Worker()
         try:
             self._worker.call(_read_headers, data, seconds=TIME_LIMIT)
         except (BrokenProcessPool, TimeoutError) as error:

@@ -19,12 +19,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from core.errors import RadarDataError
-from core.io import limits
+from core.io import check_file_size
 
 if TYPE_CHECKING:
-    from core.inputs.gate_filter import Keep
-    from core.io.join.group import AnyOutline
-    from core.wind import Wind
+    from core import Wind
+    from core.inputs import Keep
+    from core.io import AnyOutline
     from dashboard.cli.report import SweepReport
 
 # The volumes on each side that guide a volume in a series. This is core.series.REACH, without its imports.
@@ -145,7 +145,7 @@ def open_input(path: Path) -> Iterator[BufferedReader]:
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise RadarDataError("This is a pipe or a device. Save the data as a file first.")
         with open(path, "rb") as file:
-            limits.check_file_size(os.fstat(file.fileno()).st_size)
+            check_file_size(os.fstat(file.fileno()).st_size)
             yield file
     except FileNotFoundError as error:
         raise RadarDataError("There is no such file. Check its name and folder.") from error
@@ -164,7 +164,7 @@ def _read_members(archive: InputFile) -> list[tuple[str, bytes]]:
 @lru_cache(maxsize=1)  # the next job is most likely another volume of the same archive
 def _unpack_archive(archive: Path, size: int, modified: int) -> dict[str, bytes]:
     """Return the members by name. `size` and `modified` only keep a changed archive out of the cache."""
+    from core.io import unpack
     from core.io.memory import free_memory
-    from core.io.sources import unpack
 
     return {file.name: file.data for file in unpack(archive, free_memory()).files}

@@ -14,8 +14,16 @@ from itertools import pairwise
 from pathlib import Path
 
 from core.errors import RadarDataError
-from core.io.file_names import files_in, real_path, stem_of
-from core.io.join.group import AnyOutline, Outline, SortedVolume, group_radars, sort_into_volumes
+from core.io import (
+    AnyOutline,
+    Outline,
+    SortedVolume,
+    files_in,
+    group_radars,
+    real_path,
+    sort_into_volumes,
+    stem_of,
+)
 from core.writers import FORMATS
 from dashboard.cli.batch import NEIGHBOURS, Batch, InputFile, Job, JobOutcome, Status, Task
 from dashboard.cli.batch.receipts import path_digest, receipt_in

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from core.errors import RadarDataError
-from core.io.file_names import real_path
+from core.io import real_path
 from dashboard.cli.batch import Job, ResultOptions
 
 ATTRIBUTE = "ringfold_batch"
@@ -138,7 +138,7 @@ def _inspect(result: Path, read: Callable[[Any], Any]) -> Any:
         return None
     import h5py  # slow to load, and a first run never needs it here
 
-    from core.io.hdf5 import HDF5_LOCK
+    from core.io import HDF5_LOCK
 
     try:
         with HDF5_LOCK, open(result, "rb") as opened, h5py.File(opened, "r") as file:

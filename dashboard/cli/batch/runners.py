@@ -19,8 +19,7 @@ from typing import Any
 from loky import cpu_count
 
 from core.errors import RadarDataError, RadarDataWarning
-from core.io import memory
-from core.io.worker import Worker
+from core.io import Worker, memory
 from dashboard.cli.batch import JobOutcome, Task, Work, failures, own_jobs
 
 TIME_LIMIT = 900.0  # seconds for one task; a large volume takes a few

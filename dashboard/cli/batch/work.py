@@ -18,9 +18,8 @@ from typing import TYPE_CHECKING
 
 import core
 from core.errors import RadarDataError, TooLargeError
-from core.io import atomic
+from core.io import atomic, unpack
 from core.io.memory import free_memory
-from core.io.sources import unpack
 from core.writers import encode
 from dashboard.cli import report
 from dashboard.cli.batch import (
@@ -49,7 +48,7 @@ class _ShareTooSmallError(Exception):
 
 def survey(task: Task, memory_share: int | None = None) -> list[JobOutcome]:
     """Read one input, only to learn its radar and its time."""
-    from core.io.join.survey import read_outlines
+    from core.io import read_outlines
 
     (job,) = task
     limit = _memory_limit(memory_share)
@@ -191,7 +190,7 @@ def _load_method(method: str) -> None:
 
 
 def _open(sources: list[Source], memory_share: int | None) -> xr.DataTree:
-    from core.io.open import read_volume
+    from core.io import read_volume
 
     limit = _memory_limit(memory_share)
     return read_volume(unpack(sources, limit), limit)
@@ -207,8 +206,8 @@ def _skipped(job: Job, target: Path, memory_share: int | None) -> JobOutcome:
 
 def _read(job: Job, memory_share: int | None) -> tuple[xr.DataTree, JobOutcome]:
     """Return the volume, and as much of the outcome as reading gives."""
-    from core.io.join.group import outline_of
-    from core.sweep.site import disagreement, with_site
+    from core.io import outline_of
+    from core.io.site import disagreement, with_site
 
     tree = _open(job.sources(), memory_share)
     outlines = ((job.source.name, outline_of(tree)),)

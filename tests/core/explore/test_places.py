@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import core
-from core.explore.places import places
+from core.explore.places import places_to_review
 from core.names import Flag
 from core.sweep.geometry import Geometry
 from tests.core.volumes import block, flag, sweep_of, wind
@@ -17,7 +17,7 @@ def with_couplet(final, ray, gate, speed):
 def test_shears_come_strongest_first_in_turn_with_the_largest_doubtful_echoes():
     sweep = sweep_of(with_couplet(with_couplet(wind(10), 200, 20, 12), 0, 40, 25))
     flag(sweep, block(slice(80, 90), slice(10, 15)) | block(slice(260, 281), slice(40, 51)), Flag.DOUBTFUL)
-    found = places(sweep)
+    found = places_to_review(sweep)
     assert [(place.kind, place.gate) for place in found[:3]] == [("shear", 40), ("doubt", 45), ("shear", 20)]
     # A couplet's middle lies between two rays.
     assert (found[0].ray in (359, 0), found[1].ray, found[2].ray in (199, 200)) == (True, 270, True)
@@ -30,17 +30,17 @@ def test_noise_a_bad_ray_and_the_ends_of_a_sector_are_no_shear():
     final[100] += 25
     final[200:260] = np.random.default_rng(0).uniform(-15, 15, (60, 60))
     sweep = flag(sweep_of(final), block(slice(200, 260), ...), Flag.NOISY | Flag.DOUBTFUL)
-    assert places(sweep) == []
-    assert places(sweep_of(wind()[:180], np.arange(180.0))) == []
+    assert places_to_review(sweep) == []
+    assert places_to_review(sweep_of(wind()[:180], np.arange(180.0))) == []
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("final", [wind() * np.nan, wind()[:, :1]])
 def test_a_sweep_with_nothing_in_it_has_no_place(final):
-    assert places(sweep_of(final)) == []
+    assert places_to_review(sweep_of(final)) == []
 
 
 def test_the_first_place_of_3_may_1999_is_the_tornado(real_file):
-    first = places(core.dealias(core.open_radar(real_file("KTLX19990503")))["sweep_1"])[0]
+    first = places_to_review(core.dealias(core.open_radar(real_file("KTLX19990503")))["sweep_1"])[0]
     assert first.kind == "shear"
     assert np.hypot(first.x + 37.5, first.y + 9.4) < 2

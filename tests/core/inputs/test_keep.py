@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import core
-from core.inputs.gate_filter import as_text, parse
+from core.inputs.gate_filter import keep_as_text, parse_keep
 from core.inputs.options import saved_options
 from tests.core import winds
 
@@ -89,13 +89,13 @@ def test_a_bad_filter_is_refused(keep, cause):
     ],
 )
 def test_rules_as_typed(rules, keep):
-    assert parse(rules) == keep == parse([as_text(keep)])
+    assert parse_keep(rules) == keep == parse_keep([keep_as_text(keep)])
 
 
 @pytest.mark.parametrize("rule", ["DBZH", "DBZH=5", "DBZH>five", ">5"])
 def test_an_unclear_rule_is_refused(rule):
     with pytest.raises(core.RadarDataError, match="not understood"):
-        parse([rule])
+        parse_keep([rule])
 
 
 @pytest.mark.parametrize("method", winds.METHODS)
@@ -112,7 +112,7 @@ def test_the_range_is_limited_in_metres(method, in_km):
 @pytest.mark.parametrize("rule", ["DBZH > 500", "range < 0.1 km", "DBZH > 5; range > 50 km"])
 def test_thresholds_that_leave_no_gate_are_named_in_a_warning(rule):
     with pytest.warns(core.RadarDataWarning, match=f"No gate .*{rule}"):
-        assert core.dealias(with_noise_where_weak(), keep=parse([rule]))["VRADDH"].isnull().all()
+        assert core.dealias(with_noise_where_weak(), keep=parse_keep([rule]))["VRADDH"].isnull().all()
 
 
 def test_a_range_in_km_that_leaves_only_the_first_gate_is_named_in_a_warning():
@@ -131,4 +131,4 @@ def test_a_range_in_km_that_leaves_only_the_first_gate_is_named_in_a_warning():
 )
 def test_an_unclear_unit_is_refused(rule, cause):
     with pytest.raises(core.RadarDataError, match=cause):
-        parse([rule])
+        parse_keep([rule])

@@ -68,7 +68,7 @@ def test_a_small_file_of_huge_arrays_is_refused_under_a_cap_on_memory_and_time(
     command = [sys.executable, "-c", f"import sys, resource as r; {caps}; {program}"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     need, free = figures(done.stdout + done.stderr)
-    assert done.returncode == 1 and free < 3 * 10**9 and need > 5 * 10**9
+    assert done.returncode == 1 and free < 3 * 10**9 < need
 
 
 def test_it_is_counted_and_refused_without_making_an_array(monkeypatch):

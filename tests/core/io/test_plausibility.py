@@ -123,3 +123,8 @@ def test_a_part_without_velocity_is_refused_only_when_checked():
     assert part["sweep_0/DBZ"].dims == ("azimuth", "range")
     with pytest.raises(core.RadarDataError, match="no radial velocity"):
         standardising.checked(part)
+
+
+def test_a_velocity_in_centimetres_a_second_is_refused():
+    with pytest.raises(core.RadarDataError, match="beyond 320 m/s"):
+        core.open_radar(cfradial.sweep(np.rint(100 * scene.VELOCITY)))

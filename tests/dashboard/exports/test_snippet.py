@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import core
 from core.corrections import in_box
-from core.sweep.site import with_site
+from core.io.site import with_site
 from dashboard.exports import Member, download_name, python_snippet
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 import core
-from core.sweep.site import with_site
+from core.io.site import with_site
 from core.writers import to_bytes
 from dashboard.captions import gate_lines
 from tests.dashboard import volumes

@@ -13,10 +13,11 @@ from core.errors import RadarDataError
 from core.io import hdf5
 from core.io.layout import DIRECTION, LAYOUT, RAY, UNSIGNED_OFFSET, VERSION, check_version
 from core.io.moving_platform import ROOT_VALUE, TRACK
+from core.io.site import UNKNOWN
 from core.names import NYQUIST, READING_WARNINGS, RESULT_FORMAT_VERSION
 from core.sweep.fields import velocity_field, velocity_fields
 from core.sweep.no_data import ensure_decoded
-from core.sweep.site import SITE_ATTRS, UNKNOWN, median, site_of
+from core.sweep.site import SITE_ATTRS, median, site_of
 from core.sweep.tree import is_rhi, range_in_metres, sweep_names
 
 NO_TIME = np.datetime64(0, "us")  # a placeholder where the data has no time, since every format needs one

@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import core
-from core.sweep.site import altitude_of, parse_site, site_of
+from core.io.site import parse_site
+from core.sweep.site import altitude_of, site_of
 from tests.core.io.join.parts import file_of, scan
 from tests.core.io.made import cinrad, datamet, nexrad
 from tests.core.io.made.other_programs import odim

@@ -1,0 +1,20 @@
+# What this package offers to `dashboard`. Each name is imported when it is first used.
+from .file_names import files_in as files_in
+from .file_names import real_path as real_path
+from .file_names import stem_of as stem_of
+from .hdf5 import HDF5_LOCK as HDF5_LOCK
+from .join.group import AnyOutline as AnyOutline
+from .join.group import Outline as Outline
+from .join.group import SortedVolume as SortedVolume
+from .join.group import group_radars as group_radars
+from .join.group import outline_of as outline_of
+from .join.group import sort_into_volumes as sort_into_volumes
+from .join.survey import VolumeFiles as VolumeFiles
+from .join.survey import read_outlines as read_outlines
+from .join.survey import survey as survey
+from .limits import check_file_size as check_file_size
+from .open import open_radar as open_radar
+from .open import read_volume as read_volume
+from .sources import unpack as unpack
+from .sources.hdf5_probe import Hdf5Probe as Hdf5Probe
+from .worker import Worker as Worker
