@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 from dask.system import CPU_COUNT  # it knows the affinity mask and a container's quota
@@ -25,5 +26,6 @@ def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         return [function(item) for item in items]
     # More threads than cores, so that no core is idle while another does the last item.
     threads = min(len(items), 2 * CORES + 1, MOST_THREADS)
+    context = copy_context()  # it holds the caller's np.errstate
     with ThreadPoolExecutor(threads, _PREFIX) as pool:
-        return list(pool.map(function, items))
+        return list(pool.map(lambda item: context.copy().run(function, item), items))

@@ -20,6 +20,7 @@ from core.io.formats.odim import metadata
 from core.io.formats.odim.metadata import HOW, OVERLAP, PACKING_KEYS, SOURCE, VELOCITY, Attrs, Groups
 from core.io.layout import LAYOUT, RAY, VERSION, contents, loads, restored_volume
 from core.nyquist import nyquist_from_prf
+from core.threads import in_parallel
 
 _POLAR = ("PVOL", "SCAN", "AZIM", "ELEV")
 _WIDTH = re.compile(r"U?WRAD[HV]?")
@@ -151,7 +152,8 @@ def read(data: bytes, limit: int) -> xr.DataTree:
             _check_geometry(scan)
         limits.check_sweeps([(*scan.shape, len(scan.fields)) for scan in scans], limit)
         overlaps = file.get(OVERLAP, {})
-        sweeps = [_sweep(scan, conventions, overlaps.get(scan.node.name)) for scan in scans]
+        # h5py lets one thread at a time inflate an array. The others decode theirs meanwhile.
+        sweeps = in_parallel(lambda scan: _sweep(scan, conventions, overlaps.get(scan.node.name)), scans)
     tree = _volume(root, scans, sweeps)
     is_from_ringfold = VERSION in root.how or any(LAYOUT in scan.node.how for scan in scans)
     if not is_from_ringfold:
