@@ -31,7 +31,7 @@ CALLS = {
     "core.Wind.read": "source",
     "core.Wind.parse": "text",
     "core.PaperSettings": "k limit window repeats",
-    "core.example": "name",
+    "core.example": "name progress",
     "core.uniform_wind": "speed direction nyquist noise gap",
     "core.refold": "tree nyquist",
     "core.recovery": "sweep",

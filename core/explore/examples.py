@@ -1,6 +1,6 @@
 """The examples: synthetic winds that are made by code, each with its truth, and two real storms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
@@ -50,7 +50,7 @@ _TYPHOONS = {
 }
 
 
-def example(name: str) -> xr.DataTree:
+def example(name: str, progress: Callable[[int, int], object] | None = None) -> xr.DataTree:
     """Return an example volume, folded and ready for `dealias`.
 
     Parameters
@@ -67,6 +67,8 @@ def example(name: str) -> xr.DataTree:
             Hurricane Katrina, as the NEXRAD radar KLIX measured it.
 
         The last two are downloaded on first use, into the cache that ``OPEN_RADAR_DATA_DIR`` names.
+    progress : callable, optional
+        Called during a download with the bytes received and the bytes in all.
 
     Returns
     -------
@@ -89,7 +91,7 @@ def example(name: str) -> xr.DataTree:
         return tree
     if name in _TYPHOONS:
         return _typhoon(name).copy(deep=True)
-    from core.io.examples import STORMS, fetch  # core.io is loaded only when a file is needed
+    from core.io.examples import STORMS, Progress, fetch  # core.io is loaded only for a file
     from core.io.open import open_radar
 
     if name not in STORMS:
@@ -97,7 +99,8 @@ def example(name: str) -> xr.DataTree:
             f"There is no example called {name!r}. Choose from {', '.join(SYNTHETIC | STORMS)}."
         )
     storm = STORMS[name]
-    tree = open_radar(fetch(name), site=storm.site)
+    path = fetch(name, progressbar=Progress(progress) if progress else False)
+    tree = open_radar(path, site=storm.site)
     if name == "khanun":
         sweep = tree.children["sweep_0"].to_dataset(inherit=False)
         tree["sweep_0"] = with_folded_truth(

@@ -1,5 +1,7 @@
 """Files of real storms. The package open-radar-data lists them with their checksums, and caches them."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,6 +33,26 @@ STORMS = {
 }
 
 
+@dataclass
+class Progress:
+    """A progress bar for pooch that calls `report` with the bytes received and the bytes in all."""
+
+    report: Callable[[int, int], object]
+    total: int = 0  # pooch sets it, if the server states it
+    received: int = 0
+
+    def update(self, size: int) -> None:
+        self.received += size
+        total = self.total or self.received
+        self.report(min(self.received, total), total)
+
+    def reset(self) -> None:
+        """pooch calls this before its last update, which `update` bounds by itself."""
+
+    def close(self) -> None:
+        """There is nothing to close."""
+
+
 def is_cached(name: str) -> bool:
     """Tell whether `core.example` can open "khanun" or "katrina" with no network."""
     from pooch import file_hash
@@ -42,7 +64,7 @@ def is_cached(name: str) -> bool:
         return False
 
 
-def fetch(name: str, *, progressbar: bool = False) -> Path:
+def fetch(name: str, *, progressbar: Progress | bool = False) -> Path:
     """Return the path of one of `STORMS`. It is downloaded unless the cache holds it with the right sum."""
     import requests
     from pooch import HTTPDownloader

@@ -41,9 +41,11 @@ def host(tmp_path, monkeypatch):
     stop()
 
 
-def test_a_storm_is_downloaded_once(host):
+def test_a_storm_is_downloaded_once_with_progress(host):
     assert not is_cached("khanun")
-    tree = example("khanun")
+    steps, size = [], host.file.stat().st_size
+    tree = example("khanun", lambda *step: steps.append(step))
+    assert len(steps) > 1 and steps == sorted(steps) and steps[-1] == (size, size)
     assert "Japan Meteorological Agency" in tree.attrs["acknowledgment"]
     assert np.abs(tree["sweep_0"]["VRADH"]).max() <= 15.601 < 60 < tree["sweep_0"]["VRAD_TRUE"].max()
     host.stop()
