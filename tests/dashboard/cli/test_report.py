@@ -69,7 +69,7 @@ def test_the_page_shows_the_worst_first_and_names_as_text(radar, command, monkey
             found, suspect=found.fastest_after / 100, reasons=("why",) * (found.fastest_after > 45)
         )
 
-    monkeypatch.setattr(summary, "sweep_summary", rated_by_speed)
+    monkeypatch.setattr("core.explore.sweep_summary", rated_by_speed)
     monkeypatch.setattr(report, "MOST_THUMBNAILS", 2)
     names = [radar(name, speed) for name, speed in (("a.h5", 30), ("b&c.h5", 50), ("d.h5", 40))]
     command(*names, "<missing>", "--report", "r.HTML", "--report", "r.csv")
