@@ -20,6 +20,7 @@ import core
 from core.errors import RadarDataError, TooLargeError
 from core.io import atomic, unpack
 from core.io.memory import free_memory
+from core.names import DEALIAS_WARNINGS, READING_WARNINGS
 from core.writers import encode
 from dashboard.cli import report
 from dashboard.cli.batch import (
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _DEALIAS_KEYWORDS = ("method", "nyquist", "field", "wind", "dual_prf", "keep")
-_WARNING_ATTRIBUTES = ("ringfold_warnings", "ringfold_dealias_warnings")
 
 
 class _ShareTooSmallError(Exception):
@@ -231,7 +231,7 @@ def _save(job: Job, receipt: Receipt, result: xr.DataTree, from_reading: JobOutc
     if file_count > 1:
         message = f"{file_count} files, {message}"
     warnings = list(from_reading.warnings)
-    for name in _WARNING_ATTRIBUTES:
+    for name in (READING_WARNINGS, DEALIAS_WARNINGS):
         warnings += str(result.attrs.get(name, "")).splitlines()
     warnings += saving_warnings
     distinct_warnings = tuple(dict.fromkeys(warnings))
