@@ -7,7 +7,7 @@ import numpy as np
 
 from core.errors import RadarDataError
 from core.nyquist import checked_nyquist
-from core.sweep.angles import vertical_angle
+from core.sweep.angles import refuse_radians, vertical_angle
 from core.sweep.units import as_floats
 
 MOST_ACCEPTED = 500.0  # m/s: a measurement beyond this is no wind
@@ -66,13 +66,11 @@ class SweepArrays:
         distances = _along(ranges, "range", gates)
         if (np.diff(distances) <= 0).any():
             raise RadarDataError("The ranges do not increase from gate to gate. Sort the sweep by range.")
-        return cls(
-            np.require(values, requirements=["C", "W"]),
-            nyquists.astype(np.float32),
-            _along(azimuth, "azimuth", rays),
-            _along(elevation, "elevation", rays),
-            distances,
-        )
+        azimuths = _along(azimuth, "azimuth", rays)
+        elevations = _along(elevation, "elevation", rays)
+        refuse_radians(azimuths, elevations)
+        values = np.require(values, requirements=["C", "W"])
+        return cls(values, nyquists.astype(np.float32), azimuths, elevations, distances)
 
     @property
     def is_rhi(self) -> bool:

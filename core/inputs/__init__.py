@@ -102,6 +102,9 @@ def prepare_arrays(
     if ranges is None:
         gates = values.shape[-1] if values.ndim else 0
         ranges = _DEFAULT_GATE_LENGTH * (0.5 + np.arange(gates))
+    ranges = as_floats(ranges, "range", float)
+    if ranges.ndim == 1:
+        ranges = range_in_metres(xr.Variable("range", ranges))
     arrays = SweepArrays.of(values, nyquist_by_ray, azimuth, elevation, ranges)
     if arrays.velocity.size and np.ptp(nyquist_by_ray) == 0:
         notes += warnings_about_given({"": FoldEvidence(arrays.velocity, arrays.angle)}, {"": highest})
@@ -157,6 +160,7 @@ def as_volume(data: Any) -> xr.DataTree:
     if not isinstance(data, xr.Dataset):
         tree, _ = pyart.as_tree(data, None, None)
         return tree
+    data = xarray_data.with_usual_coordinates(data)
     position = {}
     for name in SITE_ATTRS:
         if name in data and data[name].ndim == 0:

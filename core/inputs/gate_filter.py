@@ -119,6 +119,8 @@ def failing_gates(
     for typed, pair in keep.items():
         field = _field_named(typed, [*all_moment_fields(volume.values()), RANGE])
         low, high = _bounds(pair)
+        if field == RANGE:
+            notes += _meant_as_km(pair, [volume[name] for name in velocities])
         unfiltered = []
         for name in velocities:
             values = _values(field, name, volume)
@@ -140,6 +142,17 @@ def failing_gates(
         gates = "Under 1 % of the gates with a velocity pass" if kept else "No gate with a velocity passes"
         notes.append(f"{gates} “{keep_as_text(keep)}”. Check the thresholds.")
     return failing
+
+
+def _meant_as_km(limits: Iterable[float | None], sweeps: Iterable[xr.Dataset]) -> list[str]:
+    """Return a warning for each limit of the range that is so small that it would also fit in km."""
+    reach_km = max(range_in_metres(sweep.variables[RANGE]).max(initial=0) for sweep in sweeps) / 1000
+    return [
+        f"The range limit {limit:g} is in metres, and lies at the radar. For {limit:g} km, give "
+        f"{1000 * limit:g}."
+        for limit in limits
+        if limit is not None and 0 < limit < reach_km
+    ]
 
 
 def _values(field: str, name: str, volume: Mapping[str, xr.Dataset]) -> np.ndarray | None:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from core import names, results
 from core.sweep.fields import moment_fields, usual_names
+from core.sweep.units import in_degrees, is_angle_in_radians, with_degrees
 
 Radar = TypeVar("Radar", xr.DataTree, xr.Dataset)
 
@@ -19,17 +20,46 @@ _NOT_BY_GATE = (
 
 
 def with_usual_coordinates(data: Radar) -> Radar:
-    """Add coordinates such as ``azimuth`` and ``latitude`` beside their other spellings, and rename range."""
-    if isinstance(data, xr.DataTree) and any(usual_names(node) for node in data.subtree):
+    """Add coordinates such as ``azimuth`` and ``latitude`` beside their other spellings, and rename range.
+
+    Angles in radians are converted.
+    """
+    if isinstance(data, xr.DataTree) and any(_is_unusual(node) for node in data.subtree):
         return data.map_over_datasets(with_usual_coordinates)  # type: ignore[return-value]
-    if not isinstance(data, xr.Dataset):
+    if not isinstance(data, xr.Dataset) or not _is_unusual(data):
         return data
-    found = usual_names(data)
-    if not found:
-        return data
+    sweep = _from_pycinrad(data) if _is_from_pycinrad(data) else with_degrees(data)
+    found = usual_names(sweep)
     renamed = {name: usual for name, usual in found.items() if usual == "range"}
-    added = {usual: data.variables[name] for name, usual in found.items() if usual != "range"}
-    return data.rename(renamed).assign_coords(added)
+    added = {usual: sweep.variables[name] for name, usual in found.items() if usual != "range"}
+    return sweep.rename(renamed).assign_coords(added)
+
+
+def _is_unusual(data: xr.Dataset | xr.DataTree) -> bool:
+    return bool(usual_names(data)) or any(map(is_angle_in_radians, data.variables.values()))
+
+
+def _is_from_pycinrad(sweep: xr.Dataset) -> bool:
+    return {"azimuth", "distance"} <= set(sweep.coords) and "tangential_reso" in sweep.attrs
+
+
+def _from_pycinrad(sweep: xr.Dataset) -> xr.Dataset:
+    """PyCINRAD gives radians and km with no units, and the rest in attributes."""
+    attrs = sweep.attrs
+    rays = sweep.sizes["azimuth"]
+    coords = {
+        "azimuth": in_degrees(sweep.variables["azimuth"]),
+        "distance": xr.Variable("distance", 1000.0 * sweep["distance"].values, {"units": "meters"}),
+        "elevation": xr.Variable("azimuth", np.full(rays, float(attrs.get("elevation", 0.0)))),
+        "time": xr.Variable("azimuth", np.full(rays, attrs.get("scan_time", "NaT"), "datetime64[ns]")),
+        "latitude": attrs.get("site_latitude", np.nan),
+        "longitude": attrs.get("site_longitude", np.nan),
+    }
+    places = {name: f"gate_{name}" for name in ("latitude", "longitude", "height") if name in sweep}
+    sweep = sweep.rename_vars(places).set_coords(list(places.values())).assign_coords(coords)
+    if "nyquist_vel" in attrs:
+        sweep[names.NYQUIST] = float(attrs["nyquist_vel"])
+    return sweep
 
 
 def without_broadcast(sweep: xr.Dataset) -> xr.Dataset:

@@ -15,6 +15,7 @@ from core import names
 from core.io import refusals
 from core.io.instrument import Pulses, RadarParameters
 from core.io.layout import assembled
+from core.io.no_echo import UNDETECT
 from core.io.standardize import PACKING, add_warnings
 from core.nyquist import nyquist_variable
 from core.sweep.angles import arc, vertical_angle
@@ -30,9 +31,6 @@ _MAX_ALTITUDE = 1e5  # m; a larger figure is a fill value
 _PLANNED_ANGLE_TOLERANCE = 0.5  # degrees
 GATES = ("azimuth", "range")
 
-UNDETECT_BITS = 0x7FC0_0100
-UNDETECT = np.uint32(UNDETECT_BITS).view(np.float32)
-"""The NaN of a gate that was measured and had no echo (ODIM's "undetect"). Its bit pattern identifies it."""
 NO_DATA_CODES = "ringfold_odim_codes"  # in a moment's encoding: its nodata and undetect, or None for either
 
 AZIMUTH_ATTRS = {

@@ -61,12 +61,15 @@ class Pulses(NamedTuple):
 
     @classmethod
     def of_factor(cls, prf: float, factor: float) -> "Pulses":
-        """Make them from the higher PRF and the factor that extends its Nyquist velocity: 3 for 4:3."""
+        """Make them from the higher PRF and the factor that extends its Nyquist velocity: 3 for 4:3.
+
+        With an impossible factor the PRF is left out, since it would give a Nyquist velocity that is too low.
+        """
         if factor == 1:
             return cls(prf, ratio=1.0)
-        if factor in (2, 3, 4):
+        if 2 <= factor < LARGEST_FACTOR:
             return cls(prf, ratio=1 + 1 / factor)
-        return cls(prf, ratio=np.nan)
+        return cls()
 
     def variables(self) -> dict[str, xr.Variable]:
         """Return ``prt_mode``, and ``prt`` and ``prt_ratio`` as far as they are known."""

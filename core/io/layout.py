@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
+from core.io.no_echo import restore_empty_gates
 from core.names import FLAGS, FOLDS, RESULT_FORMAT_VERSION
 from core.sweep.site import SITE_ATTRS
 from core.sweep.tree import is_rhi, is_tail_radar, scan_angle
@@ -67,7 +68,8 @@ def describe(
         - ``attrs`` and ``values``: those that the file does not hold;
         - ``without``: the attributes that the file adds;
         - ``stored_as``: its name in the file;
-        - ``shift``: what to add to the stored values (in microseconds, for times).
+        - ``shift``: what to add to the stored values (in microseconds, for times);
+        - what `describe_empty_gates` returns.
     shape, rows, columns
         The table that the file stores, and where the sweep's rays and gates lie in it.
     attrs, without
@@ -223,6 +225,7 @@ def _restored_variable(stored: xr.Variable, entry: Mapping[str, Any]) -> xr.Vari
     is_numeric = values.dtype.kind in "biuf" and re.fullmatch(r"bool|(u?int|float)\d+", dtype)
     if is_numeric and (dtype.startswith("float") or np.isfinite(values).all()):
         values = values.astype(dtype, copy=False)
+    restore_empty_gates(values, entry)
     return xr.Variable(stored.dims, values, _restored_attrs(stored.attrs, entry), stored.encoding)
 
 

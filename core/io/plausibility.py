@@ -8,8 +8,9 @@ import xarray as xr
 from core.errors import RadarDataError
 from core.io import refusals
 from core.sweep import fields, units
-from core.sweep.angles import arc, is_vertical
+from core.sweep.angles import arc, is_vertical, refuse_radians
 from core.sweep.fill_values import IMPOSSIBLE_SPEED, max_speed
+from core.sweep.tree import highest_nyquist
 from core.sweep.xradar_faults import has_spike_at
 
 _FEWEST_GATES = 1000  # with fewer, the highest speed may be 1 m/s by chance
@@ -17,6 +18,8 @@ _WIDTH = re.compile("width|wrad|^sp?w", re.I)
 _STARE = 1.0  # degrees by which a fixed antenna may move
 _PROFILE_BEAMS = 9  # the most that a lidar uses for a wind profile
 _PROFILE_STEP = 12.0  # degrees: the beams of a wind profile are farther apart than this
+_UNTRIED_FORMATS = ("Furuno", "DataMet")  # how they state the Nyquist velocity is not known for certain
+_AT_NYQUIST = 0.03  # the share of Vn by which the fastest speed of a folded sweep may miss it
 _OPEN_ORIGINAL = "If this file was converted, open the original instead."
 
 
@@ -41,6 +44,24 @@ def velocity_warnings(sweeps: list[xr.Dataset]) -> list[str]:
             + _OPEN_ORIGINAL
         )
     return notes
+
+
+def nyquist_warnings(sweeps: list[xr.Dataset], format: str) -> list[str]:
+    """Warn of a Nyquist velocity from a format that no real file has tried, unless the speeds end at it."""
+    if format not in _UNTRIED_FORMATS:
+        return []
+    fastest: dict[float, float] = {}  # m/s, by Nyquist velocity
+    for sweep in sweeps:
+        name = fields.velocity_field(sweep)
+        nyquist = highest_nyquist(sweep)
+        if name and nyquist:
+            fastest[nyquist] = max(max_speed(sweep.variables[name].values), fastest.get(nyquist, 0.0))
+    return [
+        f"The Nyquist velocity was read as {nyquist:.4g} m/s, which the data does not confirm, and Ringfold "
+        f"has not been tried on real {format} files. Compare it with wavelength x PRF / 4."
+        for nyquist, speed in fastest.items()
+        if abs(speed - nyquist) > _AT_NYQUIST * nyquist
+    ]
 
 
 def _ends_at_one(velocities: list[np.ndarray]) -> bool:
@@ -118,6 +139,7 @@ def refuse_without_scan(sweeps: list[xr.Dataset], lidar: bool) -> None:
     for sweep in sweeps:
         azimuth = sweep.variables["azimuth"].values
         elevation = sweep.variables["elevation"].values
+        refuse_radians(azimuth, elevation)
         span = max(arc(azimuth), arc(elevation))
         beams = len(set(zip(azimuth.round() % 360, elevation.round(), strict=True)))
         is_wind_profile = lidar and beams <= _PROFILE_BEAMS and span > _PROFILE_STEP * (beams - 1)

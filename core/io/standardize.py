@@ -54,6 +54,7 @@ def checked(tree: xr.DataTree) -> xr.DataTree:
         _mask_fill_values(sweep, notes)
     if not saved_by_ringfold:
         notes += plausibility.velocity_warnings(sweeps)
+        notes += plausibility.nyquist_warnings(sweeps, tree.attrs[SOURCE_FORMAT])
         notes += moving_platform.motion_warnings(sweeps)
         if possible:
             notes.append(

@@ -35,6 +35,8 @@ IDLE_WEIGHT = 0.2  # a clarity that tells nothing
 GUSTS = 2.0  # m/s: how far one gate strays from even the best background
 STRENGTHS = (0.4, 1.8)  # of the large-scale wind, against the usual one. They are tried too
 IN_DOUBT = 0.1  # if the usual one leaves the offset of this share of the gates in doubt
+NARROW = 40.0  # degrees: if all echoes lie in such a sector, and there is no guide,
+NARROW_CAUTION = 4  # their confidence is raised to this power. It must then be 0.84 not to be doubtful.
 
 TURBULENCE = (0.6, 3.0)  # its lowest and highest value
 INNER_GAIN = 0.3  # standard deviations for each fold: a misfit that changes less measures the turbulence
@@ -134,6 +136,9 @@ def _solve(sweeps: Sequence[SampledSweep], wind: Wind | None) -> list[Offsets]:
     # A weak model is sure of every slow wind, so choosing one must raise no echo's confidence.
     highest = np.where(best.offsets == usual.offsets, np.maximum(usual.confidence, 0), 0)
     confidence = np.minimum(best.confidence, highest)
+    is_guided = wind is not None or any(np.isfinite(sweep.previous).any() for sweep in sweeps)
+    if not is_guided and _is_narrow(samples, guides):
+        confidence = np.where(moving & (confidence > 0), confidence**NARROW_CAUTION, confidence)
 
     background = _background(samples, best.prediction, guides, best.offsets, confidence, first_cells[-1])
     backgrounds = np.split(background, first_cells[1:-1])
@@ -141,6 +146,17 @@ def _solve(sweeps: Sequence[SampledSweep], wind: Wind | None) -> list[Offsets]:
         Offsets(best.offsets[rank], confidence[rank], of_sweep)
         for rank, of_sweep in zip(ranks, backgrounds, strict=True)
     ]
+
+
+def _is_narrow(samples: Samples, guides: int) -> bool:
+    """Tell whether the beams of the first ``guides`` samples all point about the same way.
+
+    Such echoes show next to nothing of their fold offset, and the model only prefers the slowest wind.
+    """
+    if guides == 0:
+        return False
+    mean_beam = np.average(samples.beam[:guides], axis=0, weights=samples.count[:guides])
+    return bool(np.linalg.norm(mean_beam) > np.sinc(NARROW / 360))  # its length for an even sector
 
 
 def _ranked_samples(

@@ -4,11 +4,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from core.errors import RadarDataError
+
 Degrees = TypeVar("Degrees", float, np.ndarray)
 
 VERTICAL_ABOVE = 85.0  # degrees of elevation: a steeper beam sees next to nothing of the horizontal wind
 _OFF_PLANE = 0.05  # radians by which the beams of one rotation may stray from its cone
 _MOST_TILT = 0.6  # sine of the angle by which a tail radar looks fore or aft
+_FINEST_STEP = 0.04  # degrees between the rays of a PPI. Rays 2° apart are 0.035 radians apart.
 BLANK = -1  # in place of a ray's number: an empty row
 
 
@@ -28,6 +31,18 @@ def arc(angles: np.ndarray) -> float:
     if ordered.size < 2:
         return 0.0
     return float(360.0 - np.diff(ordered, append=ordered[0] + 360.0).max())
+
+
+def refuse_radians(azimuth: np.ndarray, elevation: np.ndarray) -> None:
+    """Refuse a PPI whose azimuths are in radians, and do not say so. Its elevation may be in either unit."""
+    if azimuth.size < 20 or not (abs(signed_angle(azimuth)) < 2.1 * np.pi).all():
+        return
+    span = arc(azimuth)
+    if max(0.3, 3 * arc(elevation)) < span < _FINEST_STEP * np.unique(azimuth).size:
+        raise RadarDataError(
+            f"The {azimuth.size} rays span only {span:.1f} degrees, so their azimuth is probably in radians. "
+            "Give the angles in degrees, or set the 'units' attribute of those in radians to 'radians'."
+        )
 
 
 def median_angle(angles: np.ndarray) -> float:

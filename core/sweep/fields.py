@@ -13,7 +13,7 @@ from core.sweep.units import speed_factor
 _VELOCITY = (
     "VRADH", "VRAD", "VRADV", "VEL", "VELOCITY", "MEAN_DOPPLER_VELOCITY", "RADIAL_VELOCITY",
     "DOPPLER_VELOCITY", "VELH", "VEL_H", "VELV", "VEL_V", "VR", "VE", "V", "VEL_F", "VF", "VU",
-    "UVRADH", "UVRADV", "UVRAD", "VELSZ",
+    "UVRADH", "UVRADV", "UVRAD", "VELSZ", "VELOCITY_HORIZONTAL", "VELOCITY_VERTICAL",
 )  # fmt: skip
 _DEALIASED_ELSEWHERE = (
     names.ORIGINAL, names.DEALIASED, "VRADDV", "CORRECTED_VELOCITY", "DEALIASED_VELOCITY",
@@ -27,7 +27,7 @@ _SIGNAL_QUALITY = ("SQIH", "SQI", "SQIV", "NCP", "NORMALIZED_COHERENT_POWER")
 
 _SPELLINGS = re.compile(  # in lower case, and without "_" or spaces
     "(radar|site|station|instrument|sensor|radial|ray|beam|slant|projection)?"
-    "((?P<azimuth>azi?|azim|azimuth?s?)|(?P<elevation>ele?|elev|elevations?)|(?P<range>rng|ranges?)"
+    "((?P<azimuth>azi?|azim|azimuth?s?)|(?P<elevation>ele?|elev|elevations?)|(?P<range>rng|ranges?|distance)"
     "|(?P<latitude>lat|latitude)|(?P<longitude>long?|lng|longitude)|(?P<altitude>alt|altitude))"
     "(angle|coordinate)?(deg|degrees)?"
 )
@@ -148,6 +148,8 @@ def usual_names(data: xr.Dataset | xr.DataTree) -> dict[str, str]:
         dims = [_usual_name(str(dim)) for dim in variables[name].dims]
         if usual != "range" and "range" in dims:  # a value for each gate
             continue
+        if usual == "range" and "distance" in str(spelling).lower() and variables[name].dims != (name,):
+            continue  # a distance that is no dimension may be one along the ground, or a track's
         if usual == "elevation" and not dims:  # a lone "elev" may be the station's height
             continue
         found[str(name)] = usual
@@ -165,7 +167,8 @@ def _usual_name(spelling: str) -> str | None:
 @lru_cache(maxsize=1024)
 def _velocity_rank(name: str, standard_name: str, long_name: str) -> int | None:
     """Return a field's rank as the measured velocity, or None if it is no radial velocity."""
-    if name.upper() in _VELOCITY + _DEALIASED_ELSEWHERE and standard_name.lower().endswith("ward_wind"):
+    is_component = standard_name.lower().endswith(("ward_wind", "ward_air_velocity"))
+    if name.upper() in _VELOCITY + _DEALIASED_ELSEWHERE and is_component:
         return None  # a lone "V" is also the usual name of the northward wind
     if name.upper() in _VELOCITY:
         return _VELOCITY.index(name.upper())

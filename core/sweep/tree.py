@@ -14,6 +14,7 @@ SweepData = xr.Dataset | xr.DataTree  # one sweep, alone or as a node of its vol
 _SAME_CUT = 0.35  # degrees: fixed angles that differ by less are the same cut
 NEVER_WRITTEN = 1e30  # netCDF gives 9.97e36 for a value that was never written
 _HIGHEST_NYQUIST = 200.0  # m/s: above any dual-PRF radar's, so a higher value is a fill value
+_FARTHEST_KM, _LONGEST_GATE_KM = 1000, 2  # of any radar. In metres, no radar has so short a range and gates.
 _EARLIEST_TIME = np.datetime64("1970-01-03")  # a file that does not know its time counts from 1970
 
 
@@ -96,9 +97,17 @@ def prt_mode(sweep: xr.Dataset) -> str:
 
 
 def range_in_metres(ranges: xr.Variable) -> np.ndarray:
-    """Return the values of a range coordinate in m. Some files give km."""
-    in_km = str(ranges.attrs.get("units")).lower().startswith(("km", "kilomet"))
-    return ranges.values * 1000.0 if in_km else ranges.values
+    """Return the values of a range coordinate in m. Some files give km, and not all of them say so."""
+    values = ranges.values
+    unit = text(ranges.attrs.get("units") or "").lower()
+    in_km = unit.startswith(("km", "kilomet")) if unit else _looks_like_km(values)
+    return values * 1000.0 if in_km else values
+
+
+def _looks_like_km(ranges: np.ndarray) -> bool:
+    if ranges.ndim != 1 or ranges.size < 2 or ranges.dtype.kind not in "iuf":
+        return False
+    return bool(ranges[-1] < _FARTHEST_KM and np.median(np.diff(ranges)) <= _LONGEST_GATE_KM)
 
 
 def sweeps_of(tree: object) -> dict[str, xr.Dataset]:

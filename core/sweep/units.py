@@ -1,4 +1,4 @@
-"""Numbers and text as files give them, and the units and the sign in which they state velocity."""
+"""Numbers and text as files give them, their units, and the sign in which they state velocity."""
 
 import re
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from core.errors import RadarDataError
 
@@ -60,6 +61,24 @@ def _factor_of_spelling(unit: str) -> float | None:
         if spellings.fullmatch(unit):
             return factor
     return None
+
+
+def is_angle_in_radians(variable: xr.Variable) -> bool:
+    """Tell whether a variable states radians. A field, such as the differential phase, does not count."""
+    unit = text(variable.attrs.get("units", "")).strip().lower()
+    return unit in ("rad", "rads", "radian", "radians") and variable.ndim < 2 and variable.dtype.kind in "iuf"
+
+
+def in_degrees(radians: xr.Variable) -> xr.Variable:
+    """Convert an angle. Its valid range, which would be wrong, is dropped."""
+    attrs = {key: value for key, value in radians.attrs.items() if not str(key).startswith("valid_")}
+    return xr.Variable(radians.dims, np.degrees(radians.values), attrs | {"units": "degrees"})
+
+
+def with_degrees(dataset: xr.Dataset) -> xr.Dataset:
+    """Return a sweep or a root with the angles that it states in radians converted."""
+    converted = {name: in_degrees(one) for name, one in dataset.variables.items() if is_angle_in_radians(one)}
+    return dataset.assign(converted) if converted else dataset
 
 
 def is_positive_toward(attrs: Mapping[Any, Any]) -> bool:

@@ -26,47 +26,57 @@ METRE = Unit("length", 1.0)
 METRE_PER_SECOND = Unit("speed", 1.0)
 KNOT = Unit("speed", 1852 / 3600)
 DEGREE = Unit("angle", 1.0)
+GEOPOTENTIAL = Unit("length", 1 / 9.80665)  # m² s⁻², which is height times the standard gravity
 
 # Each row has its spellings, separated by commas. Case, punctuation and "per" do not count, so
 # "m s-1" is also "m*s^-1". The longest spelling that fits is taken.
 _VOCABULARY = {
     # Names
-    "height, heights, hgt, z": Meaning("height"),
+    "height, heights, hgt, z, 高度": Meaning("height"),
     "altitude, alt, hght, gph, geopotential height": Meaning("height", implies_sea_level=True),
-    "speed, windspeed, wspd, spd, sped, ws, ff": Meaning("speed"),
+    "海拔, 海拔高度, 位势高度, 位勢高度": Meaning("height", implies_sea_level=True),
+    "speed, windspeed, wspd, spd, sped, ws, ff, 风速, 風速": Meaning("speed"),
     "sknt": Meaning("speed", KNOT),
-    "direction, winddirection, winddir, wdir, dir, drct, wd, dd": Meaning("direction"),
-    "u, uwind, uwnd, eastward": Meaning("u"),
-    "v, vwind, vwnd, northward": Meaning("v"),
+    "direction, winddirection, winddir, wdir, dir, drct, wd, dd, 风向, 風向": Meaning("direction"),
+    "u, uwind, uwnd, eastward, 纬向风": Meaning("u"),
+    "v, vwind, vwnd, northward, 经向风": Meaning("v"),
+    "pressure, pres, press, prs, p, plev, isobaricinhpa, hpa, mb, mbar, 气压, 氣壓": Meaning("pressure"),
     "time, datetime, timestamp, date, day, hour, utc, valid, validtime, validutc": Meaning("launch"),
     "launch, run, sounding, station, site, id": Meaning("launch"),
+    "时间, 时次, 日期, 站号, 区站号, 站名": Meaning("launch"),
+    "index, row, no, nr, n, unnamed, 序号": Meaning("row number"),
     # Heights
-    "m, meter, meters, metre, metres": Meaning(unit=METRE),
-    "gpm": Meaning(unit=METRE, implies_sea_level=True),
+    "m, meter, meters, metre, metres, 米, 公尺": Meaning(unit=METRE),
+    "gpm, 位势米": Meaning(unit=METRE, implies_sea_level=True),
+    "m2 s-2, m2/s2, m**2 s**-2, j/kg": Meaning(unit=GEOPOTENTIAL, implies_sea_level=True),
     "10 m, 10 meters, 10 metres, 10s of meters, 10s of metres": Meaning(unit=Unit("length", 10.0)),
     "100 m, 100 meters, 100 metres, 100s of meters, 100s of metres": Meaning(unit=Unit("length", 100.0)),
     "km, kilometer, kilometers, kilometre, kilometres, 1000 m": Meaning(unit=Unit("length", 1000.0)),
-    "ft, feet, foot": Meaning(unit=Unit("length", 0.3048)),
+    "千米, 公里": Meaning(unit=Unit("length", 1000.0)),
+    "ft, feet, foot, 英尺": Meaning(unit=Unit("length", 0.3048)),
     "10 ft, 10 feet, 10s of ft, 10s of feet": Meaning(unit=Unit("length", 10 * 0.3048)),
     "100 ft, 100 feet, 100s of ft, 100s of feet": Meaning(unit=Unit("length", 100 * 0.3048)),
     "kft, 1000 ft, 1000 feet, 1000s of ft, 1000s of feet": Meaning(unit=Unit("length", 304.8)),
     "asl, a.s.l., masl, msl, amsl, sea level": Meaning(above_sea_level=True),
     "agl, a.g.l., magl, arl, ground level, above ground, above the ground": Meaning(above_sea_level=False),
     "above radar, above the radar, above antenna, above the antenna": Meaning(above_sea_level=False),
+    "离地, 距地, 离地面, 距地面": Meaning(above_sea_level=False),
     "m radar": Meaning(unit=METRE, above_sea_level=False),
     # Speeds
-    "m/s, m s-1, ms-1, ms, mps, m/sec, m/second": Meaning(unit=METRE_PER_SECOND),
+    "m/s, m s-1, ms-1, ms, mps, m/sec, m/second, 米/秒, 米每秒, 公尺/秒": Meaning(unit=METRE_PER_SECOND),
     "meter/second, meters/second, metre/second, metres/second": Meaning(unit=METRE_PER_SECOND),
-    "kt, kts, kn, knt, knts, knot, knots": Meaning(unit=KNOT),
+    "0.1 m/s, 0.1 m s-1, tenths of m/s, 0.1 米/秒": Meaning(unit=Unit("speed", 0.1)),
+    "kt, kts, kn, knt, knts, knot, knots, 节, 節, 海里/小时": Meaning(unit=KNOT),
     "knoten, knopen, knop, noeuds, nœuds, nudos, nodi, nós": Meaning(unit=KNOT),
     "km/h, km h-1, km/hr, km/hour, kmh, kmh-1, kph, kmph": Meaning(unit=Unit("speed", 1 / 3.6)),
-    "kilometers/hour, kilometres/hour": Meaning(unit=Unit("speed", 1 / 3.6)),
+    "kilometers/hour, kilometres/hour, 公里/小时, 千米/小时": Meaning(unit=Unit("speed", 1 / 3.6)),
     "mph, mi/h, miles/h, miles/hr, miles/hour": Meaning(unit=Unit("speed", 0.44704)),
     # Directions
-    "°, deg, degs, degree, degrees, 0-360, 0-359": Meaning(unit=DEGREE),
+    "°, deg, degs, degree, degrees, 0-360, 0-359, 度": Meaning(unit=DEGREE),
     # Words that change nothing
     "wind, horizontal, mean, average, avg, component, in, x, the, above, level, layer": Meaning(),
     "beam, gps, geometric, from, from n, true, north, clockwise, met, meteorological, compass": Meaning(),
+    "水平, 平均, 单位, 温度, 气温, 露点, 湿度, 相对, 备注, 摄氏度, 百帕": Meaning(),
     # Units that are not converted. They are listed so that a remark which names one is refused.
     "tens of, tenths, hundreds of, thousands of, in 0.1, in 10 deg, in 10 degrees": Meaning(
         is_supported=False
@@ -135,6 +145,7 @@ class Column:
     """A column whose title is understood. What the title does not state is assumed."""
 
     position: int
+    title: str
     unit: Unit
     states_unit: bool
     above_sea_level: bool
@@ -177,6 +188,7 @@ def _find_column(titles: list[str], quantity: str, default_unit: Unit, line_numb
         implies_sea_level = any(meaning.implies_sea_level for meaning in meanings)
         return Column(
             position=titles.index(title),
+            title=title.strip(),
             unit=unit,
             states_unit=bool(units),
             above_sea_level=next(iter(levels), implies_sea_level),
@@ -202,7 +214,8 @@ def check_remark(remark: str, line_number: int, columns: dict[str, Column]) -> N
         )
         # Another script may also come as control characters, if its encoding was not recognised.
         is_other_script = (term.isalpha() or not term.isprintable()) and not any(map(str.isascii, term))
-        may_be_unit = is_other_script and ("length" in assumed or "speed" in assumed)
+        is_unknown = is_other_script and term not in _MEANINGS
+        may_be_unit = is_unknown and ("length" in assumed or "speed" in assumed)
         if is_other_unit or is_other_level or may_be_unit or not meaning.is_supported:
             raise RadarDataError(
                 f"Line {line_number} of the wind profile says “{term}”, which may be a unit or a reference "

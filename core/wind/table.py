@@ -13,10 +13,12 @@ from core.sweep.typed_numbers import NUMBER, plain, typed_direction, typed_numbe
 from core.sweep.units import speed_factor
 from core.wind.cells import SPACES, Lines, Rows, find_separator, split, split_aligned
 from core.wind.columns import Column, check_remark, find_columns, is_header, names_a_unit, quantities_named
+from core.wind.other_columns import settled
 
 _SHARPPY_HEADER = "pres,hght (m msl),temp,dwpt,wdir,wspd (kt),omega"
-_MISSING = r"|nan|n/?a|null|none|#n/a|m|mm|vrb|-+|/+|\*+|-?9{3,}([.,][09]*)?|-32768"
+_MISSING = r"|nan|n/?a|null|none|#n/a|m|mm|vrb|-+|/+|\*+|-?9{3,}([.,][09]*)?|-32768|-8888"
 _LOWEST_TOP = 50.0  # m: a profile that ends lower is probably in km
+_HIGHEST_TOP = 50_000.0  # m: no balloon rises higher
 _SAME_HEIGHT = 50.0  # m: a balloon may sink this far
 # m/s: no real shear changes the wind by more at one height, or within _SAME_HEIGHT.
 _MOST_CHANGE_AT_ONE_HEIGHT, _MOST_CHANGE_NEARBY = 5.0, 25.0
@@ -62,10 +64,16 @@ def read_table(text: str) -> Profile:
             f"Line {table.header_number} of the wind profile has u and v in different units. "
             "Give both the same unit."
         )
+    columns = settled(columns, table.titles, table.rows, table.header_number)
     levels = _levels(table.rows, columns)
     _check_other_text(table, columns, set(levels.index))
     if len(levels) > 1 and levels["height"].max() < _LOWEST_TOP and not columns["height"].states_unit:
         raise RadarDataError("The heights of the wind profile look like km. Give them in m, such as 1500.")
+    if levels["height"].max() > _HIGHEST_TOP and not columns["height"].states_unit:
+        raise RadarDataError(
+            "The heights of the wind profile are too great to be in m. Add their unit in the header, as in "
+            "“height (ft)”, or “z (m2 s-2)” for a geopotential."
+        )
     _check_one_launch(levels, table)
     levels = levels.drop_duplicates("height").sort_values("height")  # soundings repeat levels
     return Profile(

@@ -74,7 +74,10 @@ def _sweep(scan: h5py.Group, how: ChainMap[str, Any]) -> xr.Dataset:
         moments[_NAMES.get(name.lower(), name.upper())] = _values(stored[()], attrs)
     gates = next(iter(moments.values())).shape[1]
     spacing = number(how, "range_step") * number(how, "range_samples")
-    factor = 1 + np.nan_to_num(number(how, "unfolding"))  # 1 to 3 stand for PRFs of 2:3, 3:4 and 4:5
+    stated_nyquist = number(how, "nyquist_velocity")
+    if not stated_nyquist > 0:
+        stated_nyquist = number(how, "unambiguous_velocity")
+    factor = 1 + np.nan_to_num(number(how, "unfolding"))  # 1 to 5 stand for PRFs of 3:2 to 7:6
     return building.sweep(
         moments,
         azimuth=building.midway(rays["azimuth_start"], rays["azimuth_stop"]),
@@ -82,7 +85,7 @@ def _sweep(scan: h5py.Group, how: ChainMap[str, Any]) -> xr.Dataset:
         time=rays["timestamp"].astype(np.int64).astype("datetime64[us]"),
         ranges=np.nan_to_num(number(how, "range_start")) + spacing * (np.arange(gates) + 0.5),
         fixed_angle=round(number(how, "elevation" if "elevation" in how else "azimuth"), 2),
-        nyquist_velocity=number(how, "nyquist_velocity"),
+        nyquist_velocity=stated_nyquist,
         pulses=instrument.Pulses.of_factor(number(how, "PRF"), factor),
     )
 

@@ -12,6 +12,7 @@ import xarray as xr
 
 from core.io import building, instrument, limits, refusals
 from core.io.formats.cfradial import netcdf_reader
+from core.io.no_echo import UNDETECT
 
 _NAMES = {"T": "DBTH", "Z": "DBZH", "V": "VRADH", "W": "WRADH"}
 _MAX_SECONDS = 1e10  # since 1970; a larger time is a fill value
@@ -64,5 +65,5 @@ def _moment(name: str, stored: netcdf_reader.Stored) -> xr.Variable:
     attrs = {key: decoded.attrs[key] for key in kept if key in decoded.attrs}
     values = decoded.values.astype(np.float32)
     below_threshold = netcdf_reader.numbers(stored.attrs, "below_threshold")
-    values[np.isin(stored.raw(), below_threshold)] = building.UNDETECT
+    values[np.isin(stored.raw(), below_threshold)] = UNDETECT
     return xr.Variable(building.GATES, values, attrs, decoded.encoding)

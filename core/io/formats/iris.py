@@ -17,6 +17,7 @@ from xradar.io.backends.iris import PRODUCT_DATA_TYPE_CODES, IrisRawFile, iris_m
 from core.errors import RadarDataError
 from core.io import building, instrument, limits, refusals
 from core.io.formats.common import binary
+from core.io.no_echo import UNDETECT
 from core.kernels import kernel
 from core.nyquist import valid_nyquist
 from core.threads import in_parallel
@@ -28,6 +29,7 @@ _RECORD_BYTES = 6144
 _HEADER_BYTES = 2 * _RECORD_BYTES  # the product header and the ingest header
 _EXTENDED_HEADER = "DB_XHDR"  # a kind of data that begins with the ray's time in ms
 _ALTERNATING = 2  # polarization, which halves the rate of like pulses
+_NYQUIST_FACTORS = {0: 1, 1: 2, 2: 3, 3: 4}  # by multi-PRF flag: for PRFs of 1:1, 3:2, 4:3 and 5:4
 _DEGREES_PER_CODE = 360 / 65536
 
 # Lengths in words of 16 bits.
@@ -167,6 +169,13 @@ def _wavelength(task: dict[str, Any]) -> float:
     return task["task_misc_info"]["wavelength"] / 1e4
 
 
+def _nyquist_factor(file: IrisRawFile) -> float:
+    """Return the factor by which two PRFs extend the Nyquist velocity, or NaN. Two headers state it."""
+    in_task = file.ingest_header["task_configuration"]["task_dsp_info"]["multi_prf_mode_flag"]
+    in_product = file.product_hdr["product_end"]["trigger_rate"]
+    return _NYQUIST_FACTORS.get(in_task, _NYQUIST_FACTORS.get(in_product, np.nan))
+
+
 def _sweep(file: IrisRawFile, headers: dict[str, Any], words: np.ndarray) -> xr.Dataset:
     """Make a sweep from its 16-bit words, by ray and kind of data."""
     has_gates = words[:, :, _GATE_COUNT] > 0
@@ -183,8 +192,13 @@ def _sweep(file: IrisRawFile, headers: dict[str, Any], words: np.ndarray) -> xr.
     single_prf_nyquist = wavelength * prf / 4
     if task["task_misc_info"]["polarization_type"] == _ALTERNATING:
         single_prf_nyquist /= 2
-    factor = task["task_dsp_info"]["multi_prf_mode_flag"] + 1  # 1 to 4 for PRFs of 1:1, 2:3, 3:4 and 4:5
-    nyquist = float(valid_nyquist(single_prf_nyquist * factor if factor <= 4 else np.nan))
+    factor = _nyquist_factor(file)
+    nyquist = float(valid_nyquist(single_prf_nyquist * factor))
+    if np.isnan(nyquist) and "DB_VEL" in headers:
+        raise refusals.damaged(
+            "its PRF, multi-PRF flag or wavelength is impossible, and its velocity is stored in fractions "
+            "of the Nyquist velocity that they give"
+        )
 
     kinds = list(headers)
 
@@ -247,7 +261,7 @@ def decode_moment(
 
     def look_up(table: np.ndarray) -> np.ndarray:
         table = table.astype(np.float32)
-        table[0] = building.UNDETECT
+        table[0] = UNDETECT
         if not (is_one_byte and family in _USE_EVERY_CODE):
             table[-1] = np.nan
         return binary.look_up(table, codes)

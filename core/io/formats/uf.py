@@ -80,7 +80,7 @@ def read(data: bytes, limit: int) -> xr.DataTree:
     hours_behind, zone_warnings = _time_zone(rays[0], longitude=site[1])
     no_data = (int(rays[0]["NoDataValue"]), _USUAL_NO_DATA)
     all_radials = radials.Radials(
-        gate_data=radials.GateData(data, order, no_data, signed=True),
+        gate_data=radials.GateData(_without_bad_gates(data, fields, order), order, no_data, signed=True),
         blocks={name: _gate_blocks(moment) for name, moment in moments.items()},
         cut=cut,
         status=status,
@@ -216,6 +216,23 @@ def _stated_nyquist(data: bytes, velocity: _Fields, order: binary.ByteOrder) -> 
     nyquist = np.full(velocity.ray.size, np.nan)
     nyquist[has_word] = scaled / velocity.header["ScaleFactor"][has_word]
     return nyquist
+
+
+def _without_bad_gates(data: bytes, fields: _Fields, order: binary.ByteOrder) -> bytes:
+    """Put the no-data code at the gates that a velocity flags as bad.
+
+    "FL" in the word after the Nyquist velocity means that a value's lowest bit is 0 at such a gate.
+    """
+    flag_start = fields.header_end + 2
+    may_be_flagged = np.flatnonzero(np.char.startswith(fields.code, b"V") & (flag_start < fields.gate_start))
+    flagged = may_be_flagged[binary.records(data, flag_start[may_be_flagged], "S2") == b"FL"]
+    if not flagged.size:
+        return data
+    masked = bytearray(data)
+    for start, count in zip(fields.gate_start[flagged], fields.header["BinCount"][flagged], strict=True):
+        codes = np.frombuffer(masked, f"{order}i2", max(count, 0), start)
+        codes[codes % 2 == 0] = _USUAL_NO_DATA
+    return bytes(masked)
 
 
 def _radar_parameters(field_header: np.void) -> instrument.RadarParameters:

@@ -196,10 +196,10 @@ def test_a_file_as_windows_saves_it(tmp_path, title, encoding):
         ("Wind in Knoten\n" + HEADER + "800 20 20", "Line 1 .*“knoten”"),
         (HEADER + "500 12 200\n520 30 20\n3000 25 250\n3020 40 50", "several wind profiles.*line 3"),
         ("height,speed,direction (10 deg)\n500,5,18", "unit"),
-        ("Title\nheight,speed (0.1 m/s),direction\n500,50,180", "Line 2 .*unit is not known"),
+        ("Title\nheight,speed (0.01 m/s),direction\n500,50,180", "Line 2 .*unit is not known"),
         ("height,speed,direction\nm,nautical,deg\n500,5,180", "Line 1 .*“speed nautical”"),
         ("height,speed <kt>,direction\n500,5,180", "unit"),
-        ("height,speed,direction,gust (kt)\n500,5,180,9", "Line 1 .*“kt”"),
+        ("height,speed,direction,gust (kt)\n500,5,180,9", "Line 1 .*no unit"),
         ("time,height,speed,direction\n1,500,5,180\n12Z in knots", "Line 3 .*“knots”"),
         ("500' 12 200\n900' 14 210", "line 1 .* not a number"),
         ("225\udcb0 20", "not understood"),
@@ -221,7 +221,6 @@ def test_what_is_unclear_is_refused(text, cause):
 @pytest.mark.parametrize(
     "header",
     [
-        "height,speed,direction\n米,节,度",
         "# 风速单位：节\nheight,speed,direction",
         "節\nheight,speed,direction",
     ],
@@ -229,6 +228,56 @@ def test_what_is_unclear_is_refused(text, cause):
 def test_knots_in_chinese_are_not_read_as_metres_per_second(header, encoding):
     with pytest.raises(core.RadarDataError, match=r"Line 1 .*unit"):
         Wind.parse(f"{header}\n500,20,180\n1500,40,270\n".encode(encoding))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "gbk"])
+@pytest.mark.parametrize(
+    ("header", "factor", "above_sea_level"),
+    [
+        ("height,speed,direction\n米,节,度", KNOT, False),
+        ("高度,风速,风向", 1, False),
+        ("海拔高度（米），风速（米/秒），风向（度）", 1, True),
+        ("离地高度(m),水平风速(公里/小时),水平风向", 1 / 3.6, False),
+        ("位势高度,风速,风向\n位势米,0.1米/秒,度", 0.1, True),
+    ],
+)
+def test_a_table_in_chinese(header, factor, above_sea_level, encoding):
+    wind = Wind.parse(f"{header}\r\n500,20,180\r\n1500,40,270\r\n".encode(encoding))
+    assert_wind(wind, [20 * factor, 40 * factor], [180, 270], (500, 1500), above_sea_level)
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "above_sea_level"),
+    [
+        ("pressure,height,speed (m/s),direction", ["850,1500,10,180", "700,3000,20,270"], True),
+        ("p (hPa),height (m AGL),speed (m/s),direction", ["850,1500,10,180", "700,3000,20,270"], False),
+        ("气压(hPa),高度(m),温度,风速(m/s),风向", ["850,1500,9,10,180", "700,3000,2,20,270"], True),
+        ("press,gph,wspd (0.1 m/s),wdir", ["85000,1500,100,180", "80000,2000,-8888,0", "70000,3000,200,270"], True),
+        ("pressure_level,z,u,v", ["850,14709.975,0,10", "700,29419.95,20,0"], True),
+        ("level,latitude,z,u,v", ["700,50,29419.95,20,0", "850,50,14709.975,0,10"], True),
+        ("z (m**2 s**-2),u,v", ["14709.975,0,10", "29419.95,20,0"], True),
+        ("p,z,u (m/s),v (m/s)", ["850,1500,0,10", "700,3000,20,0"], True),
+        (",level,height,speed,direction", ["0,1,1500,10,180", "1,2,3000,20,270"], False),
+    ],
+)  # fmt: skip
+def test_the_tables_of_other_tools(header, rows, above_sea_level):
+    assert_wind(Wind.parse("\n".join([header, *rows])), [10, 20], [180, 270], (1500, 3000), above_sea_level)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("pressure,height,direction,speed,u_wind,v_wind\n850,1500,270,30,30,0", r"speed \(kt\)"),
+        ("pressure,height,u_wind,v_wind\n850,1500,30,0", r"u_wind \(kt\)"),
+        ("height,Temperatur,direction,speed\n1500,5,270,30", "temperatur"),
+        ("gph,wdir,wspd\n1500,270,85", r"wspd \(0.1 m/s\)"),
+        ("pressure,height,direction,speed (kt)\n850,4900,270,30\n700,9900,270,30", r"height \(ft\)"),
+        ("z,u,v\n14700,5,0\n55000,20,0", "geopotential"),
+    ],
+)
+def test_a_unit_that_another_tool_leaves_open_is_asked_for(text, cause):
+    with pytest.raises(core.RadarDataError, match=cause):
+        Wind.parse(text)
 
 
 @pytest.mark.parametrize("seed", range(40))

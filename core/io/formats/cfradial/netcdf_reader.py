@@ -21,6 +21,7 @@ from core.io import hdf5, limits
 from core.io.formats.cfradial import NOT_A_VARIABLE, RENAMED
 from core.io.formats.common.binary import look_up
 from core.io.layout import UNSIGNED_OFFSET, VERSION
+from core.io.no_echo import UNDETECT
 from core.io.standardize import PACKING
 from core.sweep import fields, units
 
@@ -104,6 +105,9 @@ class Stored:
             raw = hdf5.native_order(values)
             values = _unpacked(raw, self.attrs, flags, scale, offset)
             is_field = dims[1:] == ("range",) or dims == ("n_points",)
+            if is_field and values.dtype == np.float32:
+                for code in set(numbers(self.attrs, "_Undetect")) - set(numbers(self.attrs, "_FillValue")):
+                    values[_codes(raw, self.attrs) == code] = UNDETECT
             if is_field and raw.dtype.kind != "f" and raw.itemsize <= 2:
                 no_codes = _codes(raw[:0], self.attrs)  # only their type is needed
                 no_codes, offset = _unsigned_again(no_codes, self.attrs, scale, offset)
@@ -114,7 +118,8 @@ class Stored:
         if flags:
             stale.update(_FLAGS)
         attrs = {key: value for key, value in self.attrs.items() if key not in stale}
-        return xr.Variable(dims, values, attrs, encoding)
+        variable = xr.Variable(dims, values, attrs, encoding)
+        return units.in_degrees(variable) if units.is_angle_in_radians(variable) else variable
 
 
 @dataclass(frozen=True)

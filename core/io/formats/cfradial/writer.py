@@ -17,7 +17,8 @@ from core.io.formats.common.prepared import NO_TIME, PreparedSweep, PreparedVolu
 from core.io.formats.common.range_axis import Placement, is_even, on_own_axis, on_shared_axis
 from core.io.layout import LAYOUT, describe, missing_attrs
 from core.io.moving_platform import GEOREFERENCE, HEIGHT_ABOVE_GROUND, ROOT_VALUE, TRACK
-from core.names import NYQUIST
+from core.io.no_echo import describe_empty_gates
+from core.names import DEALIASED, NYQUIST
 from core.threads import in_parallel
 
 _CONVENTIONS_1 = {
@@ -98,11 +99,12 @@ def write_cfradial1(volume: PreparedVolume) -> bytes:
     root.add_characters("sweep_mode", ("sweep",), [sweep.mode for sweep in sweeps])
     stored_names = _stored_field_names(root, volume)
     _add_fields(root, sweeps, stored_names, rays, places)
-    notes = [
-        _layout_note(root, written, stored_names, sweep, rows, place, rays.times)
-        for sweep, rows, place in zip(sweeps, rays.rows, places, strict=True)
-    ]
-    root.add_characters(LAYOUT, ("sweep",), notes)
+
+    def layout_note(number: int) -> str:
+        rows = rays.rows[number]
+        return _layout_note(root, written, stored_names, sweeps[number], rows, places[number], rays.times)
+
+    root.add_characters(LAYOUT, ("sweep",), in_parallel(layout_note, range(len(sweeps))))
     if any(place.has_holes for place in places):
         volume.warnings.append(
             "The sweeps differ in gate length, but CfRadial 1 has one range axis: other programs will see "
@@ -264,6 +266,7 @@ def _layout_note(
         extras[name] = {"attrs": missing_attrs(variable.attrs, stored_attrs)}
         if stored_name != name:
             extras[name]["stored_as"] = stored_name
+    _add_empty_gates(extras, sweep)
     extras["time"] |= sweep.shift("time", row_times[rows])
     extras["range"] |= sweep.shift("range", place.axis[place.columns])
     shape = (rows.size, place.axis.size)
@@ -328,11 +331,19 @@ def _sweep_group(volume: PreparedVolume, number: int, tables: dict[str, Compress
     for name, variable in sweep.variables.items():
         stored_attrs = stored[name].attrs if name in stored else {}
         extras[name]["attrs"] = missing_attrs(variable.attrs, stored_attrs)
+    _add_empty_gates(extras, sweep)
     shape = (order.size, sweep.ranges.size)
     rows = np.argsort(order)
     columns = np.arange(sweep.ranges.size)
     group.attrs[LAYOUT] = describe(sweep.variables, extras, shape, rows, columns, sweep.attrs)
     return group
+
+
+def _add_empty_gates(extras: Mapping[str, dict[str, Any]], sweep: PreparedSweep) -> None:
+    """Note which gates of the measured fields have no echo. Other programs see only that they are empty."""
+    for name, field in sweep.moments.items():
+        if name != DEALIASED:
+            extras[name].update(describe_empty_gates(field.values))
 
 
 def _standard_attrs(name: str, attrs: Mapping[Any, Any]) -> dict[str, Any]:

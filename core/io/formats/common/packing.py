@@ -16,8 +16,9 @@ import numpy as np
 import xarray as xr
 from isal import isal_zlib
 
-from core.io.building import NO_DATA_CODES, UNDETECT_BITS
+from core.io.building import NO_DATA_CODES
 from core.io.formats.common.range_axis import Placement
+from core.io.no_echo import UNDETECT_BITS
 from core.io.standardize import PACKING
 from core.kernels import kernel
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS

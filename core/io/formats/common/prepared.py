@@ -19,6 +19,7 @@ from core.sweep.fields import velocity_field, velocity_fields
 from core.sweep.no_data import ensure_decoded
 from core.sweep.site import SITE_ATTRS, median, site_of
 from core.sweep.tree import is_rhi, range_in_metres, sweep_names
+from core.sweep.units import with_degrees
 
 NO_TIME = np.datetime64(0, "us")  # a placeholder where the data has no time, since every format needs one
 
@@ -127,6 +128,8 @@ def prepare(tree: xr.DataTree | xr.Dataset) -> PreparedVolume:
         )
     root, datasets = _root_and_sweeps(tree)
     check_version(root.attrs)
+    root = with_degrees(root)
+    datasets = {name: with_degrees(sweep) for name, sweep in datasets.items()}
     warnings = []
     site = {name: _site_coordinate(name, [root, *datasets.values()]) for name in SITE_ATTRS}
     has_warned = UNKNOWN in str(root.attrs.get(READING_WARNINGS))

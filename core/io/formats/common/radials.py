@@ -18,6 +18,7 @@ import xarray as xr
 from core.io import building, limits
 from core.io.formats.common import binary
 from core.io.instrument import Pulses
+from core.io.no_echo import UNDETECT
 from core.io.refusals import damaged, truncated
 from core.sweep.angles import arc
 from core.sweep.tree import regridded
@@ -222,7 +223,7 @@ def _decode_rays(
         for code in no_data:
             values[unsigned == code] = np.nan
         if not gate_data.signed and name not in gate_data.own_no_data:
-            values[unsigned == _BELOW_THRESHOLD] = building.UNDETECT
+            values[unsigned == _BELOW_THRESHOLD] = UNDETECT
         return values
 
     # The moment reaches from gate `start` to gate `stop` of the sweep.

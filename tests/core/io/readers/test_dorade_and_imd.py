@@ -9,7 +9,7 @@ import xradar
 
 import core
 from core.io import limits
-from core.io.building import UNDETECT_BITS
+from core.io.no_echo import UNDETECT_BITS
 from tests.core.io.made import dorade, imd, scene
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import core
-from core.io.building import UNDETECT_BITS
 from core.io.formats.iris import decode_moment
 from core.io.formats.nexrad import reader as nexrad_reader
+from core.io.no_echo import UNDETECT_BITS
 from tests.core.io.made import cinrad, datamet, furuno, gamic, iris, nexrad, rainbow, scene, uf
 
 VELOCITY = scene.by_azimuth(scene.VELOCITY)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import core
-from core.io.building import UNDETECT_BITS
+from core.io.no_echo import UNDETECT_BITS
 from tests.core.io.made.other_programs import CODES, RAYS, VELOCITY, odim
 
 NO_LIMIT = {"NI": None, "frequency": 299_792_458 / 0.05}
