@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from core.corrections import Corrections as Corrections
     from core.corrections import apply_corrections as apply_corrections
     from core.corrections import withhold_doubtful as withhold_doubtful
+    from core.corrections import without_corrections as without_corrections
     from core.errors import RadarDataError as RadarDataError
     from core.errors import RadarDataWarning as RadarDataWarning
     from core.errors import UnknownNyquistError as UnknownNyquistError
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from core.writers import save as save
 
 _MODULES = {
-    "corrections": ("Corrections", "apply_corrections", "withhold_doubtful"),
+    "corrections": ("Corrections", "apply_corrections", "withhold_doubtful", "without_corrections"),
     "errors": ("RadarDataError", "RadarDataWarning", "UnknownNyquistError"),
     "explore.folding": ("recovery", "refold"),
     "explore.examples": ("example", "uniform_wind"),

@@ -11,7 +11,7 @@ from core.doubts import warnings_about
 from core.errors import RadarDataWarning
 from core.inputs import prepare_arrays, pyart
 from core.inputs.gate_filter import Keep
-from core.inputs.options import Options
+from core.inputs.options import DualPrf, Options
 from core.inputs.xarray_data import Radar
 from core.paper import PaperSettings
 from core.pipeline import run, unfold_arrays
@@ -27,7 +27,7 @@ def dealias(
     field: str | None = None,
     wind: Wind | None = None,
     settings: PaperSettings | None = None,
-    dual_prf: bool = True,
+    dual_prf: DualPrf = True,
     keep: Keep | None = None,
     previous: xr.DataTree | xr.Dataset | None = None,
 ) -> Radar:
@@ -52,7 +52,7 @@ def dealias(
         K, LIMIT, the window and the repeats of the paper's method.
     dual_prf
         Whether the robust method repairs dual-PRF errors. If a sweep does not say that it is dual PRF,
-        that is found from the data, with a warning.
+        that is found from the data, with a warning. ``"always"`` takes every sweep for dual PRF.
     keep
         A gate filter: the lowest and highest value of other fields, or of the range in m, such as
         ``{"DBZH": (5, None), "range": (None, 146000)}``. A gate outside these limits, or with no value in
@@ -106,7 +106,7 @@ def dealias_with_stages(
     field: str | None = None,
     wind: Wind | None = None,
     settings: PaperSettings | None = None,
-    dual_prf: bool = True,
+    dual_prf: DualPrf = True,
     keep: Keep | None = None,
     previous: xr.DataTree | xr.Dataset | None = None,
 ) -> tuple[xr.DataTree, dict[str, Stages]]:
@@ -149,7 +149,7 @@ def dealias_pyart(
     method: str = "robust",
     wind: Wind | None = None,
     settings: PaperSettings | None = None,
-    dual_prf: bool = True,
+    dual_prf: DualPrf = True,
     keep: Keep | None = None,
     **tuning: Any,
 ) -> dict[str, Any]:
@@ -175,7 +175,8 @@ def dealias_pyart(
     method, wind, settings, dual_prf, keep
         As for :func:`dealias`.
     **tuning
-        The other keywords of Py-ART's own dealiasers, such as ``centered``. They have no effect here.
+        The other keywords of Py-ART's own dealiasers. Those of its gate filter, such as ``min_ncp``, make
+        that filter if ``gatefilter`` is None. The rest, such as ``centered``, have no effect here.
 
     Returns
     -------
@@ -197,10 +198,11 @@ def dealias_pyart(
     >>> radar = pyart.io.read("KLBB20160601_150025_V06")  # doctest: +SKIP
     >>> radar.add_field("corrected_velocity", core.dealias_pyart(radar))  # doctest: +SKIP
     """
-    unknown = sorted(tuning.keys() - pyart.TUNING)
+    unknown = sorted(tuning.keys() - {*pyart.TUNING, *pyart.FILTERING})
     if unknown:
         raise TypeError(f"dealias_pyart() got an unexpected keyword argument {unknown[0]!r}")
-    tree, field = pyart.as_tree(radar, gatefilter, vel_field)
+    filtering = {key: value for key, value in tuning.items() if key in pyart.FILTERING}
+    tree, field = pyart.as_tree(radar, gatefilter, vel_field, **filtering)
     nyquist = pyart.as_nyquist(tree, nyquist_vel)
     guide = None if ref_vel_field is None else pyart.as_guide(tree, ref_vel_field)
     dealiased = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, guide))

@@ -30,7 +30,17 @@ class UnknownNyquistError(RadarDataError):
 
 
 class TooLargeError(RadarDataError):
-    """The data are past a limit, or need more memory than there is."""
+    """The data are past a limit, or need more memory than there is.
+
+    Attributes
+    ----------
+    needed : int or None
+        The bytes that the volume needs, if it is refused for that.
+    """
+
+    def __init__(self, message: str = "", needed: int | None = None) -> None:
+        super().__init__(message)
+        self.needed = needed
 
 
 class RadarDataWarning(UserWarning):

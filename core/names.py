@@ -15,6 +15,13 @@ NYQUIST = "nyquist_velocity"
 READING_WARNINGS = "ringfold_warnings"
 DEALIAS_WARNINGS = "ringfold_dealias_warnings"
 
+# Other root attributes.
+CORRECTIONS = "ringfold_corrections"
+UNCORRECTED = "ringfold_uncorrected"  # what the method had given the corrected gates
+WITHHELD = "ringfold_withheld"  # the doubtful gates are left out
+RECEIPT = "ringfold_batch"  # the input and the options of `ringfold dealias`
+DEALIASED_AGAIN = "ringfold_dealiased_again"  # since that receipt was written, so its options no longer hold
+
 RESULT_FORMAT_VERSION = 2
 DOUBTFUL_BELOW = 0.5  # of VRADDH_CONFIDENCE
 MOST_FOLDS = 127  # what VRADDH_FOLDS can hold

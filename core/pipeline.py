@@ -1,6 +1,6 @@
 """Running a method on a volume, and putting its results into a copy of that volume."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic
@@ -16,13 +16,22 @@ from core.inputs.cuts import unfold_by_cuts
 from core.inputs.options import Options
 from core.inputs.xarray_data import Radar, restacked, stack_dimension, with_usual_coordinates
 from core.methods import unfold
-from core.names import DEALIAS_WARNINGS, DEALIASED, FLAGS
+from core.names import (
+    CORRECTIONS,
+    DEALIAS_WARNINGS,
+    DEALIASED,
+    DEALIASED_AGAIN,
+    FLAGS,
+    RECEIPT,
+    UNCORRECTED,
+    WITHHELD,
+)
 from core.stages import Outcome
 from core.sweep.site import altitude_of
 from core.sweep.tree import sweeps_of
 
 _HISTORY = "Dealiased by Ringfold"
-_OUTDATED = ("ringfold_corrections", "ringfold_withheld", DEALIAS_WARNINGS)  # attributes of an earlier result
+_OUTDATED = (CORRECTIONS, UNCORRECTED, WITHHELD, DEALIAS_WARNINGS)  # attributes of an earlier result
 
 
 @dataclass(frozen=True)
@@ -34,10 +43,10 @@ class Dealiased(Generic[Radar]):
     notes: list[str]  # warnings, which have not been issued yet
 
 
-def run(tree: Radar, options: Options) -> Dealiased[Radar]:
-    """Dealias a volume, one sweep, or a stack of either in time."""
+def run(tree: Radar, options: Options, earlier_notes: Iterable[str] = ()) -> Dealiased[Radar]:
+    """Dealias a volume, one sweep, or a stack of either in time. It keeps ``earlier_notes`` as warnings."""
     tree = with_usual_coordinates(tree)
-    notes: list[str] = []
+    notes = list(earlier_notes)
     dimension = stack_dimension(sweeps_of(tree).values())
     if dimension:
         changed, outcomes = _dealias_stack(tree, dimension, options, notes)
@@ -77,6 +86,8 @@ def _root_attributes(given: Mapping[Any, Any], options: Options, notes: list[str
     record = options.record()
     attrs = {key: value for key, value in given.items() if key not in _OUTDATED}
     attrs.update(record)
+    if RECEIPT in attrs:
+        attrs[DEALIASED_AGAIN] = 1
 
     history = str(given.get("history", "")).splitlines()
     history = [line for line in history if not line.startswith(_HISTORY)]

@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING
 
 from core.errors import RadarDataError, RadarDataWarning
 from core.io import atomic
+from core.io.saved import saved_attributes
+from core.names import CORRECTIONS
 
 if TYPE_CHECKING:  # the command line lists the formats, and must do so without loading xarray
     import xarray as xr
@@ -54,10 +56,17 @@ FORMATS = {
 _CHOICES = ", ".join(f"{key} ({format.suffix})" for key, format in FORMATS.items())
 
 
-def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format: str | None = None) -> Path:
+def save(
+    tree: xr.DataTree | xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
+) -> Path:
     """Write a volume with all of its fields to a file.
 
-    The file is either complete or absent. An existing file is replaced, unless the volume was read from it.
+    The file is either complete or absent. An existing file is replaced, unless the volume was read from it,
+    or its manual corrections would be lost.
 
     Parameters
     ----------
@@ -67,6 +76,8 @@ def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format
         Its extension sets the format: ``.nc`` is CfRadial 1, ``.cf2.nc`` CfRadial 2, and ``.h5`` ODIM_H5.
     format : {"cfradial1", "cfradial2", "odim"}, optional
         The format, whatever the extension.
+    overwrite : bool
+        Whether to replace a result that has manual corrections which ``tree`` lacks.
 
     Returns
     -------
@@ -76,7 +87,8 @@ def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format
     Raises
     ------
     RadarDataError
-        If the format cannot hold the volume (an RHI in ODIM_H5), or the file cannot be written.
+        If the format cannot hold the volume (an RHI in ODIM_H5), the file cannot be written, or corrections
+        would be lost.
 
     Warns
     -----
@@ -98,6 +110,12 @@ def save(tree: xr.DataTree | xr.Dataset, path: str | os.PathLike[str], *, format
     if any(_is_same_file(target, source) for source in _source_paths(tree)):
         raise RadarDataError(f"{path} is the file that this data was read from. Save under another name.")
     content, messages = encode(tree, format)
+    if not overwrite and _would_lose_corrections(target, tree):
+        raise RadarDataError(
+            f"{path} holds manual corrections, which this result lacks. Keep them with "
+            "core.apply_corrections(result, core.Corrections.from_result(core.open_radar(path))), save under "
+            "another name, or give them up with overwrite=True."
+        )
     atomic.write(target, content)
     _warn(messages)
     return path
@@ -171,6 +189,26 @@ def _find_format(name: object) -> str | None:
 def _warn(messages: list[str]) -> None:
     for message in messages:
         warnings.warn(message, RadarDataWarning, stacklevel=3)
+
+
+def _would_lose_corrections(target: Path, tree: xr.DataTree | xr.Dataset) -> bool:
+    """Tell whether a file has corrected gates that the volume has not. If it is damaged, any count."""
+    import xarray as xr
+
+    from core.corrections import Corrections
+
+    if not (os.path.isfile(target) and os.access(target, os.R_OK)):
+        return False
+    attrs = saved_attributes(target)
+    if attrs is None:
+        return CORRECTIONS.encode() in target.read_bytes()
+    if not attrs.get(CORRECTIONS):
+        return False
+    root = tree.root if isinstance(tree, xr.DataTree) else tree
+    try:
+        return not Corrections.from_result(root).covers(Corrections.from_json(attrs[CORRECTIONS]))
+    except RadarDataError:  # they are damaged
+        return True
 
 
 def _source_paths(tree: object) -> set[str | os.PathLike[str]]:

@@ -1,15 +1,17 @@
 """Ringfold inside xarray: the accessor ``.ringfold``, and ``engine="ringfold"``.
 
-Importing this module registers the accessor. Installing Ringfold registers the engine.
+Importing this module registers the accessor. Installing Ringfold registers the engine, which is in
+`xarray_entry_point`.
 """
 
 from collections.abc import Iterable
 from typing import Any
 
 import xarray as xr
-from xarray.backends import BackendEntrypoint
 
 import core
+
+_DECODERS = {"decode_timedelta", "use_cftime", "concat_characters", "decode_coords"}
 
 
 @xr.register_datatree_accessor("ringfold")
@@ -31,30 +33,47 @@ class RingfoldAccessor:
         """Return `core.dealias` of this data, with the same keywords."""
         return core.dealias(self._data, **options)
 
-    def save(self, path: Any, *, format: str | None = None) -> Any:
+    def save(self, path: Any, *, format: str | None = None, overwrite: bool = False) -> Any:
         """Write this volume with `core.save`."""
-        return core.save(self._data, path, format=format)
+        return core.save(self._data, path, format=format, overwrite=overwrite)
 
 
-class RingfoldBackend(BackendEntrypoint):
-    """Read with `core.open_radar`, which also takes ``site``. ``group`` names a sweep."""
+def open_tree(
+    source: Any,
+    *,
+    drop_variables: str | Iterable[str] | None = None,
+    group: str | None = None,
+    site: Any = None,
+    mask_and_scale: bool = True,
+    decode_times: Any = True,
+    **decoders: Any,
+) -> xr.DataTree:
+    """Return a volume, or one group with the root's position and attributes, for the engine.
 
-    description = "Open Doppler weather-radar files with Ringfold"
-    supports_groups = True
+    xarray's other ``decoders`` have no effect, since `core.open_radar` has done their work.
+    """
+    unknown = sorted(decoders.keys() - _DECODERS)
+    if unknown:
+        raise TypeError(f'engine="ringfold" got an unexpected keyword argument {unknown[0]!r}')
+    if not mask_and_scale:
+        raise core.RadarDataError(
+            "Ringfold always decodes the fields. Leave out mask_and_scale= and decode_cf=, or use the "
+            "format's own engine to see its codes."
+        )
+    tree = core.open_radar(source, site=site)
+    tree = tree.map_over_datasets(lambda node: node.drop_vars(drop_variables or (), errors="ignore"))
+    if not decode_times:
+        tree = tree.map_over_datasets(_with_times_as_numbers)
+    name = (group or "").strip("/")
+    if not name:
+        return tree
+    if name not in tree.children:
+        raise core.RadarDataError(f"The file has no group {group!r}. Choose from {', '.join(tree.children)}.")
+    sweep = tree.children[name].to_dataset(inherit="all_coords")
+    return xr.DataTree(sweep.assign_attrs(tree.attrs | sweep.attrs))
 
-    def open_datatree(
-        self, filename_or_obj: Any, *, drop_variables: str | Iterable[str] | None = None, site: Any = None
-    ) -> xr.DataTree:
-        tree = core.open_radar(filename_or_obj, site=site)
-        return tree.map_over_datasets(lambda node: node.drop_vars(drop_variables or (), errors="ignore"))
 
-    def open_dataset(
-        self, filename_or_obj: Any, *, drop_variables: Any = None, site: Any = None, group: str = "sweep_0"
-    ) -> xr.Dataset:
-        tree = self.open_datatree(filename_or_obj, drop_variables=drop_variables, site=site)
-        name = group.strip("/")
-        if name not in tree.children:
-            raise core.RadarDataError(
-                f"The file has no group {group!r}. Choose from {', '.join(tree.children)}."
-            )
-        return tree.children[name].to_dataset(inherit="all_coords")
+def _with_times_as_numbers(node: xr.Dataset) -> xr.Dataset:
+    if "time" not in node.coords:
+        return node
+    return node.assign_coords(time=xr.coders.CFDatetimeCoder().encode(node.variables["time"]))

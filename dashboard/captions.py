@@ -6,11 +6,11 @@ import re
 import numpy as np
 import xarray as xr
 
-from core.corrections import WITHHELD_ATTR, Corrections
+from core.corrections import Corrections
 from core.errors import RadarDataError
 from core.explore import GateReading, Ring, latitude_longitude
 from core.inputs import saved_options
-from core.names import Flag
+from core.names import WITHHELD, Flag
 from core.sweep import Geometry
 
 PAPER = (
@@ -178,7 +178,7 @@ def citation(result: xr.DataTree) -> str:
     if not options:
         raise RadarDataError("This volume was not dealiased by Ringfold. Pass a result of core.dealias.")
     robust = options.pop("method") == "robust"
-    if not robust or options["dual_prf"]:
+    if not robust or options["dual_prf"] is True:
         del options["dual_prf"]  # the default
     if options["wind"] and np.size(options["wind"].speed) > 1:
         options["wind"] = f"a profile at {np.size(options['wind'].speed)} heights"
@@ -194,6 +194,6 @@ def citation(result: xr.DataTree) -> str:
     corrected = Corrections.from_result(result).gates
     if corrected:
         sentences.append(f"Corrected by hand: {count(corrected, 'gate')}.")
-    if result.attrs.get(WITHHELD_ATTR):
+    if result.attrs.get(WITHHELD):
         sentences.append("Doubtful gates were left out.")
     return " ".join(sentences) + f"\n\n{PAPER}"

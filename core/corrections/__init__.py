@@ -4,25 +4,37 @@ A correction records the fold count and dual-PRF shift that a gate should have, 
 there. So it gives the same velocity when it is replayed twice, or on the result of another method.
 """
 
+import json
 import os
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from core.corrections import uncorrected
 from core.corrections.editing import with_corrections, without_doubtful
 from core.corrections.file import MAX_BYTES, UNTOUCHED, SweepCorrection, Targets, dumps, loads
 from core.corrections.matching import SweepMatcher, result_sweeps
 from core.corrections.selection import echo_at, gate_at, in_box, in_lasso, region_at
 from core.errors import RadarDataError
 from core.io import atomic
-from core.names import DEALIASED, FLAGS, FOLDS, MOST_FOLDS, PRF_SHIFT, Flag
-from core.sweep.gates import gate_values
+from core.names import (
+    CORRECTIONS,
+    DEALIASED,
+    FLAGS,
+    FOLDS,
+    MOST_FOLDS,
+    PRF_SHIFT,
+    UNCORRECTED,
+    WITHHELD,
+    Flag,
+)
+from core.sweep.gates import flagged, gate_values
 
 __all__ = [
     "MAX_BYTES",
-    "WITHHELD_ATTR",
     "Corrections",
     "apply_corrections",
     "echo_at",
@@ -31,10 +43,8 @@ __all__ = [
     "in_lasso",
     "region_at",
     "withhold_doubtful",
+    "without_corrections",
 ]
-
-CORRECTIONS_ATTR = "ringfold_corrections"
-WITHHELD_ATTR = "ringfold_withheld"
 
 
 @dataclass(frozen=True)
@@ -150,6 +160,18 @@ class Corrections:
             entries[name] = matcher.entry(name, Targets(wanted, shifts))
         return Corrections(tuple(entries[name] for name in matcher.names if name in entries))
 
+    def covers(self, other: "Corrections") -> bool:
+        """Tell whether every gate that ``other`` corrects is corrected here too, in whatever way."""
+        own = {entry.fingerprint: entry for entry in self._entries}
+        for theirs in other._entries:
+            ours = own.get(theirs.fingerprint)
+            if ours is None:
+                return False
+            is_untouched = ours.unpack(ours.measured_gates).folds == UNTOUCHED
+            if (theirs.unpack(ours.measured_gates).folds[is_untouched] != UNTOUCHED).any():
+                return False
+        return True
+
     def to_json(self) -> str:
         """Return the text of a corrections file."""
         return dumps(self._entries)
@@ -160,9 +182,9 @@ class Corrections:
         return cls(loads(text))
 
     @classmethod
-    def from_result(cls, result: xr.DataTree) -> "Corrections":
+    def from_result(cls, result: xr.DataTree | xr.Dataset) -> "Corrections":
         """Return the corrections that a result holds, also after saving and reopening. They may be none."""
-        text = result.attrs.get(CORRECTIONS_ATTR)
+        text = result.attrs.get(CORRECTIONS)
         if not text:
             return cls()
         return cls.from_json(text if isinstance(text, bytes) else str(text))
@@ -217,11 +239,14 @@ def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataT
     if not corrections:
         return corrected
     entries = matcher.match(Corrections.from_result(result)._entries)
+    records = uncorrected.records_in(result)
     for name, entry in matcher.match(corrections._entries).items():
         order = matcher.identity(name).gate_order
         folds, shifts = entry.unpack(order.size)
+        was_touched = np.zeros(order.size, bool)
         if name in entries:
             held = entries[name].unpack(order.size)
+            was_touched = held.folds != UNTOUCHED
             was_removed = np.isnan(held.shifts)
             stays = (folds == UNTOUCHED) | was_removed
             folds = np.where(stays, held.folds, folds)
@@ -230,11 +255,54 @@ def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataT
         entries[name] = entry
         touched = folds != UNTOUCHED
         sweep = result.children[name].to_dataset(inherit=False)
+        held_record = records.get(entry.fingerprint, "")
+        records[entry.fingerprint] = uncorrected.record(
+            sweep, order[touched], was_touched[touched], held_record
+        )
         corrected.children[name].dataset = with_corrections(
             sweep, order[touched], folds[touched], shifts[touched]
         )
-    corrected.attrs[CORRECTIONS_ATTR] = dumps(entries[name] for name in matcher.names if name in entries)
-    return withhold_doubtful(corrected) if result.attrs.get(WITHHELD_ATTR) else corrected
+    corrected.attrs[CORRECTIONS] = dumps(entries[name] for name in matcher.names if name in entries)
+    corrected.attrs[UNCORRECTED] = json.dumps(records)
+    return withhold_doubtful(corrected) if result.attrs.get(WITHHELD) else corrected
+
+
+def without_corrections(result: xr.DataTree) -> xr.DataTree:
+    """Return a result as it was before its manual corrections. No other gate changes.
+
+    Results from before Ringfold 0.3.0 do not record what their corrected gates had been. Those gates are
+    dealiased again with the result's settings, and the gates around them as the guide.
+
+    Parameters
+    ----------
+    result : xarray.DataTree
+        What `apply_corrections` returned, or a saved result.
+
+    Examples
+    --------
+    >>> import core
+    >>> result = core.dealias(core.example("figure2"))
+    >>> gates = core.corrections.gate_at(result["sweep_0"], x=0, y=20)
+    >>> corrected = apply_corrections(result, Corrections().shifted(result, "sweep_0", gates, +1))
+    >>> without_corrections(corrected).identical(result)
+    True
+    """
+    matcher = SweepMatcher(result)
+    records = uncorrected.records_in(result)
+    redone = cache(partial(uncorrected.dealiased_again, result))
+    restored = result.copy()
+    for name, entry in matcher.match(Corrections.from_result(result)._entries).items():
+        order = matcher.identity(name).gate_order
+        gates = order[entry.unpack(order.size).folds != UNTOUCHED]
+        sweep = result.children[name].to_dataset(inherit=False)
+        sweep = uncorrected.restored(sweep, gates, records.get(entry.fingerprint, ""))
+        if flagged(sweep, Flag.MANUAL).any():  # they have no record, or the paper's method had filled them
+            sweep = uncorrected.with_manual_gates_of(redone().children[name].to_dataset(), sweep)
+        restored.children[name].dataset = sweep
+    restored.attrs = {
+        key: value for key, value in result.attrs.items() if key not in (CORRECTIONS, UNCORRECTED)
+    }
+    return withhold_doubtful(restored) if result.attrs.get(WITHHELD) else restored
 
 
 def withhold_doubtful(result: xr.DataTree) -> xr.DataTree:
@@ -258,5 +326,5 @@ def withhold_doubtful(result: xr.DataTree) -> xr.DataTree:
     for name in result_sweeps(result):
         sweep = result.children[name].to_dataset(inherit=False)
         withheld.children[name].dataset = without_doubtful(sweep)
-    withheld.attrs[WITHHELD_ATTR] = 1
+    withheld.attrs[WITHHELD] = 1
     return withheld

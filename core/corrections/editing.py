@@ -17,7 +17,7 @@ def with_corrections(
     """Give these gates (flat indices) these fold counts and dual-PRF shifts. A NaN shift removes its gate."""
     if np.nan_to_num(shifts).any() and PRF_SHIFT not in sweep:
         sweep = _with_zero_shifts(sweep)
-    values = _copied_values(sweep)
+    values = copied_values(sweep)
     velocity, folds, flags, confidence = values[DEALIASED], values[FOLDS], values[FLAGS], values[CONFIDENCE]
     interval = 2 * ray_nyquist(sweep)[:, 0]
 
@@ -51,12 +51,15 @@ def with_corrections(
     removed = np.isnan(velocity) & _has(flags, Flag.MANUAL, but_not=Flag.WITHHELD)
     flags[removed] = _without(flags[removed], Flag.DOUBTFUL)
     confidence[removed] = np.nan
-    return _with_values(sweep, values, withheld=removed)
+    _blank(values, removed)
+    return with_values(sweep, values)
 
 
 def without_doubtful(sweep: xr.Dataset) -> xr.Dataset:
     """Blank the doubtful gates, and flag them as withheld."""
-    return _with_values(sweep, _copied_values(sweep), withheld=flagged(sweep, Flag.DOUBTFUL))
+    values = copied_values(sweep)
+    _blank(values, flagged(sweep, Flag.DOUBTFUL))
+    return with_values(sweep, values)
 
 
 def _with_zero_shifts(sweep: xr.Dataset) -> xr.Dataset:
@@ -105,7 +108,7 @@ def _without(flags: np.ndarray, bits: Flag) -> np.ndarray:
     return flags & (0xFF ^ int(bits))
 
 
-def _copied_values(sweep: xr.Dataset) -> dict[str, np.ndarray]:
+def copied_values(sweep: xr.Dataset) -> dict[str, np.ndarray]:
     """Return the result's fields. One that the sweep lacks gets a scratch array, which is dropped later."""
     return {
         name: gate_values(sweep, name if name in sweep else DEALIASED).copy()
@@ -113,12 +116,16 @@ def _copied_values(sweep: xr.Dataset) -> dict[str, np.ndarray]:
     }
 
 
-def _with_values(sweep: xr.Dataset, values: dict[str, np.ndarray], withheld: np.ndarray) -> xr.Dataset:
-    """Blank the withheld gates, and put the values into the sweep's fields."""
+def _blank(values: dict[str, np.ndarray], withheld: np.ndarray) -> None:
+    """Take these gates out of the result's values, and flag them as withheld."""
     values[DEALIASED][withheld] = np.nan
     values[FOLDS][withheld] = 0
     values[PRF_SHIFT][withheld] = 0
     flags = _without(values[FLAGS][withheld], Flag.UNFOLDED | Flag.PRF_REPAIRED)
     values[FLAGS][withheld] = flags | int(Flag.WITHHELD)
+
+
+def with_values(sweep: xr.Dataset, values: dict[str, np.ndarray]) -> xr.Dataset:
+    """Put the values into those of the result's fields that the sweep has."""
     fields = {name: sweep.variables[name].transpose(..., "range") for name in values if name in sweep}
     return sweep.assign({name: field.copy(data=values[name]) for name, field in fields.items()})

@@ -42,17 +42,17 @@ class SweepCorrection:
 
     def unpack(self, measured_gates: int) -> Targets:
         """Return what each measured gate should have. The size comes from the radar data."""
-        folds = _unpacked(self.folds, "i1", measured_gates)
+        folds = unpacked(self.folds, "i1", measured_gates)
         shifts = np.zeros(measured_gates, np.float32)
         touched = folds != UNTOUCHED
         if measured_gates != self.measured_gates or np.count_nonzero(touched) != self.corrected_gates:
             raise _damaged("its list of gates does not add up")
         if self.prf_shifts:
-            shifts[touched] = _unpacked(self.prf_shifts, "<f4", self.corrected_gates)
+            shifts[touched] = unpacked(self.prf_shifts, "<f4", self.corrected_gates)
             if not (np.abs(shifts) < 4 * self.nyquist).all():
                 raise _damaged('"prf_shifts" has an impossible value')
         if self.removed:
-            is_removed = _unpacked(self.removed, "u1", self.corrected_gates) > 0
+            is_removed = unpacked(self.removed, "u1", self.corrected_gates) > 0
             shifts[np.flatnonzero(touched)[is_removed]] = np.nan
         return Targets(folds.astype(int), shifts)
 
@@ -69,9 +69,9 @@ def pack(sweep: str, field: str, fingerprint: str, nyquist: float, targets: Targ
         nyquist=nyquist,
         measured_gates=targets.folds.size,
         corrected_gates=shifts.size,
-        folds=_packed(targets.folds, "i1"),
-        prf_shifts=_packed(repairs, "<f4") if repairs.any() else "",
-        removed=_packed(is_removed, "u1") if is_removed.any() else "",
+        folds=packed(targets.folds, "i1"),
+        prf_shifts=packed(repairs, "<f4") if repairs.any() else "",
+        removed=packed(is_removed, "u1") if is_removed.any() else "",
     )
 
 
@@ -114,11 +114,12 @@ def loads(text: str | bytes) -> tuple[SweepCorrection, ...]:
     return entries
 
 
-def _packed(values: np.ndarray, dtype: str) -> str:
-    return base64.b64encode(zlib.compress(values.astype(dtype).tobytes())).decode("ascii")
+def packed(values: np.ndarray, dtype: str, level: int = zlib.Z_DEFAULT_COMPRESSION) -> str:
+    """Return an array as text: compressed with zlib, in Base64."""
+    return base64.b64encode(zlib.compress(values.astype(dtype).tobytes(), level)).decode("ascii")
 
 
-def _unpacked(text: str, dtype: str, count: int) -> np.ndarray:
+def unpacked(text: str, dtype: str, count: int) -> np.ndarray:
     """Return exactly ``count`` values. No more is decompressed, however much the text holds."""
     size = count * np.dtype(dtype).itemsize
     unpacker = zlib.decompressobj()

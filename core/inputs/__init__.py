@@ -13,12 +13,12 @@ from core.arrays import SweepArrays
 from core.errors import RadarDataError
 from core.inputs import gate_filter, pyart, xarray_data
 from core.inputs.gate_filter import Keep, keep_as_text, parse_keep
-from core.inputs.options import Options, saved_options
+from core.inputs.options import DualPrf, Options, saved_options, was_guided
 from core.inputs.previous import expected_velocities
 from core.inputs.signal import weak_signal
 from core.nyquist.estimate import warnings_about_given, with_nyquist
 from core.nyquist.evidence import FoldEvidence
-from core.robust.dual_prf.rays import pulse_rates
+from core.robust.dual_prf.rays import pulse_rates, stated_rates
 from core.sweep import no_data
 from core.sweep.angles import is_vertical
 from core.sweep.fields import all_moment_fields, moment_fields, velocity_field
@@ -29,7 +29,16 @@ from core.sweep.tree import in_transition, per_ray, range_in_metres, rotation_of
 from core.sweep.units import as_floats
 from core.sweep.xradar_faults import is_from_xradar
 
-__all__ = ["Keep", "as_volume", "keep_as_text", "parse_keep", "prepare", "saved_options"]
+__all__ = [
+    "DualPrf",
+    "Keep",
+    "as_volume",
+    "keep_as_text",
+    "parse_keep",
+    "prepare",
+    "saved_options",
+    "was_guided",
+]
 
 _DEFAULT_GATE_LENGTH = 250.0  # m, as in NEXRAD
 
@@ -67,7 +76,11 @@ def prepare(tree: xr.DataTree | xr.Dataset, options: Options, notes: list[str]) 
         )
 
     if options.method == "robust":
-        rates = pulse_rates(tree, sweeps, arrays, notes) if options.dual_prf else {}
+        rates = {}
+        if options.dual_prf == "always":
+            rates = {name: stated_rates(sweeps[name]) for name in arrays}
+        elif options.dual_prf:
+            rates = pulse_rates(tree, sweeps, arrays, notes)
         for name, one in arrays.items():
             weak = weak_signal(sweeps[name], one.nyquist)
             arrays[name] = replace(one, pulse_rates=rates.get(name), weak_signal=weak)
@@ -79,7 +92,7 @@ def prepare(tree: xr.DataTree | xr.Dataset, options: Options, notes: list[str]) 
 
     if options.previous is not None:
         to_dealias = {name: sweeps[name] for name in fields}
-        for name, expected in expected_velocities(options.previous, tree, to_dealias, notes).items():
+        for name, expected in expected_velocities(options.previous, tree, to_dealias, arrays, notes).items():
             arrays[name] = replace(arrays[name], expected=expected)
     return PreparedInput(sweeps, fields, arrays, failing)
 

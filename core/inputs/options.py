@@ -3,7 +3,7 @@
 import json
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -16,17 +16,19 @@ from core.nyquist import checked_nyquist
 from core.paper import PaperSettings
 from core.wind import Wind
 
+DualPrf = bool | Literal["always"]  # True repairs the sweeps that the file or the data shows to be dual PRF
+
 
 @dataclass
 class Options:
     """The keywords of :func:`core.dealias`."""
 
-    method: str
-    nyquist: float | Mapping[str, float] | None
-    field: str | None
-    wind: Wind | None
-    settings: PaperSettings | None
-    dual_prf: bool = True
+    method: str = "robust"
+    nyquist: float | Mapping[str, float] | None = None
+    field: str | None = None
+    wind: Wind | None = None
+    settings: PaperSettings | None = None
+    dual_prf: DualPrf = True
     keep: gate_filter.Keep | None = None
     previous: xr.DataTree | xr.Dataset | None = None
 
@@ -38,6 +40,7 @@ class Options:
             self.nyquist = {str(name): checked_nyquist(one) for name, one in self.nyquist.items()} or None
         elif self.nyquist is not None:
             self.nyquist = checked_nyquist(self.nyquist)
+        self.dual_prf = _checked_dual_prf(self.dual_prf)
         self.keep = gate_filter.checked(self.keep)
         if self.method == "paper":
             self.settings = self.settings or PaperSettings()
@@ -64,7 +67,7 @@ class Options:
             "field": self.field,
             "wind": wind,
             "settings": asdict(self.settings) if self.settings else None,
-            "dual_prf": bool(self.dual_prf),
+            "dual_prf": self.dual_prf,
             "keep": self.keep,
             "previous": self.previous is not None,
         }
@@ -74,6 +77,19 @@ class Options:
             "ringfold_method": self.method,
             "ringfold_settings": json.dumps(keywords),
         }
+
+
+def _checked_dual_prf(value: object) -> DualPrf:
+    if not isinstance(value, str):
+        return bool(value)
+    if value != "always":
+        raise RadarDataError(f'dual_prf cannot be {value!r:.40}. Give True, False or "always".')
+    return "always"
+
+
+def was_guided(result: xr.DataTree | xr.Dataset) -> bool:
+    """Tell whether other volumes guided a result, in a series or as ``previous``."""
+    return bool(saved_options(result)) and bool(json.loads(result.attrs["ringfold_settings"]).get("previous"))
 
 
 def saved_options(tree: xr.DataTree | xr.Dataset) -> dict[str, Any]:
@@ -88,7 +104,7 @@ def saved_options(tree: xr.DataTree | xr.Dataset) -> dict[str, Any]:
             "field": saved["field"],
             "wind": Wind(**saved["wind"]) if saved["wind"] else None,
             "settings": PaperSettings(**saved["settings"]) if saved["settings"] else None,
-            "dual_prf": bool(saved.get("dual_prf", False)),  # a result that does not say so had no repair
+            "dual_prf": _checked_dual_prf(saved.get("dual_prf", False)),  # if not stated, there was none
             "keep": gate_filter.checked(saved.get("keep")),
         }
     except (KeyError, TypeError, ValueError) as error:  # not the JSON that `Options.record` writes

@@ -1,4 +1,4 @@
-"""Py-ART's radars and fields, known by their attributes alone: Py-ART is never imported."""
+"""Py-ART's radars and fields, known by their attributes alone, so that Py-ART need not be installed."""
 
 import math
 from typing import Any
@@ -11,18 +11,24 @@ from core.errors import RadarDataError
 from core.sweep.fields import velocity_field
 from core.sweep.fill_values import max_speed
 from core.sweep.site import SITE_ATTRS, median
+from core.sweep.tree import per_ray
 from core.sweep.units import as_floats, text
 
 TUNING = (  # keywords that tune Py-ART's own dealiasers, and have no effect here
     "centered", "check_nyquist_uniform", "corr_vel_field", "interval_limits", "interval_splits",
     "rays_wrap_around", "skip_along_ray", "skip_between_rays", "skip_checks", "unwrap_unit",
 )  # fmt: skip
+FILTERING = ("ncp_field", "rhv_field", "refl_field", "min_ncp", "min_rhv", "min_refl", "max_refl")
+_BY_RAY = (names.NYQUIST, "prt", "prt_ratio")
 _FILL = -9999.0  # Py-ART's own fill value
 _DESCRIPTIONS = ("units", "standard_name", "long_name")
 
 
-def as_tree(radar: Any, gatefilter: Any, field: str | None) -> tuple[xr.DataTree, str]:
-    """Return a radar's sweeps without the gates that a filter excludes, and the name of its velocity."""
+def as_tree(radar: Any, gatefilter: Any, field: str | None, **filtering: Any) -> tuple[xr.DataTree, str]:
+    """Return a radar's sweeps without the gates that a filter excludes, and the name of its velocity.
+
+    If ``gatefilter`` is None, any keywords of `FILTERING` make one, as they do in Py-ART.
+    """
     if not all(hasattr(radar, name) for name in ("fields", "iter_slice", "azimuth")):
         raise RadarDataError(f"{type(radar).__name__} is not a Py-ART radar. Give one, or use core.dealias.")
     moments = {}
@@ -37,6 +43,10 @@ def as_tree(radar: Any, gatefilter: Any, field: str | None) -> tuple[xr.DataTree
             f"The radar has no {missing}. Its fields are: {', '.join(moments) or 'none'}. "
             "Name one that holds velocity with vel_field=."
         )
+    if gatefilter is None and filtering:
+        from pyart.filters import moment_based_gate_filter
+
+        gatefilter = moment_based_gate_filter(radar, **filtering)
     if gatefilter is not None and gatefilter is not False:
         if np.shape(getattr(gatefilter, "gate_excluded", ())) != moments[field].shape:
             raise RadarDataError(
@@ -44,7 +54,7 @@ def as_tree(radar: Any, gatefilter: Any, field: str | None) -> tuple[xr.DataTree
             )
         moments[field].data = np.where(gatefilter.gate_excluded, np.float32("nan"), moments[field].data)
 
-    parameters = getattr(radar, "instrument_parameters", None) or {}
+    parameters = _instrument_parameters(radar)
     all_rays = xr.Dataset(moments | _ray_variables(radar, parameters), _coordinates(radar))
     fixed_angles = as_floats(radar.fixed_angle["data"], "fixed angle")
     prt_modes = parameters["prt_mode"]["data"] if "prt_mode" in parameters else []
@@ -58,17 +68,32 @@ def as_tree(radar: Any, gatefilter: Any, field: str | None) -> tuple[xr.DataTree
     return xr.DataTree.from_dict({"/": _root(radar, parameters), **sweeps}), field
 
 
+def _instrument_parameters(radar: Any) -> dict[str, Any]:
+    """``pyart.xradar.Xradar`` leaves out what the sweeps state, which is only in its table of all rays."""
+    parameters = dict(getattr(radar, "instrument_parameters", None) or {})
+    table = getattr(radar, "combined_sweeps", None)
+    if table is None:
+        return parameters
+    for name in _BY_RAY:
+        if name in table:
+            parameters[name] = {"data": per_ray(table, name)}
+    if "prt_mode" in table:
+        parameters["prt_mode"] = {"data": table["prt_mode"].values[radar.sweep_start_ray_index["data"]]}
+    return parameters
+
+
 def _coordinates(radar: Any) -> dict[str, xr.Variable]:
-    return {
-        "azimuth": xr.Variable("ray", as_floats(radar.azimuth["data"], "azimuth")),
-        "elevation": xr.Variable("ray", as_floats(radar.elevation["data"], "elevation")),
-        "range": xr.Variable("range", as_floats(radar.range["data"], "range")),
-    }
+    coordinates = {}
+    for name, dim in (("azimuth", "ray"), ("elevation", "ray"), ("range", "range")):
+        stated = getattr(radar, name)
+        attrs = {"units": stated["units"]} if "units" in stated else {}
+        coordinates[name] = xr.Variable(dim, as_floats(stated["data"], name), attrs)
+    return coordinates
 
 
 def _ray_variables(radar: Any, parameters: dict[str, Any]) -> dict[str, xr.Variable]:
     """Return what the radar states for each ray, besides its direction."""
-    stated = {name: parameters.get(name) for name in (names.NYQUIST, "prt", "prt_ratio")}
+    stated = {name: parameters.get(name) for name in _BY_RAY}
     stated |= {name: getattr(radar, name, None) for name in ("rotation", "roll", "antenna_transition")}
     variables = {}
     for name, entry in stated.items():

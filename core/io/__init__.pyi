@@ -2,7 +2,6 @@
 from .file_names import files_in as files_in
 from .file_names import real_path as real_path
 from .file_names import stem_of as stem_of
-from .hdf5 import HDF5_LOCK as HDF5_LOCK
 from .join.group import AnyOutline as AnyOutline
 from .join.group import Outline as Outline
 from .join.group import SortedVolume as SortedVolume
@@ -15,6 +14,9 @@ from .join.survey import survey as survey
 from .limits import check_file_size as check_file_size
 from .open import open_radar as open_radar
 from .open import read_volume as read_volume
+from .saved import is_whole as is_whole
+from .saved import saved_attributes as saved_attributes
+from .sources import Unpacked as Unpacked
 from .sources import unpack as unpack
 from .sources.hdf5_probe import Hdf5Probe as Hdf5Probe
 from .worker import Worker as Worker

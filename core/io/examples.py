@@ -1,6 +1,8 @@
 """Files of real storms. The package open-radar-data lists them with their checksums, and caches them."""
 
+import stat
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -75,7 +77,7 @@ def fetch(name: str, *, progressbar: Progress | bool = False) -> Path:
         "into the folder that OPEN_RADAR_DATA_DIR names. The synthetic examples need no network."
     )
     try:
-        return Path(_cache().fetch(storm.file, downloader=HTTPDownloader(progressbar=progressbar)))
+        path = Path(_cache().fetch(storm.file, downloader=HTTPDownloader(progressbar=progressbar)))
     except requests.HTTPError as error:
         status = getattr(error.response, "status_code", "unknown")
         raise RadarDataError(f"The server did not send {name} (HTTP status {status}). {remedy}") from error
@@ -90,6 +92,11 @@ def fetch(name: str, *, progressbar: Progress | bool = False) -> Path:
         raise RadarDataError(
             f"The cache cannot store {name}. Set OPEN_RADAR_DATA_DIR to a writable folder with free space."
         ) from error
+    with suppress(OSError):  # the file is another user's
+        # pooch makes it private. Whoever can read the folder, such as a class, must be able to read it.
+        readers = path.parent.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH)
+        path.chmod(path.stat().st_mode | readers)
+    return path
 
 
 def _cache() -> Any:

@@ -28,7 +28,8 @@ def check_memory(needed: int, limit: int, *, is_lower_bound: bool = False) -> No
         raise TooLargeError(
             f"Reading, dealiasing and saving this needs {amount} of memory, and the limit is "
             f"{memory.format_size(limit)}. Make more memory available, or split the volume into files of "
-            "fewer sweeps or fields."
+            "fewer sweeps or fields.",
+            needed,
         )
 
 

@@ -5,6 +5,7 @@ for both, so the layout note lists the gates that were not scanned, which are fe
 """
 
 import base64
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -34,8 +35,8 @@ def restore_empty_gates(values: np.ndarray, entry: Mapping[str, Any]) -> None:
     if "not_scanned" not in entry or values.dtype != np.float32:
         return
     try:
-        packed = isal_zlib.decompressobj().decompress(base64.b64decode(entry["not_scanned"]), values.size)
-    except isal_zlib.error:
+        packed = zlib.decompressobj().decompress(base64.b64decode(entry["not_scanned"]), values.size)
+    except zlib.error:
         return
     not_scanned = np.unpackbits(np.frombuffer(packed, np.uint8), count=values.size).view(bool)
     has_no_echo = np.isnan(values) > not_scanned.reshape(values.shape)

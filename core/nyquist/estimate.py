@@ -23,7 +23,7 @@ from core.nyquist.evidence import (
     is_packed_to_extremes,
     noise_fills_packing,
 )
-from core.sweep.tree import per_ray, scan_angle
+from core.sweep.tree import per_ray, same_cuts, scan_angle
 from core.sweep.units import speed_factor
 
 _AGREES = 0.04  # a stated value this close to the measured one is kept: packing rounds the data's ends
@@ -86,6 +86,32 @@ def warnings_about_given(evidence: Sweeps, given: Mapping[str, float]) -> list[s
     ]
 
 
+def nyquist_of_neighbour(sweep: xr.Dataset, field: str, others: Iterable[xr.Dataset]) -> float | None:
+    """Return the Nyquist velocity of another volume's sweeps, if they have this one's settings and it fits.
+
+    Those at the same angle count, or else all. They must agree on one value.
+    """
+    own = _evidence(sweep, field)
+    alike = [
+        other
+        for other in others
+        if field in other
+        and PackedRange.of(other.variables[field].encoding) == own.packing
+        and _prt(other) == _prt(sweep)
+    ]
+    if not alike:
+        return None
+    values = np.concatenate([_stated_by_ray(other) for other in same_cuts(sweep, alike) or alike])
+    value = float(values.max())
+    fits = _agree(float(values.min()), value) and own.fastest <= (1 + _AGREES) * value
+    return value if fits else None
+
+
+def _prt(sweep: xr.Dataset) -> bytes:
+    """Return the pulse repetition times of the first two rays, in a form that can be compared."""
+    return np.round(per_ray(sweep, "prt")[:2], 5).tobytes()
+
+
 def _evidence(sweep: xr.Dataset, field: str) -> FoldEvidence:
     variable = sweep.variables[field]
     velocity = variable.transpose(..., "range").values.astype(np.float32, copy=False)
@@ -104,7 +130,7 @@ def _measured(
         value = _stated(sweeps[name])
         if value is not None:
             stated[name] = value
-    prts = {name: np.round(per_ray(sweeps[name], "prt")[:2], 5).tobytes() for name in stated}
+    prts = {name: _prt(sweeps[name]) for name in stated}
 
     variables = {}
     by_statement = defaultdict(list)

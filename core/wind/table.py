@@ -183,8 +183,8 @@ def _with_joined_titles(header: str) -> str:
 
 def _units(number: int, line: str, separator: str, width: int) -> list[str]:
     """Return each column's unit from the line below the header, or nothing if it is a level or a remark."""
-    without_powers = re.sub(r"[a-z][*^]*-?\d\b", "", line)  # as in m s-1
-    if re.search(r"\d", without_powers) or (_is_comment(line) and not names_a_unit(line)):
+    without_units = re.sub(r"[a-z][*^]*-?\d\b|\b0\.1 ?[m米]", "", line)  # as in m s-1, and in 0.1 m/s
+    if re.search(r"\d", without_units) or (_is_comment(line) and not names_a_unit(line)):
         return []
     cells = split({number: line.replace("#", " ")}, separator, width)[number]
     is_short = separator == SPACES and not cells[width - 1]

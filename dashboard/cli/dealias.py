@@ -57,7 +57,8 @@ def add_options(command: argparse.ArgumentParser) -> None:
         "--field", type=values.name, metavar="NAME", help="the measured velocity (default: found by its name)"
     )
 
-    add = command.add_argument_group("dealiasing").add_argument
+    dealiasing = command.add_argument_group("dealiasing")
+    add = dealiasing.add_argument
     add("--method", type=values.word, choices=("robust", "paper"), default="robust", help="default: robust")
     add("--series", action="store_true", help="let each radar's consecutive volumes guide each other")
     add(
@@ -69,6 +70,12 @@ def add_options(command: argparse.ArgumentParser) -> None:
     )
     add(
         "--wind", type=values.wind, metavar="WIND", help='a guide: a sounding\'s file, or one wind as "SW 20"'
+    )
+    add = dealiasing.add_mutually_exclusive_group().add_argument
+    add(
+        "--dual-prf",
+        action="store_true",
+        help="repair dual-PRF errors, though the files do not state two PRFs",
     )
     add("--no-dual-prf", action="store_true", help="leave the errors of a dual-PRF radar unrepaired")
 
@@ -103,7 +110,8 @@ def run(arguments: argparse.Namespace) -> int:
     _print(", ".join(f"{counts[status]} {status}" for status in Status) + ".")
     if not arguments.join:
         _suggest_join(first_outcomes)
-    writer.write()
+    for path in writer.write():
+        _remark(f"{short_path(path)} stays as it was, since this run has no sweep to report.")
     return 1 if counts[Status.FAILED] else 0
 
 
@@ -111,12 +119,14 @@ def _result_options(arguments: argparse.Namespace) -> ResultOptions:
     for flag in ("wind", "series"):
         if getattr(arguments, flag) and arguments.method != "robust":
             raise RadarDataError(f"--{flag} guides only the robust method. Leave out --{flag}, or --method.")
+    if arguments.dual_prf and arguments.method != "robust":
+        raise RadarDataError("Only the robust method repairs dual PRF. Leave out --dual-prf, or --method.")
     return ResultOptions(
         method=arguments.method,
         nyquist=arguments.nyquist,
         field=arguments.field,
         format=arguments.format,
-        dual_prf=not arguments.no_dual_prf,
+        dual_prf="always" if arguments.dual_prf else not arguments.no_dual_prf,
         keep=values.gate_filter(arguments.keep) if arguments.keep else None,
         wind=arguments.wind,
         site=arguments.site,
@@ -140,7 +150,7 @@ def _run_tasks(step: Work, tasks: Sequence[Task], arguments: argparse.Namespace)
 def _print_outcome(outcome: JobOutcome, number: int, total: int) -> None:
     width = len(str(total))
     counter = f"[{number:>{width}}/{total}]"
-    target = f" -> {short_path(outcome.target)}" if outcome.target else ""
+    target = f" -> {short_path(outcome.target)}" if outcome.status != Status.FAILED else ""
     _print(f"{counter} {outcome.status:<7} {short_path(outcome.source)}{target}: {outcome.message}")
     indent = " " * len(counter)
     for warning in outcome.warnings:

@@ -7,11 +7,12 @@ import csv
 import heapq
 import io
 import math
+import os
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from core.errors import RadarDataError
 from core.io import atomic
@@ -25,8 +26,9 @@ if TYPE_CHECKING:
     from core.explore import Peak
 
 MOST_THUMBNAILS = 500  # of the worst sweeps, so that a browser can still open the page of a long batch
-# How a table and a page begin. Only a file that begins so is replaced by a new report.
-_BEGINNINGS = ("input,result,sweep,", "<!doctype html>\n<title>Ringfold report<")
+_PAGE_BEGINNING = "<!doctype html>\n<title>Ringfold report<"
+_TABLE_MARKS = ("nyquist_source", "suspect_percent")  # columns that show a table to be a report
+_SUFFIXES = (".csv", ".html", ".htm")
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class SweepReport:
     columns: SweepColumns
     peak: PeakColumns
     gates: int
+    corrected_gates: int  # by hand
     prf_repaired: int
     thumbnail: bytes  # PNG, or empty
 
@@ -103,7 +106,8 @@ def describe_sweeps(result: xr.DataTree, reports: Sequence[Path]) -> list[SweepR
             reason="; ".join(found.reasons),
         )
         png = thumbnail(sweep) if with_thumbnails else b""
-        return SweepReport(columns, _peak_columns(found.peak), int(found.gates), int(found.prf_repaired), png)
+        counts = int(found.gates), int(found.manual), int(found.prf_repaired)
+        return SweepReport(columns, _peak_columns(found.peak), *counts, png)
 
     return in_parallel(describe, [sweep for sweep in result.children.values() if FLAGS in sweep])
 
@@ -123,14 +127,15 @@ def _peak_columns(peak: Peak | None) -> PeakColumns:
     )
 
 
-def summary(sweeps: Sequence[SweepReport], corrected_gates: int) -> str:
-    """Sum up a volume in one line. `corrected_gates` were moved or removed by hand."""
+def summary(sweeps: Sequence[SweepReport]) -> str:
+    """Sum up a volume in one line."""
     phrases = [_counted(len(sweeps), "sweep"), _statistics(sweeps)]
     repaired = sum(sweep.prf_repaired for sweep in sweeps)
     if repaired:
         phrases.append(f"{_counted(repaired, 'dual-PRF error')} repaired")
-    if corrected_gates:
-        phrases.append(f"{corrected_gates:,} gates corrected by hand")
+    corrected = sum(sweep.corrected_gates for sweep in sweeps)
+    if corrected:
+        phrases.append(f"{_counted(corrected, 'gate')} corrected by hand")
     to_check = [sweep for sweep in sweeps if sweep.columns.reason]
     if to_check:
         phrases.append(f"{len(to_check)} to check in the app")
@@ -179,6 +184,11 @@ class _Row:
     source: Path
     target: Path | None
     sweep: SweepReport
+    error: str  # why this run failed, and left an earlier result as it was
+
+
+_SWEEP_COLUMNS = [column.name for column in fields(SweepColumns) + fields(PeakColumns)]
+_COLUMNS = ["input", "result", *_SWEEP_COLUMNS, "corrected_gates", "error"]
 
 
 class ReportWriter:
@@ -187,10 +197,7 @@ class ReportWriter:
     def __init__(self, paths: Sequence[Path]) -> None:
         """Refuse, before any work is done, a path that cannot take a report."""
         for path in paths:
-            if not path.parent.is_dir() or path.is_dir():
-                raise RadarDataError(f"The report cannot be written to {path}. Name a file in a folder.")
-            if path.exists() and not _is_report_or_empty(path):
-                raise RadarDataError(f"{path} is not a report, and would be lost. Choose another name.")
+            _check_replaceable(path)
         self._paths = paths
         self._failed: list[JobOutcome] = []
         self._rows: list[_Row] = []
@@ -200,30 +207,46 @@ class ReportWriter:
     def add(self, outcome: JobOutcome) -> None:
         if not self._paths:
             return
+        error = ""
         if outcome.status == Status.FAILED:
             self._failed.append(outcome)
+            error = outcome.message
         for sweep in outcome.sweeps:
-            row = _Row(outcome.source, outcome.target, sweep)
+            row = _Row(outcome.source, outcome.target, sweep, error)
             self._rows.append(row)
             heapq.heappush(self._with_thumbnail, (sweep.severity, -len(self._rows), row))
             if len(self._with_thumbnail) > MOST_THUMBNAILS:
                 _, _, best = heapq.heappop(self._with_thumbnail)
                 best.sweep = replace(best.sweep, thumbnail=b"")
 
-    def write(self) -> None:
+    def write(self) -> list[Path]:
+        """Write the reports. Return the earlier ones that stay, since this run has no sweep to report."""
+        kept = []
         for path in self._paths:
+            if not self._rows and _has_sweeps(path):
+                kept.append(path)
+                continue
+            _check_replaceable(path)  # it may have been edited during a long run
             text = self._page() if _is_page(path) else self._table()
             atomic.write(path, text.encode("utf-8-sig", "backslashreplace"))  # Excel needs the signature
+        return kept
 
     def _table(self) -> str:
+        rows: list[dict[str, Any]] = []
+        for row in self._rows:
+            sweep = row.sweep
+            cells = asdict(sweep.columns) | asdict(sweep.peak) | {"corrected_gates": sweep.corrected_gates}
+            rows.append({"input": row.source, "result": short_path(row.target), **cells, "error": row.error})
+        rows += [{"input": one.source, "error": one.message} for one in self._failed if not one.sweeps]
+
         text = io.StringIO()
-        writer = csv.writer(text)
-        names = [column.name for column in fields(SweepColumns) + fields(PeakColumns)]
-        writer.writerow(["input", "result", *names])
-        for row in sorted(self._rows, key=lambda row: row.source):
-            files = short_path(row.source), short_path(row.target)
-            cells = files + astuple(row.sweep.columns) + astuple(row.sweep.peak)
-            writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in cells)
+        writer = csv.DictWriter(text, _COLUMNS)
+        writer.writeheader()
+        for cells in sorted(rows, key=lambda cells: cells["input"]):
+            cells["input"] = short_path(cells["input"])
+            writer.writerow(
+                {name: as_text(cell) if isinstance(cell, str) else cell for name, cell in cells.items()}
+            )
         return text.getvalue()
 
     def _page(self) -> str:
@@ -244,7 +267,54 @@ def _is_page(path: Path) -> bool:
     return path.suffix.lower() != ".csv"
 
 
-def _is_report_or_empty(path: Path) -> bool:
+def is_report(path: Path) -> bool:
+    """Tell whether a file is a report, perhaps an edited one."""
+    if path.suffix.lower() not in _SUFFIXES:
+        return False
+    beginning = _text_of(path, 1000)
+    return beginning.startswith(_PAGE_BEGINNING) or all(mark in beginning for mark in _TABLE_MARKS)
+
+
+def _check_replaceable(path: Path) -> None:
+    """Refuse a path that cannot take a report, or holds anything but a report as it was written."""
+    if not path.parent.is_dir() or path.is_dir():
+        raise RadarDataError(f"The report cannot be written to {path}. Name a file in a folder.")
+    if not path.exists() or not path.stat().st_size:
+        return
+    if not is_report(path):
+        raise RadarDataError(f"{path} is not a report, and would be lost. Choose another name.")
+    if not _is_page(path) and _has_additions(path):
+        raise RadarDataError(
+            f"{path} has been edited, and your additions would be lost. Rename it, or choose another name."
+        )
+
+
+def _has_additions(table: Path) -> bool:
+    """Tell whether a table has a column or a row that no report has. A spreadsheet adds empty ones."""
+    try:
+        rows = _rows_of(table)
+    except csv.Error:
+        return True
+    for row in rows:
+        filled = {name for name, cell in row.items() if any(cell or "")}
+        is_own = str(row.get("sweep")).startswith("sweep_") or "error" in filled
+        if filled and not (is_own and filled <= set(_COLUMNS)):
+            return True
+    return any(name and name not in _COLUMNS for row in rows[:1] for name in row)
+
+
+def _has_sweeps(path: Path) -> bool:
+    text = _text_of(path)
+    return "<article>" in text if _is_page(path) else ",sweep_" in text
+
+
+def _rows_of(table: Path) -> list[dict[str, Any]]:
+    return list(csv.DictReader(io.StringIO(_text_of(table))))
+
+
+def _text_of(path: Path, characters: int = -1) -> str:
+    """Return the beginning of a file, or nothing if it cannot be read."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return ""
     with open(path, encoding="utf-8-sig", errors="replace") as file:
-        beginning = file.read(100)
-    return not beginning or beginning.startswith(_BEGINNINGS)
+        return file.read(characters)

@@ -5,7 +5,8 @@ import unicodedata
 
 from core.io import stem_of
 
-_LONGEST_STEM = 150  # bytes of UTF-8: file systems allow 255 for the whole name
+_LONGEST_NAME = 255  # bytes of UTF-8, as file systems allow
+_LONGEST_STEM = 150  # which leaves room for a label
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
@@ -25,6 +26,15 @@ def download_name(source_name: str, label: str, suffix: str) -> str:
     stem = re.sub(f"(_{re.escape(label)})+$", "", stem)  # the source may be an earlier download
     ending = f"_{label}" if label else ""
     return f"{stem}{ending}.{_safe(suffix)}"
+
+
+def result_name(source_name: str, suffix: str) -> str:
+    """Name a dealiased volume. A saved result keeps its name, so that the download can take its place."""
+    base = one_line(re.split(r"[/\\]", source_name)[-1])
+    is_legal = not re.search(r'^\.|[<>:"|?*]', base) and len(base.encode()) <= _LONGEST_NAME
+    if base.endswith(f"_dealiased{suffix}") and is_legal and not _WINDOWS_DEVICE.match(base):
+        return base
+    return download_name(source_name, "dealiased", suffix)
 
 
 def _safe(text: str) -> str:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from core.corrections import WITHHELD_ATTR, Corrections
+from core.corrections import Corrections
 from core.inputs import saved_options
+from core.names import WITHHELD
 from core.writers import FORMATS
 from dashboard.exports.names import download_name
 
@@ -45,6 +46,7 @@ def python_snippet(
     corrections_name: str | None = None,
     series: Sequence[Files] | None = None,
     as_saved: bool = False,
+    uncorrected: bool = False,
 ) -> str:
     """Return a script that repeats a result and saves it.
 
@@ -68,6 +70,8 @@ def python_snippet(
         The ``file_name`` of every volume that went through ``core.dealias_series``, in order.
     as_saved : bool
         Whether the file is a saved result that was not dealiased again.
+    uncorrected : bool
+        Whether the corrections that it was saved with were taken back.
     """
     files = _listed(file_name)
     volumes = [_listed(volume) for volume in series or ()]
@@ -89,6 +93,9 @@ def python_snippet(
         lines = ["# `tree` is the data that you gave to the app."]
     if site and not files:
         lines.append(f"tree = with_site(tree, {site})")
+
+    if uncorrected:
+        lines.append(f"tree = {_call('without_corrections', 'tree')}")
 
     index_in_series = volumes.index(files) if volumes else None
     for earlier, nyquist in refolds:
@@ -137,7 +144,7 @@ def _result_line(result: xr.DataTree, as_saved: bool, index_in_series: int | Non
     if as_saved:
         return "result = tree"
     options = saved_options(result)
-    if options["dual_prf"]:
+    if options["dual_prf"] is True:
         del options["dual_prf"]  # the default
     if index_in_series is None:
         return f"result = {_call('dealias', 'tree', **options)}"
@@ -150,7 +157,7 @@ def _correction_lines(result: xr.DataTree, corrections_name: str) -> list[str]:
         load = _call("Corrections.load", repr(corrections_name))
         lines.append(f"corrections = {load}  # saved from the page")
         lines.append("result = core.apply_corrections(result, corrections)")
-    if result.attrs.get(WITHHELD_ATTR):
+    if result.attrs.get(WITHHELD):
         lines.append("result = core.withhold_doubtful(result)")
     return lines
 

@@ -13,7 +13,7 @@ PORTS_TRIED = 100
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _EVERYWHERE = ("0.0.0.0", "::")
 _UNREACHABLE = ("127.", "169.254.")  # the second is what an adapter takes when it finds no network
-_PATH_PART = re.compile(r"[\w~@-][\w.~@-]*", re.ASCII)
+_PATH_PART = re.compile(r"(?!\.)([\w.~@-]|%[0-9A-Fa-f]{2})+", re.ASCII)  # JupyterHub writes @ as %40
 _ORIGIN = re.compile(r"(?:(?P<scheme>https?)://)?(?P<host>[a-z0-9*._-]+)(?::(?P<port>\d{1,5}))?(?:/.*)?")
 
 

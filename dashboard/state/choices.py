@@ -7,10 +7,11 @@ import param
 import xarray as xr
 
 from core import PaperSettings, Wind
-from core.corrections import WITHHELD_ATTR, Corrections
+from core.corrections import Corrections
 from core.explore import SYNTHETIC, example
-from core.inputs import Keep, saved_options
-from core.series import REACH
+from core.inputs import DualPrf, Keep, saved_options, was_guided
+from core.names import WITHHELD
+from core.series import LONGEST_GAP, REACH
 from dashboard.state.volumes import FILE, FileSet, Source
 
 PLAYGROUND = "playground"
@@ -60,10 +61,11 @@ class Choices(param.Parameterized):
     wind: param.Parameter[Wind | None] = param.Parameter()
     keep: param.Parameter[Keep | None] = param.Parameter()
     site: param.Parameter[tuple[float, ...] | None] = param.Parameter()
-    dual_prf = param.Boolean(
-        True,
+    dual_prf: param.Selector[DualPrf] = param.Selector(
+        objects={"If detected": True, "Always": "always", "Never": False},
         label="Repair dual-PRF errors",
-        doc="Move the gates that a dual-PRF radar puts in the wrong interval. This volume is from one.",
+        doc="Move the gates that a dual-PRF radar puts in the wrong interval. Choose Always if you know that "
+        "the radar has two PRFs, and neither its file nor its data shows that.",
     )
     withhold = param.Boolean(
         label="Leave out doubtful gates",
@@ -181,8 +183,23 @@ class Choices(param.Parameterized):
         return self.file_set.neighbours(self.source, REACH, REACH)
 
     @property
+    def lacks_neighbours(self) -> bool:
+        """Whether the source is a saved result that other volumes guided, and none of them is here."""
+        if not self.saved.get(self.source, {}).get("series"):
+            return False
+        time = self.source.time
+        others = [one.time for one in self.file_set.neighbours(self.source, 1, 1) if one is not self.source]
+        return all(
+            time is not None and other is not None and abs(other - time) > LONGEST_GAP for other in others
+        )
+
+    @property
     def basis(self) -> tuple[object, ...]:
         """What decides the method's own result."""
+        return self._dealiasing, self.is_as_saved
+
+    @property
+    def _dealiasing(self) -> tuple[object, ...]:
         return self.source, self.site, self.measurement, self.options, self.is_series
 
     @property
@@ -199,7 +216,7 @@ class Choices(param.Parameterized):
         if saved["withhold"] and not self.withhold:  # the file lacks the doubtful gates
             return False
         as_saved = self.copy(**saved).copy(site=self.site)
-        return self.basis == as_saved.basis
+        return self._dealiasing == as_saved._dealiasing
 
     def copy(self, **changes: Any) -> "Choices":
         return Choices(**(self.values | changes))
@@ -220,7 +237,8 @@ class Choices(param.Parameterized):
         saved = _DEFAULTS | {name: value for name, value in options.items() if name in NAMES}
         if options["settings"]:
             saved |= paper_choices(options["settings"])
-        saved["withhold"] = bool(tree.attrs.get(WITHHELD_ATTR))
+        saved["series"] = was_guided(tree)
+        saved["withhold"] = bool(tree.attrs.get(WITHHELD))
         history = History(Choices(**saved).measurement, present=Corrections.from_result(tree))
         return self.copy(saved=self.saved | {source: saved}, edits=self.edits | {source: history})
 

@@ -72,6 +72,8 @@ class Comparisons:
             return compute_for(request, earlier, session.capacity).result
         other_method = "paper" if request.method == "robust" else "robust"
         other = request.copy(method=other_method, saved={}, edits={}, withhold=False)
+        if request.is_series and session.shown:  # its Nyquist velocity may be a neighbour's
+            return compute(other, session.shown.automatic, session.capacity).result
         return compute(other, session.read(request.source), session.capacity).result
 
     def _keep(self, references: dict[str, Reference]) -> None:

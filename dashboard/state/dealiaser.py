@@ -63,7 +63,7 @@ class Dealiaser(Choices):
     caveat = param.String(doc="About the last download.")
     needs_nyquist: param.Parameter[UnknownNyquistError | None] = param.Parameter()
     needs_consent: param.Parameter[Choices | None] = param.Parameter(
-        doc="A request that would discard corrections."
+        doc="A request that would discard corrections, or the guidance of a saved series."
     )
 
     _compiled_methods: ClassVar[set[str]] = set()  # those that have run in this process
@@ -85,10 +85,15 @@ class Dealiaser(Choices):
         """The corrected gates that `consent` would discard."""
         return _discarded_gates(self.needs_consent) if self.needs_consent else 0
 
+    @property
+    def is_series_at_stake(self) -> bool:
+        """Whether `consent` would dealias a saved result without the volumes that guided it."""
+        return self.needs_consent is not None and self._leaves_series(self.needs_consent)
+
     def ask(self, request: Choices | None = None, *, consent: bool = False) -> None:
         """Take these choices, or the present ones again, and compute their result."""
         request = request or self.copy()
-        if not consent and _discarded_gates(request):
+        if not consent and (_discarded_gates(request) or self._leaves_series(request)):
             self._adopt(self._request, needs_consent=request, error="")
             return
         request = request.copy(edits=request.valid_edits())
@@ -96,7 +101,7 @@ class Dealiaser(Choices):
         self._submit(request)
 
     def consent(self) -> None:
-        """Go on with the request that discards corrections."""
+        """Go on with the request that was asked about."""
         if self.needs_consent:
             self.ask(self.needs_consent, consent=True)
 
@@ -146,6 +151,11 @@ class Dealiaser(Choices):
         """Make the result again, if it was dropped."""
         if self.is_dropped and not self.jobs.is_busy:
             self._submit(self._request)
+
+    def _leaves_series(self, request: Choices) -> bool:
+        last = self._request
+        was_as_saved = last.source is request.source and last.is_as_saved
+        return was_as_saved and request.lacks_neighbours and not request.is_as_saved
 
     def _ask_if_changed(self) -> None:
         if self.values != self._request.values:

@@ -47,10 +47,14 @@ def corrections(view: Viewpoint) -> File:
 
 
 def all_volumes(view: Viewpoint) -> File:
-    """Pack every volume with its corrections. One that fails is left out and named."""
+    """Pack every volume with its corrections. One that fails is left out and named.
+
+    Unless the user has chosen a format, each saved result keeps its own.
+    """
     session = view.session
     shown = view.volume
     format = view.volume_format
+    is_chosen = format != view.initial_format
     volumes = shown.request.file_set.volumes
     packed = io.BytesIO()
     notes = []
@@ -59,7 +63,7 @@ def all_volumes(view: Viewpoint) -> File:
             with session.jobs.turn(go_last=number > 1):
                 session.jobs.say(f"Making the download: volume {number} of {len(volumes)}")
                 try:
-                    made = _files_of(source, shown, format, session.capacity)
+                    made = _files_of(source, shown, format, is_chosen, session.capacity)
                 except RadarDataError as error:
                     notes.append(f"{source.name} was left out. {error}")
                     continue
@@ -122,7 +126,7 @@ def snippet(shown: ShownVolume, format: str) -> str:
     request = shown.request
     origin = {"playground": request.playground} if request.playground else request.source.origin
     series = None
-    if request.is_series:
+    if request.is_series and not shown.is_as_saved:
         series = [volume.origin["file_name"] for volume in request.series_volumes]
     return exports.python_snippet(
         shown.result,
@@ -133,14 +137,17 @@ def snippet(shown: ShownVolume, format: str) -> str:
         corrections_name=_name(request, "corrections", ".json"),
         series=series,
         as_saved=shown.is_as_saved,
+        uncorrected=shown.is_as_saved and shown.automatic is not shown.tree,
     )
 
 
-def _files_of(source: Source, shown: ShownVolume, format: str, capacity: Capacity) -> list[File]:
+def _files_of(
+    source: Source, shown: ShownVolume, format: str, is_chosen: bool, capacity: Capacity
+) -> list[File]:
     """Return the result of a volume that came with the one shown, and its corrections if it has any."""
     if source is not shown.request.source:
         shown = compute_for(shown.request, source, capacity)
-    files = [_volume_file(shown, format)]
+    files = [_volume_file(shown, format if is_chosen else shown.saved_format or format)]
     if shown.request.corrections:
         files.append(_corrections_file(shown.request))
     return files
@@ -148,7 +155,8 @@ def _files_of(source: Source, shown: ShownVolume, format: str, capacity: Capacit
 
 def _volume_file(shown: ShownVolume, format: str) -> File:
     content, notes = encode(shown.result, format)
-    return File(_name(shown.request, "dealiased", FORMATS[format].suffix), content, notes)
+    name = exports.result_name(shown.request.source.file_name, FORMATS[format].suffix)
+    return File(name, content, notes)
 
 
 def _corrections_file(request: Choices) -> File:

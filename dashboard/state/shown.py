@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from core import Stages, dealias, dealias_with_stages, names
-from core.corrections import Corrections, apply_corrections, withhold_doubtful
-from core.errors import TooLargeError
+from core.corrections import Corrections, apply_corrections, withhold_doubtful, without_corrections
+from core.errors import RadarDataError, TooLargeError
 from core.explore import (
     Bearings,
     Recovery,
@@ -27,8 +27,9 @@ from core.explore import (
 )
 from core.io import memory
 from core.io.site import with_site
-from core.series import dealias_series
+from core.series import results_or_errors
 from core.sweep import Geometry, gate_values, moment_fields, velocity_fields
+from core.writers import FORMATS
 from dashboard import exports, layers
 from dashboard.captions import sweep_angle
 from dashboard.colours import Scale, velocity_scale
@@ -119,6 +120,11 @@ class _MethodResult:
     result: xr.DataTree
     stages: dict[str, Stages]
 
+    @cached_property
+    def uncorrected(self) -> xr.DataTree:
+        """The source, which is a saved result, without its corrections."""
+        return without_corrections(self.tree)
+
 
 @dataclass(frozen=True, eq=False)
 class ShownVolume:
@@ -148,7 +154,16 @@ class ShownVolume:
 
     @property
     def is_as_saved(self) -> bool:
-        return self.automatic is self.tree
+        """Whether the source is a saved result that was not dealiased again."""
+        return self.automatic is not self.computed.result
+
+    @property
+    def saved_format(self) -> str | None:
+        """The key of the source's format, if it is a saved result."""
+        if self.request.source not in self.request.saved:
+            return None
+        label = self.tree.attrs.get("ringfold_source_format")
+        return next((key for key, format in FORMATS.items() if format.label == label), None)
 
     @property
     def first_sweep(self) -> ShownSweep:
@@ -187,11 +202,6 @@ class ShownVolume:
         fields = [name for sweep in self.sweeps.values() for name in velocity_fields(sweep.data)]
         return list(dict.fromkeys(fields))
 
-    @cached_property
-    def is_dual_prf(self) -> bool:
-        repaired = any(names.PRF_SHIFT in sweep.data for sweep in self.sweeps.values())
-        return repaired or not self.request.dual_prf
-
 
 def compute(
     request: Choices, volume: xr.DataTree, capacity: Capacity, last: ShownVolume | None = None
@@ -205,9 +215,11 @@ def compute(
     if request.refold:
         measured = refold(tree if unfolded is None else unfolded, request.refold)
     options = _options(request, measured)
-    result, stages = dealias_with_stages(measured, **options)
-    if request.is_series:
+    if request.is_series and not request.is_as_saved:
         result = _in_series(request, tree, options, capacity)
+        _, stages = dealias_with_stages(result, **options)  # which may have a neighbour's Nyquist velocity
+    else:
+        result, stages = dealias_with_stages(measured, **options)
     return _corrected(request, _MethodResult(tree, unfolded, result, stages), {})
 
 
@@ -225,8 +237,9 @@ def with_corrections(request: Choices, last: ShownVolume) -> ShownVolume:
 def _corrected(request: Choices, computed: _MethodResult, last_sweeps: dict[str, ShownSweep]) -> ShownVolume:
     """Apply the corrections. Any of the last sweeps that they leave unchanged is used again."""
     automatic = computed.result
-    if request.is_as_saved and _extends(request.corrections, computed.tree):
-        automatic = computed.tree
+    if request.is_as_saved:
+        keeps_saved = request.corrections.covers(Corrections.from_result(computed.tree))
+        automatic = computed.tree if keeps_saved else computed.uncorrected
     result = automatic
     if request.corrections != Corrections.from_result(automatic):
         result = apply_corrections(automatic, request.corrections)
@@ -264,10 +277,15 @@ def _unfolded(request: Choices, tree: xr.DataTree, last: ShownVolume | None) -> 
 def _in_series(
     request: Choices, tree: xr.DataTree, options: dict[str, Any], capacity: Capacity
 ) -> xr.DataTree:
-    def read(source: Source) -> xr.DataTree:
+    """Dealias a volume with its neighbours. The result's warnings name any that cannot be used."""
+
+    def read(source: Source) -> tuple[str, xr.DataTree | Exception]:
         if source is request.source:
-            return tree
-        return _placed(request, source.read(capacity.volume_limit))
+            return source.name, tree
+        try:
+            return source.name, _placed(request, source.read(capacity.volume_limit))
+        except RadarDataError as error:
+            return source.name, error
 
     sources = request.series_volumes
     needed = len(sources) * memory.estimate(memory.sweep_shapes(tree))
@@ -277,8 +295,17 @@ def _in_series(
             f"and this server has {memory.format_size(capacity.total)}. Dealias each volume alone, or start "
             "Ringfold with a larger --memory."
         )
-    results = dealias_series(map(read, sources), **options)
-    return next(islice(results, sources.index(request.source), None))
+    results = results_or_errors(map(read, sources), **options)
+    try:
+        result = next(islice(results, sources.index(request.source), None))
+    except MemoryError as error:
+        raise TooLargeError(
+            f"There is not enough memory for a series of {len(sources)} such volumes. Dealias each volume "
+            "alone, or close other programs."
+        ) from error
+    if isinstance(result, Exception):
+        raise result
+    return result
 
 
 def _options(request: Choices, tree: xr.DataTree) -> dict[str, Any]:
@@ -288,11 +315,6 @@ def _options(request: Choices, tree: xr.DataTree) -> dict[str, Any]:
     if isinstance(typed, dict):
         options["nyquist"] = {name: value for name, value in typed.items() if name in tree.children}
     return options
-
-
-def _extends(corrections: Corrections, saved: xr.DataTree) -> bool:
-    """Tell whether corrections take back none of those that a saved result holds."""
-    return Corrections.from_result(apply_corrections(saved, corrections)).gates == corrections.gates
 
 
 def _ending_in(stages: Stages, sweep: xr.Dataset) -> Stages:

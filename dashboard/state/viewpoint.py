@@ -23,6 +23,7 @@ from dashboard.state.volumes import FILE, Source
 NARROWEST, WIDEST = 0.5, 20_000  # km across a map
 NARROWEST_PROFILE = 1.0  # degrees
 
+_USUAL_FORMAT = "cfradial1"
 _PLAY_STEPS = 150  # to cross the whole sweep
 _PEAK_VIEW = 0.15  # of the whole sweep's width
 _WHOLE_RING = 0.99  # of the ring's angles: a wider view of the profiles is not zoomed
@@ -85,6 +86,7 @@ class Viewpoint(param.Parameterized):
         label="Format",
         doc="The file format of the downloaded volume",
     )
+    initial_format = param.String(_USUAL_FORMAT, doc="What `volume_format` is until the user chooses.")
     figure_format: param.Selector[str] = param.Selector(
         objects={"PNG": "png", "SVG": "svg"},
         label="Figures as",
@@ -316,6 +318,11 @@ class Viewpoint(param.Parameterized):
             changes.update(ring=sweep.opening_ring, start=None, frame=None, profile_frame=None)
         elif self.ring is None:
             changes.update(ring=sweep.opening_ring)
+        if last is None or last.source is not source:
+            changes["initial_format"] = shown.saved_format or _USUAL_FORMAT
+            are_new_results = last and last.radar != radar and shown.saved_format
+            if are_new_results or self.volume_format == self.initial_format:
+                changes["volume_format"] = changes["initial_format"]
         self.param.update(changes)
         self._compare()
 

@@ -45,6 +45,13 @@ def headline(state: State) -> Part:
 
 def question(session: Session) -> tuple[str, str]:
     """Return the heading and the words of what the user must decide. Both are empty if there is nothing."""
+    if session.is_series_at_stake:
+        words = (
+            "Its fold offsets may then change. To keep the series, drop the volumes before and after it too."
+        )
+        if session.gates_at_stake:
+            words += f" Your corrections to {count(session.gates_at_stake, 'gate')} would be discarded."
+        return "This result was made with other volumes, and this change would dealias it alone.", words
     if session.needs_consent:
         heading = f"This change would discard your corrections to {count(session.gates_at_stake, 'gate')}."
         return heading, "To keep a copy, first choose “Save corrections” under “Correct”."
@@ -87,7 +94,13 @@ def notices(state: State, visit: Visit | None) -> Part:
                 "Discard them",
                 "Go on, and lose the corrections",
                 session.consent,
-                lambda: session.needs_consent,
+                lambda: session.needs_consent and not session.is_series_at_stake,
+            ),
+            _button(
+                "Dealias it alone",
+                "Go on without the other volumes",
+                session.consent,
+                lambda: session.is_series_at_stake,
             ),
             _button(
                 "Use the likely Vn", "Each sweep takes the end of its own packing", accept_likely, has_likely

@@ -8,7 +8,7 @@ from core import PaperSettings, Wind
 from core.errors import RadarDataError
 from core.inputs import keep_as_text, parse_keep
 from core.sweep import reflectivity_field, site_of
-from dashboard.controls.inputs import Area, Button, Check, Slider
+from dashboard.controls.inputs import Area, Button, Menu, Slider
 from dashboard.controls.parts import Live, Part, column, row, text
 from dashboard.controls.transfer import Upload
 from dashboard.state import entries
@@ -52,9 +52,8 @@ def settings(state: State, visible: Live[object]) -> Part:
         look="inline",
         visible=lambda: session.volumes,
     )
-    repair = Check.from_param(
-        session.param.dual_prf,
-        visible=lambda: session.method == "robust" and session.shown and view.volume.is_dual_prf,
+    repair = Menu.from_param(
+        session.param.dual_prf, look="inline", visible=lambda: session.method == "robust"
     )
     return column(keep, site, repair, _paper(state), _wind(state), gap=6, visible=visible)
 

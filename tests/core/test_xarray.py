@@ -3,7 +3,8 @@ import pytest
 import xarray as xr
 
 import core
-from core.xarray import RingfoldBackend
+import core.xarray
+from core.xarray_entry_point import RingfoldBackend
 from tests.core.volumes import AZIMUTH, first_ring, sweep_of, volume_of, wind
 
 

@@ -70,7 +70,12 @@ def radar_of(tree: "xr.DataTree") -> Radar:
         name = ""
     identifiers = _odim_identifiers(str(tree.attrs.get("odim_source", "")))
     site = None if _is_mobile(tree) else site_of(tree)
-    return Radar(name, identifiers, site[:2] if site else None)
+    return Radar(name, identifiers, _rounded(site) if site else None)
+
+
+def _rounded(site: Sequence[float]) -> tuple[float, float]:
+    """Return the latitude and longitude to about 10 m, so that a receiver's scatter gives few positions."""
+    return round(site[0], 4), round(site[1], 4)
 
 
 def _is_mobile(tree: "xr.DataTree") -> bool:
@@ -175,14 +180,17 @@ def _group_pieces(pieces: Sequence[Sequence[AnyOutline]]) -> list[list[int]]:
 def group_radars(radars: Sequence[Radar]) -> list[list[int]]:
     """Return the indices of volumes, radar by radar, each radar's in the order given."""
     groups: list[list[int]] = []
+    group_of: dict[Radar, int] = {}  # most volumes state the same as an earlier one
+    statements: list[list[Radar]] = []  # the different ones of each group
     for index, radar in enumerate(radars):
-        for group in groups:
-            distinct = {radars[member] for member in group}
-            if all(radar.is_same(other) for other in distinct):
-                group.append(index)
-                break
-        else:
-            groups.append([index])
+        if radar not in group_of:
+            fitting = (number for number, stated in enumerate(statements) if all(map(radar.is_same, stated)))
+            group_of[radar] = next(fitting, len(groups))
+            if group_of[radar] == len(groups):
+                groups.append([])
+                statements.append([])
+            statements[group_of[radar]].append(radar)
+        groups[group_of[radar]].append(index)
     return groups
 
 

@@ -66,7 +66,9 @@ class Unpacked:
         """Go on without an optional file that cannot be used. Refuse any other."""
         if self.single:
             raise error
-        if isinstance(error, TooLargeError) or not file.optional:
+        if isinstance(error, TooLargeError):
+            raise TooLargeError(f"{file.name}: {error}", error.needed) from error
+        if not file.optional:
             raise type(error)(f"{file.name}: {error}") from error
         self.left_out.append(LeftOut(file.name, str(error)))
 

@@ -45,7 +45,8 @@ CLEAR_FIT = 25.0  # the total log-likelihood at which their sizes alone are wort
 _NOT_REPAIRED = (
     "Many outliers have the sizes of the unfolding errors of a radar with several PRFs. They were not "
     "repaired, since the file does not say whether it is dual PRF or staggered PRT. If it is dual PRF, set "
-    'prt_mode to "dual" in each such sweep, in the file or in Python.'
+    "“Repair dual-PRF errors” to “Always” on the page, or give --dual-prf on the command line, or "
+    'dual_prf="always" in Python.'
 )
 
 

@@ -2,16 +2,18 @@
 
 `planning` makes a job for each input. With ``--join`` or ``--series``, `work.survey` reads the inputs first,
 and `planning` makes volumes and series of them. `runners` then runs `work.dealias` on each task, in local
-processes or on a cluster. `receipts` tells which results are already there.
+processes or on a cluster. `targets` finds the results that are already there, by their `receipts`.
 """
 
 from __future__ import annotations
 
 import hashlib
 import os
+import secrets
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import lru_cache
 from io import BufferedReader
@@ -23,12 +25,15 @@ from core.io import check_file_size
 
 if TYPE_CHECKING:
     from core import Wind
-    from core.inputs import Keep
+    from core.inputs import DualPrf, Keep
     from core.io import AnyOutline
     from dashboard.cli.report import SweepReport
 
-# The volumes on each side that guide a volume in a series. This is core.series.REACH, without its imports.
-NEIGHBOURS = 2
+# These are REACH and LONGEST_GAP of core.series, without its imports.
+NEIGHBOURS = 2  # the volumes on each side that guide a volume in a series
+LONGEST_GAP = 2400.0  # s between two volumes of one series
+
+ENDING = "_dealiased"  # of a result's name, before the suffix of its format
 
 Source = Path | tuple[str, bytes]  # a file, or the name and content of an archive's member
 
@@ -41,7 +46,7 @@ class ResultOptions:
     nyquist: float | None = None
     field: str | None = None
     format: str = "cfradial1"
-    dual_prf: bool = True
+    dual_prf: DualPrf = True
     keep: Keep | None = None
     wind: Wind | None = None
     site: tuple[float, ...] | None = None
@@ -56,6 +61,7 @@ class Batch:
     options: ResultOptions
     overwrite: bool = False
     reports: tuple[Path, ...] = ()
+    run: str = field(default_factory=secrets.token_hex)  # a worker lists the folder once for each run
 
 
 @dataclass(frozen=True, order=True)
@@ -77,6 +83,7 @@ class Job:
     is_usual_target_free: bool  # no input, and no earlier job of this batch, has that name
     joined: tuple[InputFile, ...] = ()
     is_neighbour: bool = False  # it only guides the other volumes of its task, and another task saves it
+    neighbours: tuple[str, ...] = ()  # in a series, a digest of each volume that can guide it
 
     @property
     def inputs(self) -> tuple[InputFile, ...]:
@@ -93,7 +100,7 @@ class Job:
         return sources
 
     def digests(self) -> Iterator[str]:
-        """Yield a digest of each radar file."""
+        """Yield a digest of each input as it lies on disk, or of each member that is meant."""
         for file in self.inputs:
             with open_input(file.path) as opened:
                 if file.members:
@@ -136,6 +143,11 @@ def own_jobs(task: Task) -> list[Job]:
 def failures(task: Task, message: str) -> list[JobOutcome]:
     """Return a failure for each of the task's own jobs."""
     return [JobOutcome(job.source, Status.FAILED, message) for job in own_jobs(task)]
+
+
+def comparable(name: str) -> str:
+    """Compare names as Windows and macOS do, since results are often copied there."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 @contextmanager

@@ -5,7 +5,6 @@ import math
 import os
 import re
 import tempfile
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -25,12 +24,24 @@ from core.io import (
     stem_of,
 )
 from core.writers import FORMATS
-from dashboard.cli.batch import NEIGHBOURS, Batch, InputFile, Job, JobOutcome, Status, Task
-from dashboard.cli.batch.receipts import path_digest, receipt_in
+from dashboard.cli.batch import (
+    ENDING,
+    LONGEST_GAP,
+    NEIGHBOURS,
+    Batch,
+    InputFile,
+    Job,
+    JobOutcome,
+    Status,
+    Task,
+    comparable,
+)
+from dashboard.cli.batch.receipts import digest, path_digest, receipt_in
+from dashboard.cli.batch.replacing import KEPT_NAME
+from dashboard.cli.report import is_report
 
 _LONGEST_STEM = 200  # bytes: file systems allow 255 for the whole name
 _LONGEST_RADAR_NAME = 40  # characters, in the name of a joined volume
-_ENDING = "_dealiased"
 SERIES_TASK = 8  # volumes that one task saves at most. It dealiases their neighbours too.
 
 
@@ -38,7 +49,8 @@ def plan(inputs: Iterable[str | os.PathLike[str]], batch: Batch) -> list[Job]:
     """Create the output folder, and return a job for each input file.
 
     An input is a file, a folder to search, or a pattern with wildcards. One that does not exist gets a
-    job too, which fails. The reports, and earlier results that lie among their own inputs, are left out.
+    job too, which fails. Earlier results that lie among their own inputs are left out, and so is whatever
+    else Ringfold wrote into a folder.
     """
     sources: dict[str, Path] = {}  # by real path, so that a file which is named twice is done once
     for typed in inputs:
@@ -47,7 +59,7 @@ def plan(inputs: Iterable[str | os.PathLike[str]], batch: Batch) -> list[Job]:
     if not sources:
         raise RadarDataError("There are no files in the folders given. Name radar files, or their folder.")
     _make_folder(batch.folder)
-    name_counts = Counter(source.name for source in sources.values())
+    name_counts = Counter(stem_of(source.name) for source in sources.values())
     reports = {real_path(report) for report in batch.reports}
     volumes: dict[Path, list[InputFile]] = {}
     for real, source in sources.items():
@@ -58,13 +70,13 @@ def plan(inputs: Iterable[str | os.PathLike[str]], batch: Batch) -> list[Job]:
 
 def _is_earlier_result(source: Path, folder: Path, input_names: Counter[str]) -> bool:
     """Tell whether a file in the output folder is the result of a joined volume, or of another input."""
-    if _ENDING not in source.name or real_path(folder / source.name) != real_path(source):
+    if ENDING not in source.name or real_path(folder / source.name) != real_path(source):
         return False
     receipt = receipt_in(source)
     if receipt is None:
         return False
-    possible_inputs = input_names[receipt.name]
-    if receipt.name == source.name:
+    possible_inputs = input_names[stem_of(receipt.name)]
+    if stem_of(receipt.name) == stem_of(source.name):
         possible_inputs -= 1  # it is not its own input
     return receipt.is_joined or possible_inputs > 0
 
@@ -79,22 +91,17 @@ def _jobs_for(volumes: Mapping[Path, Sequence[InputFile]], batch: Batch) -> list
         inputs += [file.path for file in joined]
     real_inputs = {real_path(path) for path in inputs}
     in_output_folder = [path for path in inputs if real_path(batch.folder / path.name) in real_inputs]
-    taken = {_comparable(path.name) for path in in_output_folder}
-    ending = _ENDING + FORMATS[batch.options.format].suffix
+    taken = {comparable(path.name) for path in in_output_folder}
+    ending = ENDING + FORMATS[batch.options.format].suffix
     jobs = []
     for source, joined in volumes.items():
         stem = _result_stem(source)
         usual = batch.folder / f"{stem}{ending}"
         unique = batch.folder / f"{stem}_{path_digest(source)[:8]}{ending}"
-        is_free = _comparable(usual.name) not in taken
+        is_free = comparable(usual.name) not in taken
         jobs.append(Job(batch, source, usual, unique, is_free, tuple(joined)))
-        taken.add(_comparable(usual.name))
+        taken.add(comparable(usual.name))
     return jobs
-
-
-def _comparable(name: str) -> str:
-    """Compare names as Windows and macOS do, since results are often copied there."""
-    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _absolute(typed: str | os.PathLike[str]) -> Path:
@@ -102,7 +109,7 @@ def _absolute(typed: str | os.PathLike[str]) -> Path:
 
 
 def _result_stem(source: Path) -> str:
-    stem = re.sub(f"({_ENDING})+$", "", stem_of(source.name), flags=re.IGNORECASE)
+    stem = re.sub(f"({ENDING})+$", "", stem_of(source.name), flags=re.IGNORECASE)
     while len(os.fsencode(stem)) > _LONGEST_STEM:
         stem = stem[:-1]
     return stem
@@ -118,9 +125,15 @@ def _expand(typed: str | os.PathLike[str], output: Path) -> Iterator[Path]:
     for name in matches or [os.fspath(typed)]:
         path = _absolute(name)
         if not os.path.isdir(path):
-            yield path
+            if not (matches and _is_by_product(path)):
+                yield path
         elif not matches or real_path(path) != real_path(output):  # a pattern never means the output folder
-            yield from files_in(path, without=output)
+            yield from (file for file in files_in(path, without=output) if not _is_by_product(file))
+
+
+def _is_by_product(path: Path) -> bool:
+    """Tell whether a file is a report, the app's corrections, or a damaged result that was kept."""
+    return path.name.endswith("_corrections.json") or bool(KEPT_NAME.search(path.name)) or is_report(path)
 
 
 def _make_folder(folder: Path) -> None:
@@ -151,7 +164,7 @@ def regroup(
         return [[job] for job in jobs], unreadable
     tasks: list[Task] = []
     for series in _sort_into_series(jobs, survey_of):
-        tasks += _overlapping_tasks(series)
+        tasks += _overlapping_tasks(_with_neighbours(series, survey_of))
     return tasks, unreadable
 
 
@@ -165,21 +178,45 @@ def parts_of_one_volume(outcomes: Iterable[JobOutcome]) -> list[Path]:
 
 
 def _sort_into_series(jobs: Sequence[Job], survey_of: Mapping[Path, JobOutcome]) -> list[list[Job]]:
-    """Return the volumes of each radar, in the order of time.
+    """Return the volumes of each radar, in the order of time. A long gap begins a new series.
 
     RHIs, and volumes with no velocity, are series of their own. They would only separate the volumes that can
     guide each other.
     """
     outlines = {job.source: _outlines(job, survey_of) for job in jobs}
-    by_time = sorted(jobs, key=lambda job: min(outline.start for outline in outlines[job.source]))
+    starts = {source: min(outline.start for outline in found) for source, found in outlines.items()}
+    by_time = sorted(jobs, key=lambda job: starts[job.source])
     all_series: list[list[Job]] = []
     for indices in group_radars([outlines[job.source][0].radar for job in by_time]):
-        by_scan_mode: dict[frozenset[str], list[Job]] = {}
+        latest: dict[frozenset[str], list[Job]] = {}  # by scan mode
         for index in indices:
             job = by_time[index]
-            by_scan_mode.setdefault(_velocity_scan_modes(outlines[job.source]), []).append(job)
-        all_series += by_scan_mode.values()
+            modes = _velocity_scan_modes(outlines[job.source])
+            if modes not in latest or starts[job.source] - starts[latest[modes][-1].source] > LONGEST_GAP:
+                latest[modes] = []
+                all_series.append(latest[modes])
+            latest[modes].append(job)
     return all_series
+
+
+def _with_neighbours(series: Sequence[Job], survey_of: Mapping[Path, JobOutcome]) -> list[Job]:
+    """Tell each job its neighbours, so that its receipt shows when another has arrived."""
+    digests = [_measurement_digest(_outlines(job, survey_of)) for job in series]
+    jobs = []
+    for index, job in enumerate(series):
+        before = digests[max(index - NEIGHBOURS, 0) : index]
+        after = digests[index + 1 : index + 1 + NEIGHBOURS]
+        jobs.append(replace(job, neighbours=(*before, *after)))
+    return jobs
+
+
+def _measurement_digest(outlines: Sequence[AnyOutline]) -> str:
+    """Identify a volume by its times and velocities, whatever its files are called or packed with."""
+    measured = set()
+    for outline in outlines:
+        sweeps = outline.sweeps if isinstance(outline, Outline) else ()
+        measured.add((round(outline.start), tuple(sweep.checksum for sweep in sweeps)))
+    return digest(repr(sorted(measured)))[:16]
 
 
 def _outlines(job: Job, survey_of: Mapping[Path, JobOutcome]) -> list[AnyOutline]:

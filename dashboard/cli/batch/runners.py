@@ -140,33 +140,48 @@ def run_on_cluster(
     with client:
         if not client.nthreads():
             remark("The cluster has no workers yet. Waiting for one to join.")
-        waiting = iter(tasks)
-        sent = {}
-        completed = distributed.as_completed(loop=client.loop)
-
-        def send(count: int) -> None:
-            for task in islice(waiting, count):
-                future = client.submit(work, task, None, pure=False)
-                sent[future] = task
-                completed.add(future)
-
-        send(at_once or MOST_AT_ONCE)
-        for future in completed:
-            if future.cancelled() or client.status != "running":
-                raise RadarDataError(
-                    "The Dask scheduler has gone, or dropped the work. Check that it runs, with Ringfold "
-                    "installed, and run the same command again: finished files are skipped."
-                )
-            yield from _cluster_outcomes(future, sent.pop(future))
-            send(1)
+        crashed = yield from _run_on_client(client, work, tasks, at_once or MOST_AT_ONCE)
+        # A file that crashes a worker takes the tasks in its other threads with it. Alone, it takes none.
+        for task in (yield from _run_on_client(client, work, crashed, 1)):
+            yield from failures(task, _DIED)
 
 
-def _cluster_outcomes(future: Any, task: Task) -> list[JobOutcome]:
-    try:
-        return future.result()
-    except Exception as error:  # the work raises nothing, so this is an error of the cluster
-        return failures(
-            task,
-            f"The cluster could not do it ({type(error).__name__}: {str(error)[:160]}). "
-            "Check that its machines have this version of Ringfold, and enough memory.",
-        )
+def _run_on_client(
+    client: Any, work: Work, tasks: Iterable[Task], at_once: int
+) -> Generator[JobOutcome, None, list[Task]]:
+    """Yield the outcomes of each task as it ends, and return the tasks whose workers died."""
+    import distributed
+
+    waiting = iter(tasks)
+    sent = {}
+    crashed = []
+    completed = distributed.as_completed(loop=client.loop)
+
+    def send(count: int) -> None:
+        for task in islice(waiting, count):
+            future = client.submit(work, task, None, pure=False)
+            sent[future] = task
+            completed.add(future)
+
+    send(at_once)
+    for future in completed:
+        if future.cancelled() or client.status != "running":
+            raise RadarDataError(
+                "The Dask scheduler has gone, or dropped the work. Check that it runs, with Ringfold "
+                "installed, and run the same command again: finished files are skipped."
+            )
+        task = sent.pop(future)
+        try:
+            outcomes = future.result()
+        except distributed.KilledWorker:
+            outcomes = []
+            crashed.append(task)
+        except Exception as error:  # the work raises nothing, so this is an error of the cluster
+            outcomes = failures(
+                task,
+                f"The cluster could not do it ({type(error).__name__}: {str(error)[:160]}). "
+                "Check that its machines have this version of Ringfold, and enough memory.",
+            )
+        yield from outcomes
+        send(1)
+    return crashed

@@ -6,9 +6,7 @@ Slow imports are made in the functions, since a run that skips every file never 
 from __future__ import annotations
 
 import gc
-import os
 import threading
-from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -19,27 +17,30 @@ from typing import TYPE_CHECKING
 import core
 from core.errors import RadarDataError, TooLargeError
 from core.io import atomic, unpack
-from core.io.memory import free_memory
-from core.names import DEALIAS_WARNINGS, READING_WARNINGS
+from core.io.memory import format_size, free_memory
+from core.names import DEALIAS_WARNINGS, DEALIASED_AGAIN, READING_WARNINGS, RECEIPT
 from core.writers import encode
 from dashboard.cli import report
 from dashboard.cli.batch import (
     NEIGHBOURS,
     Job,
     JobOutcome,
-    Source,
     Status,
     Task,
     open_input,
     own_jobs,
-    receipts,
+    replacing,
+    targets,
 )
-from dashboard.cli.batch.receipts import Receipt
+from dashboard.cli.batch.receipts import InputDigests, Receipt, unpacked_digest
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from core.io import Unpacked
+
 _DEALIAS_KEYWORDS = ("method", "nyquist", "field", "wind", "dual_prf", "keep")
+_NO_NEIGHBOUR = "This volume was dealiased alone: the inputs hold no other of its radar within 40 minutes."
 
 
 class _ShareTooSmallError(Exception):
@@ -69,8 +70,8 @@ def dealias(task: Task, memory_share: int | None = None) -> list[JobOutcome]:
     run = _TaskRun(task, memory_share)
     with suppress(_ShareTooSmallError):
         run.skip_finished_jobs()
-        while run.to_do:
-            run.dealias_until_failure()
+        if run.to_do:
+            run.dealias_the_rest()
     return run.outcomes
 
 
@@ -80,8 +81,10 @@ class _TaskRun:
     def __init__(self, task: Task, memory_share: int | None) -> None:
         self.jobs = list(task)
         self.options = task[0].batch.options
-        self.to_do: dict[Path, Receipt] = {}
+        self.digests = {job.source: InputDigests(job, self._unpack) for job in task}
+        self.to_do: dict[Path, Job] = {}
         self.outcomes: list[JobOutcome] = []
+        self.free_at_start = free_memory()
         self.volume_share = None  # bytes for one volume
         if memory_share is not None:
             volumes_held = min(len(task), 2 * NEIGHBOURS + 1)
@@ -90,66 +93,121 @@ class _TaskRun:
     def skip_finished_jobs(self) -> None:
         for job in own_jobs(self.jobs):
             try:
-                receipt = Receipt.of(job)
-                target, is_done = receipts.target_of(job, receipt)
-                if is_done:
-                    self.outcomes.append(_skipped(job, target, self.volume_share))
+                target = targets.target_of(job, self.digests[job.source])
+                if target.is_done:
+                    sweeps = self._saved_sweeps(job, target.path)
+                    self.outcomes.append(
+                        JobOutcome(job.source, Status.SKIPPED, "already done", target.path, sweeps=sweeps)
+                    )
                 else:
-                    self.to_do[job.source] = receipt
+                    self.to_do[job.source] = job
             except Exception as error:  # no error may stop the rest of the batch
-                self._stop_if_share_too_small(error)
-                self.outcomes.append(_failure(job, error))
+                self._fail(job, error)
 
-    def dealias_until_failure(self) -> None:
-        """Go through the volumes. One that cannot be read or dealiased ends the pass, and is taken out."""
+    def dealias_the_rest(self) -> None:
+        """Dealias and save what is to do. A volume that fails takes no other with it."""
         indices = [index for index, job in enumerate(self.jobs) if job.source in self.to_do]
-        self.jobs = self.jobs[max(indices[0] - NEIGHBOURS, 0) : indices[-1] + NEIGHBOURS + 1]
-        last_read = self.jobs[0]
-        from_reading: deque[JobOutcome] = deque()  # a series reads ahead of its results
-
-        def trees() -> Iterator[xr.DataTree]:
-            nonlocal last_read
-            for job in self.jobs:
-                last_read = job
-                try:
-                    tree, outcome = _read(job, self.volume_share)
-                except TooLargeError as error:
-                    # At once, or the series would finish the earlier volumes without this neighbour.
-                    self._stop_if_share_too_small(error)
-                    raise
-                from_reading.append(outcome)
-                yield tree
-
+        jobs = self.jobs[max(indices[0] - NEIGHBOURS, 0) : indices[-1] + NEIGHBOURS + 1]
+        from_reading: dict[Path, JobOutcome] = {}  # a series reads ahead of its results
         try:
             _load_method(self.options.method)
-            for job, result in zip(self.jobs, self._results(trees()), strict=True):
-                outcome = from_reading.popleft()
-                if job.source in self.to_do:
-                    self._finish(job, result, outcome)
+            for job, result in zip(jobs, self._results(self._volumes(jobs, from_reading)), strict=True):
+                if self.to_do.pop(job.source, None):
+                    self._finish(job, result, from_reading)
                 if not self.to_do:  # the rest are only neighbours
                     return
         except _ShareTooSmallError:
             raise
         except Exception as error:  # no error may stop the rest of the batch
             self._stop_if_share_too_small(error)
-            self.jobs.remove(last_read)
-            if last_read.source in self.to_do:
-                del self.to_do[last_read.source]
-                self.outcomes.append(_failure(last_read, error))
+            if isinstance(error, MemoryError) and len(jobs) > 1:
+                error = TooLargeError(
+                    f"The {format_size(self.free_at_start)} of free memory do not hold several such volumes "
+                    "at once, as a series needs. Close other programs, or leave out --series."
+                )
+            for job in self.to_do.values():
+                self._fail(job, error)
 
-    def _results(self, trees: Iterator[xr.DataTree]) -> Iterator[xr.DataTree]:
+    def _volumes(
+        self, jobs: Task, from_reading: dict[Path, JobOutcome]
+    ) -> Iterator[tuple[str, xr.DataTree | Exception]]:
+        """Yield each job's name with its volume, or with the error of reading it."""
+        for job in jobs:
+            volume: xr.DataTree | Exception
+            try:
+                volume, from_reading[job.source] = self._read(job)
+            except Exception as error:  # no error may stop the rest of the batch
+                # A lack of memory stops at once, or the series would go on without a good neighbour.
+                self._stop_if_share_too_small(error)
+                needed = error.needed if isinstance(error, TooLargeError) else None
+                fits_alone = needed is not None and needed <= self.free_at_start
+                if isinstance(error, MemoryError) or (fits_alone and len(jobs) > 1):
+                    raise MemoryError from error
+                volume = error
+            yield job.source.name, volume
+
+    def _results(
+        self, volumes: Iterator[tuple[str, xr.DataTree | Exception]]
+    ) -> Iterator[xr.DataTree | Exception]:
         keywords = {name: getattr(self.options, name) for name in _DEALIAS_KEYWORDS}
         if self.options.series:
-            return core.dealias_series(trees, **keywords)
-        return (core.dealias(tree, **keywords) for tree in trees)
+            from core.series import results_or_errors
 
-    def _finish(self, job: Job, result: xr.DataTree, from_reading: JobOutcome) -> None:
-        receipt = self.to_do.pop(job.source)
+            return results_or_errors(volumes, **keywords)
+        return (
+            tree if isinstance(tree, Exception) else core.dealias(tree, **keywords) for _, tree in volumes
+        )
+
+    def _unpack(self, job: Job) -> Unpacked:
+        return unpack(job.sources(), _memory_limit(self.volume_share))
+
+    def _read(self, job: Job) -> tuple[xr.DataTree, JobOutcome]:
+        """Return the volume, and as much of the outcome as reading gives."""
+        from core.io import outline_of, read_volume
+        from core.io.site import disagreement, with_site
+
+        limit = _memory_limit(self.volume_share)
+        unpacked = unpack(job.sources(), limit)
+        if job.source in self.to_do:
+            self.digests[job.source].unpacked = unpacked_digest(unpacked)
+        tree = read_volume(unpacked, limit)
+        outlines = ((job.source.name, outline_of(tree)),)
+        warnings = []
+        if self.options.site:
+            warnings = disagreement(tree, self.options.site)
+            tree = with_site(tree, self.options.site)
+        return tree, JobOutcome(job.source, Status.DONE, "", warnings=tuple(warnings), outlines=outlines)
+
+    def _finish(
+        self, job: Job, result: xr.DataTree | Exception, from_reading: dict[Path, JobOutcome]
+    ) -> None:
+        if isinstance(result, Exception):
+            self._fail(job, result)
+            return
         try:
-            self.outcomes.append(_save(job, receipt, result, from_reading))
+            self.outcomes.append(_save(job, self.digests[job.source], result, from_reading[job.source]))
         except Exception as error:  # no error may stop the rest of the batch
-            self._stop_if_share_too_small(error)
-            self.outcomes.append(_failure(job, error))
+            self._fail(job, error)
+
+    def _fail(self, job: Job, error: Exception) -> None:
+        """Record a failure. An earlier result that stays in the folder also stays in the reports."""
+        self._stop_if_share_too_small(error)
+        outcome = _failure(job, error)
+        if job.batch.reports:
+            with suppress(RadarDataError, OSError, MemoryError):  # the input or that result cannot be read
+                earlier = targets.earlier_result(job, self.digests[job.source])
+                if earlier:
+                    outcome = replace(outcome, target=earlier, sweeps=self._saved_sweeps(job, earlier))
+        self.outcomes.append(outcome)
+
+    def _saved_sweeps(self, job: Job, result: Path) -> list[report.SweepReport]:
+        """A saved result is read only if a report needs it."""
+        if not job.batch.reports:
+            return []
+        from core.io import read_volume
+
+        limit = _memory_limit(self.volume_share)
+        return report.describe_sweeps(read_volume(unpack(result, limit), limit), job.batch.reports)
 
     def _stop_if_share_too_small(self, error: Exception) -> None:
         if _needs_larger_share(error, self.volume_share):
@@ -189,78 +247,43 @@ def _load_method(method: str) -> None:
         threading.Thread(target=compile_ahead, daemon=True).start()
 
 
-def _open(sources: list[Source], memory_share: int | None) -> xr.DataTree:
-    from core.io import read_volume
-
-    limit = _memory_limit(memory_share)
-    return read_volume(unpack(sources, limit), limit)
-
-
-def _skipped(job: Job, target: Path, memory_share: int | None) -> JobOutcome:
-    """The saved result is read only if a report needs it."""
-    sweeps = []
-    if job.batch.reports:
-        sweeps = report.describe_sweeps(_open([target], memory_share), job.batch.reports)
-    return JobOutcome(job.source, Status.SKIPPED, "already done", target, sweeps=sweeps)
-
-
-def _read(job: Job, memory_share: int | None) -> tuple[xr.DataTree, JobOutcome]:
-    """Return the volume, and as much of the outcome as reading gives."""
-    from core.io import outline_of
-    from core.io.site import disagreement, with_site
-
-    tree = _open(job.sources(), memory_share)
-    outlines = ((job.source.name, outline_of(tree)),)
-    site = job.batch.options.site
-    warnings = []
-    if site:
-        warnings = disagreement(tree, site)
-        tree = with_site(tree, site)
-    return tree, JobOutcome(job.source, Status.DONE, "", warnings=tuple(warnings), outlines=outlines)
-
-
-def _save(job: Job, receipt: Receipt, result: xr.DataTree, from_reading: JobOutcome) -> JobOutcome:
-    target, _ = receipts.target_of(job, receipt)
-    result, corrected_gates = _replay_corrections(result, target)
-    result.attrs[receipts.ATTRIBUTE] = receipt.to_json()
+def _save(job: Job, digests: InputDigests, result: xr.DataTree, from_reading: JobOutcome) -> JobOutcome:
+    target = targets.target_of(job, digests)
+    earlier = [target.path] if target.may_replace else targets.results_of_content(job, digests)
+    if earlier:  # with no result to replace, there may be one in another format
+        result = replacing.with_edits_of(earlier[0], result)
+    result.attrs[RECEIPT] = Receipt.of(job, digests).to_json()
+    result.attrs.pop(DEALIASED_AGAIN, None)
+    if job.batch.options.series and not job.neighbours:
+        notes = [*result.attrs.get(DEALIAS_WARNINGS, "").splitlines(), _NO_NEIGHBOUR]
+        result.attrs[DEALIAS_WARNINGS] = "\n".join(notes)
     content, saving_warnings = encode(result, job.batch.options.format)
 
     sweeps = report.describe_sweeps(result, job.batch.reports)
-    message = report.summary(sweeps, corrected_gates)
+    message = report.summary(sweeps)
     file_count = sum(max(len(file.members), 1) for file in job.inputs)
     if file_count > 1:
         message = f"{file_count} files, {message}"
+    if target.why_redone:
+        message += f". Redone, since {target.why_redone}"
     warnings = list(from_reading.warnings)
     for name in (READING_WARNINGS, DEALIAS_WARNINGS):
         warnings += str(result.attrs.get(name, "")).splitlines()
     warnings += saving_warnings
+
+    if target.may_replace:
+        warnings += replacing.keep_if_unreadable(target.path)
+    path = _write(job, digests, target, content)
     distinct_warnings = tuple(dict.fromkeys(warnings))
-
-    target = _write(job, receipt, content)
-    return replace(from_reading, message=message, target=target, warnings=distinct_warnings, sweeps=sweeps)
+    return replace(from_reading, message=message, target=path, warnings=distinct_warnings, sweeps=sweeps)
 
 
-def _replay_corrections(result: xr.DataTree, target: Path) -> tuple[xr.DataTree, int]:
-    """Apply the manual corrections of the file that this result will replace, and count their gates."""
-    text = receipts.attribute(target, "ringfold_corrections")
-    if not text:
-        return result, 0
-    try:
-        corrections = core.Corrections.from_json(text)
-        return core.apply_corrections(result, corrections), corrections.gates
-    except RadarDataError as error:
-        raise RadarDataError(
-            f"{target.name} was not replaced, since its manual corrections do not fit the new result. "
-            f"{error} To give them up, delete that file."
-        ) from error
-
-
-def _write(job: Job, receipt: Receipt, content: bytes) -> Path:
+def _write(job: Job, digests: InputDigests, target: targets.Target, content: bytes) -> Path:
     """Write the result, and return its path. That is chosen again if another run has just taken it."""
-    while True:
-        target, is_done = receipts.target_of(job, receipt)
-        if is_done:
-            return target
-        with suppress(FileExistsError):
-            atomic.write(target, content, replace=job.batch.overwrite and os.path.lexists(target))
-            return target
+    while not target.is_done:
+        try:
+            atomic.write(target.path, content, replace=target.may_replace)
+            break
+        except FileExistsError:
+            target = targets.target_of(job, digests)
+    return target.path

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import core
 from core import Corrections, apply_corrections, withhold_doubtful
+from core.corrections import without_corrections
 from core.names import Flag
 from core.sweep.gates import flagged
 from tests.core.volumes import AZIMUTH, block, flag, sweep_of, volume_of, wind
@@ -148,7 +149,9 @@ def test_a_corrected_gate_is_not_withheld_unless_it_is_noise_in_either_order():
     corrections = Corrections().shifted(result, "sweep_0", PATCH, 1)
     first = withhold_doubtful(apply_corrections(result, corrections))
     assert_array_equal(first["sweep_0"]["VRADDH"].isnull(), OTHER & ~PATCH | noise)
-    xr.testing.assert_identical(apply_corrections(withhold_doubtful(result), corrections), first)
+    second = apply_corrections(withhold_doubtful(result), corrections)
+    xr.testing.assert_identical(second["sweep_0"], first["sweep_0"])
+    xr.testing.assert_identical(without_corrections(second), without_corrections(first))
 
 
 def test_removed_gates_are_blank_and_flagged_and_nothing_else_changes():

@@ -252,7 +252,7 @@ def test_a_table_in_chinese(header, factor, above_sea_level, encoding):
         ("pressure,height,speed (m/s),direction", ["850,1500,10,180", "700,3000,20,270"], True),
         ("p (hPa),height (m AGL),speed (m/s),direction", ["850,1500,10,180", "700,3000,20,270"], False),
         ("气压(hPa),高度(m),温度,风速(m/s),风向", ["850,1500,9,10,180", "700,3000,2,20,270"], True),
-        ("press,gph,wspd (0.1 m/s),wdir", ["85000,1500,100,180", "80000,2000,-8888,0", "70000,3000,200,270"], True),
+        ("press,gph,wspd (0.1 m/s),wdir", ["85000,1500,100,180", "0,0,-8888,0", "70000,3000,200,270"], True),
         ("pressure_level,z,u,v", ["850,14709.975,0,10", "700,29419.95,20,0"], True),
         ("level,latitude,z,u,v", ["700,50,29419.95,20,0", "850,50,14709.975,0,10"], True),
         ("z (m**2 s**-2),u,v", ["14709.975,0,10", "29419.95,20,0"], True),

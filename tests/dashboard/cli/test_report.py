@@ -57,9 +57,9 @@ def test_doubtful_gates_do_not_count_for_the_largest_speed(radar, command):
     result = core.dealias(core.open_radar(radar("a.h5")))
     fast = abs(result["sweep_0/VRADDH"].values) > 25
     result["sweep_0/VRADDH_FLAG"].values[fast] |= np.uint8(core.Flag.DOUBTFUL)
-    assert "largest sure speed 25 m/s" in report.summary(report.describe_sweeps(result, []), 0)
+    assert "largest sure speed 25 m/s" in report.summary(report.describe_sweeps(result, []))
     result["sweep_0/VRADDH_FLAG"].values[:] |= np.uint8(core.Flag.DOUBTFUL)
-    assert "no sure speed" in report.summary(report.describe_sweeps(result, []), 0)
+    assert "no sure speed" in report.summary(report.describe_sweeps(result, []))
 
 
 def test_the_page_shows_the_worst_first_and_names_as_text(radar, command, monkeypatch):
@@ -113,4 +113,4 @@ def test_the_line_counts_dual_prf_repairs():
     result = core.dealias(winds.volume(measured))
     repaired = int((result["sweep_0/VRADDH_PRF_SHIFT"] != 0).sum())
     assert repaired == pytest.approx(np.count_nonzero(errors), rel=0.02)
-    assert f"{repaired:,} dual-PRF errors repaired" in report.summary(report.describe_sweeps(result, []), 0)
+    assert f"{repaired:,} dual-PRF errors repaired" in report.summary(report.describe_sweeps(result, []))
