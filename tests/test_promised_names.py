@@ -26,7 +26,7 @@ CALLS = {
     "core.dealias_pyart": f"radar gatefilter vel_field {GUIDES} nyquist_vel keep_original ref_vel_field"
     " dual_prf keep",
     "core.peak_winds": "result",
-    "core.save": "tree path *format",
+    "core.save": "tree path *format overwrite",
     "core.Wind": "speed direction height above_sea_level",
     "core.Wind.read": "source",
     "core.Wind.parse": "text",
@@ -37,6 +37,7 @@ CALLS = {
     "core.recovery": "sweep",
     "core.apply_corrections": "result corrections",
     "core.withhold_doubtful": "result",
+    "core.without_corrections": "result",
     "core.Corrections.load": "",
     "core.Corrections.save": "",
     "core.Corrections.shifted": "",
@@ -67,7 +68,7 @@ CALLS = {
 }
 FLAGS = {
     "dealias": "-o -j --method --nyquist --field --format --overwrite --scheduler"
-    " --join --site --keep --wind --no-dual-prf --series --report",
+    " --join --site --keep --wind --dual-prf --no-dual-prf --series --report",
     "benchmark": "--nyquist",
     "serve": "--port --no-browser --address --allow-origin --processes --password --memory --prefix",
 }

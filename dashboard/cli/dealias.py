@@ -150,7 +150,8 @@ def _run_tasks(step: Work, tasks: Sequence[Task], arguments: argparse.Namespace)
 def _print_outcome(outcome: JobOutcome, number: int, total: int) -> None:
     width = len(str(total))
     counter = f"[{number:>{width}}/{total}]"
-    target = f" -> {short_path(outcome.target)}" if outcome.status != Status.FAILED else ""
+    has_result = outcome.target and outcome.status != Status.FAILED
+    target = f" -> {short_path(outcome.target)}" if has_result else ""
     _print(f"{counter} {outcome.status:<7} {short_path(outcome.source)}{target}: {outcome.message}")
     indent = " " * len(counter)
     for warning in outcome.warnings:

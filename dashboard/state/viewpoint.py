@@ -318,11 +318,10 @@ class Viewpoint(param.Parameterized):
             changes.update(ring=sweep.opening_ring, start=None, frame=None, profile_frame=None)
         elif self.ring is None:
             changes.update(ring=sweep.opening_ring)
-        if last is None or last.source is not source:
-            changes["initial_format"] = shown.saved_format or _USUAL_FORMAT
-            are_new_results = last and last.radar != radar and shown.saved_format
-            if are_new_results or self.volume_format == self.initial_format:
-                changes["volume_format"] = changes["initial_format"]
+        are_new_results = last and last.radar != radar and shown.saved_format
+        if are_new_results or self.volume_format == self.initial_format:
+            format = shown.saved_format or _USUAL_FORMAT
+            changes.update(volume_format=format, initial_format=format)
         self.param.update(changes)
         self._compare()
 

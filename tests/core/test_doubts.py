@@ -44,3 +44,12 @@ def test_no_uniform_wind_is_a_fold_off_without_a_warning(method, seed):
         warnings.simplefilter("always", core.RadarDataWarning)
         result = core.dealias(core.uniform_wind(speed, direction, nyquist, 1, gap), method=method)
     assert core.recovery(result["sweep_0"]).share > 0.95 or "guess" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(("speed", "nyquist"), [(32, 15), (40, 15), (40, 20), (50, 26)])
+def test_a_narrow_sector_is_right_or_said_to_be_a_guess(speed, nyquist):
+    for direction in range(0, 180, 15):
+        result = core.dealias(core.uniform_wind(speed, direction, nyquist, noise=1, gap=340))
+        if core.recovery(result["sweep_0"]).share < 0.5:
+            assert "is a guess" in result.attrs["ringfold_dealias_warnings"]
+            assert result["sweep_0/VRADDH_CONFIDENCE"].median() < 0.5

@@ -3,6 +3,7 @@ import weakref
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import core
 from core.series import change
@@ -93,3 +94,54 @@ def test_single_sweeps_and_the_papers_method_are_taken_too():
     np.testing.assert_allclose(list(core.dealias_series(sweeps))[1]["VRADDH"].T, SECTOR, atol=0.01)
     for one, result in zip(sweeps, core.dealias_series(sweeps, method="paper"), strict=True):
         assert result.identical(core.dealias(one, method="paper"))
+
+
+def unnamed(minute, truth):
+    return xr.DataTree.from_dict({"sweep_0": at(minute, truth)["sweep_0"].to_dataset()})
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_unnamed_radar_is_guided_by_its_own_volumes_and_not_by_others(seed):
+    rng = np.random.default_rng(seed)
+    own = [unnamed(3 * number, truth) for number, truth in enumerate([WIND, SECTOR - rng.uniform(0, 2), WIND])]
+    assert np.nanmin(list(core.dealias_series(own))[1]["sweep_0/VRADDH"]) > 25
+
+    other = SECTOR - 32 + rng.choice([-1, 1]) * rng.uniform(4, 7.5)
+    trees = [own[0], unnamed(3, other), own[2]]
+    with pytest.warns(core.RadarDataWarning, match="measured other velocities"):
+        result = list(core.dealias_series(trees))[1]
+    assert result["sweep_0"].identical(core.dealias(trees[1])["sweep_0"])
+    with pytest.warns(core.RadarDataWarning, match="measured other velocities"):
+        guided = core.dealias(trees[1], previous=core.dealias(trees[0]))
+    assert guided["sweep_0"].equals(result["sweep_0"])
+
+
+def without_nyquist(minute, truth, nyquist=8, **settings):
+    tree = at(minute, truth, nyquist)
+    tree["sweep_0"] = tree["sweep_0"].to_dataset().drop_vars("nyquist_velocity").assign(settings)
+    return tree
+
+
+CALM = np.where(abs(WIND) < 5, WIND, np.nan)
+GUSTY = WIND + np.random.default_rng(0).normal(0, 0.3, WIND.shape)
+
+
+@pytest.mark.parametrize("truths", [[CALM, CALM, GUSTY], [GUSTY, CALM, CALM, CALM, CALM]])
+def test_a_calm_volume_takes_the_nyquist_velocity_of_its_neighbours(truths):
+    trees = [without_nyquist(5 * number, truth) for number, truth in enumerate(truths)]
+    for result, truth in zip(core.dealias_series(trees), truths, strict=True):
+        assert float(result["sweep_0/nyquist_velocity"]) == pytest.approx(8, abs=0.05)
+        assert np.allclose(result["sweep_0/VRADDH"], truth, atol=0.2, equal_nan=True)
+        assert ("of a neighbouring volume" in result.attrs["ringfold_dealias_warnings"]) == (truth is CALM)
+
+
+@pytest.mark.parametrize(
+    "calm",
+    [without_nyquist(90, CALM), without_nyquist(5, CALM, prt=0.001), without_nyquist(5, 2.5 * CALM, 20)],
+    ids=["later", "another PRF", "faster"],
+)
+def test_but_not_if_it_may_have_another(calm):
+    results = core.dealias_series([without_nyquist(0, GUSTY), calm])
+    next(results)
+    with pytest.raises(core.UnknownNyquistError):
+        next(results)

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -39,3 +42,32 @@ def test_a_ring_becomes_a_dataset_without_its_missing_rays(tmp_path):
     assert (ring["range"], ring["final"].units, ring.attrs["n"]) == (40_500, "m s-1", -1)
     ring.to_netcdf(tmp_path / "ring.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "ring.nc"), ring)
+
+
+def test_the_engine_takes_what_xarray_passes():
+    tree = core.example("typhoon-once")
+    content = core.writers.to_bytes(tree)
+
+    def opened(function=xr.open_dataset, **keywords):
+        return function(content, engine="ringfold", **keywords)
+
+    assert list(opened(xr.open_groups)) == ["/", *(f"/{name}" for name in tree.children)]
+    assert "latitude" in opened(group="/").variables and "VRADH" not in opened(group="/")
+    assert opened(group=None, decode_times=True, decode_timedelta=False).identical(opened(group="/sweep_0"))
+    assert opened(group="sweep_1").attrs["instrument_name"] == tree.attrs["instrument_name"]
+    assert opened(xr.open_datatree, group="sweep_1")["sweep_number"] == 1
+    numbers = opened(decode_times=False)
+    assert numbers["time"].dtype.kind in "if" and xr.decode_cf(numbers)["time"].equals(opened()["time"])
+    with pytest.raises(core.RadarDataError, match="always decodes"):
+        opened(decode_cf=False)
+
+
+@pytest.mark.slow
+def test_opening_another_file_with_xarray_does_not_run_the_users_core_py(tmp_path):
+    (tmp_path / "core.py").write_text("print('ran')")
+    code = "import xarray as xr; xr.Dataset({'a': 1}).to_netcdf('a.nc'); xr.open_dataset('a.nc'); "
+    code += "print('ringfold' in xr.backends.list_engines())"
+    run = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert run.stdout.split() == ["True"]

@@ -1,6 +1,7 @@
 """Downloads come from a server of the test's own. No test asks the real host."""
 
 import hashlib
+import os
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
@@ -96,3 +97,12 @@ def test_the_real_storms_open_from_the_cache(host, real_file, monkeypatch):
     katrina = example("katrina")
     assert "NOAA" in katrina.attrs["acknowledgment"]
     assert not any("VRAD_TRUE" in sweep for sweep in katrina.children.values())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs modes")
+@pytest.mark.parametrize(("folder", "others_read"), [(0o755, 0o044), (0o750, 0o040)])
+def test_whoever_can_read_the_folder_can_read_a_storm(host, folder, others_read):
+    host.cache.mkdir()
+    host.cache.chmod(folder)
+    fetch("khanun").chmod(0o600)  # as an earlier version left it
+    assert fetch("khanun").stat().st_mode & 0o077 == others_read

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import core
+from core.inputs.pyart import as_tree
 from tests.core import dual_prf, winds
+from tests.core.io.writers import volumes
 
 pyart = pytest.importorskip("pyart")
 TRUTH = np.concatenate([winds.uniform(28), winds.uniform(33)])
@@ -116,3 +118,20 @@ def test_a_guess_is_warned_of_since_a_field_has_no_flags(radar, method):
     radar.fields["velocity"]["data"] = np.ma.masked_array(winds.fold(TRUTH, 12), outside)
     with pytest.warns(core.RadarDataWarning, match="guess in sweep_0 and sweep_1: .* a wind"):
         core.dealias_pyart(radar, nyquist_vel=12, method=method)
+
+
+def test_the_keywords_of_py_arts_filter_leave_out_the_same_gates(radar):
+    radar.add_field("normalized_coherent_power", {"data": np.where(WEAK, 0.2, 0.9)})
+    for keywords in ({"min_ncp": 0.3}, {"min_ncp": None, "min_refl": 0}, {"max_refl": 50}):
+        assert_unfolded(core.dealias_pyart(radar, **keywords), EMPTY | WEAK)
+    assert_unfolded(core.dealias_pyart(radar, min_ncp=0.1))
+    assert_unfolded(core.dealias_pyart(radar, False, min_ncp=0.3))
+
+
+def test_a_wrapped_tree_keeps_the_nyquist_velocity_of_each_sweep():
+    sweeps = volumes.sweep(speed=10), volumes.sweep(1.5, after=20, speed=12, nyquist_velocity=20.0)
+    tree = core.open_radar(core.writers.to_bytes(volumes.volume(*sweeps)))
+    wrapped, _ = as_tree(pyart.xradar.Xradar(tree), None, None)
+    assert [set(sweep["nyquist_velocity"].values) for sweep in wrapped.children.values()] == [{16}, {20}]
+    assert [sweep["prt_mode"] for sweep in wrapped.children.values()] == ["not_set"] * 2
+    assert core.dealias_pyart(pyart.xradar.Xradar(tree))["data"].max() == pytest.approx(12, abs=0.1)

@@ -176,6 +176,16 @@ def test_outliers_of_one_size_on_every_second_ray_are_not_repaired():
         assert SHIFT not in core.dealias(sweep(truth + errors, EXTENDED))
 
 
+def test_the_user_can_say_that_a_radar_is_dual_prf():
+    measured, errors = observed(gusty(), prt_mode="staggered")
+    assert SHIFT not in core.dealias(measured)
+    result = core.dealias(measured, dual_prf="always")
+    assert np.count_nonzero(result[SHIFT]) == pytest.approx(np.count_nonzero(errors), rel=0.02)
+    assert core.inputs.saved_options(result)["dual_prf"] == "always"
+    with pytest.raises(core.RadarDataError, match="True, False or"):
+        core.dealias(measured, dual_prf="no")
+
+
 def test_clutter_in_a_steady_wind_is_no_sign_of_dual_prf():
     truth = gusty(24)
     truth[np.random.default_rng(0).random(truth.shape) < 0.05] = 0

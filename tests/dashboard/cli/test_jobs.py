@@ -1,5 +1,6 @@
 """Which files are done, skipped or refused, and where their results go."""
 
+import gzip
 import os
 import shutil
 from pathlib import Path
@@ -94,17 +95,42 @@ def test_nor_when_another_run_takes_the_name_at_the_last_moment(radar, speeds, m
     assert sorted(speeds().values()) == [30, 50]
 
 
-def test_copies_of_one_file_keep_a_result_each(radar, speeds):
+def test_copies_of_one_file_are_one_input(radar, speeds):
     radar("a/x.h5")
     shutil.copytree("a", "b")
-    assert statuses("a", "b") == ["done", "done"]
-    assert len(speeds()) == 2
+    assert statuses("a", "b") == ["done", "skipped"]
+    assert len(speeds()) == 1
 
 
-def test_a_moved_archive_is_still_done(radar):
-    run(radar("a/x.h5"))
-    os.rename("a", "b")
-    assert statuses("b") == ["skipped"]
+def gzipped(folder):
+    for path in Path(folder).rglob("*.h5"):
+        path.with_name(f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes()))
+        path.unlink()
+
+
+@pytest.mark.parametrize("name", ["x.h5", "x_20210601.h5"])
+@pytest.mark.parametrize("changes", ["move", "gzip", "move gzip", "swap"])
+def test_an_input_is_known_by_its_unpacked_content(radar, speeds, name, changes):
+    for folder, speed in (("a", 30), ("b", 40), ("c", 50)):
+        radar(f"in/{folder}/{name}", speed)
+    before = [outcome.target for outcome in run("in")]
+    if "gzip" in changes:
+        gzipped("in")
+    if "swap" in changes:
+        for old, new in ("at", "ba", "tb"):
+            os.rename(f"in/{old}", f"in/{new}")
+        before[:2] = before[1::-1]
+    folder = Path("in").rename("moved") if "move" in changes else "in"
+    for overwrite, status in ((False, "skipped"), (True, "done")):
+        outcomes = run(folder, overwrite=overwrite)
+        assert [(outcome.status, outcome.target) for outcome in outcomes] == [(status, one) for one in before]
+    assert sorted(speeds().values()) == [30, 40, 50]
+
+
+def test_a_result_beside_its_input_is_no_input_after_that_was_gzipped(radar):
+    run(radar("in/x.h5"), folder="in")
+    gzipped("in")
+    assert statuses("in", folder="in") == ["skipped"]
 
 
 @pytest.mark.parametrize(
@@ -121,7 +147,11 @@ def test_a_stale_result_is_neither_trusted_nor_replaced_unasked(radar, speeds, c
     (report,) = run("x.h5", **options)
     assert report.status == "failed" and cause in report.message and "--overwrite" in report.message
     assert done.target.read_bytes() == before
-    assert statuses("x.h5", overwrite=True, **options) == ["done"]
+    (again,) = run("x.h5", overwrite=True, **options)
+    if change == "output":  # it may have held corrections
+        assert "kept as x_dealiased.nc.damaged-1" in again.warnings[0]
+        assert statuses("out/*", "x.h5", folder="out") == ["skipped"]
+        assert Path("out/x_dealiased.nc.damaged-1").rename("kept").read_bytes() == before
     assert speeds() == {"x_dealiased.nc": 50 if change == "input" else 40}
 
 
@@ -216,6 +246,53 @@ def test_manual_corrections_that_do_not_fit_are_not_overwritten(radar, speed, ny
     (outcome,) = run(radar("x.h5", speed), overwrite=True, nyquist=nyquist)
     assert outcome.status == "failed" and "manual corrections do not fit" in outcome.message
     assert done.target.read_bytes() == before
+
+
+def test_overwriting_a_damaged_result_replays_what_can_be_read(radar):
+    (done,) = run(radar("x.h5"))
+    before = core.withhold_doubtful(corrected_by_hand("x.h5", done.target))
+    done.target.write_bytes(core.writers.to_bytes(before))
+    with h5py.File(done.target) as file:
+        chunk = file["VRADDH"].id.get_chunk_info(0)
+    with open(done.target, "r+b") as file:
+        file.seek(chunk.byte_offset + chunk.size // 2)
+        file.write(b"damage")
+    assert statuses("x.h5") == ["failed"] and statuses("x.h5", overwrite=True) == ["done"]
+    after = core.open_radar(done.target)
+    assert after.attrs["ringfold_withheld"] and after["sweep_0"].equals(before["sweep_0"])
+
+
+def test_another_format_gets_the_corrections_too(radar):
+    (done,) = run(radar("x.h5"))
+    before = corrected_by_hand("x.h5", done.target)
+    (other,) = run("x.h5", format="odim")
+    assert core.Corrections.from_result(core.open_radar(other.target)) == core.Corrections.from_result(before)
+
+
+@pytest.mark.parametrize(("version", "status"), [("0.2.0", "done"), ("0.10.0", "skipped")])
+def test_the_result_of_an_older_version_is_made_again_with_its_corrections(radar, version, status):
+    (done,) = run(radar("x.h5"))
+    before = corrected_by_hand("x.h5", done.target)
+    before.attrs["ringfold_version"] = version
+    done.target.write_bytes(core.writers.to_bytes(before))
+    assert statuses("x.h5") + statuses("x.h5") == [status, "skipped"]
+    assert core.Corrections.from_result(core.open_radar(done.target)) == core.Corrections.from_result(before)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize(
+    ("options", "is_marked"),
+    [({}, True), ({"method": "paper"}, False), ({"wind": core.Wind(9, 9)}, False), ({"nyquist": 16}, False)],
+)
+def test_a_result_that_was_dealiased_again_has_other_options(radar, format, options, is_marked):
+    (done,) = run(radar("x.h5"), format=format)
+    again = core.dealias(core.open_radar(done.target), **options)
+    if not is_marked:  # as an earlier version left it
+        del again.attrs["ringfold_dealiased_again"]
+        again.attrs["ringfold_version"] = "0.2.0"
+    done.target.write_bytes(core.writers.to_bytes(again, format))
+    assert "made with other options" in run("x.h5", format=format)[0].message
+    assert statuses("out", folder="next") + statuses("out", folder="next") == ["done", "skipped"]
 
 
 def test_bad_files_fail_alone(radar, speeds):

@@ -28,6 +28,7 @@ SOUNDING = "height (m ASL),speed (knots),direction\n100,40,270\n3000,80,270\n"
         (["--site", "-33.5 -70 20"], {"site": (-33.5, -70, 20)}),
         (["--site", "33.5S, 70W, 20 m"], {"site": (-33.5, -70, 20)}),
         (["--site", "35.3,-97.25"], {"site": (35.3, -97.25)}),
+        (["--dual-prf"], {"dual_prf": "always"}),
         (["--wind", "SW 20"], {"wind": core.Wind(20, 225)}),
         (["--wind", "“SW 20”"], {"wind": core.Wind(20, 225)}),
         (["--wind", "SW 72 km/h"], {"wind": core.Wind(20, 225)}),

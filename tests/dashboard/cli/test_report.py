@@ -26,7 +26,10 @@ def test_the_table_has_a_row_for_each_sweep_with_velocity(command):
     core.save(volume(*sweeps), "台风, 1.h5")
     Path("notes.txt").write_text("not radar")
     command("台风, 1.h5", "notes.txt", "--report", "out/r.csv")
-    low, high = table("out/r.csv")
+    bad, low, high = table("out/r.csv")
+    assert (bad["input"], bad["sweep"], low["error"]) == ("notes.txt", "", "") and "not a radar" in bad[
+        "error"
+    ]
     saved = core.open_radar("out/台风, 1_dealiased.nc")[high["sweep"]]
     assert (high["input"], Path(high["result"])) == ("台风, 1.h5", Path("out/台风, 1_dealiased.nc"))
     assert np.datetime64(high["time"].removesuffix("Z")) == saved["time"].values.min().astype("M8[s]")
@@ -79,7 +82,7 @@ def test_the_page_shows_the_worst_first_and_names_as_text(radar, command, monkey
     assert [("⚠" in card, "<img" in card) for card in cards] == [(True, True), (False, True), (False, False)]
     assert base64.b64decode(re.search('base64,(.*?)"', page)[1]).startswith(b"\x89PNG")
     assert "Failed: &lt;missing&gt;" in page and "http" not in re.sub('base64,.*?"', "", page)
-    assert [row["reason"] for row in table()] == ["", "why", ""]
+    assert [row["reason"] for row in table() if row["sweep"]] == ["", "why", ""]
     assert "3 skipped" in command(*names, "--report", "r.HTML")  # it is known as a report, and replaced
     assert "Failed" not in Path("r.HTML").read_text(encoding="utf-8")
 
@@ -114,3 +117,52 @@ def test_the_line_counts_dual_prf_repairs():
     repaired = int((result["sweep_0/VRADDH_PRF_SHIFT"] != 0).sum())
     assert repaired == pytest.approx(np.count_nonzero(errors), rel=0.02)
     assert f"{repaired:,} dual-PRF errors repaired" in report.summary(report.describe_sweeps(result, []))
+
+
+@pytest.mark.parametrize("name", ["r.csv", "r.html"])
+def test_a_run_that_fails_loses_no_row(radar, command, name):
+    command(radar("a.h5"), "--report", name)
+    before = Path(name).read_bytes()
+    assert f"{name} stays as it was" in command("typo.h5", "--report", name)
+    assert Path(name).read_bytes() == before
+    assert "1 done, 0 skipped, 1 failed" in command(
+        "a.h5", radar("b.h5"), "--method", "paper", "--report", name
+    )
+    text = Path(name).read_text(encoding="utf-8")
+    assert text.count("sweep_0") == 2 and text.count("made with other options") == 1
+
+
+@pytest.mark.parametrize(
+    ("edit", "is_kept"),
+    [
+        (lambda lines: [lines[0] + ",checked", lines[1] + ","], True),
+        (lambda lines: ["who," + lines[0], "me," + lines[1]], True),
+        (lambda lines: [lines[0], lines[1] + ",looks right"], True),
+        (lambda lines: [*lines, "to do: ask about the gap"], True),
+        (lambda lines: [line + ",," for line in (*lines, "")], False),
+        (lambda lines: [",".join(line.split(",")[:12]) for line in lines], False),
+    ],
+    ids=["last column", "first column", "cell", "row", "empty cells", "an earlier version's"],
+)
+def test_a_table_that_the_user_added_to_is_not_replaced(radar, command, edit, is_kept):
+    command(radar("a.h5"), "--report", "r.csv")
+    edited = "\n".join(edit(Path("r.csv").read_text(encoding="utf-8-sig").splitlines()))
+    Path("r.csv").write_text(edited, encoding="utf-8")
+    assert ("has been edited" in command("a.h5", "--report", "r.csv")) == is_kept
+    assert (Path("r.csv").read_text(encoding="utf-8") == edited) == is_kept
+
+
+def test_reports_count_the_corrected_gates_and_are_no_inputs(radar, command):
+    core.save(volume(sweep(), sweep(1.5, after=10)), "a.h5")
+    command("a.h5")
+    result = core.open_radar(Path("out/a_dealiased.nc").read_bytes())
+    gates = np.zeros((120, 20), bool)
+    gates[50, :7] = True
+    corrections = core.Corrections().shifted(result, "sweep_1", gates, 1)
+    core.save(core.apply_corrections(result, corrections), "out/a_dealiased.nc")
+    corrections.save("a_corrections.json")
+    command("a.h5", "--report", "r.csv", "--report", "r.html")
+    assert [row["corrected_gates"] for row in table()] == ["0", "7"]
+    assert Path("r.html").read_text(encoding="utf-8").count("corrected by hand: 7") == 1
+    for inputs in (".", "*"):
+        assert "0 done, 1 skipped, 0 failed" in command(inputs)

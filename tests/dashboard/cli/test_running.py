@@ -169,6 +169,29 @@ def test_a_cluster_does_the_same_work(radar, speeds, capsys, distributed):
     assert sorted(speeds().values()) == [30, 40, 50]
 
 
+def crash_on_b_among_slow_ones(task, memory_share):
+    time.sleep(0.1 if task[0].source.name == "b" else 0.5)
+    return crash_on_b(task, memory_share)
+
+
+def test_a_crash_on_a_cluster_does_not_fail_the_other_threads(radar, monkeypatch, distributed):
+    import dask
+
+    monkeypatch.syspath_prepend(Path(__file__).parents[3])
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=3, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as local,
+    ):
+        tasks = tasks_for(*"abc")
+        outcomes = runners.run_on_cluster(
+            crash_on_b_among_slow_ones, tasks, None, local.scheduler_address, print
+        )
+        found = sorted((outcome.source.name, outcome.status) for outcome in outcomes)
+    assert found == [("a", "done"), ("b", "failed"), ("c", "done")]
+
+
 def test_a_scheduler_without_workers_that_then_goes(radar, distributed):
     with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local:
         command = ["dealias", "a", "-o", "out", "--scheduler", local.scheduler_address]

@@ -86,6 +86,7 @@ def test_a_refused_address_is_explained(monkeypatch, code, words):
         ({"allow_origins": ["radar lan"]}, "not an origin"),
         ({"allow_origins": ["radar.lan:99999"]}, "not an origin"),
         ({"prefix": "https://radar.lan/radar"}, "not a path"),
+        ({"prefix": "/100%"}, "not a path"),
         ({"prefix": "/a/../b"}, "not a path"),
         ({"file": "absent.nc"}, "no file 'absent.nc'"),
         ({"file": __file__}, "could not be opened"),

@@ -116,9 +116,9 @@ def test_two_processes_behind_a_password_work_offline_and_stop_together(tmp_path
 
 
 def test_behind_a_prefix_the_login_and_the_page_ask_for_nothing_outside_it(tmp_path, chromium):
-    program = "from dashboard.server import serve; serve(port=0, show=False, prefix='class/radar')"
+    program = "from dashboard.server import serve; serve(port=0, show=False, prefix='user/a%40b/radar')"
     with running(["-c", program], tmp_path, RINGFOLD_PASSWORD=PASSWORD) as server:
-        assert server.url.endswith("/class/radar/")
+        assert server.url.endswith("/user/a%40b/radar/")
         for start in (server.url + "login", server.url.rstrip("/"), server.url + "logout"):
             visitor, asked = Visitor(chromium, "about:blank", wait=False), []
             visitor.page.on("request", lambda request, asked=asked: asked.append(request.url))
@@ -128,7 +128,7 @@ def test_behind_a_prefix_the_login_and_the_page_ask_for_nothing_outside_it(tmp_p
             visitor.type("Password", PASSWORD)
             visitor.sees("% unfolded")
             assert visitor.page.url == server.url
-            assert [url for url in asked if url.startswith("http") and "/class/radar" not in url] == []
+            assert [url for url in asked if url.startswith("http") and "/user/a%40b/radar" not in url] == []
             visitor.context.close()
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import core
 from core.io.examples import STORMS
-from core.writers import to_bytes
+from core.writers import FORMATS, to_bytes
 from dashboard.state import files, sentences
 from dashboard.state.app_state import State
 from dashboard.state.frames import Frame
@@ -152,8 +152,9 @@ def test_a_saved_result_is_shown_as_saved_until_a_setting_changes(
     guided = core.dealias(tree, previous=core.dealias(volumes.volume(28)))
     assert np.nanmin(np.abs(volumes.error(core.dealias(tree), "sweep_0", 28))) == 30
     monkeypatch.chdir(tmp_path)
-    core.save(guided, "cell_dealiased.nc", format=format)
-    session.open("cell_dealiased.nc")
+    saved = "cell (1)_dealiased" + FORMATS[format].suffix
+    core.save(guided, saved)
+    session.open(saved)
 
     def errors():
         exec(files.snippet(session.shown, format).rsplit("core.save", 1)[0], made := {})
@@ -163,7 +164,7 @@ def test_a_saved_result_is_shown_as_saved_until_a_setting_changes(
 
     assert errors() == {0}
     assert sentences.headline(view).endswith("as saved")
-    assert download(view, files.volume)[0] == "cell_dealiased.nc"
+    assert download(view, files.volume)[0] == saved
     editor.box(-1, 90, 2, 95)
     editor.move(+1)
     name, content = download(view, files.corrections)
@@ -171,6 +172,8 @@ def test_a_saved_result_is_shown_as_saved_until_a_setting_changes(
     assert errors() == {0, 30}
     editor.undo()
     session.dual_prf = False
+    assert session.is_series_at_stake and session.dual_prf is True and errors() == {0}
+    session.consent()
     assert errors() == {-30}
     assert "saved" not in sentences.headline(view)
 

@@ -125,7 +125,7 @@ def at_null_island(node):
     return node.assign_coords({name: 0.0 for name in ("latitude", "longitude") if name in node.variables})
 
 
-def test_the_dual_prf_switch_is_there_only_for_such_a_radar(page, session):
+def test_the_dual_prf_repair_can_be_turned_off_or_forced(page, session):
     def with_specks(sweep):
         velocity = sweep["VRADH"].copy()
         velocity[5::20, 10::20] += 10
@@ -133,13 +133,18 @@ def test_the_dual_prf_switch_is_there_only_for_such_a_radar(page, session):
         return sweep.assign(VRADH=velocity, prt_mode="dual", prt_ratio=1.5)
 
     switch = "Repair dual-PRF errors"
-    assert not page.find(switch)
     session.upload([("dual.nc", changed(volumes.volume(12), with_specks))])
-    assert page.find(switch)
     assert "90 dual-PRF errors repaired" in page.words
-    page.enter(switch, False)
+    page.enter(switch, "Never")
     assert "dual-PRF errors repaired" not in page.words
     assert "dual_prf=False" in files.snippet(session.shown, "cfradial1")
+
+    mislabelled = changed(volumes.volume(12), lambda sweep: with_specks(sweep).assign(prt_mode="staggered"))
+    session.upload([("staggered.nc", mislabelled)])
+    assert "dual-PRF errors repaired" not in page.words
+    page.enter(switch, "Always")
+    assert "90 dual-PRF errors repaired" in page.words
+    assert "dual_prf='always'" in files.snippet(session.shown, "cfradial1")
 
 
 def test_the_same_in_python_repeats_everything(page, session, view, editor, tmp_path, monkeypatch):

@@ -10,9 +10,20 @@ DBZ, VEL, DBZ2, VEL2 = 2, 3, 9, 10
 
 
 def raw(
-    wide=False, prf=scene.PRF, dual=0, polarization=0, product=15, missing_ray=None, west=None, gates=None
+    wide=False,
+    prf=scene.PRF,
+    dual=0,
+    polarization=0,
+    product=15,
+    missing_ray=None,
+    west=None,
+    gates=None,
+    in_product=None,
 ):
-    """`west` is the offset in minutes of a clock on local time. `gates` cuts the rays short."""
+    """`west` is the offset in minutes of a clock on local time. `gates` cuts the rays short.
+
+    `in_product` is the product header's copy of the multi-PRF flag `dual`.
+    """
     gates = gates or scene.GATES
     if wide:
         moments = {
@@ -45,6 +56,7 @@ def raw(
     first, second = bytearray(RECORD), bytearray(RECORD)
     pack_into("<hhi4xhhi4xH", first, 0, 27, 8, RECORD * (len(records) + 2), 26, 6, 320, product)
     pack_into("<i24xi12xi", first, 452, prf, round(scene.WAVELENGTH * 1e4), scene.GATES)
+    pack_into("<H", first, 462, dual if in_product is None else in_product)
     pack_into("<hhi", second, 0, 23, 4, 4884)
     site = (round(angle % 360 / 360 * 2**32) for angle in (scene.LATITUDE, scene.LONGITUDE))
     pack_into("<16shII12xi", second, 162, b"TEST", west or 0, *site, scene.ALTITUDE * 100)

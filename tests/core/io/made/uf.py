@@ -14,15 +14,19 @@ def volume(
     zone=b"UT",
     echoes=(b"CZ",),
     northward=0,
+    bad=None,
 ):
     """`mark` is the size of the length marks. `split` gives each field of a ray its own record.
 
-    `northward` is how far the radar moves from ray to ray, in 64ths of a second of arc.
+    `northward` is how far the radar moves from ray to ray, in 64ths of a second of arc. `bad` marks the gates
+    that the velocity's lowest bit flags.
     """
-    stated = b"" if nyquist is None else pack(f"{order}hh", round(nyquist * 100), 0)
+    flag = bytes(2) if bad is None else b"FL"
+    stated = b"" if nyquist is None else pack(f"{order}h", round(nyquist * 100)) + flag
+    velocity = scene.VELOCITY if bad is None else scene.VELOCITY + 0.01 * ~bad
     fields = [
         *((code, scene.REFLECTIVITY + more, b"") for more, code in enumerate(echoes)),
-        (letters, scene.VELOCITY, stated),
+        (letters, velocity, stated),
     ]
     groups = [[field] for field in fields] if split else [fields]
     out = []

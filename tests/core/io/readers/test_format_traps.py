@@ -7,7 +7,7 @@ import core
 from core.io.formats.iris import decode_moment
 from core.io.formats.nexrad import reader as nexrad_reader
 from core.io.no_echo import UNDETECT_BITS
-from tests.core.io.made import cinrad, datamet, furuno, gamic, iris, nexrad, rainbow, scene, uf
+from tests.core.io.made import cfradial, cinrad, datamet, furuno, gamic, iris, nexrad, rainbow, scene, uf
 
 VELOCITY = scene.by_azimuth(scene.VELOCITY)
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not give the radar's position")
@@ -316,3 +316,40 @@ def test_datamet_may_list_the_angles_of_its_rays():
     sweep = first(datamet.volume(more=more))
     np.testing.assert_array_equal(sweep["VRADH"], VELOCITY)
     np.testing.assert_array_equal(sweep["elevation"], scene.by_azimuth(elevation))
+
+
+@pytest.mark.parametrize("unfolding", range(6))
+def test_gamic_extends_the_nyquist_velocity_for_every_ratio(unfolding):
+    assert nyquist(gamic.volume(PRF=200, unfolding=unfolding)) == (5 * (unfolding + 1), "prf")
+
+
+def test_gamic_has_another_name_for_it_and_no_guess_for_an_unknown_ratio():
+    assert nyquist(gamic.volume(PRF=200, unambiguous_velocity=25.0)) == (25, "file")
+    assert "nyquist_velocity" not in first(gamic.volume(PRF=200, unfolding=77))
+
+
+def test_iris_takes_a_bad_multi_prf_flag_from_its_other_header_or_names_it():
+    np.testing.assert_allclose(first(iris.raw(prf=250, dual=99, in_product=3))["VRADH"], VELOCITY, atol=0.1)
+    with pytest.raises(core.RadarDataError, match="multi-PRF flag"):
+        first(iris.raw(prf=250, dual=99))
+    wide = first(iris.raw(wide=True, prf=250, dual=99))
+    assert "nyquist_velocity" not in wide and np.allclose(wide["VRADH"], VELOCITY, equal_nan=True)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_uf_leaves_out_the_gates_that_its_lowest_bit_flags(order):
+    bad = np.random.default_rng(0).random(VELOCITY.shape) < 0.2
+    sweep = first(uf.volume(order=order, bad=bad))
+    np.testing.assert_allclose(sweep["VRADH"], np.where(scene.by_azimuth(bad), np.nan, VELOCITY), atol=0.011)
+    np.testing.assert_array_equal(sweep["DBZH"], scene.by_azimuth(scene.REFLECTIVITY))
+
+
+def test_furuno_warns_of_a_nyquist_velocity_that_the_data_does_not_confirm():
+    assert "ringfold_warnings" not in core.open_radar(furuno.scan()).attrs
+    with pytest.warns(core.RadarDataWarning, match="read as 40 m/s.*real Furuno files"):
+        core.open_radar(furuno.scan(nyquist=400))
+
+
+@pytest.mark.parametrize("name", ["velocity_horizontal", "velocity_vertical"])
+def test_py_arts_names_for_odims_velocities(name):
+    assert core.velocity_field(first(cfradial.sweep(name=name))) == name
