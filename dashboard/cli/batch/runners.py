@@ -4,6 +4,7 @@ Even a single task goes to another process. A file that crashes or hangs the HDF
 memory, then costs only its own task. A cluster's workers read and write the files themselves.
 """
 
+import os
 import signal
 import sys
 import warnings
@@ -112,11 +113,17 @@ def _prepare_process() -> None:
 
 def _work_until_terminated(work: Work, task: Task, memory_share: int | None) -> list[JobOutcome]:
     """Let SIGTERM end the work by an exception, so that a half-written file is removed."""
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    signal.signal(signal.SIGTERM, _exit_silently)
     try:
         return work(task, memory_share)
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)  # loky would wait for ever for a half-sent answer
+
+
+def _exit_silently(*_: object) -> None:
+    """The exit may be raised inside a finalizer or a library's callback, and Python would print it there."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    sys.exit()
 
 
 def run_on_cluster(

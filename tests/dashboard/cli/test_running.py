@@ -95,6 +95,31 @@ def test_stopping_leaves_no_half_written_file(radar, monkeypatch):
     assert not os.listdir("out") and not multiprocessing.active_children()
 
 
+def wait_in_a_finalizer(task, memory_share):
+    """Job a ends as soon as job b is in a finalizer, where Python prints any exception."""
+    (job,) = task
+
+    class Slow:
+        def __del__(self):
+            job.usual_target.touch()
+            time.sleep(600)
+
+    if job.source.name == "b":
+        Slow()
+    while not os.listdir(job.batch.folder):
+        time.sleep(0.01)
+    return [JobOutcome(job.source, Status.DONE, "fine")]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows ends a process without warning it")
+def test_stopping_prints_no_traceback_wherever_a_worker_is(radar, monkeypatch, capfd):
+    monkeypatch.syspath_prepend(Path(__file__).parents[3])
+    outcomes = runners.run_locally(wait_in_a_finalizer, tasks_for("a", "b"), 2)
+    next(outcomes)
+    outcomes.close()
+    assert not capfd.readouterr().err
+
+
 def test_there_are_no_more_workers_than_the_system_has_files_for(radar, monkeypatch):
     monkeypatch.setattr(runners, "MOST_WORKERS", 2)
     outcomes = runners.run_locally(work.dealias, tasks_for(*"abcde"), 64)
