@@ -64,6 +64,8 @@ def as_tree(radar: Any, gatefilter: Any, field: str | None, **filtering: Any) ->
         if number < len(prt_modes):
             letters = np.ravel(np.ma.filled(prt_modes[number], b""))  # one string, or netCDF's characters
             sweep["prt_mode"] = "".join(text(letter) for letter in letters)
+        if hasattr(radar, "sweep_group_names"):
+            _describe_as_in_tree(sweep.variables[field], radar.xradar[radar.sweep_group_names[number]], field)
         sweeps[f"sweep_{number}"] = sweep
     return xr.DataTree.from_dict({"/": _root(radar, parameters), **sweeps}), field
 
@@ -80,6 +82,13 @@ def _instrument_parameters(radar: Any) -> dict[str, Any]:
     if "prt_mode" in table:
         parameters["prt_mode"] = {"data": table["prt_mode"].values[radar.sweep_start_ray_index["data"]]}
     return parameters
+
+
+def _describe_as_in_tree(velocity: xr.Variable, wrapped: xr.DataTree, field: str) -> None:
+    """Give an ``Xradar``'s velocity its no-data codes, and its file, which may state what xradar left out."""
+    if field in wrapped.variables:
+        velocity.attrs = dict(wrapped.variables[field].attrs)
+        velocity.encoding = dict(wrapped.variables[field].encoding)
 
 
 def _coordinates(radar: Any) -> dict[str, xr.Variable]:

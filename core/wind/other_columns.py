@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from core.errors import RadarDataError
+from core.sweep.typed_numbers import NUMBER
 from core.wind.cells import Rows
 from core.wind.columns import GEOPOTENTIAL, Column, quantities_named
 
@@ -45,7 +46,7 @@ def settled(columns: dict[str, Column], titles: list[str], rows: Rows, line_numb
 
 
 def _number(cell: str) -> float:
-    return float(cell.replace(",", ".")) if re.fullmatch(r"-?\d{1,20}([.,]\d*)?", cell) else np.nan
+    return float(cell.replace(",", ".")) if re.fullmatch(NUMBER, cell) else np.nan
 
 
 def _pressure(numbers: pd.DataFrame, height: Column) -> pd.Series | None:
@@ -70,13 +71,15 @@ def _with_unit_by_pressure(
     """Compare the heights with those of the ICAO standard atmosphere."""
     standard = 44330.8 * (1 - (pressure / _SEA_LEVEL_PRESSURE) ** 0.190263)  # m
     ratios = (values / standard)[(standard > _LOWEST_COMPARED) & (values > 0)]
-    if ratios.empty or ratios.median() < _MOST_FOR_METRES:
+    may_be_geopotential = height.title == "z"
+    if ratios.median() < _MOST_FOR_METRES or (ratios.empty and not may_be_geopotential):
         return height
-    if height.title == "z" and ratios.median() > _LEAST_FOR_GEOPOTENTIAL:
+    if may_be_geopotential and ratios.median() > _LEAST_FOR_GEOPOTENTIAL:
         return replace(height, unit=GEOPOTENTIAL)
     raise RadarDataError(
-        f"The heights of the wind profile are too great for its pressures, if they are in m. Add their unit "
-        f"in line {line_number}, as in “{height.title[:40]} (ft)”, or “z (m2 s-2)” for a geopotential."
+        "The pressures of the wind profile do not show that its heights are in m. Add their unit in line "
+        f"{line_number}, as in “{height.title[:40]} (m)”, “{height.title[:40]} (ft)”, or “z (m2 s-2)” for a "
+        "geopotential."
     )
 
 

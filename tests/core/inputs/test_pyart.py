@@ -6,6 +6,7 @@ import pytest
 import core
 from core.inputs.pyart import as_tree
 from tests.core import dual_prf, winds
+from tests.core.io.made import gamic, scene
 from tests.core.io.writers import volumes
 
 pyart = pytest.importorskip("pyart")
@@ -126,6 +127,15 @@ def test_the_keywords_of_py_arts_filter_leave_out_the_same_gates(radar):
         assert_unfolded(core.dealias_pyart(radar, **keywords), EMPTY | WEAK)
     assert_unfolded(core.dealias_pyart(radar, min_ncp=0.1))
     assert_unfolded(core.dealias_pyart(radar, False, min_ncp=0.3))
+
+
+def test_a_wrapped_tree_gets_what_xradar_left_in_the_file(tmp_path):
+    from xradar.io import open_gamic_datatree
+
+    (tmp_path / "made.mvol").write_bytes(gamic.volume())
+    field = core.dealias_pyart(pyart.xradar.Xradar(open_gamic_datatree(str(tmp_path / "made.mvol"))))
+    truth = np.tile(scene.by_azimuth(scene.TRUE_WIND), (2, 1))
+    np.testing.assert_allclose(field["data"].filled(np.nan), truth, atol=0.11)
 
 
 def test_a_wrapped_tree_keeps_the_nyquist_velocity_of_each_sweep():

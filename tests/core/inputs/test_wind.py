@@ -272,6 +272,7 @@ def test_the_tables_of_other_tools(header, rows, above_sea_level):
         ("height,Temperatur,direction,speed\n1500,5,270,30", "temperatur"),
         ("gph,wdir,wspd\n1500,270,85", r"wspd \(0.1 m/s\)"),
         ("pressure,height,direction,speed (kt)\n850,4900,270,30\n700,9900,270,30", r"height \(ft\)"),
+        ("p,z,u (m/s),v (m/s)\n1000,1.1e3,5,0\n975,3200,8,0", "geopotential"),
         ("z,u,v\n14700,5,0\n55000,20,0", "geopotential"),
     ],
 )
