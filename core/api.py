@@ -45,7 +45,8 @@ def dealias(
         Nyquist velocity in m/s, in place of what the data states or shows: one for all sweeps, or a dict
         by sweep name such as ``{"sweep_0": 24}``. A sweep that the dict does not name keeps its own.
     field
-        Name of the measured velocity. By default :func:`core.velocity_field` chooses.
+        Name of the measured velocity. By default :func:`core.velocity_field` chooses, unless that field
+        includes an aircraft's own motion and another does not.
     wind
         A wind to guide the robust method where the data does not show its fold offset.
     settings

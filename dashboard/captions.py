@@ -1,6 +1,5 @@
 """The titles and captions of the figures. The page, the slides and the handout share them."""
 
-import json
 import re
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 from core.corrections import Corrections
 from core.errors import RadarDataError
 from core.explore import GateReading, Ring, latitude_longitude
-from core.inputs import saved_options
+from core.inputs import saved_options, was_guided
 from core.names import WITHHELD, Flag
 from core.sweep import Geometry
 
@@ -189,7 +188,7 @@ def citation(result: xr.DataTree) -> str:
         f"Doppler velocities were dealiased with Ringfold {version}, "
         f"using {method} Liu et al. (2003), with {settings or 'default settings'}."
     ]
-    if json.loads(result.attrs["ringfold_settings"]).get("previous"):
+    if was_guided(result):
         sentences.append("A neighbouring volume in time guided the fold offsets.")
     corrected = Corrections.from_result(result).gates
     if corrected:

@@ -24,6 +24,7 @@ from core.sweep.angles import is_vertical
 from core.sweep.fields import all_moment_fields, moment_fields, velocity_field
 from core.sweep.fill_values import mask_fill_values
 from core.sweep.gates import gate_values
+from core.sweep.platform_motion import field_without_motion
 from core.sweep.site import SITE_ATTRS
 from core.sweep.tree import in_transition, per_ray, range_in_metres, rotation_of, sweeps_of
 from core.sweep.units import as_floats
@@ -130,9 +131,10 @@ def _has_echo(sweep: xr.Dataset, field: str) -> bool:
 
 def _measured_fields(sweeps: Mapping[str, xr.Dataset], wanted: str | None) -> dict[str, str]:
     """Name the field to dealias in each sweep that has it."""
+    without_motion = field_without_motion(sweeps.values()) if wanted is None else None
     fields = {}
     for name, sweep in sweeps.items():
-        field = velocity_field(sweep) if wanted is None else wanted
+        field = _default_field(sweep, without_motion) if wanted is None else wanted
         if field == names.DEALIASED and names.FLAGS in sweep.variables:
             field = names.ORIGINAL
         if field is not None and field in moment_fields(sweep):
@@ -145,6 +147,15 @@ def _measured_fields(sweeps: Mapping[str, xr.Dataset], wanted: str | None) -> di
             "Name one that holds velocity with field=, or use a file that has it."
         )
     return fields
+
+
+def _default_field(sweep: xr.Dataset, without_motion: str | None) -> str | None:
+    """Prefer a velocity without the platform's motion. An earlier result of the usual one keeps to that."""
+    usual = velocity_field(sweep)
+    earlier = sweep.variables[names.DEALIASED].attrs if names.DEALIASED in sweep.variables else {}
+    if without_motion in sweep.variables and earlier.get("ringfold_field") != usual:
+        return without_motion
+    return usual
 
 
 def _arrays_of(sweep: xr.Dataset, field: str) -> SweepArrays:

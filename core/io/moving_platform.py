@@ -1,8 +1,4 @@
-"""Radars on aircraft and ships: the position and direction of each ray, and the platform's own motion.
-
-A velocity that still includes that motion is as smooth as the wind, so it is dealiased with no sign of
-trouble, but to the wrong Nyquist interval. `motion_warnings` looks for this.
-"""
+"""Radars on aircraft and ships: the position and direction of each ray."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,10 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from core import names
-from core.sweep import fields, units
 from core.sweep.site import SITE_ATTRS
-from core.sweep.tree import per_ray
 
 TRACK = {name: f"platform_{name}" for name in SITE_ATTRS}  # a sweep's name for the position of each ray
 HEIGHT_ABOVE_GROUND = "altitude_agl"
@@ -30,10 +23,6 @@ GEOREFERENCE = (
 # For each axis, these are the indices of the components that point right, forward and up.
 _AXES = {"axis_z": (0, 1, 2), "axis_y": (1, 2, 0), "axis_y_prime": (0, 2, 1), "axis_x": (2, 0, 1)}
 _GPS_NOISE = {"latitude": 0.001, "longitude": 0.001, "altitude": 100.0}  # degrees or m: each about 100 m
-
-_NEGLIGIBLE_MOTION = 0.5  # Nyquist velocities
-_MISMATCH = 3.0  # m/s: the navigation's errors, and corrections that the file does not hold
-_FEWEST_GATES = 100  # that two fields must share to be compared
 
 
 def is_moving(parts: list[Mapping[str, xr.Variable]], attrs: Mapping[str, Any]) -> bool:
@@ -115,66 +104,3 @@ def _correction(root: xr.Dataset, name: str) -> float:
     if stated is None or stated.dtype.kind not in "iuf":
         return 0.0
     return float(np.nan_to_num(stated.values))
-
-
-def motion_warnings(sweeps: list[xr.Dataset]) -> list[str]:
-    """Warn if the velocity includes, or may include, a significant motion of the platform."""
-    for sweep in sweeps:
-        if "eastward_velocity" not in sweep.variables:
-            continue
-        name = fields.velocity_field(sweep)
-        if not name:
-            continue
-        motion = _speed_along_beams(sweep)
-        speed = abs(motion).max()
-        nyquist = np.fmax.reduce(per_ray(sweep, names.NYQUIST))
-        is_significant = speed > _NEGLIGIBLE_MOTION * nyquist
-        if not is_significant:
-            continue
-        uncorrected = _fields_differing_by(sweep, name, -motion, nyquist)
-        if uncorrected:  # so the motion was removed from this one
-            continue
-        start = f"The radar itself moved at up to {speed:.0f} m/s along its beams"
-        corrected = _fields_differing_by(sweep, name, motion, nyquist)
-        if corrected:
-            return [
-                f"{start}, and {name} includes that motion, so it may be off by whole folds. "
-                f"Choose a field from which it has been removed: {', '.join(corrected[:3])}."
-            ]
-        return [f"{start}. If {name} still includes that motion, remove it first, or the folds may be wrong."]
-    return []
-
-
-def _speed_along_beams(sweep: xr.Dataset) -> np.ndarray:
-    """Return the platform's speed in m/s along each ray, and 0 where it is not known."""
-    azimuth = np.radians(per_ray(sweep, "azimuth"))
-    elevation = np.radians(per_ray(sweep, "elevation"))
-    east = np.nan_to_num(per_ray(sweep, "eastward_velocity"))
-    north = np.nan_to_num(per_ray(sweep, "northward_velocity"))
-    up = np.nan_to_num(per_ray(sweep, "vertical_velocity"))
-    horizontal = east * np.sin(azimuth) + north * np.cos(azimuth)
-    return np.nan_to_num(horizontal * np.cos(elevation) + up * np.sin(elevation))
-
-
-def _fields_differing_by(sweep: xr.Dataset, name: str, motion: np.ndarray, nyquist: float) -> list[str]:
-    """Return the fields that equal `name` plus this motion, apart from folds. Those with most gates first."""
-    gates_by_field = {}
-    for other in fields.moment_fields(sweep):
-        if other == name or not units.speed_factor(sweep.variables[other].attrs.get("units")):
-            continue
-        difference = sweep.variables[other].values - sweep.variables[name].values
-        shared = np.isfinite(difference)
-        gates = np.count_nonzero(shared)
-        if gates < _FEWEST_GATES:
-            continue
-        misfit_with_motion = _misfit((difference - motion[:, None])[shared], nyquist)
-        misfit_without = _misfit(difference[shared], nyquist)
-        if misfit_with_motion < min(_MISMATCH, misfit_without / 2):
-            gates_by_field[other] = gates
-    return sorted(gates_by_field, key=lambda other: (-gates_by_field[other], other))
-
-
-def _misfit(differences: np.ndarray, nyquist: float) -> float:
-    """Return the upper quartile of the differences in m/s, apart from whole folds."""
-    folded = (differences + nyquist) % (2 * nyquist) - nyquist
-    return float(np.percentile(abs(folded), 75))

@@ -8,10 +8,11 @@ import xarray as xr
 
 from core import names
 from core.errors import RadarDataError
-from core.io import instrument, moving_platform, plausibility
+from core.io import instrument, plausibility
 from core.io.layout import VERSION
 from core.sweep import fields, units
 from core.sweep.fill_values import mask_fill_values
+from core.sweep.platform_motion import motion_warnings
 from core.sweep.tree import highest_nyquist, is_rhi, is_tail_radar, scan_angle, sweep_names
 
 SOURCE_FORMAT = "ringfold_source_format"
@@ -55,7 +56,7 @@ def checked(tree: xr.DataTree) -> xr.DataTree:
     if not saved_by_ringfold:
         notes += plausibility.velocity_warnings(sweeps)
         notes += plausibility.nyquist_warnings(sweeps, tree.attrs[SOURCE_FORMAT])
-        notes += moving_platform.motion_warnings(sweeps)
+        notes += motion_warnings(sweeps)
         if possible:
             notes.append(
                 f"No field is known to be the radial velocity, but it may be {' or '.join(possible)}. "

@@ -46,9 +46,7 @@ def headline(state: State) -> Part:
 def question(session: Session) -> tuple[str, str]:
     """Return the heading and the words of what the user must decide. Both are empty if there is nothing."""
     if session.is_series_at_stake:
-        words = (
-            "Its fold offsets may then change. To keep the series, drop the volumes before and after it too."
-        )
+        words = "Its fold offsets may then change. To keep the series, open it together with its neighbours."
         if session.gates_at_stake:
             words += f" Your corrections to {count(session.gates_at_stake, 'gate')} would be discarded."
         return "This result was made with other volumes, and this change would dealias it alone.", words

@@ -103,7 +103,9 @@ def unnamed(minute, truth):
 @pytest.mark.parametrize("seed", range(5))
 def test_an_unnamed_radar_is_guided_by_its_own_volumes_and_not_by_others(seed):
     rng = np.random.default_rng(seed)
-    own = [unnamed(3 * number, truth) for number, truth in enumerate([WIND, SECTOR - rng.uniform(0, 2), WIND])]
+    own = [
+        unnamed(3 * number, truth) for number, truth in enumerate([WIND, SECTOR - rng.uniform(0, 2), WIND])
+    ]
     assert np.nanmin(list(core.dealias_series(own))[1]["sweep_0/VRADDH"]) > 25
 
     other = SECTOR - 32 + rng.choice([-1, 1]) * rng.uniform(4, 7.5)
