@@ -167,6 +167,8 @@ class Corrections:
             ours = own.get(theirs.fingerprint)
             if ours is None:
                 return False
+            if ours.folds == theirs.folds:  # nothing need be unpacked, whatever size a file states
+                continue
             is_untouched = ours.unpack(ours.measured_gates).folds == UNTOUCHED
             if (theirs.unpack(ours.measured_gates).folds[is_untouched] != UNTOUCHED).any():
                 return False

@@ -31,6 +31,7 @@ from core.wind import Wind
 
 REACH = 2  # a result depends on so many volumes on each side
 LONGEST_GAP = np.timedelta64(40, "m")  # volumes that are further apart do not guide each other
+WITHOUT_NEIGHBOUR = "This volume was dealiased without its neighbour"
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def results_or_errors(
     """Do as `dealias_series`, but yield a bad volume's error in place of its result, and go on.
 
     Each volume comes with its name, and may itself be the error of reading it. The results of a bad
-    volume's neighbours name it in their warnings, which are not issued. Only a MemoryError is raised.
+    volume's neighbours name it in their warnings, which are not issued. A MemoryError is raised at once.
     """
     return _in_series(volumes, Options(**keywords))
 
@@ -274,9 +275,7 @@ def _votes(volume: _Volume, neighbours: list[_Volume | _Failure], notes: list[st
     for other in neighbours:
         if isinstance(other, _Failure):
             cause = " ".join(str(other.error).split())
-            notes.append(
-                f"This volume was dealiased without its neighbour {other.name}, which failed. {cause}"
-            )
+            notes.append(f"{WITHOUT_NEIGHBOUR} {other.name}, which failed. {cause}")
             continue
         votes = {name: vote_on(sweep, other.sweeps) for name, sweep in volume.sweeps.items()}
         compared = (
@@ -287,7 +286,7 @@ def _votes(volume: _Volume, neighbours: list[_Volume | _Failure], notes: list[st
             all_votes.append(votes)
         else:
             notes.append(
-                f"This volume was dealiased without its neighbour {other.name}, which measured other "
+                f"{WITHOUT_NEIGHBOUR} {other.name}, which measured other "
                 "velocities. It may be from another radar."
             )
     return all_votes

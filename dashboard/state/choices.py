@@ -169,9 +169,18 @@ class Choices(param.Parameterized):
         return options
 
     @property
+    def has_neighbour(self) -> bool:
+        """Whether another volume of this radar is near enough in time. An unknown time parts none."""
+        time = self.source.time
+        for other in self.file_set.neighbours(self.source, 1, 1):
+            is_far = time is not None and other.time is not None and abs(other.time - time) > LONGEST_GAP
+            if other is not self.source and not is_far:
+                return True
+        return False
+
+    @property
     def can_be_series(self) -> bool:
-        has_neighbour = len(self.file_set.neighbours(self.source, 1, 1)) > 1
-        return self.method == "robust" and not self.refold and has_neighbour
+        return self.method == "robust" and not self.refold and self.has_neighbour
 
     @property
     def is_series(self) -> bool:
@@ -185,13 +194,7 @@ class Choices(param.Parameterized):
     @property
     def lacks_neighbours(self) -> bool:
         """Whether the source is a saved result that other volumes guided, and none of them is here."""
-        if not self.saved.get(self.source, {}).get("series"):
-            return False
-        time = self.source.time
-        others = [one.time for one in self.file_set.neighbours(self.source, 1, 1) if one is not self.source]
-        return all(
-            time is not None and other is not None and abs(other - time) > LONGEST_GAP for other in others
-        )
+        return bool(self.saved.get(self.source, {}).get("series")) and not self.has_neighbour
 
     @property
     def basis(self) -> tuple[object, ...]:

@@ -7,6 +7,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from core.errors import RadarDataError
+from core.names import DEALIAS_WARNINGS
+from core.series import WITHOUT_NEIGHBOUR
 from core.writers import FORMATS, encode
 from dashboard import exports
 from dashboard.state.capacity import Capacity
@@ -147,7 +149,10 @@ def _files_of(
     """Return the result of a volume that came with the one shown, and its corrections if it has any."""
     if source is not shown.request.source:
         shown = compute_for(shown.request, source, capacity)
-    files = [_volume_file(shown, format if is_chosen else shown.saved_format or format)]
+    volume = _volume_file(shown, format if is_chosen else shown.saved_format or format)
+    warnings = shown.result.attrs.get(DEALIAS_WARNINGS, "").splitlines()
+    of_neighbours = [line for line in warnings if line.startswith(WITHOUT_NEIGHBOUR)]
+    files = [volume._replace(notes=[*volume.notes, *of_neighbours])]
     if shown.request.corrections:
         files.append(_corrections_file(shown.request))
     return files

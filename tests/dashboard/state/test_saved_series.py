@@ -83,13 +83,22 @@ def test_all_volumes_go_back_under_their_own_names_and_formats(session, view, fo
     assert all(name.endswith(".cf2.nc") for name in names())
 
 
-def test_a_bad_neighbour_is_named_and_does_not_fail_the_shown_volume(session):
+def test_a_bad_neighbour_is_named_and_does_not_fail_the_shown_volume(session, view):
     session.upload(series.with_a_weak_one())
     session.step(+1)
     session.volumes[2].files = [("scan2.nc", b"damaged meanwhile")]
     session.series = True
     assert not session.error and errors(session) == {0}
     assert any("without its neighbour scan2.nc" in line for line in sentences.warning_lines(session))
+    download(view, files.all_volumes)
+    assert "scan0_dealiased.nc: This volume was dealiased without its neighbour scan2.nc" in session.caveat
+
+
+def test_a_volume_of_another_day_is_no_neighbour(session):
+    session.upload([saved_series()[1], ("later.nc", to_bytes(series.later(volumes.volume(28), 1440)))])
+    assert not session.can_be_series
+    session.dual_prf = False
+    assert session.is_series_at_stake
 
 
 def test_a_lack_of_memory_is_laid_to_the_series(session, monkeypatch):
