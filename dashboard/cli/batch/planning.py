@@ -50,14 +50,15 @@ def plan(inputs: Iterable[str | os.PathLike[str]], batch: Batch) -> list[Job]:
 
     An input is a file, a folder to search, or a pattern with wildcards. One that does not exist gets a
     job too, which fails. Earlier results that lie among their own inputs are left out, and so is whatever
-    else Ringfold wrote into a folder.
+    else Ringfold wrote.
     """
     sources: dict[str, Path] = {}  # by real path, so that a file which is named twice is done once
     for typed in inputs:
         for source in _expand(typed, batch.folder):
-            sources.setdefault(real_path(source), source)
+            if not _is_by_product(source):  # a shell may have put it in the place of a wildcard
+                sources.setdefault(real_path(source), source)
     if not sources:
-        raise RadarDataError("There are no files in the folders given. Name radar files, or their folder.")
+        raise RadarDataError("There are no files of radar data here. Name radar files, or their folder.")
     _make_folder(batch.folder)
     name_counts = Counter(stem_of(source.name) for source in sources.values())
     reports = {real_path(report) for report in batch.reports}
@@ -125,10 +126,9 @@ def _expand(typed: str | os.PathLike[str], output: Path) -> Iterator[Path]:
     for name in matches or [os.fspath(typed)]:
         path = _absolute(name)
         if not os.path.isdir(path):
-            if not (matches and _is_by_product(path)):
-                yield path
+            yield path
         elif not matches or real_path(path) != real_path(output):  # a pattern never means the output folder
-            yield from (file for file in files_in(path, without=output) if not _is_by_product(file))
+            yield from files_in(path, without=output)
 
 
 def _is_by_product(path: Path) -> bool:

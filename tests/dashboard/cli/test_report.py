@@ -164,5 +164,5 @@ def test_reports_count_the_corrected_gates_and_are_no_inputs(radar, command):
     command("a.h5", "--report", "r.csv", "--report", "r.html")
     assert [row["corrected_gates"] for row in table()] == ["0", "7"]
     assert Path("r.html").read_text(encoding="utf-8").count("corrected by hand: 7") == 1
-    for inputs in (".", "*"):
-        assert "0 done, 1 skipped, 0 failed" in command(inputs)
+    for inputs in (["."], ["*"], ["a.h5", "r.csv", "r.html", "a_corrections.json"]):
+        assert "0 done, 1 skipped, 0 failed" in command(*inputs)
