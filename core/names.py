@@ -16,6 +16,7 @@ READING_WARNINGS = "ringfold_warnings"
 DEALIAS_WARNINGS = "ringfold_dealias_warnings"
 
 # Other root attributes.
+SOURCE_FORMAT = "ringfold_source_format"  # of the file that was read
 CORRECTIONS = "ringfold_corrections"
 UNCORRECTED = "ringfold_uncorrected"  # what the method had given the corrected gates
 WITHHELD = "ringfold_withheld"  # the doubtful gates are left out

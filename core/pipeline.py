@@ -1,6 +1,6 @@
 """Running a method on a volume, and putting its results into a copy of that volume."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic
@@ -43,10 +43,10 @@ class Dealiased(Generic[Radar]):
     notes: list[str]  # warnings, which have not been issued yet
 
 
-def run(tree: Radar, options: Options, earlier_notes: Iterable[str] = ()) -> Dealiased[Radar]:
-    """Dealias a volume, one sweep, or a stack of either in time. It keeps ``earlier_notes`` as warnings."""
+def run(tree: Radar, options: Options) -> Dealiased[Radar]:
+    """Dealias a volume, one sweep, or a stack of either in time."""
     tree = with_usual_coordinates(tree)
-    notes = list(earlier_notes)
+    notes: list[str] = []
     dimension = stack_dimension(sweeps_of(tree).values())
     if dimension:
         changed, outcomes = _dealias_stack(tree, dimension, options, notes)

@@ -9,6 +9,7 @@ from core.sweep.gates import flagged, gate_values, measured_field, ray_nyquist
 from core.sweep.geometry import Geometry
 
 Gates = tuple[np.ndarray, ...]  # an index: the rays, and the gates along them
+FIELDS = (DEALIASED, FOLDS, FLAGS, CONFIDENCE, PRF_SHIFT)  # of a result. Saved records have this order.
 
 
 def with_corrections(
@@ -110,10 +111,7 @@ def _without(flags: np.ndarray, bits: Flag) -> np.ndarray:
 
 def copied_values(sweep: xr.Dataset) -> dict[str, np.ndarray]:
     """Return the result's fields. One that the sweep lacks gets a scratch array, which is dropped later."""
-    return {
-        name: gate_values(sweep, name if name in sweep else DEALIASED).copy()
-        for name in (DEALIASED, FOLDS, FLAGS, CONFIDENCE, PRF_SHIFT)
-    }
+    return {name: gate_values(sweep, name if name in sweep else DEALIASED).copy() for name in FIELDS}
 
 
 def _blank(values: dict[str, np.ndarray], withheld: np.ndarray) -> None:

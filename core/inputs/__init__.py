@@ -60,7 +60,7 @@ def prepare(tree: xr.DataTree | xr.Dataset, options: Options, notes: list[str]) 
     given_nyquist = options.nyquist_by_sweep(sweeps)
     for name, field in fields.items():
         sweep = sweeps[name]
-        if "ringfold_source_format" not in tree.attrs and is_from_xradar(sweep.variables[field]):
+        if names.SOURCE_FORMAT not in tree.attrs and is_from_xradar(sweep.variables[field]):
             from core.io.xradar_source import completed_from_file  # other data must not load the readers
 
             sweep = completed_from_file(sweep, field)

@@ -13,8 +13,8 @@ from core.io.join.merge import join_chunks, join_parts
 from core.io.refusals import guarded
 from core.io.site import UNKNOWN, checked_site, with_site
 from core.io.sources import SourceFile, Sources, Unpacked, is_hdf5, unpack
-from core.io.standardize import SOURCE_FORMAT, add_warnings, checked, standard_part
-from core.names import READING_WARNINGS
+from core.io.standardize import add_warnings, checked, standard_part
+from core.names import READING_WARNINGS, SOURCE_FORMAT
 from core.sweep.fields import moment_fields
 from core.sweep.site import site_of
 

@@ -15,7 +15,6 @@ from core.sweep.fill_values import mask_fill_values
 from core.sweep.platform_motion import motion_warnings
 from core.sweep.tree import highest_nyquist, is_rhi, is_tail_radar, scan_angle, sweep_names
 
-SOURCE_FORMAT = "ringfold_source_format"
 PACKING = "ringfold_packing"  # in a moment's encoding: the type of its codes, their scale and their offset
 
 _PACKING_ATTRS = ("_Undetect", "_FillValue", "missing_value", "scale_factor", "add_offset", "coordinates")
@@ -39,7 +38,7 @@ def standard_part(tree: xr.DataTree, label: str, notes: list[str], path: str | N
     if path:
         tree.encoding["source"] = path
     tree.attrs = {key: value for key, value in tree.attrs.items() if value is not None}
-    tree.attrs[SOURCE_FORMAT] = label
+    tree.attrs[names.SOURCE_FORMAT] = label
     tree.attrs.setdefault("history", "")  # without which xradar cannot export a tree
     add_warnings(tree, notes)
     return tree
@@ -55,7 +54,7 @@ def checked(tree: xr.DataTree) -> xr.DataTree:
         _mask_fill_values(sweep, notes)
     if not saved_by_ringfold:
         notes += plausibility.velocity_warnings(sweeps)
-        notes += plausibility.nyquist_warnings(sweeps, tree.attrs[SOURCE_FORMAT])
+        notes += plausibility.nyquist_warnings(sweeps, tree.attrs[names.SOURCE_FORMAT])
         notes += motion_warnings(sweeps)
         if possible:
             notes.append(
@@ -89,7 +88,7 @@ def _possible_velocities(tree: xr.DataTree, sweeps: list[xr.Dataset]) -> list[st
     if any(fields.velocity_field(sweep) for sweep in sweeps):
         return []
     # Only CfRadial allows a velocity of any name and with no unit.
-    without_unit = VERSION in tree.attrs or tree.attrs[SOURCE_FORMAT].startswith("CfRadial")
+    without_unit = VERSION in tree.attrs or tree.attrs[names.SOURCE_FORMAT].startswith("CfRadial")
     possible = set()
     for sweep in sweeps:
         possible.update(plausibility.possible_velocities(sweep, without_unit=without_unit))

@@ -142,7 +142,10 @@ def _in_series(volumes: Iterable[tuple[str, Any]], options: Options) -> Iterator
         elif volume is not None:
             before = _until_break(reversed(list(window)[:REACH]))
             after = _until_break(list(window)[REACH + 1 :])
-            yield _guided(volume, before, after, options)
+            notes = list(volume.notes)
+            earlier = _votes(volume, before, notes)
+            later = _votes(volume, after, notes)
+            yield _with_notes(_guided(volume, earlier, later, options), notes)
 
 
 def _each_alone(volumes: Iterable[tuple[str, Any]], options: Options) -> Iterator[_Volume | _Failure]:
@@ -166,7 +169,7 @@ def _alone(name: str, tree: Any, options: Options, notes: tuple[str, ...] = ()) 
     if isinstance(tree, Exception):
         return _Failure(name, tree)
     try:
-        result = run(tree, options, notes).result
+        result = run(tree, options).result
     except MemoryError:
         raise
     except UnknownNyquistError as error:
@@ -245,14 +248,11 @@ def _follows(first: Radar, second: Radar) -> bool:
 
 
 def _guided(
-    volume: _Volume, before: list[_Volume | _Failure], after: list[_Volume | _Failure], options: Options
+    volume: _Volume, earlier: list[dict[str, Vote]], later: list[dict[str, Vote]], options: Options
 ) -> Any:
-    """Dealias a volume again, guided by its neighbours, and return the result."""
-    notes: list[str] = []
-    earlier = _votes(volume, before, notes)
-    later = _votes(volume, after, notes)
+    """Dealias a volume again, guided by the votes of its neighbours, and return the result."""
     if not volume.sweeps or not (earlier or later):
-        return run(volume.tree, options, [*volume.notes, *notes]).result if notes else volume.alone
+        return volume.alone
     guides = {}
     for name, sweep in volume.sweeps.items():
         neighbours = [votes[name] for votes in earlier + later]
@@ -260,13 +260,21 @@ def _guided(
         guides[name] = sweep.drop_vars(FLAGS).assign({DEALIASED: with_values(sweep, DEALIASED, guide)})
 
     with_guide = replace(options, previous=with_sweeps(volume.alone, guides))
-    guided = run(volume.tree, with_guide, [*volume.notes, *notes]).result
+    guided = run(volume.tree, with_guide).result
     if not (earlier and later):
         return guided
     flagged = {}
     for name, sweep in _dealiased_sweeps(guided).items():
         flagged[name] = with_folds_flagged(sweep, earlier[0][name].sure, later[0][name].sure)
     return with_sweeps(guided, flagged)
+
+
+def _with_notes(result: Any, notes: list[str]) -> Any:
+    """Put the series' own warnings before those that a result has. It is changed in place."""
+    if notes:
+        own = result.attrs.get(DEALIAS_WARNINGS, "").splitlines()
+        result.attrs[DEALIAS_WARNINGS] = "\n".join(dict.fromkeys([*notes, *own]))
+    return result
 
 
 def _votes(volume: _Volume, neighbours: list[_Volume | _Failure], notes: list[str]) -> list[dict[str, Vote]]:

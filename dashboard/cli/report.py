@@ -292,7 +292,7 @@ def _check_replaceable(path: Path) -> None:
 def _has_additions(table: Path) -> bool:
     """Tell whether a table has a column or a row that no report has. A spreadsheet adds empty ones."""
     try:
-        rows = _rows_of(table)
+        rows = list(csv.DictReader(io.StringIO(_text_of(table))))
     except csv.Error:
         return True
     for row in rows:
@@ -306,10 +306,6 @@ def _has_additions(table: Path) -> bool:
 def _has_sweeps(path: Path) -> bool:
     text = _text_of(path)
     return "<article>" in text if _is_page(path) else ",sweep_" in text
-
-
-def _rows_of(table: Path) -> list[dict[str, Any]]:
-    return list(csv.DictReader(io.StringIO(_text_of(table))))
 
 
 def _text_of(path: Path, characters: int = -1) -> str:

@@ -162,7 +162,7 @@ class ShownVolume:
         """The key of the source's format, if it is a saved result."""
         if self.request.source not in self.request.saved:
             return None
-        label = self.tree.attrs.get("ringfold_source_format")
+        label = self.tree.attrs.get(names.SOURCE_FORMAT)
         return next((key for key, format in FORMATS.items() if format.label == label), None)
 
     @property

@@ -43,8 +43,7 @@ class SortedVolume:
 
 def outline_of(tree: "xr.DataTree") -> Outline:
     """Return the outline of a file, from its tree."""
-    from core.io.standardize import SOURCE_FORMAT
-    from core.names import FLAGS
+    from core.names import FLAGS, SOURCE_FORMAT
     from core.sweep.tree import is_rhi, sweep_names
 
     sweeps = [tree.children[name].to_dataset(inherit=False) for name in sweep_names(tree)]

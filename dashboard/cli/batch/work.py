@@ -194,9 +194,7 @@ class _TaskRun:
         self._stop_if_share_too_small(error)
         outcome = _failure(job, error)
         if job.batch.reports:
-            with suppress(
-                Exception
-            ):  # the input or that result cannot be read, which must not stop the batch
+            with suppress(Exception):  # an input or a result that cannot be read must not stop the batch
                 earlier = targets.earlier_result(job, self.digests[job.source])
                 if earlier:
                     outcome = replace(outcome, target=earlier, sweeps=self._saved_sweeps(job, earlier))

@@ -80,10 +80,10 @@ def test_joined_volumes_make_a_series(command, series):
 @pytest.mark.parametrize("bad", range(4))
 @pytest.mark.parametrize("error", [core.RadarDataError, ZeroDivisionError])
 def test_a_volume_that_cannot_be_dealiased_fails_alone(command, monkeypatch, bad, error):
-    def failing(tree, options, notes, run=core.series.run):
+    def failing(tree, options, run=core.series.run):
         if tree["sweep_0/time"].values.min().astype("M8[m]").item().minute == 5 * bad:
             raise error("on purpose")
-        return run(tree, options, notes)
+        return run(tree, options)
 
     monkeypatch.setattr(core.series, "run", failing)
     monkeypatch.setattr(planning, "SERIES_TASK", 2)
