@@ -134,8 +134,7 @@ def dealias_with_stages(
     """
     dealiased = run(tree, Options(method, nyquist, field, wind, settings, dual_prf, keep, previous))
     warn(dealiased.notes)
-    stages = {name: outcome.stages() for name, outcome in dealiased.outcomes.items()}
-    return dealiased.result, stages
+    return dealiased.result, dealiased.stages()
 
 
 def dealias_pyart(

@@ -18,6 +18,7 @@ DEALIAS_WARNINGS = "ringfold_dealias_warnings"
 # Other root attributes.
 SOURCE_FORMAT = "ringfold_source_format"  # of the file that was read
 CORRECTIONS = "ringfold_corrections"
+CORRECTIONS_FORMAT = "ringfold-corrections"  # the "format" in their JSON
 UNCORRECTED = "ringfold_uncorrected"  # what the method had given the corrected gates
 WITHHELD = "ringfold_withheld"  # the doubtful gates are left out
 RECEIPT = "ringfold_batch"  # the input and the options of `ringfold dealias`

@@ -26,7 +26,7 @@ from core.names import (
     UNCORRECTED,
     WITHHELD,
 )
-from core.stages import Outcome
+from core.stages import Outcome, Stages
 from core.sweep.site import altitude_of
 from core.sweep.tree import sweeps_of
 
@@ -41,6 +41,9 @@ class Dealiased(Generic[Radar]):
     result: Radar
     outcomes: dict[str, Outcome]  # by the sweep's name
     notes: list[str]  # warnings, which have not been issued yet
+
+    def stages(self) -> dict[str, Stages]:
+        return {name: outcome.stages() for name, outcome in self.outcomes.items()}
 
 
 def run(tree: Radar, options: Options) -> Dealiased[Radar]:

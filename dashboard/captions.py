@@ -16,6 +16,7 @@ PAPER = (
     "Liu Shuyuan, Wang Hongqing, Tao Zuyu and Liu Haixia (2003). "
     "A simple algorithm for dealiasing velocity ambiguity. In Chinese."
 )
+NO_STAGES = "This saved result has no stages, and the method does not arrive at it again."
 _REMARKS = {
     Flag.DOUBTFUL: "doubtful",
     Flag.NOISY: "noisy",
@@ -50,6 +51,16 @@ def sweep_angle(geometry: Geometry) -> str:
     if geometry.is_rhi:
         return f"RHI {angle}"
     return angle
+
+
+def sweep_labels(geometries: dict[str, Geometry]) -> dict[str, str]:
+    """Name each sweep by its angle, and by its turn if the volume scans that angle more than once."""
+    angles = [sweep_angle(geometry) for geometry in geometries.values()]
+    labels = {}
+    for index, (name, angle) in enumerate(zip(geometries, angles, strict=True)):
+        scan = angles[: index + 1].count(angle)
+        labels[name] = f"{angle} (scan {scan})" if angles.count(angle) > 1 else angle
+    return labels
 
 
 def angle_label(ring: Ring) -> str:
@@ -97,6 +108,8 @@ def _measured(ring: Ring) -> str:
 
 
 def _continuous(ring: Ring) -> str:
+    if not ring.has_stages:
+        return f"{NO_STAGES} Change a setting to dealias it again."
     if np.isnan(ring.maximum):
         sentences = ["No gate is left for the rule."]
     else:
@@ -114,16 +127,21 @@ def _final(ring: Ring) -> str:
     if np.isnan(ring.final).all():
         return "No gate of this ring is left: all were removed or left out."
     n = f"n = {signed(ring.n)}"
-    if ring.overruled:
-        who = "Robust overrules" if ring.method == "robust" else "The rings beside it overrule"
-        sentences = [f"{who} the rule: with {n} it runs {_span(ring.final)}."]
+    runs = f"runs {_span(ring.final)}"
+    who = "Robust overrules" if ring.method == "robust" else "The rings beside it overrule"
+    if not ring.has_stages:
+        sentences = [] if ring.manual else [f"As saved, it {runs}."]
+    elif ring.manual:
+        sentences = [f"{who} the rule, with {n}." if ring.overruled else f"The method took {n}."]
+    elif ring.overruled:
+        sentences = [f"{who} the rule: with {n} it {runs}."]
     else:
         shift = f"shifts by {signed(ring.shift)}" if ring.n else "needs no shift"
-        sentences = [f"With {n} it {shift} and runs {_span(ring.final)}."]
+        sentences = [f"With {n} it {shift} and {runs}."]
     if ring.edge_moved:
         sentences.append(f"The edges step moved {count(ring.edge_moved, 'gate')}.")
     if ring.manual:
-        sentences.append(f"You moved {count(ring.manual, 'gate')}.")
+        sentences.append(f"You moved {count(ring.manual, 'gate')}, and it now {runs}.")
     had_value = np.isfinite(ring.continuous) | np.isfinite(ring.automatic)
     left_out = int((had_value & np.isnan(ring.final)).sum())
     if left_out:

@@ -56,6 +56,8 @@ _MIDDLE_STAGES = ("denoised", "continuous", "offset_corrected")
 _IN_GATE_LINES = ("measured", "final", "folds", "confidence", "dual_prf", "misses")
 _LONGEST_LABEL = 45  # characters that fit in a menu
 _UNMOVED = "#f7f7f7"
+_FOLD_CLASSES = min(colours.FOLDS), max(colours.FOLDS)
+_REPAIR_CLASS = max(colours.FOLDS) + 1  # where two results differ by a part of a fold
 _VIRIDIS = colours.gradient(("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725"))
 _ORANGES = colours.gradient(("#7f2704", "#d94801", "#fd8d3c", "#fdd0a2", "#fff5eb"))
 _MOST_ECHO = 0.99  # an RHI's view holds this share of the echo that is neither noisy nor doubtful
@@ -109,6 +111,10 @@ def values(sweep: SweepData, layer: str, stages: Stages | None = None) -> np.nda
             return gate_values(sweep, names.DEALIASED)
         case "misses":
             return recovery(sweep).misses
+        case "difference":
+            folds = gate_values(sweep, layer)
+            is_part_of_a_fold = np.abs(folds - np.round(folds)) > 0
+            return np.where(is_part_of_a_fold, _REPAIR_CLASS, np.clip(folds, *_FOLD_CLASSES))
         case "folds" | "confidence" | "dual_prf":
             echo = values(sweep, "final" if layer == "folds" else "measured")
             found = np.where(np.isnan(echo), np.nan, gate_values(sweep, _PRODUCTS[layer].field))
@@ -127,6 +133,8 @@ def scale(sweep: SweepData, layer: str, velocity: Scale) -> Scale:
             title = "Folds added" if layer == "folds" else "Robust − paper, in folds"
             fold_colours = colours.FOLDS | {0: _UNMOVED}
             meanings = {colour: fold_label(folds) for folds, colour in fold_colours.items()}
+            if layer == "difference":
+                meanings[colours.REPAIRED] = "dual-PRF repair"
             return _classes(title, min(fold_colours), meanings)
         case "dual_prf":
             meanings = {colours.FOLDS[-2]: "lowered", _UNMOVED: "as measured", colours.FOLDS[2]: "raised"}
@@ -181,7 +189,7 @@ def reading(sweep: SweepData, layer: str, stages: Stages | None, ray: int, gate:
     if not np.isfinite(value):
         return []
     if layer == "difference":
-        return [f"Robust − paper: {signed(value)} folds"]
+        return [f"Robust − paper: {signed(float(gate_values(sweep, layer)[ray, gate]), 2)} folds"]
     label = offered(sweep, stages)[layer]
     if layer in STAGES or layer in _PRODUCTS:
         return [f"{label} {signed(value)} m/s"]
@@ -200,15 +208,13 @@ def extent(gates: np.ndarray, geometry: Geometry) -> Extent:
     return float(left), float(right), float(bottom), float(top)
 
 
-def echo_extent(sweep: SweepData, geometry: Geometry, with_noise: bool = False) -> Extent:
+def echo_extent(sweep: SweepData, geometry: Geometry) -> Extent:
     """Return the part of the map, in km, that holds the radar and the echo.
 
     Specks far beyond all solid echo do not count. Noise can fill an RHI far above any cloud, so its top
     follows the echo that is neither noisy nor doubtful.
     """
     echo = np.isfinite(values(sweep, "measured"))
-    if with_noise:
-        return extent(echo, geometry)
     solid_rings = solid(echo, echo, sweep).any(axis=0)
     if solid_rings.any():
         echo &= geometry.ranges_km <= _HEADROOM * geometry.ranges_km[solid_rings].max()

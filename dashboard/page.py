@@ -16,10 +16,11 @@ from core.errors import RadarDataError
 from dashboard.controls.components import Kernel
 from dashboard.controls.parts import Column
 from dashboard.server.visits import Registry, Visit
-from dashboard.state.app_state import LINK_KEYS, State
+from dashboard.state.app_state import State
 from dashboard.state.choices import Choices
 from dashboard.state.dealiaser import opening_result
 from dashboard.state.jobs import Deliver, Jobs
+from dashboard.state.links import LINK_KEYS
 from dashboard.updates import is_connected, route_input, served_document, update_page
 from dashboard.views.layout import layout
 
@@ -28,6 +29,7 @@ from dashboard.views.layout import layout
 _TEMPLATE = """{% block preamble %}{{ super() }}
 <meta name="viewport" content="width=device-width, initial-scale=1">
 {% endblock %}"""
+_FARTHEST = 1000.0  # km: the limit of `App.ring` until there is a volume
 
 
 class App(pn.viewable.Viewer):
@@ -59,7 +61,9 @@ class App(pn.viewable.Viewer):
     """
 
     sweep: param.Selector[str | None] = param.Selector(objects=[None], doc="The sweep in view.")
-    ring = param.Number(None, allow_None=True, softbounds=(0, 100), doc="The range of the profiles, in km.")
+    ring = param.Number(
+        None, allow_None=True, bounds=(0, _FARTHEST), softbounds=(0, 100), doc="The profiles' range, in km."
+    )
     method: param.Selector[str] = param.Selector(objects=list(Choices.param.method.objects))
 
     def __init__(
@@ -75,6 +79,7 @@ class App(pn.viewable.Viewer):
         link = {name: str(value) for name, value in given.items() if value is not None}
         document = served_document()
         self._visit = None
+        self._read: dict[str, Any] = {}  # from the state, while the parameters are set to it
         if document:
             self._visit = Visit(Registry.of_this_process())
             self._state = self._visit.state
@@ -131,11 +136,21 @@ class App(pn.viewable.Viewer):
             bounds = 0, float(view.current.ranges[-1])
             if bounds != self.param.ring.softbounds:
                 self.param.ring.softbounds = bounds
-        if (sweep, view.ring, session.method) != (self.sweep, self.ring, self.method):
-            self.param.update(sweep=sweep, ring=view.ring, method=session.method)
+            if (0, view.volume.farthest_km) != self.param.ring.bounds:
+                self.param.ring.bounds = 0, view.volume.farthest_km
+        # A ring that was chosen in another volume may lie beyond this one.
+        ring = None if view.ring is None else self.param.ring.crop_to_bounds(view.ring)
+        if (sweep, ring, session.method) != (self.sweep, self.ring, self.method):
+            self._read = {"sweep": sweep, "ring": ring, "method": session.method}
+            try:
+                self.param.update(self._read)
+            finally:
+                self._read = {}
 
     def _write_state(self, *events: Any) -> None:
         for event in events:
+            if event.name in self._read and event.new == self._read[event.name]:
+                continue
             owner = self._state.session if event.name == "method" else self._state.view
             self._state.take_input(partial(setattr, owner, event.name, event.new))
 
@@ -165,7 +180,6 @@ def _open_at_once(state: State, source: Any, link: dict[str, str]) -> None:
         state.follow_link(link, source=source)
         if session.shown and session.error:
             raise RadarDataError(session.error)
-        session.method = link.get("method", session.method)
     session.jobs.find_loop = _running_loop
 
 

@@ -1,8 +1,8 @@
 """The marks of Figure 2: what each panel draws, and how it looks.
 
-The page (`views.profile_plots`) and HoloViews (`plots.figure2`) both draw from here, and so do the slides and
-the handout. To add a mark, list it in `PANELS`, and give it its data in `tables`. Sizes and widths are in
-pixels on a screen, and in points on a slide.
+The page and the handout (`bokeh_plots.profiles`) draw from here, and so do HoloViews and the slides
+(`plots.figure2`). To add a mark, list it in `PANELS`, and give it its data in `tables`. Sizes and widths are
+in pixels on a screen, and in points on a slide.
 """
 
 from abc import ABC, abstractmethod
@@ -11,12 +11,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from core.explore import Ring, Span
+from core.explore import Ring
 from dashboard import colours
+from dashboard.frames import Frame
 
 Table = dict[str, np.ndarray]  # columns by name. "angles" is in degrees, and velocities are in m/s.
 
-_EDGE = 0.12  # of a panel's width: a label that is centred nearer to its edge would be cut off
+# In pixels.
+PANEL_SIZE = (270, 190)  # as on a laptop
+_HALF_LABEL = (15, 7)
+_LABEL_DISTANCES = ((27, 18), (38, 30))  # across and up, from a point to the middle of its label
+_ENOUGH_ROOM = 6  # between a label and the curve
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,7 @@ class Points(Mark):
 
 @dataclass(frozen=True)
 class Label(Mark):
-    """Bold text beside each point. Its table needs the columns of `_label_directions`."""
+    """Bold text beside each point. Its table has the way to it in pixels, as "rightward" and "upward"."""
 
     text: str = ""
     size: float = 11
@@ -122,7 +127,7 @@ PANELS: dict[str, list[Mark]] = {
 }
 
 
-def tables(ring: Ring, x_range: Span, y_range: Span) -> dict[str, Table]:
+def tables(ring: Ring, frame: Frame) -> dict[str, Table]:
     """Return the data of all marks, for a view of a ring in degrees and m/s."""
     gates = {
         "angles": ring.angles,
@@ -143,7 +148,8 @@ def tables(ring: Ring, x_range: Span, y_range: Span) -> dict[str, Table]:
     noise = {"angles": ring.angles[is_noise], "continuous": ring.set_aside[is_noise]}
     at_start = [] if ring.start is None else [ring.start]
     start = {"angles": ring.angles[at_start], "continuous": ring.continuous[at_start]}
-    start |= _label_directions(start["angles"], start["continuous"], x_range, y_range)
+    offsets = np.reshape([_label_offset(ring, index, frame) for index in at_start], (-1, 2))
+    start |= {"rightward": offsets[:, 0], "upward": offsets[:, 1]}
     return {
         "ring": _single_precision(gates),
         "Nyquist velocity": _single_precision(_nyquist_lines(ring)),
@@ -166,18 +172,21 @@ def _nyquist_lines(ring: Ring) -> Table:
     return {"angles": np.r_[angles, np.nan, angles], "nyquist": np.r_[nyquist, np.nan, -nyquist]}
 
 
-def _label_directions(x: np.ndarray, y: np.ndarray, x_range: Span, y_range: Span) -> Table:
-    """Return on which side of its point each label lies, so that no edge of the panel cuts it off.
+def _label_offset(ring: Ring, index: int, frame: Frame) -> np.ndarray:
+    """Return the way from a gate of 2c to its label, in pixels. That keeps off the curve and the edges."""
+    gates = np.column_stack(frame.shares(ring.angles, np.fmax(ring.continuous, ring.set_aside))) * PANEL_SIZE
+    between = np.linspace(gates[:-1], gates[1:], 4, endpoint=False)  # the line that joins them
+    curve = np.concatenate([gates, *between])
+    curve = curve[(np.abs(curve - gates[index]) < 2 * np.max(_LABEL_DISTANCES)).all(axis=1)]
 
-    "rightward" is 1 near the left edge, −1 near the right edge, and else 0. "upward" is 1 in the lower
-    half, and −1 in the upper.
-    """
-    left, right = x_range
-    margin = _EDGE * (right - left)
-    return {
-        "rightward": np.select([x < left + margin, x > right - margin], [1, -1], 0),
-        "upward": np.where(y < np.mean(y_range), 1, -1),
-    }
+    turns = np.radians([0, 180, 45, -45, 135, -135, 90, -90])  # clockwise from up, the likeliest first
+    directions = np.column_stack([np.sin(turns), np.cos(turns)])
+    offsets = np.concatenate([directions * distance for distance in _LABEL_DISTANCES]).round()
+    middles = gates[index] + offsets
+    to_curve = (np.abs(curve - middles[:, None]) - _HALF_LABEL).max(axis=2).min(axis=1, initial=np.inf)
+    to_edge = (np.minimum(middles, PANEL_SIZE - middles) - _HALF_LABEL).min(axis=1)
+    room = np.where(to_edge < 0, -np.inf, np.minimum(to_curve, _ENOUGH_ROOM))
+    return offsets[room.argmax()]
 
 
 def _single_precision(table: Table) -> Table:

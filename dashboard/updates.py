@@ -1,10 +1,10 @@
 """The one way in which a served page is changed."""
 
+import asyncio
 import logging
 import threading
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 
 import panel as pn
 from bokeh.document import Document
+from tornado.platform.asyncio import BaseAsyncIOLoop
 from tornado.websocket import WebSocketClosedError
 
 Change = Callable[[], object]
@@ -23,10 +24,11 @@ class _Queued:
     drag: object
 
 
-# Both are by the document's id. Only the callbacks that will empty a queue hold it, so it goes with its page.
+# All are by the document's id. Only the callbacks that will empty a queue hold it, so it goes with its page.
 _waiting: WeakValueDictionary[int, deque[_Queued]] = WeakValueDictionary()
 _input_routes: dict[int, list[Callable[[Change], None]]] = {}
 _queueing = threading.Lock()
+_preview_loops: dict[int, asyncio.AbstractEventLoop] = {}  # JupyterLab's Panel Preview has no server to ask
 
 
 def served_document(document: Document | None = None) -> Document | None:
@@ -50,9 +52,13 @@ def route_input(document: Document, take_input: Callable[[Change], None]) -> Non
     """Hand each click and entry of a page to ``take_input``, which runs it now or later."""
     key = id(document)
     _input_routes.setdefault(key, []).append(take_input)  # a page may hold several apps
+    context: Any = document.session_context
+    if context.server_context is None:
+        _preview_loops[key] = asyncio.get_running_loop()
 
     def forget(_context: object) -> None:
         _input_routes.pop(key, None)
+        _preview_loops.pop(key, None)
 
     document.on_session_destroyed(forget)
 
@@ -94,14 +100,28 @@ def update_page(
                 oldest.change()
 
     def ask_for_lock() -> None:
-        with suppress(AttributeError, RuntimeError):  # the visitor has left meanwhile
+        try:
             document.add_next_tick_callback(as_one_message)
+        except AttributeError:
+            if served_document(document):  # otherwise the visitor has left, and the document is taken apart
+                raise
 
     # A callback that another thread adds while Panel holds the document's events can be lost with them.
-    with suppress(AttributeError, RuntimeError):  # the visitor has left, and the document is taken apart
-        context: Any = document.session_context
-        loop = context.server_context.application_context.io_loop
-        if delay:
-            loop.add_callback(loop.call_later, delay, ask_for_lock)
-        else:
-            loop.add_callback(ask_for_lock)
+    loop = _event_loop(document)
+    if loop is None or loop.is_closed():
+        return
+    if delay:
+        loop.call_soon_threadsafe(loop.call_later, delay, ask_for_lock)
+    else:
+        loop.call_soon_threadsafe(ask_for_lock)
+
+
+def _event_loop(document: Document) -> asyncio.AbstractEventLoop | None:
+    """Return the loop that serves a page, or None if its visitor has left."""
+    context: Any = document.session_context
+    if context is None:
+        return None
+    if context.server_context is None:
+        return _preview_loops.get(id(document))
+    loop = context.server_context.application_context.io_loop
+    return loop.asyncio_loop if isinstance(loop, BaseAsyncIOLoop) else loop  # Tornado's, or ASGI's own

@@ -37,6 +37,7 @@ __all__ = [
     "MAX_BYTES",
     "Corrections",
     "apply_corrections",
+    "differing_sweeps",
     "echo_at",
     "gate_at",
     "in_box",
@@ -267,6 +268,14 @@ def apply_corrections(result: xr.DataTree, corrections: Corrections) -> xr.DataT
     corrected.attrs[CORRECTIONS] = dumps(entries[name] for name in matcher.names if name in entries)
     corrected.attrs[UNCORRECTED] = json.dumps(records)
     return withhold_doubtful(corrected) if result.attrs.get(WITHHELD) else corrected
+
+
+def differing_sweeps(result: xr.DataTree, first: Corrections, second: Corrections) -> list[str]:
+    """Return the names of a result's sweeps that two sets of corrections do not correct alike."""
+    matcher = SweepMatcher(result)
+    ours = matcher.match(first._entries)
+    theirs = matcher.match(second._entries)
+    return [name for name in matcher.names if ours.get(name) != theirs.get(name)]
 
 
 def without_corrections(result: xr.DataTree) -> xr.DataTree:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from core.errors import RadarDataError
+from core.names import CORRECTIONS_FORMAT
 
-FORMAT = "ringfold-corrections"
 VERSION = 2  # a file with no removals is written as version 1
 MAX_BYTES = 32 * 2**20  # far more than the corrections of a whole volume take
 UNTOUCHED = -128  # the one int8 that is no fold count
@@ -79,7 +79,7 @@ def dumps(entries: Iterable[SweepCorrection]) -> str:
     """Return the text of a corrections file, which is plain ASCII."""
     sweeps = [{key: value for key, value in asdict(entry).items() if value != ""} for entry in entries]
     version = VERSION if any("removed" in sweep for sweep in sweeps) else 1
-    return json.dumps({"format": FORMAT, "version": version, "sweeps": sweeps}, indent=1) + "\n"
+    return json.dumps({"format": CORRECTIONS_FORMAT, "version": version, "sweeps": sweeps}, indent=1) + "\n"
 
 
 def loads(text: str | bytes) -> tuple[SweepCorrection, ...]:
@@ -97,7 +97,7 @@ def loads(text: str | bytes) -> tuple[SweepCorrection, ...]:
         raise RadarDataError(
             f"This is not a corrections file: it is not valid JSON{where}. {_REMEDY}"
         ) from None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
+    if not isinstance(document, dict) or document.get("format") != CORRECTIONS_FORMAT:
         raise RadarDataError(f"This JSON is not a corrections file. {_REMEDY}")
     version = document.get("version", 0)
     sweeps = document.get("sweeps")

@@ -5,7 +5,7 @@ from .bearings import Span as Span
 from .bearings import bearings_of as bearings_of
 from .bearings import gate_reading as gate_reading
 from .bearings import latitude_longitude as latitude_longitude
-from .bearings import range_rings as range_rings
+from .bearings import round_ranges as round_ranges
 from .bearings import sweep_bearings as sweep_bearings
 from .coastlines import coastline_paths as coastline_paths
 from .examples import SYNTHETIC as SYNTHETIC

@@ -142,40 +142,14 @@ def gate_reading(
     )
 
 
-@dataclass(frozen=True)
-class RangeRings:
-    """Rings at round slant ranges as one line (km), broken by NaN, and a label (x, y, text) on each."""
-
-    x: np.ndarray
-    y: np.ndarray
-    labels: list[tuple[float, float, str]]
-
-
-def range_rings(geometry: Geometry, x_range: Span, y_range: Span) -> RangeRings:
-    """Return the few rings that suit a view of a sweep. A stretched RHI gets none."""
-    view = np.array([x_range, y_range])
+def round_ranges(geometry: Geometry, x_range: Span, y_range: Span) -> list[float]:
+    """Return the few round slant ranges, in km, whose rings suit a view. A stretched RHI gets none."""
     nearest = float(np.hypot(np.clip(0, *x_range), np.clip(0, *y_range)))
-    farthest_corner = float(np.hypot(*np.abs(view).max(axis=1)))
+    farthest_corner = float(np.hypot(*np.abs([x_range, y_range]).max(axis=1)))
     farthest = min(farthest_corner, 1.02 * float(geometry.ranges_km[-1]))
     if not (geometry.to_scale and nearest < farthest):
-        return RangeRings(np.empty(0), np.empty(0), [])
-
+        return []
     least_step = (farthest - nearest) / _MOST_RINGS
     round_steps = 10 ** np.floor(np.log10(least_step)) * np.array([1, 2, 5, 10])
     step = round_steps[round_steps >= least_step][0]
-    middle = view.mean(axis=1, keepdims=True)
-    half_size = np.diff(view) / 2
-    # Labels lie toward the middle of the view, or to the south-west if the radar is in it.
-    label_direction = middle[:, 0] if nearest > 0 else np.array([-1.0, -1.0])
-    lines = [np.empty((2, 0))]
-    labels = []
-    for range_km in step * np.arange(nearest // step + 1, farthest // step + 1):
-        points = np.array(geometry.circle(range_km))
-        lines += [points, np.full((2, 1), np.nan)]
-        well_inside = (np.abs(points - middle) < 0.9 * half_size).all(axis=0)
-        if well_inside.any():
-            visible = points[:, well_inside]
-            x, y = visible[:, (label_direction @ visible).argmax()]
-            labels.append((float(x), float(y), f"{range_km:g} km"))
-    x, y = np.hstack(lines)
-    return RangeRings(x, y, labels)
+    return (step * np.arange(nearest // step + 1, farthest // step + 1)).tolist()

@@ -11,13 +11,15 @@ from core.explore.harmonic_fit import HarmonicFit, harmonic_fit
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, PRF_SHIFT, TRUTH, Flag
 from core.paper.offset import can_judge_offset
 from core.stages import ARRAY_NAMES, Stages, labelled
-from core.sweep.gates import check_dealiased, flagged, gate_values, ray_nyquist
+from core.sweep.gates import check_dealiased, flagged, gate_values, measured_field, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
 
 _LEAST_HORIZONTAL = 0.17  # the cosine of 80 degrees: a steeper beam sees too little of the wind
 _MOST_TRIED = 400  # rings, in the search for a good example
 _MOST_ECHO = 0.95  # the echo's range holds this share of its gates, so that specks far out do not count
+_LEAST_STRETCH = 0.03  # of a ring's gates: fewer folded gates in a row are a detail, such as a tornado
+_LEAST_STRETCH_GATES = 5  # the same on a ring with little echo
 _NEAR = 0.15  # of the echo's range: nearer rings may be clutter
 _ROUGH = 0.2  # Nyquist velocities: a ring whose steps from ray to ray average this is not smooth
 
@@ -47,6 +49,8 @@ class Ring:
         The entry at which the walk round the ring starts. None if no gate can start it.
     prf_shift : numpy.ndarray or None
         What the repair of dual-PRF errors added, which is no fold.
+    has_stages : bool
+        False for a result without its stages. Then the arrays between ``measured`` and ``final`` are NaN.
     """
 
     range_km: float
@@ -68,6 +72,7 @@ class Ring:
     start: int | None
     method: str = "robust"
     wind: tuple[float, float] | None = None
+    has_stages: bool = True
 
     def to_dataset(self) -> xr.Dataset:
         """Return the profiles along their angle, from which missing rays are dropped.
@@ -96,7 +101,7 @@ class Ring:
     @property
     def set_aside(self) -> np.ndarray:
         """The gates that were set aside as noise and unfolded last, as they lie in Figure 2c. Else NaN."""
-        return np.where(np.isnan(self.continuous), self.automatic - self.shift, np.nan)
+        return np.where(np.isnan(self.continuous) & self.has_stages, self.automatic - self.shift, np.nan)
 
     @property
     def repaired(self) -> np.ndarray:
@@ -193,7 +198,7 @@ class Ring:
 
 
 def ring_profiles(
-    sweep: SweepData, stages: Stages, gate: int, start: float | Literal["folded"] | None = None
+    sweep: SweepData, stages: Stages | None, gate: int, start: float | Literal["folded"] | None = None
 ) -> Ring:
     """Cut one ring out of a dealiased sweep and its stages. Nothing is dealiased again.
 
@@ -201,8 +206,8 @@ def ring_profiles(
     ----------
     sweep : xarray.Dataset or xarray.DataTree
         One sweep of a result of `core.dealias_with_stages`.
-    stages : core.Stages
-        The stages of that sweep.
+    stages : core.Stages or None
+        The stages of that sweep. Without them, as for a saved result, Figure 2c is empty.
     gate : int
         The ring's index along range.
     start : float or "folded", optional
@@ -231,10 +236,13 @@ def ring_profiles(
     def cut(name: str) -> np.ndarray:
         return by_angle(gate_values(sweep, name)[:, gate])
 
+    def stage(name: str) -> np.ndarray:
+        return by_angle(getattr(stages, name)[:, gate]) if stages else np.full(rays.size, np.nan)
+
     angles = by_angle(geometry.angles)
     final = cut(DEALIASED)
     is_truth = TRUTH in sweep.variables
-    corrected = by_angle(stages.offset_corrected[:, gate])
+    corrected = stage("offset_corrected")
     flags = np.nan_to_num(cut(FLAGS)).astype(np.uint8)
     fit = harmonic_fit(angles, np.where(flags & Flag.NOISY, np.nan, final))
     ring = Ring(
@@ -244,11 +252,11 @@ def ring_profiles(
         angles=angles,
         rays=rays,
         reference=cut(TRUTH) if is_truth else fit.velocity,
-        measured=by_angle(stages.measured[:, gate]),
-        denoised=by_angle(stages.denoised[:, gate]),
+        measured=stage("measured") if stages else cut(measured_field(sweep)),
+        denoised=stage("denoised"),
         continuous=corrected,
         offset_corrected=corrected,
-        automatic=by_angle(stages.final[:, gate]),
+        automatic=stage("final") if stages else final,
         final=final,
         nyquist=by_angle(ray_nyquist(sweep)[:, 0]),
         flags=flags,
@@ -257,11 +265,12 @@ def ring_profiles(
         start=None,
         method=sweep[DEALIASED].attrs.get("ringfold_method", "robust"),
         wind=_horizontal_wind(fit, angles, geometry),
+        has_stages=stages is not None,
     )
     if start == "folded":
         return _started(ring, None)
     if start is None and ring.method == "paper":
-        unmoved = np.abs(by_angle(stages.continuous[:, gate]) - ring.measured) < ring.nyquist
+        unmoved = np.abs(stage("continuous") - ring.measured) < ring.nyquist
         if unmoved.any():
             start = float(angles[unmoved][0])
     return _started(ring, start)
@@ -282,7 +291,7 @@ def _started(ring: Ring, angle: float | None) -> Ring:
 
 
 def _in_a_folded_stretch(folds: np.ndarray) -> int:
-    """Return the middle of a long run of folded gates, or of the longest run if none is folded.
+    """Return the middle of a long run of folded gates, or of the longest run if there is no such run.
 
     The side away from the radar is favoured: the paper starts there, and 2c then keeps its offset from
     ring to ring.
@@ -290,8 +299,10 @@ def _in_a_folded_stretch(folds: np.ndarray) -> int:
     run_starts = np.flatnonzero(np.diff(folds, prepend=np.nan) != 0)
     run_lengths = np.diff(run_starts, append=folds.size)
     run_folds = folds[run_starts]
-    # With this weight, a run that is not folded loses even to one folded gate.
-    weights = np.select([run_folds > 0, run_folds < 0], [3, 1], default=1 / (folds.size + 1))
+    is_long = run_lengths >= max(_LEAST_STRETCH * folds.size, _LEAST_STRETCH_GATES)
+    # With this weight, any other run loses to the shortest of the long, folded ones.
+    otherwise = 1 / (folds.size + 1)
+    weights = np.select([is_long & (run_folds > 0), is_long & (run_folds < 0)], [3, 1], otherwise)
     best = (run_lengths * weights).argmax()
     return int(run_starts[best] + run_lengths[best] // 2)
 

@@ -18,6 +18,7 @@ _MOSTLY = 0.9  # share of the gates that are not noise
 _MANY_SEAMS = 0.002  # share of the pairs of neighbouring gates that are not noise
 _BLOCK_RAYS, _BLOCK_GATES = 5, 12
 _SOLID = 20  # gates of a block: fewer are scattered, and no echo
+_ROUNDING = 0.01  # folds: saving a result may change its velocity by less than this
 _MOST_SAMPLED = 20_000  # gates: enough for a percentile
 
 
@@ -162,9 +163,14 @@ def solid(gates: np.ndarray, among: np.ndarray, sweep: SweepData) -> np.ndarray:
 
 
 def fold_difference(first: SweepData, second: SweepData) -> np.ndarray:
-    """Return by how many folds one result of a sweep lies above another, NaN where either has no value."""
+    """Return by how many folds one result of a sweep lies above another, NaN where either has no value.
+
+    That is a whole number, unless a dual-PRF error was repaired in only one of them.
+    """
     apart = gate_values(first, DEALIASED) - gate_values(second, DEALIASED)
-    return (np.round(apart / (2 * ray_nyquist(first))) + 0.0).astype(np.float32)  # the sum turns -0 into 0
+    folds = apart / (2 * ray_nyquist(first))
+    whole = np.round(folds) + 0.0  # the sum turns -0 into 0
+    return np.where(np.abs(folds - whole) < _ROUNDING, whole, folds).astype(np.float32)
 
 
 def _seam_share(sweep: SweepData) -> float:

@@ -144,7 +144,7 @@ def _measured_fields(sweeps: Mapping[str, xr.Dataset], wanted: str | None) -> di
         listed = ", ".join(sorted(all_moment_fields(sweeps.values()))) or "none"
         raise RadarDataError(
             f"The data has no {missing}. Its fields are: {listed}. "
-            "Name one that holds velocity with field=, or use a file that has it."
+            "Choose one that holds velocity (field= in Python), or use a file that has it."
         )
     return fields
 

@@ -1,4 +1,5 @@
 # What this package offers to `dashboard`. Each name is imported when it is first used.
+from .detect import is_corrections_file as is_corrections_file
 from .file_names import files_in as files_in
 from .file_names import real_path as real_path
 from .file_names import stem_of as stem_of

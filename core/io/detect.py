@@ -1,5 +1,6 @@
 """Finding a file's format from its content."""
 
+import json
 import re
 import struct
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from core.errors import RadarDataError
 from core.io import hdf5, refusals
 from core.io.sources import is_hdf5
+from core.names import CORRECTIONS_FORMAT
 
 
 class InputFormat(NamedTuple):
@@ -19,6 +21,7 @@ class InputFormat(NamedTuple):
 _CFRADIAL1 = InputFormat("CfRadial 1", "cfradial.reader:read_cfradial1")
 _IMD = InputFormat("IMD netCDF", "imd:read")
 _HEADER_BYTES = 1 << 16
+_JSON_START = 32  # bytes: room for a byte-order mark and white space before the first brace
 
 # Patterns for the start of a file. The first match wins.
 _SIGNATURES = {
@@ -71,7 +74,22 @@ def detect(data: bytes) -> InputFormat:
             return found
     if _is_cinrad_radial(data):
         return InputFormat("CINRAD SA/SB/CA/CB", "cinrad:read_legacy")
+    if is_corrections_file(data):
+        raise RadarDataError(
+            "This file holds corrections, and no radar data. Open the radar file, and replay them on it."
+        )
     raise _refusal(data[:400])
+
+
+def is_corrections_file(data: bytes) -> bool:
+    """Tell whether a file says that it holds Ringfold's corrections. It may still be damaged."""
+    if b"{" not in data[:_JSON_START]:
+        return False
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError):
+        return False
+    return isinstance(document, dict) and document.get("format") == CORRECTIONS_FORMAT
 
 
 def _is_cinrad_radial(data: bytes) -> bool:
@@ -116,7 +134,7 @@ def _refusal(start: bytes) -> RadarDataError:
     if start[4:7] == b"BZh":
         return RadarDataError(
             "This looks like one chunk of a NEXRAD Level II volume, without the volume's start. "
-            "Open all of its chunks together: as a list or a folder, or with --join on the command line."
+            "Open all of its chunks together (as a list or a folder in Python, --join on the command line)."
         )
     for pattern, what in _UNSUPPORTED.items():
         if re.match(pattern, start, re.S):

@@ -1,5 +1,6 @@
 """Files of real storms. The package open-radar-data lists them with their checksums, and caches them."""
 
+import os
 import stat
 from collections.abc import Callable
 from contextlib import suppress
@@ -64,6 +65,11 @@ def is_cached(name: str) -> bool:
         return file_hash(path) == _cache().registry[path.name]
     except OSError:  # it is not there, or cannot be read
         return False
+
+
+def is_downloaded(name: str) -> bool:
+    """Tell quickly whether a storm's file is in the cache. Unlike `is_cached`, this does not read it."""
+    return os.path.isfile(_cache().abspath / STORMS[name].file)
 
 
 def fetch(name: str, *, progressbar: Progress | bool = False) -> Path:

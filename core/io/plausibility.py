@@ -110,9 +110,7 @@ def sweeps_with_velocity(sweeps: list[xr.Dataset], possible: list[str], notes: l
     if usable:
         return usable
     listed = ", ".join(fields.all_moment_fields(sweeps)) or "none"
-    remedy = (
-        "Choose a file that holds Doppler velocity, or join it with this one (--join on the command line)."
-    )
+    remedy = "Choose a file that holds Doppler velocity, or open both together (--join on the command line)."
     raise RadarDataError(" ".join([cause, f"Its fields are: {listed}.", *notes, remedy]))
 
 

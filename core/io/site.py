@@ -13,8 +13,8 @@ from core.sweep.tree import sweep_names
 from core.sweep.typed_numbers import plain, typed_number
 
 UNKNOWN = (
-    "The file does not give the radar's position, so other programs will place it at 0°N 0°E. Give it with "
-    "site=(latitude, longitude, altitude) in Python, or --site on the command line."
+    "The file does not give the radar's position, so other programs will place it at 0°N 0°E. Give its "
+    "latitude, longitude and altitude (site= in Python, --site on the command line)."
 )
 _HOW = "Give degrees north, degrees east and, if you know it, metres above sea level, such as"
 _FOOT = 0.3048  # m

@@ -59,7 +59,7 @@ def checked(tree: xr.DataTree) -> xr.DataTree:
         if possible:
             notes.append(
                 f"No field is known to be the radial velocity, but it may be {' or '.join(possible)}. "
-                "Name it with field= in Python, or --field on the command line."
+                "Choose it as the field (field= in Python, --field on the command line)."
             )
     add_warnings(tree, notes)
 

@@ -7,6 +7,7 @@ and it is dealiased again with that as its guide. No result is handed on, so an 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,9 @@ from core.names import DEALIAS_WARNINGS, DEALIASED, FLAGS, NYQUIST
 from core.nyquist import nyquist_variable
 from core.nyquist.estimate import nyquist_of_neighbour
 from core.paper import PaperSettings
-from core.pipeline import Radar, run, with_sweeps
+from core.pipeline import Dealiased, Radar, run, with_sweeps
 from core.series.voting import Vote, vote_on, winner_of, with_folds_flagged, with_values
+from core.stages import Stages
 from core.sweep.fields import moment_fields, velocity_field
 from core.sweep.gates import gate_values, ray_nyquist
 from core.sweep.no_data import decoded
@@ -52,6 +54,15 @@ class _Failure:
     name: str
     error: Exception
     tree: Any = None  # kept only if it lacks its Nyquist velocity, which a neighbour may show
+
+
+@dataclass(frozen=True)
+class _Turn:
+    """A volume whose neighbours are known. Each side has the nearest first."""
+
+    volume: _Volume
+    before: list[_Volume | _Failure]
+    after: list[_Volume | _Failure]
 
 
 def dealias_series(
@@ -112,6 +123,19 @@ def results_or_errors(
     return _in_series(volumes, Options(**keywords))
 
 
+def result_with_stages(
+    volumes: Iterable[tuple[str, xr.DataTree | Exception]], index: int, **keywords: Any
+) -> tuple[xr.DataTree, dict[str, Stages]]:
+    """Return what `results_or_errors` gives for one of the volumes, with its stages, or raise its error."""
+    options = Options(**keywords)
+    turn = next(islice(_turns(volumes, options), index, None))
+    if isinstance(turn, _Failure):
+        raise turn.error
+    notes = list(turn.volume.notes)
+    dealiased = _guided(turn, options, notes) or run(turn.volume.tree, options)
+    return _with_notes(dealiased.result, notes), dealiased.stages()
+
+
 def change(sweep: SweepData, other: xr.DataTree | xr.Dataset) -> np.ndarray:
     """Return a sweep's dealiased velocity minus that of another result, at the same angle and place.
 
@@ -133,19 +157,28 @@ def _numbered(trees: Iterable[Any]) -> Iterator[tuple[str, Any]]:
 
 def _in_series(volumes: Iterable[tuple[str, Any]], options: Options) -> Iterator[Any]:
     """Yield a result or an error for each volume."""
+    for turn in _turns(volumes, options):
+        yield turn.error if isinstance(turn, _Failure) else _result(turn, options)
+
+
+def _result(turn: _Turn, options: Options) -> Any:
+    notes = list(turn.volume.notes)
+    guided = _guided(turn, options, notes)
+    return _with_notes(guided.result if guided else turn.volume.alone, notes)
+
+
+def _turns(volumes: Iterable[tuple[str, Any]], options: Options) -> Iterator[_Turn | _Failure]:
+    """Yield each volume as soon as its later neighbours have been dealiased alone."""
     window: deque[_Volume | _Failure | None] = deque([None] * 2 * REACH, maxlen=2 * REACH + 1)
     for newest in _with_breaks(_each_alone(volumes, options), options):
         window.append(newest)
         volume = window[REACH]
         if isinstance(volume, _Failure):
-            yield volume.error
+            yield volume
         elif volume is not None:
             before = _until_break(reversed(list(window)[:REACH]))
             after = _until_break(list(window)[REACH + 1 :])
-            notes = list(volume.notes)
-            earlier = _votes(volume, before, notes)
-            later = _votes(volume, after, notes)
-            yield _with_notes(_guided(volume, earlier, later, options), notes)
+            yield _Turn(volume, before, after)
 
 
 def _each_alone(volumes: Iterable[tuple[str, Any]], options: Options) -> Iterator[_Volume | _Failure]:
@@ -247,12 +280,13 @@ def _follows(first: Radar, second: Radar) -> bool:
     return same_site(first, second)
 
 
-def _guided(
-    volume: _Volume, earlier: list[dict[str, Vote]], later: list[dict[str, Vote]], options: Options
-) -> Any:
-    """Dealias a volume again, guided by the votes of its neighbours, and return the result."""
+def _guided(turn: _Turn, options: Options, notes: list[str]) -> Dealiased | None:
+    """Dealias a volume again, guided by the votes of its neighbours. Return None if none of them may vote."""
+    volume = turn.volume
+    earlier = _votes(volume, turn.before, notes)
+    later = _votes(volume, turn.after, notes)
     if not volume.sweeps or not (earlier or later):
-        return volume.alone
+        return None
     guides = {}
     for name, sweep in volume.sweeps.items():
         neighbours = [votes[name] for votes in earlier + later]
@@ -260,13 +294,13 @@ def _guided(
         guides[name] = sweep.drop_vars(FLAGS).assign({DEALIASED: with_values(sweep, DEALIASED, guide)})
 
     with_guide = replace(options, previous=with_sweeps(volume.alone, guides))
-    guided = run(volume.tree, with_guide).result
+    guided = run(volume.tree, with_guide)
     if not (earlier and later):
         return guided
     flagged = {}
-    for name, sweep in _dealiased_sweeps(guided).items():
+    for name, sweep in _dealiased_sweeps(guided.result).items():
         flagged[name] = with_folds_flagged(sweep, earlier[0][name].sure, later[0][name].sure)
-    return with_sweeps(guided, flagged)
+    return replace(guided, result=with_sweeps(guided.result, flagged))
 
 
 def _with_notes(result: Any, notes: list[str]) -> Any:

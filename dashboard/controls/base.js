@@ -8,6 +8,13 @@ function element(tag, properties = {}, ...children) {
   return node
 }
 
+// Whether a finger has gone from one point to another so flatly that it does not mean to scroll.
+const FINGER_SLOP = 12 // pixels by which a finger may slip in a tap
+function isSideways(from, to) {
+  const across = Math.abs(to.clientX - from.clientX)
+  return across > FINGER_SLOP && across > 2 * Math.abs(to.clientY - from.clientY)
+}
+
 // Run `draw` now, and again when one of the named parameters changes.
 function follow(model, names, draw) {
   model.on(names, draw)

@@ -1,6 +1,7 @@
 const TICK_MS = 120 // the least time for which Play shows a ring
 const ADDRESS_MS = 400 // of stillness before the page's address is changed
 const KERNEL_MS = 5000 // without an answer, before the user is told
+const THEME_STORE = "ringfold theme"
 const NO_KERNEL = "The kernel does not answer. If it is busy, wait. If it was restarted or stopped, run this cell again."
 
 function* allWithin(root) {
@@ -12,18 +13,8 @@ function* allWithin(root) {
 
 function Browser(model, view) {
   const page = pageOf(view)
-  const line = channel(model)
   keepTyping(view)
-
-  // JupyterLab and VS Code mark their theme on the body. A served page has none of these marks.
-  const tellTheme = () => {
-    const {jpThemeLight, vscodeThemeKind} = document.body.dataset
-    if (jpThemeLight || vscodeThemeKind) line.send(jpThemeLight === "false" || /dark|contrast$/.test(vscodeThemeKind))
-  }
-  const observer = new MutationObserver(tellTheme)
-  observer.observe(document.body, {attributeFilter: ["data-jp-theme-light", "data-vscode-theme-kind"]})
-  model.on("remove", () => observer.disconnect())
-  setTimeout(tellTheme)
+  letSwipesPassSliders(view)
 
   // A notebook takes plain keys for its own commands, such as D D to delete the cell.
   page.addEventListener("keydown", (event) => {
@@ -58,10 +49,63 @@ function Browser(model, view) {
 }
 
 function withTheme(query) {
-  const search = new URLSearchParams(query)
   const theme = new URLSearchParams(location.search).get("theme")
-  if (theme) search.set("theme", theme)
-  return String(search) ? `?${search}` : ""
+  const search = [query, theme && new URLSearchParams({theme})].filter(Boolean).join("&")
+  return search && `?${search}`
+}
+
+// JupyterLab and VS Code mark their theme on the body. A served page has none of these marks.
+function notebookIsDark() {
+  const {jpThemeLight, vscodeThemeKind} = document.body.dataset
+  return jpThemeLight || vscodeThemeKind ? jpThemeLight === "false" || /dark|contrast$/.test(vscodeThemeKind) : null
+}
+
+// The theme that the user chose here against the system's, or null. A browser may forbid the storage.
+function storedTheme(theme) {
+  try {
+    if (theme === null) localStorage.removeItem(THEME_STORE)
+    else if (theme) localStorage.setItem(THEME_STORE, theme)
+    return localStorage.getItem(THEME_STORE)
+  } catch {
+    return null
+  }
+}
+
+function ThemeSwitch(model) {
+  const line = channel(model)
+  const system = matchMedia("(prefers-color-scheme: dark)")
+  const inNotebook = notebookIsDark() !== null
+  const address = () => new URL(location)
+  let chosen = inNotebook ? null : address().searchParams.get("theme") ?? storedTheme()
+  const isDarkAround = () => notebookIsDark() ?? system.matches
+  const tell = () => {
+    const dark = chosen ? chosen === "dark" : isDarkAround()
+    if (dark !== model.dark || !line.idle()) line.send(dark)
+  }
+
+  const label = "Dark theme"
+  const button = element("button", {type: "button", className: "theme", ariaLabel: label, title: `${label}, on or off`})
+  button.onclick = () => {
+    const dark = !model.dark
+    chosen = dark === isDarkAround() ? null : dark ? "dark" : "light"
+    tell()
+    if (inNotebook) return
+    storedTheme(chosen)
+    const url = address()
+    url.searchParams.delete("theme")
+    history.replaceState(null, "", url)
+  }
+  follow(model, ["dark"], () => { button.ariaPressed = model.dark })
+
+  const observer = new MutationObserver(() => { chosen = null; tell() })
+  observer.observe(document.body, {attributeFilter: ["data-jp-theme-light", "data-vscode-theme-kind"]})
+  system.addEventListener("change", tell)
+  model.on("remove", () => {
+    observer.disconnect()
+    system.removeEventListener("change", tell)
+  })
+  setTimeout(tell)
+  return button
 }
 
 function Clock(model) {
@@ -130,4 +174,4 @@ function Kernel(model, view) {
   return box
 }
 
-const KINDS = {Browser, Clock, Gallery, Link, Kernel}
+const KINDS = {Browser, ThemeSwitch, Clock, Gallery, Link, Kernel}

@@ -14,9 +14,9 @@ from dashboard.updates import served_document, update_page
 HIDDEN: dict[str, Any] = {"width": 0, "styles": {"position": "absolute"}}
 
 
-def script(name: str) -> str:
+def script(*names: str) -> str:
     """Return the whole code of a component."""
-    return "\n".join(map(asset, ("internals.js", "base.js", name)))
+    return "\n".join(map(asset, ("internals.js", "base.js", *names)))
 
 
 class Control(Component):
@@ -28,8 +28,11 @@ class Control(Component):
     disabled = param.Boolean()
     answered = param.Integer(doc="Counts the messages dealt with.")
 
-    def __init__(self, action: Callable[..., object], **params: Any) -> None:
-        super().__init__(**{"kind": type(self).__name__, "stylesheets": [asset("controls.css")], **params})
+    _style_sheets: tuple[str, ...] = ("controls.css",)
+
+    def __init__(self, action: Callable[..., object] = lambda _: None, **params: Any) -> None:
+        style_sheets = [asset(name) for name in self._style_sheets]
+        super().__init__(**{"kind": type(self).__name__, "stylesheets": style_sheets, **params})
         self._action = action
         self.on_msg(lambda event: self.on_message(event.data))
 
@@ -53,12 +56,32 @@ class Control(Component):
 
 
 class Browser(Control):
-    """What the page must ask of the browser itself. Calls ``action(dark)`` with a notebook's theme."""
+    """What the page must ask of the browser itself."""
 
     alert = param.String(doc="A new one is scrolled into view, and a box that needs input gets the focus.")
     query = param.String(None, doc="The end of the page's address. None leaves it alone.")
 
     _esm = script("browser.js")
+
+
+class ThemeSwitch(Control):
+    """Calls ``action(dark)`` with the theme of the system or the notebook, or with the one that was chosen.
+
+    Panel knows only the theme in a page's address, and its own switch reloads the page.
+    """
+
+    dark = param.Boolean()
+
+    _esm = Browser._esm
+
+
+class Steps(Control):
+    """Plays the steps of Figure 2 in the browser. Panel's Player would ask the server for every frame."""
+
+    sources = param.List(doc="The ids of the profiles' sources.")
+
+    _esm = script("steps.js")
+    _style_sheets = ("figures.css",)
 
 
 class Clock(Control):

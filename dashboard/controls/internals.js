@@ -55,5 +55,26 @@ function keepTyping({root}) {
   })
 }
 
+// Bokeh's slider jumps to any finger that lands on it, and keeps the page from scrolling. So it gets no touch.
+// A tap still reaches it, as a mouse's click, and a sideways drag sets its value here.
+function letSwipesPassSliders({root}) {
+  let drag = null
+  root.el.addEventListener("touchstart", (event) => {
+    const track = event.composedPath().find((node) => node.classList?.contains("noUi-target"))
+    drag = track ? {track, from: event.touches[0]} : null
+    if (track) event.stopPropagation()
+  }, {capture: true, passive: true})
+  root.el.addEventListener("touchmove", ({touches: [finger], cancelable: isNotScrolling}) => {
+    if (!drag) return
+    drag.isSideways ||= isNotScrolling && isSideways(drag.from, finger)
+    if (!drag.isSideways) return
+    drag.model ??= [...root.views.all_views()].find(({el}) => el === drag.track.getRootNode().host).model
+    const {start, end, step, disabled} = drag.model
+    const {left, width} = drag.track.getBoundingClientRect()
+    const share = Math.min(Math.max((finger.clientX - left) / width, 0), 1)
+    if (!disabled) drag.model.value = Math.min(start + step * Math.round(share * (end - start) / step), end)
+  }, {capture: true, passive: false})
+}
+
 // The element that holds the whole app.
 const pageOf = (view) => view.root.el

@@ -5,7 +5,6 @@ changed. So no part knows another, and none can be out of date. A part is made w
 visible, because each Panel object costs a server several ms for every visitor.
 """
 
-import weakref
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from html import escape
@@ -21,7 +20,7 @@ Live: TypeAlias = T | Callable[[], T]  # a value, or a function that returns the
 
 Column, Row, Html, Plot = map(offline, (pn.Column, pn.Row, pn.pane.HTML, pn.pane.Bokeh))
 
-_BY_VALUE = str, int, float, tuple, type(None)
+_SCROLLING = ("error", "warning")  # they may be long, and the keys must reach their end
 _ROLES = {"error": "alert", "question": "alert", "warning": "status", "info": "status"}
 # navigator.clipboard, which Panel's own button uses, is missing on a classroom's plain HTTP.
 _COPY = "getSelection().selectAllChildren(this.previousSibling); document.execCommand('copy')"
@@ -117,7 +116,8 @@ row = partial(box, Row)
 
 def markup(html: Live[str], **parameters: Any) -> Part:
     """Show HTML in the page's look. Escape whatever goes into it."""
-    return Part(Html, object=html, disable_math=True, stylesheets=[asset("text.css")], **parameters)
+    parameters.setdefault("stylesheets", [asset("text.css")])
+    return Part(Html, object=html, disable_math=True, **parameters)
 
 
 def paragraph(words: str = "", heading: str = "", look: str = "plain") -> str:
@@ -125,6 +125,8 @@ def paragraph(words: str = "", heading: str = "", look: str = "plain") -> str:
     if not words and not heading:
         return ""
     role = f' role="{_ROLES[look]}"' if look in _ROLES else ""
+    if look in _SCROLLING:
+        role += ' tabindex="0"'
     strong = f"<strong>{escape(heading)}</strong>" if heading else ""
     return f'<div class="text {look}"{role}>{strong}<span>{escape(words)}</span></div>'
 
@@ -140,24 +142,3 @@ def copyable(lines: Callable[[], str], look: str = "", **parameters: Any) -> Par
     """Show lines with a button to copy them."""
     button = f'<button type="button" title="Copy these lines" onclick="{_COPY}">Copy</button>'
     return markup(lambda: f'<pre class="{look}" tabindex="0">{escape(lines())}</pre>{button}', **parameters)
-
-
-def when_changed(draw: Any) -> Callable[..., None]:
-    """Return a function that calls ``draw``, unless its arguments are those of the last call.
-
-    Numbers, text and tuples are compared by value. Data is compared by identity, and is not kept alive.
-    """
-    last: list[Any] = []
-
-    def is_same(kept: Any, new: object) -> bool:
-        if isinstance(kept, weakref.ref):
-            return new is not None and kept() is new  # data that has been freed gives None
-        return isinstance(new, _BY_VALUE) and kept == new
-
-    def call(*arguments: object) -> None:
-        if last and all(map(is_same, last, arguments)):
-            return
-        last[:] = [each if isinstance(each, _BY_VALUE) else weakref.ref(each) for each in arguments]
-        draw(*arguments)
-
-    return call

@@ -133,19 +133,28 @@ function PlotInput(model, view) {
   const tip = tooltip(model, listen)
   const wants = (gesture) => model.wanted.includes(gesture)
 
-  // Two maps fill a phone, so one finger scrolls the page until there is something to drag into view.
+  // Plots fill a phone, so one finger scrolls the page until there is something to drag into view.
+  let swiped = false // Bokeh takes a swipe that it did not see for a tap
   whenDrawn(view, plots).then((views) => {
     for (const plotView of views) {
       clipGlyphsToFrame(plotView)
       ignoreLongPresses(plotView)
       follow(model, ["scrolls"], () => { eventLayer(plotView).style.touchAction = model.scrolls ? "pan-y" : "none" })
     }
-    const fingers = new Set()
-    listen("pointerdown", (event) => { if (event.pointerType === "touch") fingers.add(event.pointerId) })
+    const fingers = new Map() // where each came down
+    let sideways = false
+    listen("pointerdown", (event) => {
+      if (event.pointerType === "touch") fingers.set(event.pointerId, event)
+      swiped = sideways = false
+    })
     for (const type of ["pointerup", "pointercancel"]) listen(type, (event) => fingers.delete(event.pointerId))
     listen("pointermove", (event) => {
-      const swipes = fingers.size === 1 && model.scrolls && !wants("drag")
-      if (swipes && views.some((each) => event.composedPath().includes(each.el))) event.stopPropagation()
+      const down = fingers.get(event.pointerId)
+      if (!down || fingers.size > 1 || !model.scrolls) return
+      if (!views.some((each) => event.composedPath().includes(each.el))) return
+      swiped ||= Math.hypot(event.clientX - down.clientX, event.clientY - down.clientY) > FINGER_SLOP
+      sideways ||= isSideways(down, event)
+      if (!(sideways && wants("drag"))) event.stopPropagation()
     })
   })
 
@@ -175,6 +184,7 @@ function PlotInput(model, view) {
     plot.on_event("mouseleave", () => { if (!finger) point(plot, null) })
     // To Bokeh any click within 300 ms of the last is a double tap, however far away it lands.
     for (const tap of ["tap", "doubletap"]) plot.on_event(tap, (at) => {
+      if (swiped) return
       if (inside(at)) send(["click", plot.name, at.x, at.y, shift])
       point(plot, at) // a finger cannot hover
     })

@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import param
 
 from dashboard.controls.components import Control, script
-from dashboard.state.frames import Frame
+from dashboard.frames import Frame
 
 _MOST_PIXELS = 1200  # along one side; a larger view is drawn coarser
 _MOST_CORNERS = 2000  # of a lasso; a longer one is thinned out
@@ -48,7 +49,7 @@ class PlotInput(Control):
 
     def move_to(self, frame: Frame, to_scale: bool = False) -> None:
         """Take the plots to a frame, unless that is where the user has just moved them."""
-        if frame == self._in_view:
+        if self._in_view and np.allclose(frame, self._in_view, rtol=1e-9):  # the browser rounds
             return
         self._in_view = frame
         move = self.goal["move"] + 1 if self.goal else 0

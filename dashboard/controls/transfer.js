@@ -1,8 +1,11 @@
 const percent = (part, whole) => `${Math.floor(100 * part / whole)} %`
 
-// The files in a dropped folder, but for hidden ones.
+// The files in a dropped folder, but for hidden ones. Each is named by its path from that folder on.
 async function filesIn(entry) {
-  if (entry.isFile) return [await new Promise((resolve, reject) => entry.file(resolve, reject))]
+  if (entry.isFile) {
+    const file = await new Promise((resolve, reject) => entry.file(resolve, reject))
+    return [new File([file], entry.fullPath.slice(1))]
+  }
   const reader = entry.createReader()
   const files = []
   while (true) {

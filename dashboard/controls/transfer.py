@@ -17,7 +17,7 @@ from dashboard.controls.components import Control, script
 CHUNK_BYTES = 1_500_000
 
 _SCRIPT = script("transfer.js")
-_LONGEST_NAME = 255  # characters, as in most file systems
+_LONGEST_NAME = 500  # characters, with the folders
 _MOST_FILES = 2000
 
 Admit = Callable[[list[tuple[str, int]]], list[int]]
@@ -62,7 +62,7 @@ class Uploads(Control):
                 if len(offer) > _MOST_FILES:
                     self.stop(f"These are {len(offer):,} files. Drop at most {_MOST_FILES:,} at a time.")
                 else:
-                    files = [(name[:_LONGEST_NAME], size) for name, size in offer]
+                    files = [(name[-_LONGEST_NAME:], size) for name, size in offer]
                     self._take(files, self._admit(files))
             case {"number": self._number, "chunk": bytes() | memoryview() as chunk} if self._files:
                 self._add(memoryview(chunk))

@@ -1,20 +1,22 @@
 """What a user takes away from the page, other than the radar file itself."""
 
+from dashboard.exports.handouts import handout, scenes_handout
 from dashboard.exports.names import download_name, result_name
-from dashboard.exports.slides import plan_figure, profiles_figure
+from dashboard.exports.slides import maps_slide, plan_figure, profiles_figure
 from dashboard.exports.snippet import Member, python_snippet
 from dashboard.exports.table import ring_csv
 from dashboard.exports.thumbnails import thumbnail
-from dashboard.exports.web_page import handout
 
 __all__ = [
     "Member",
     "download_name",
     "handout",
+    "maps_slide",
     "plan_figure",
     "profiles_figure",
     "python_snippet",
     "result_name",
     "ring_csv",
+    "scenes_handout",
     "thumbnail",
 ]

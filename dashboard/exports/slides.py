@@ -8,7 +8,7 @@ import re
 import textwrap
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import partial
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -16,13 +16,15 @@ import numpy as np
 
 from core import Stages
 from core.errors import RadarDataError
-from core.explore import Bearings, Ring, Span, sweep_bearings
-from core.sweep import Geometry, SweepData, ray_nyquist
+from core.explore import Bearings, Ring, Span
+from core.sweep import SweepData, ray_nyquist
 from dashboard import captions, colours, profile_marks
+from dashboard.exports.fonts import make_drawable
 from dashboard.exports.names import one_line
-from dashboard.layers import fold_label, layer_of, scale
+from dashboard.layers import fold_label
+from dashboard.scenes import MapScene
 
-DRAWING = threading.Lock()  # the options of HoloViews and Matplotlib belong to the whole process
+_DRAWING = threading.Lock()  # the options of HoloViews and Matplotlib belong to the whole process
 _INCHES = (12.8, 7.2)
 _DPI = 150  # which gives 1920 x 1080 pixels
 _MAP_PIXELS = 900  # along each side: as many as a map takes on the slide
@@ -34,10 +36,6 @@ _CAPTION_LINE = 13  # points from one line of a caption to the next
 # They stand for the title and the subtitle while an SVG is drawn. An SVG is shown with the reader's fonts,
 # so it may hold characters that ours lack, of which Matplotlib would warn.
 _PLACEHOLDERS = ("RINGFOLD-TITLE", "RINGFOLD-SUBTITLE")
-_CJK_FONTS = (
-    "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "Hiragino Sans GB",
-    "Arial Unicode MS", "SimHei", "WenQuanYi Zen Hei", "WenQuanYi Micro Hei", "Droid Sans Fallback",
-)  # fmt: skip
 _STYLE = {
     "font.size": 13,
     "axes.titlesize": 15,
@@ -83,48 +81,56 @@ def plan_figure(
     >>> plan_figure(core.dealias(core.example("figure2"))["sweep_0"], "A wind", "png")[1:4]
     b'PNG'
     """
-    from dashboard import plots
+    scene = MapScene.of(
+        sweep,
+        layers,
+        stages=stages,
+        bearings=bearings,
+        colouring=colouring,
+        x_range=x_range,
+        y_range=y_range,
+        gate=gate,
+    )
+    return maps_slide(scene, title, format)
 
-    bearings = bearings or sweep_bearings(sweep)
-    geometry = Geometry(sweep)
-    view = {"x_range": x_range, "y_range": y_range}
 
-    def draw(figure: Any) -> None:
-        lines = plots.map_lines(sweep, gate, bearings=bearings, **view)
-        maps = [
-            plots.sweep_map(sweep, name, stages=stages, colouring=colouring, pixels=_MAP_PIXELS, **view)
-            for name in layers
-        ]
-        left, bottom, right, top = maps[0].bounds.lbrt()
-        is_wide = right - left > _WIDE * (top - bottom)
-        grid = figure.subplots(2, 1) if is_wide else figure.subplots(1, 2)
+def maps_slide(scene: MapScene, title: str, format: str) -> bytes:
+    """Draw a scene as a slide, in the format "png" or "svg"."""
+    angle = captions.sweep_angle(scene.geometry)
+    subtitle = f"{angle if scene.geometry.is_rhi else f'Elevation {angle}'} · {scene.bearings.caption}"
+    return _slide(partial(_draw_maps, scene), title, subtitle, format)
 
-        velocity = colours.velocity_scale(sweep, colouring)
-        axes_by_scale: dict[colours.Scale, list] = {}
-        for axes, image, name in zip(grid, maps, layers, strict=True):
-            _draw(image.opts(colorbar=False, backend="matplotlib") * lines, axes)
-            layer = layer_of(sweep, name, stages)
-            heading = one_line(image.vdims[0].label)
-            if layer == "measured":
-                heading += f" (Nyquist velocity {np.nanmedian(ray_nyquist(sweep)):.1f} m/s)"
-            axes.set(title=heading, aspect="equal" if geometry.to_scale else "auto")
-            axes.label_outer()
-            axes_by_scale.setdefault(scale(sweep, layer, velocity), []).append(axes)
-        for map_scale, panels in axes_by_scale.items():
-            label = _VELOCITY_LABEL if map_scale == velocity else one_line(map_scale.title)
-            _add_colour_bar(figure, panels, map_scale, label)
 
-        groups = {element.group for element in lines}
-        notes = ["Grey: no data."]
-        if "Coast" in groups:
-            notes.append("Coastlines: GSHHG.")
-        if "Corrections" in groups:
-            notes.append("Purple outline: corrected by hand.")
-        if gate is not None:
-            notes.append(f"Bold line: the ring at {geometry.ranges_km[gate]:.1f} km.")
-        figure.supxlabel("  ".join(notes), size=11, color=colours.LIGHT.muted)
+def _draw_maps(scene: MapScene, figure: Any) -> None:
+    from dashboard.plots.maps import layer_image, scene_lines
 
-    return _slide(draw, title, bearings, format)
+    geometry = scene.geometry
+    lines = scene_lines(scene)
+    is_wide = scene.frame.width > _WIDE * scene.frame.height
+    grid = figure.subplots(2, 1) if is_wide else figure.subplots(1, 2)
+    axes_by_scale: dict[colours.Scale, list] = {}
+    for axes, layer in zip(grid, scene.layers, strict=True):
+        image = layer_image(scene, layer, _MAP_PIXELS)
+        _draw(image.opts(colorbar=False, backend="matplotlib") * lines, axes)
+        heading = one_line(scene.label(layer))
+        if layer == "measured":
+            heading += f" (Nyquist velocity {np.nanmedian(ray_nyquist(scene.sweep)):.1f} m/s)"
+        axes.set(title=heading, aspect="equal" if geometry.to_scale else "auto")
+        axes.label_outer()
+        axes_by_scale.setdefault(scene.scale(layer), []).append(axes)
+    for scale, panels in axes_by_scale.items():
+        label = _VELOCITY_LABEL if scale == scene.velocity else one_line(scale.title)
+        _add_colour_bar(figure, panels, scale, label)
+
+    groups = {element.group for element in lines}
+    notes = ["Grey: no data."]
+    if "Coast" in groups:
+        notes.append("Coastlines: GSHHG.")
+    if "Corrections" in groups:
+        notes.append("Purple outline: corrected by hand.")
+    if scene.gate is not None:
+        notes.append(f"Bold line: the ring at {geometry.ranges_km[scene.gate]:.1f} km.")
+    figure.supxlabel("  ".join(notes), size=11, color=colours.LIGHT.muted)
 
 
 def _add_colour_bar(figure: Any, panels: list[Any], map_scale: colours.Scale, label: str) -> None:
@@ -194,7 +200,7 @@ def profiles_figure(
             handles += axes.plot([], [], "o", color=colours.FOLDS[folds], label=fold_label(folds))
         figure.legend(handles=handles, loc="outside lower center", ncols=8, frameon=False, handletextpad=0.3)
 
-    return _slide(draw, title, bearings, format)
+    return _slide(draw, title, bearings.caption if bearings else "", format)
 
 
 def _draw(plot: Any, axes: Any) -> None:
@@ -205,25 +211,26 @@ def _draw(plot: Any, axes: Any) -> None:
     hv.renderer("matplotlib").get_plot(untitled, fig=axes.figure, axis=axes)
 
 
-def _slide(draw: Callable[[Any], None], title: str, bearings: Bearings | None, format: str) -> bytes:
+def _slide(draw: Callable[[Any], None], title: str, subtitle: str, format: str) -> bytes:
     """Let ``draw`` fill a Matplotlib figure, and return it as "png" (1920 x 1080) or "svg"."""
     from matplotlib import pyplot, style
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
 
     if format not in ("png", "svg"):
         raise RadarDataError(f"Figures cannot be saved as {format!r}. Choose 'png' or 'svg'.")
-    subtitle = bearings.caption if bearings else ""
     lines = [_shortened(one_line(line)) for line in (title, subtitle)]
     output = io.BytesIO()
-    with DRAWING, pyplot.ioff(), style.context(["default", _STYLE]):
+    with _DRAWING, pyplot.ioff(), style.context(["default", _STYLE]):
         figure = Figure(figsize=_INCHES, dpi=_DPI)
         below_titles = 0.9 if subtitle else 0.94
         figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.06, rect=(0, 0, 1, below_titles))
         draw(figure)
-        shown = [_drawable(line) for line in lines] if format == "png" else _PLACEHOLDERS
-        font: dict[str, Any] = {"family": [*_font_families(), "sans-serif"], "va": "top"}
-        figure.text(0.012, 0.985, shown[0], size=_fitting_size(lines[0], largest=18), **font)
-        figure.text(0.012, 0.935, shown[1], size=_fitting_size(lines[1], largest=14), **font)
+        shown = lines if format == "png" else _PLACEHOLDERS
+        figure.text(0.012, 0.985, shown[0], size=_fitting_size(lines[0], largest=18), va="top")
+        figure.text(0.012, 0.935, shown[1], size=_fitting_size(lines[1], largest=14), va="top")
+        for text in figure.findobj(Text):
+            make_drawable(text)
         figure.savefig(output, format=format, metadata={"Date": None} if format == "svg" else None)
     if format == "png":
         return output.getvalue()
@@ -241,28 +248,3 @@ def _fitting_size(line: str, largest: float) -> float:
     """Return the font size, in points, at which a line fits the slide. Chinese characters are wider."""
     width = sum(1 if character.isascii() else 1.5 for character in line)
     return min(largest, _TITLE_ROOM / max(width, 1))
-
-
-def _drawable(line: str) -> str:
-    """Put a box in place of each character that the fonts lack."""
-    return "".join(character if ord(character) in _font_characters() else "□" for character in line)
-
-
-@cache
-def _font_families() -> list[str]:
-    """Return Matplotlib's own font, and the first installed one for Chinese, Japanese and Korean."""
-    from matplotlib import font_manager
-
-    installed = set(font_manager.fontManager.get_font_names())
-    cjk_fonts = [name for name in _CJK_FONTS if name in installed]
-    return ["DejaVu Sans", *cjk_fonts[:1]]
-
-
-@cache
-def _font_characters() -> set[int]:
-    from matplotlib import font_manager
-
-    characters: set[int] = set()
-    for family in _font_families():
-        characters.update(font_manager.get_font(font_manager.findfont(family)).get_charmap())
-    return characters

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, is_dataclass
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -111,11 +112,24 @@ def python_snippet(
     lines.append(_result_line(result, as_saved, index_in_series))
     lines += _correction_lines(result, corrections_name or download_name(name, "corrections", ".json"))
     target = download_name(name, "dealiased", FORMATS[format].suffix)
+    inputs = [_file_name(file) for volume in (files, *volumes) for file in volume]
+    if target.casefold() in (PurePath(path).name.casefold() for path in inputs):
+        target = download_name(target, "new", FORMATS[format].suffix)
     lines.append(_call("save", "result", repr(target), format=format))
 
     code = "\n".join(lines)
     imports = [line for use, line in _IMPORTS.items() if use in code]
-    return "\n".join([*imports, "", code, ""])
+    return "\n".join([*imports, "", *_where_to_run(files), code, ""])
+
+
+def _where_to_run(files: list[str | Member]) -> list[str]:
+    """Return a comment if the files are named with a folder, but not with their whole path."""
+    if not files:
+        return []
+    path = PurePath(files[0].archive if isinstance(files[0], Member) else files[0])
+    if path.is_absolute() or len(path.parts) < 2:
+        return []
+    return [f"# Run this in the folder that holds {path.parts[0]!r}."]
 
 
 def _listed(files: Files | None) -> list[str | Member]:

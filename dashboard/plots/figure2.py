@@ -12,16 +12,14 @@ from core import Stages
 from core.explore import Ring, Span, example_ring, ring_profiles
 from core.sweep import Geometry, SweepData, check_dealiased
 from dashboard import captions, colours, layers
+from dashboard.frames import Frame
 from dashboard.plots.styles import Style, styled
-from dashboard.profile_marks import PANELS, Label, Line, Mark, Points, Table, tables
+from dashboard.profile_marks import PANEL_SIZE, PANELS, Label, Line, Mark, Points, Table, tables
 
 _VELOCITY = hv.Dimension("velocity", label="Velocity", unit="m/s")
 _FOLDS = hv.Dimension("folds", label="Folds added")
 _FOLD_COLOURS = {"color": "folds", "cmap": list(colours.FOLDS.values()), "clim": colours.FOLD_LIMITS}
 _LAYOUT = {"Layout": Style(matplotlib={"sublabel_format": "", "hspace": 0.25, "vspace": 0.1})}
-# From a point to the middle of its label, as shares of the panel's width and height.
-_LABEL_ACROSS = 0.06
-_LABEL_UP = 0.09
 
 
 def profiles(ring: Ring, *, x_range: Span | None = None, y_range: Span | None = None) -> hv.Layout:
@@ -51,9 +49,11 @@ def profiles(ring: Ring, *, x_range: Span | None = None, y_range: Span | None = 
     left, right, bottom, top = layers.ring_extent(ring)
     x_range = x_range or (left, right)
     y_range = y_range or (bottom, top)
-    all_elements = profile_elements(ring, x_range, y_range)
+    angle = hv.Dimension(ring.angle_name, label=captions.angle_label(ring))
+    data = tables(ring, Frame(*x_range, *y_range))
     panels = []
-    for title, marks, elements in zip(captions.ring_titles(ring), PANELS.values(), all_elements, strict=True):
+    for title, marks in zip(captions.ring_titles(ring), PANELS.values(), strict=True):
+        elements = [_element(mark, data[mark.table], angle, x_range, y_range) for mark in marks]
         mark_styles = {
             f"{type(element).__name__}.{mark.name}": _mark_style(mark)
             for mark, element in zip(marks, elements, strict=True)
@@ -99,16 +99,6 @@ def rings(sweep: SweepData, stages: Stages, start: float | Literal["folded"] | N
     return styled(hv.Layout(panels).cols(2), _LAYOUT)
 
 
-def profile_elements(ring: Ring, x_range: Span, y_range: Span) -> list[list[hv.Element]]:
-    """Return an element for each mark of each panel. Every ring has the same ones, as a slider needs."""
-    angle = hv.Dimension(ring.angle_name, label=captions.angle_label(ring))
-    data = tables(ring, x_range, y_range)
-    panels = []
-    for marks in PANELS.values():
-        panels.append([_element(mark, data[mark.table], angle, x_range, y_range) for mark in marks])
-    return panels
-
-
 def _element(mark: Mark, table: Table, angle: hv.Dimension, x_range: Span, y_range: Span) -> hv.Element:
     x, y = table["angles"], table[mark.column]
     common = {"group": mark.name, "datatype": ["dictionary"]}  # a DataFrame would take longer to make
@@ -117,8 +107,8 @@ def _element(mark: Mark, table: Table, angle: hv.Dimension, x_range: Span, y_ran
     if isinstance(mark, Label):
         # Matplotlib would draw a label even outside the panel.
         in_view = (x_range[0] <= x) & (x <= x_range[1]) & (y_range[0] <= y) & (y <= y_range[1])
-        x = x + _LABEL_ACROSS * np.ptp(x_range) * table["rightward"]
-        y = y + _LABEL_UP * np.ptp(y_range) * table["upward"]
+        x = x + table["rightward"] / PANEL_SIZE[0] * np.ptp(x_range)
+        y = y + table["upward"] / PANEL_SIZE[1] * np.ptp(y_range)
         texts = np.full(x.size, mark.text)
         return hv.Labels((x[in_view], y[in_view], texts[in_view]), [angle, _VELOCITY], "text", **common)
     if isinstance(mark, Points) and mark.folds:

@@ -8,23 +8,22 @@ from contourpy import contour_generator
 from scipy import ndimage
 
 from core import Stages
-from core.explore import Bearings, Span, coastline_paths, range_rings, sweep_bearings
+from core.explore import Bearings, Span
 from core.names import DEALIASED, Flag
-from core.sweep import Geometry, SweepData, check_dealiased, flagged, resample
-from dashboard import colours, layers
+from core.sweep import Geometry, SweepData, flagged, resample
+from dashboard import colours, map_marks
+from dashboard.map_marks import INK, LineStyle
 from dashboard.plots.styles import Style, styled
+from dashboard.scenes import MapScene
 
-_INK = colours.LIGHT.ink
 _OUTLINE_PIXELS = 450  # along each side of the grid on which corrections are outlined
-_MARGIN = 0.02  # of the echo's width or height
-_LEAST_MARGIN = 0.1  # km, so that a view is never empty
+_LINE_PIXELS = (2000, 2000)  # lines are as fine as a map of this size can show
 _STRETCHED_ASPECT = 2.0  # the width of an RHI's map, over its height
 
 
-def _line(colour: str, width: float, alpha: float = 1.0) -> Style:
-    return Style(
-        {"color": colour, "alpha": alpha}, bokeh={"line_width": width}, matplotlib={"linewidth": width}
-    )
+def _line(line: LineStyle) -> Style:
+    both = {"color": line.colour_in(colours.LIGHT), "alpha": line.alpha}
+    return Style(both, bokeh={"line_width": line.width}, matplotlib={"linewidth": line.width})
 
 
 def _add_label_backgrounds(plot: Any, _element: hv.Labels) -> None:
@@ -33,20 +32,16 @@ def _add_label_backgrounds(plot: Any, _element: hv.Labels) -> None:
 
 
 _LINE_STYLES = {
-    "Path.RangeRings": _line(_INK, width=0.7, alpha=0.4),
-    "Path.CoastEdge": _line("white", width=2, alpha=0.6),  # it keeps a dark line visible on dark gates
-    "Path.Coast": _line(colours.COAST, width=0.8),
-    "Path.RingEdge": _line("white", width=2.8, alpha=0.7),
-    "Path.Ring": _line("black", width=1.4),
-    "Path.Corrections": _line(colours.MANUAL, width=1.6),
+    **{f"Path.{group}": _line(line) for group, line in map_marks.LINE_STYLES.items()},
+    "Path.Corrections": _line(LineStyle(colours.MANUAL, width=1.6)),
     "Points.Radar": Style(
         both={"color": "black"},
         bokeh={"marker": "+", "size": 10},
         matplotlib={"marker": "P", "s": 45, "linewidth": 0},
     ),
     "Labels.RangeRings": Style(
-        bokeh={"text_font_size": "10px", "text_color": _INK, "background_fill_color": "#ffffffb0"},
-        matplotlib={"size": 9, "color": _INK, "hooks": [_add_label_backgrounds]},
+        bokeh={"text_font_size": "10px", "text_color": INK, "background_fill_color": "#ffffffb0"},
+        matplotlib={"size": 9, "color": INK, "hooks": [_add_label_backgrounds]},
     ),
 }
 
@@ -76,7 +71,7 @@ def sweep_map(
     colouring : dashboard.colours.Colouring, optional
         The colours and limits of a velocity.
     x_range, y_range : (float, float), optional
-        The part to draw, in km. Empty margins are cut off.
+        The part to draw, in km. By default it holds the echo.
     pixels : int
         The width and height of the image.
 
@@ -87,16 +82,20 @@ def sweep_map(
     >>> len(sweep_map(sweep, "VRADH") + sweep_map(sweep).opts(title="Dealiased"))
     2
     """
-    check_dealiased(sweep)
-    geometry = Geometry(sweep)
-    layer = layers.layer_of(sweep, field, stages)
-    scale = layers.scale(sweep, layer, colours.velocity_scale(sweep, colouring))
-    left, right, bottom, top = _view(sweep, geometry, x_range, y_range)
+    scene = MapScene.of(sweep, (field,), stages=stages, colouring=colouring, x_range=x_range, y_range=y_range)
+    return layer_image(scene, scene.layers[0], pixels, dimension=field)
+
+
+def layer_image(scene: MapScene, layer: str, pixels: int, dimension: str | None = None) -> hv.Image:
+    """Draw one layer of a scene. Its values are named ``dimension``, or else as the layer is."""
+    geometry = scene.geometry
+    scale = scene.scale(layer)
+    left, right, bottom, top = scene.frame
     gate_of_pixel = geometry.pixels((left, right), (bottom, top), pixels, pixels)
-    image = resample(layers.values(sweep, layer, stages), gate_of_pixel)[::-1]
+    image = resample(scene.values(layer), gate_of_pixel)[::-1]
     if np.isnan(image).all():
         image = np.ma.masked_array(np.zeros_like(image), True)  # HoloViews warns of an image that is all NaN
-    value = hv.Dimension(field, label=layers.offered(sweep, stages)[layer], range=(scale.low, scale.high))
+    value = hv.Dimension(dimension or layer, label=scene.label(layer), range=(scale.low, scale.high))
     element = hv.Image(image, _axes(geometry), [value], bounds=(left, bottom, right, top))
 
     aspect = (right - left) / (top - bottom) if geometry.to_scale else _STRETCHED_ASPECT
@@ -148,28 +147,30 @@ def map_lines(
     >>> type(sweep_map(sweep) * map_lines(sweep, gate=40)).__name__
     'Overlay'
     """
-    check_dealiased(sweep)
-    geometry = Geometry(sweep)
-    axes = _axes(geometry)
-    left, right, bottom, top = _view(sweep, geometry, x_range, y_range)
-    x, y = (left, right), (bottom, top)
-    circles = range_rings(geometry, x, y)
-    coast = _coast_near(geometry, bearings or sweep_bearings(sweep), x, y)
-    ring = [] if gate is None else [np.column_stack(geometry.ring_outline(gate))]
+    return scene_lines(MapScene.of(sweep, bearings=bearings, x_range=x_range, y_range=y_range, gate=gate))
+
+
+def scene_lines(scene: MapScene) -> hv.Overlay:
+    """Draw all that lies over the maps of a scene."""
+    axes = _axes(scene.geometry)
+    coast = [np.column_stack(map_marks.coast(scene, _LINE_PIXELS))]
+    ring = [] if scene.gate is None else [np.column_stack(scene.ring_line(scene.gate))]
+    corrected = flagged(scene.sweep, Flag.MANUAL)
     lines = {
-        "RangeRings": [np.column_stack([circles.x, circles.y])],
-        "CoastEdge": [coast],
-        "Coast": [coast],
+        "RangeRings": [np.column_stack(map_marks.range_rings(scene, _LINE_PIXELS))],
+        "CoastEdge": coast,
+        "Coast": coast,
         "RingEdge": ring,
         "Ring": ring,
-        "Corrections": _outlines(flagged(sweep, Flag.MANUAL), geometry, x, y),
+        "Corrections": _outlines(corrected, scene.geometry, scene.frame.x, scene.frame.y),
     }
     elements = []
     for group, parts in lines.items():
-        if any(np.isfinite(part).any() for part in parts):
+        if any(np.isfinite(part).all(axis=1).any() for part in parts):
             elements.append(hv.Path(parts, axes, group=group))
-    if circles.labels:
-        elements.append(hv.Labels(circles.labels, axes, "text", group="RangeRings"))
+    labels = map_marks.range_labels(scene)
+    if labels:
+        elements.append(hv.Labels(labels, axes, "text", group="RangeRings"))
     elements.append(hv.Points([(0.0, 0.0)], axes, group="Radar"))
     return styled(hv.Overlay(elements), _LINE_STYLES, apply_ranges=False, show_legend=False)
 
@@ -177,34 +178,6 @@ def map_lines(
 def _axes(geometry: Geometry) -> list[hv.Dimension]:
     x_name, y_name = geometry.axis_names
     return [hv.Dimension("x", label=x_name, unit="km"), hv.Dimension("y", label=y_name, unit="km")]
-
-
-def _view(sweep: SweepData, geometry: Geometry, x_range: Span | None, y_range: Span | None) -> layers.Extent:
-    """Return the part of the map that was asked for, less its empty margins. By default it holds the echo."""
-    is_zoomed = x_range is not None or y_range is not None
-    left, right, bottom, top = layers.echo_extent(sweep, geometry, with_noise=is_zoomed)
-    left, right = _cut_to_echo(x_range, left, right)
-    bottom, top = _cut_to_echo(y_range, bottom, top)
-    return left, right, bottom, top
-
-
-def _cut_to_echo(asked: Span | None, echo_low: float, echo_high: float) -> Span:
-    """Return the part of a range that the echo and its margin cover. If they cover none, return it whole."""
-    margin = max(_MARGIN * (echo_high - echo_low), _LEAST_MARGIN)
-    asked_low, asked_high = asked or (-np.inf, np.inf)
-    low = max(asked_low, echo_low - margin)
-    high = min(asked_high, echo_high + margin)
-    if low < high:
-        return float(low), float(high)
-    return asked_low, asked_high
-
-
-def _coast_near(geometry: Geometry, bearings: Bearings, x: Span, y: Span) -> np.ndarray:
-    """Return the coast as (points, 2) in km. Points outside twice the view's width or height are NaN."""
-    coast = np.column_stack(coastline_paths(geometry, bearings.position))
-    from_middle = np.abs(coast - [np.mean(x), np.mean(y)])
-    is_near = (from_middle < [np.ptp(x), np.ptp(y)]).all(axis=1, keepdims=True)
-    return np.where(is_near, coast, np.nan).astype(np.float32)
 
 
 def _outlines(gates: np.ndarray, geometry: Geometry, x: Span, y: Span) -> list[Any]:

@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
+from urllib.parse import parse_qsl, urlencode
 
 from tornado.ioloop import PeriodicCallback
 from tornado.platform.asyncio import BaseAsyncIOLoop
@@ -179,12 +180,20 @@ def _check(file: str | os.PathLike[str] | None, address: str, processes: int, pa
 
 
 def _login_handler() -> type:
-    """Return Panel's login with relative redirects. Its own go to "/", whatever path a proxy serves."""
+    """Return Panel's login with relative redirects. Its own go to "/", whatever path a proxy serves.
+
+    Of the link that the visitor came by, only the query is used. So they are never sent out of the app.
+    """
     from panel.auth import BasicLoginHandler
 
     class Login(BasicLoginHandler):
         def redirect(self, url: str, *_: Any, **__: Any) -> None:
-            super().redirect("./login?error=password" if "?error=" in url else "./")
+            query = self.get_query_argument("next", "").partition("?")[2]
+            query = urlencode(parse_qsl(query, keep_blank_values=True), safe=",:/")
+            target = f"./?{query}" if query else "./"
+            if url.startswith(f"{self.request.uri}?error="):  # as Panel answers a wrong password
+                target = f"./login?{urlencode({'error': 'password', 'next': target})}"
+            super().redirect(target)
 
     return Login
 

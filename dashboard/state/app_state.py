@@ -1,25 +1,21 @@
 """The whole state of one app: how it opens, its address, and what is kept for a reload."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 from urllib.parse import urlencode
 
 import param
 
-from core.errors import RadarDataError
-from core.sweep import typed_number
 from dashboard.state.capacity import Capacity
-from dashboard.state.choices import OPENING, Choices
 from dashboard.state.editor import Editor
-from dashboard.state.session import EXAMPLES, KeptWork, Session
+from dashboard.state.links import Link, link_to, read_link
+from dashboard.state.session import KeptWork, Session
 from dashboard.state.viewpoint import NoResultError, Viewpoint
-from dashboard.state.volumes import FILE
 from dashboard.state.worklist import Worklist
 
-LINK_KEYS = ("example", "sweep", "ring", "method")
-
-_NOT_KEPT = ("name", "asks_to_forget", "steps_to_play", "dark", "pointed", "last_place")  # of the viewpoint
+# Of the viewpoint.
+_NOT_KEPT = ("name", "asks_to_forget", "steps_to_play", "dark", "map_pixels", "pointed", "last_place")
 
 
 class State:
@@ -30,29 +26,15 @@ class State:
         self.view = Viewpoint(self.session)
         self.editor = Editor(self.view)
         self.worklist = Worklist(self.session)
-        self._link: Mapping[str, str] = {}
+        self._link: Link = {}
+        self._source: dict[str, Any] = {}  # what a link opens if it names no example
         self._held_input: list[Callable[[], object]] = []
         self.session.param.watch(lambda _: self._run_held_input(), "is_dropped")
 
     @property
     def query(self) -> str:
-        """The end of an address that opens this view. It is empty for an upload, and for a new page."""
-        session, view = self.session, self.view
-        is_upload = bool(session.volumes and session.file_set.uploads)
-        if not session.shown or len(session.volumes) > 1 or is_upload:
-            return ""
-        key = view.volume.request.source.key
-        first = view.volume.first_sweep
-        is_untouched = (
-            view.current is first and view.ring == first.opening_ring and session.method == "robust"
-        )
-        if is_untouched and key in (OPENING.key, FILE):
-            return ""
-        ring_km = round(float(view.current.ranges[view.gate]), 3)
-        link = {"example": key, "sweep": view.current.name, "ring": f"{ring_km:g}", "method": session.method}
-        if key == FILE:
-            del link["example"]
-        return urlencode(link)
+        """The end of an address that opens this view."""
+        return urlencode(link_to(self.view), safe=",:/")
 
     def watch(self, changed: Callable[[], object]) -> Callable[[], None]:
         """Call ``changed`` after every change. Return the function that ends this.
@@ -81,33 +63,23 @@ class State:
             self.session.capacity.mark_used(self.session)
             change()
 
-    def follow_link(self, link: Mapping[str, str], **source: Any) -> None:
+    def follow_link(self, link: Link, **source: Any) -> None:
         """Open what an address names, or else the ``source``. A wrong value is reported and ignored."""
         session = self.session
         self._link = link
-        errors = []
-        chosen: dict[str, Any] = {}
-        for key, options in (("example", list(EXAMPLES)), ("method", list(Choices.param.method.objects))):
-            if link.get(key) in options:
-                chosen[key] = link[key]
-            elif key in link:
-                errors.append(f"There is no {key} {link[key]!r:.40}. Choose from {', '.join(options)}.")
-        try:
-            ring = typed_number(link["ring"], "ring") if "ring" in link else None
-        except RadarDataError as error:
-            ring = None
-            errors.append(str(error))
+        self._source = source
+        linked = read_link(link)
         session.param.update(shown=None, summaries={})  # the link's sweep and ring are not of this result
-        self.view.start_at(sweep=link.get("sweep"), ring=ring, frame=None)
-        session.open(**source, **chosen)
-        if errors:  # only after opening, which clears the page's error
-            message = " ".join(errors)
-            session.jobs.submit(None, "Opening", lambda: message, session.report, session.report)
+        self.view.start_at(**linked.viewpoint)
+        session.open(**source, example=linked.example, settings=linked.choices if link else None)
+        if link:
+            session.jobs.submit(None, "Opening", lambda: linked.errors, self._check_link, session.report)
 
     def close(self) -> KeptWork:
         """Free the results, and return what a later page needs to go on."""
         view = {name: value for name, value in self.view.param.values().items() if name not in _NOT_KEPT}
-        kept = {"viewpoint": view, "tab": self.editor.tab, "tool": self.editor.tool, "query": self.query}
+        link = link_to(self.view)
+        kept = {"viewpoint": view, "tab": self.editor.tab, "tool": self.editor.tool, "link": link}
         self._held_input.clear()
         self.worklist.jobs.close()
         work = self.session.close(kept)
@@ -125,8 +97,18 @@ class State:
         self.editor.tool = work.view["tool"]
         self.view.start_at(**work.view["viewpoint"])
         self.session.resume(work)
-        if "example" in self._link and urlencode(self._link) != work.view["query"]:
-            self.follow_link(self._link)
+        if self._link and self._link != work.view["link"]:
+            self.follow_link(self._link, **self._source)
+
+    def _check_link(self, errors: list[str]) -> None:
+        """Report what was wrong with a link, now that its volume is open."""
+        session, view = self.session, self.view
+        if session.shown and view.ring is not None and not 0 <= view.ring <= view.volume.farthest_km:
+            ring, farthest = view.ring, view.volume.farthest_km
+            view.ring = view.current.opening_ring
+            errors = [*errors, f"There is no ring at {ring:g} km. Choose from 0 to {farthest:g} km."]
+        if errors:
+            session.report(" ".join([session.error, *errors]).strip())
 
     def _run_held_input(self) -> None:
         try:

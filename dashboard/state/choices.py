@@ -1,5 +1,6 @@
 """Every choice that decides the result, each as one parameter. Its label and doc are those of its widget."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,11 +23,13 @@ OPENING = Source(
     {"example": OPENING_EXAMPLE},
     partial(example, OPENING_EXAMPLE),
 )
+PLAYGROUND_CHOICES = ("speed", "direction", "radar_nyquist", "noise", "gap")
 NYQUIST_RANGE = 1.0, 60.0  # m/s, of the sliders
 
 _PAPER = PaperSettings()
 # The choices that are remembered for each radar. The others hold for all data.
 _BY_RADAR = ("nyquist", "field", "wind", "keep", "site", "dual_prf", "withhold", "series", "refold")
+_OF_THE_DATA = ("source", "file_set", "file", "edits", "changed", "saved")  # all the others are settings
 
 
 class History(NamedTuple):
@@ -36,6 +39,10 @@ class History(NamedTuple):
     past: tuple[Corrections, ...] = ()
     present: Corrections = Corrections()
     future: tuple[Corrections, ...] = ()
+
+    def then(self, corrections: Corrections, measurement: object) -> "History":
+        """Return the history after one more step."""
+        return History(measurement, (*self.past, self.present), corrections)
 
 
 class Choices(param.Parameterized):
@@ -125,6 +132,12 @@ class Choices(param.Parameterized):
     @property
     def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in NAMES}
+
+    @property
+    def initial_values(self) -> dict[str, Any]:
+        """The settings with which the source opens on a new page."""
+        defaults = {name: Choices.param[name].default for name in NAMES if name not in _OF_THE_DATA}
+        return defaults | self.saved.get(self.source, {})
 
     @property
     def history(self) -> History:
@@ -223,6 +236,10 @@ class Choices(param.Parameterized):
 
     def copy(self, **changes: Any) -> "Choices":
         return Choices(**(self.values | changes))
+
+    def with_settings(self, settings: Mapping[str, Any] | None) -> "Choices":
+        """Return these choices with the settings of a link, and no others. With None they stay."""
+        return self.copy() if settings is None else self.copy(**(self.initial_values | dict(settings)))
 
     def with_file_set(self, file_set: FileSet) -> "Choices":
         """Return these choices for new files, without any that were made for the earlier files."""

@@ -12,7 +12,8 @@ import xarray as xr
 
 from core.errors import RadarDataError, RadarDataWarning, UnknownNyquistError
 from core.explore import SweepSummary, example
-from core.sweep import velocity_fields
+from core.sweep import Geometry, velocity_fields
+from dashboard.captions import sweep_labels
 from dashboard.state.capacity import Capacity
 from dashboard.state.choices import NAMES, OPENING, Choices, corrected_gates
 from dashboard.state.jobs import Jobs
@@ -73,7 +74,8 @@ class Dealiaser(Choices):
         self.capacity = capacity or Capacity()
         self.jobs = Jobs(self.capacity)
         self.last_good: Choices | None = None  # the last request that gave a result
-        self.sweeps_without_nyquist: tuple[str, ...] = ()  # while it is asked for. Empty if all lack it.
+        # While the Nyquist velocity is asked for, the labels of these sweeps. Empty if all lack it.
+        self.sweeps_without_nyquist: dict[str, str] = {}
         self._request = self.copy()  # the newest
         self._fallback = self._request  # the newest that did not fail
         self._last_read: ReadVolume | None = None
@@ -185,7 +187,12 @@ class Dealiaser(Choices):
 
     def _show(self, shown: ShownVolume) -> None:
         def summarize() -> dict[str, SweepSummary]:
-            return {name: sweep.summary for name, sweep in shown.sweeps.items()}
+            summaries = {}
+            for name, sweep in shown.sweeps.items():
+                if self.shown is not shown:  # the next job must not wait for a result that is gone
+                    break
+                summaries[name] = sweep.summary
+            return summaries
 
         request = shown.request
         is_same_source = self.last_good and self.last_good.source is request.source
@@ -216,9 +223,12 @@ class Dealiaser(Choices):
 
     def _ask_for_nyquist(self, request: Choices, error: UnknownNyquistError) -> None:
         self._fallback = request
-        sweeps = self._last_read.tree.children.values() if self._last_read else []
-        with_velocity = [sweep for sweep in sweeps if velocity_fields(sweep)]
-        self.sweeps_without_nyquist = error.sweeps if len(error.sweeps) < len(with_velocity) else ()
+        sweeps = self._last_read.tree.children if self._last_read else {}
+        with_velocity = {name: sweep for name, sweep in sweeps.items() if velocity_fields(sweep)}
+        self.sweeps_without_nyquist = {}
+        if len(error.sweeps) < len(with_velocity):
+            labels = sweep_labels({name: Geometry(sweep) for name, sweep in with_velocity.items()})
+            self.sweeps_without_nyquist = {name: labels[name] for name in error.sweeps}
         self.param.update(shown=None, summaries={}, needs_nyquist=error)
 
     def _cache_when_idle(self) -> None:

@@ -1,6 +1,7 @@
 """Correcting by hand: a selection, moved by whole folds or removed, with undo and redo."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,13 +9,24 @@ import numpy as np
 import param
 import xarray as xr
 
-from core.corrections import Corrections, apply_corrections, echo_at, gate_at, in_box, in_lasso, region_at
+from core.corrections import Corrections, differing_sweeps, echo_at, gate_at, in_box, in_lasso, region_at
 from core.errors import RadarDataError
 from dashboard.state.choices import History
+from dashboard.state.replay import corrections_for
 from dashboard.state.viewpoint import Viewpoint
 
 _PICKS = {"gate": gate_at, "region": region_at, "echo": echo_at}
-_LARGE_MOVE = 0.5  # of a sweep's gates: a larger selection moves only with consent
+_LARGE = 0.5  # of a sweep's gates: a larger selection is changed only with consent
+_FOLDS = {"down": -1, "up": +1}
+
+
+@dataclass(frozen=True)
+class _Step:
+    """The last correction: what it led to, its sweep, and the faults that this sweep had before it."""
+
+    corrections: Corrections
+    sweep: str
+    earlier_faults: tuple[str, ...]
 
 
 class Editor(param.Parameterized):
@@ -37,7 +49,9 @@ class Editor(param.Parameterized):
     selected: param.Parameter[np.ndarray | None] = param.Parameter(
         doc="A (rays, gates) mask of the sweep in view."
     )
-    asking = param.Integer(doc="The folds of a move that waits for consent, as it takes most of the sweep.")
+    asking: param.Selector[str] = param.Selector(
+        objects=["", "down", "up", "remove"], doc="What waits for consent, as it takes most of the sweep."
+    )
 
     def __init__(self, view: Viewpoint) -> None:
         super().__init__()
@@ -45,6 +59,8 @@ class Editor(param.Parameterized):
         self._session = view.session
         self._sweep = self._sweep_in_view()
         self._agreed = False  # to move the present selection, however large
+        self._last_step: _Step | None = None
+        self._differing: dict[tuple[Corrections, Corrections], list[str]] = {}  # for this result
         view.param.watch(lambda _: self._follow(), "sweep")
         view.session.param.watch(lambda _: self._follow(), "shown")
 
@@ -55,6 +71,26 @@ class Editor(param.Parameterized):
             return 0.0
         with_echo = int(np.isfinite(self._view.current.final).sum())
         return int(self.selected.sum()) / max(with_echo, 1)
+
+    @property
+    def undo_mends_fault(self) -> bool:
+        """Whether the last correction gave the sweep in view a fault that it did not have before."""
+        step, sweep = self._last_step, self._view.current
+        if step is None or step.corrections != self._session.corrections or step.sweep != sweep.name:
+            return False
+        return not set(sweep.summary.correction_faults) <= set(step.earlier_faults)
+
+    def other_sweeps_changed_by(self, steps: Sequence[Corrections]) -> list[str]:
+        """Return the labels of the sweeps out of view that would change with the last of these steps."""
+        shown = self._session.shown
+        if not steps or shown is None or shown.request.measurement != self._session.measurement:
+            return []
+        if shown.request.source is not self._session.source:
+            return []
+        pair = self._session.corrections, steps[-1]
+        if pair not in self._differing:  # it takes a fingerprint of each corrected sweep
+            self._differing[pair] = differing_sweeps(shown.automatic, *pair)
+        return [shown.labels[name] for name in self._differing[pair] if name != self._view.current.name]
 
     def click(self, x: float, y: float, add: bool = False) -> None:
         """Pick the ring, gate, region or echo at a point, in km. ``add`` keeps what is selected already."""
@@ -85,7 +121,7 @@ class Editor(param.Parameterized):
 
         def change() -> None:
             if self.asking:
-                self.asking = 0
+                self.asking = ""
             else:
                 self._set_selection(None)
 
@@ -93,41 +129,15 @@ class Editor(param.Parameterized):
 
     def move(self, folds: int) -> None:
         """Move the selection up (+1) or down (-1) by a fold. If it is most of the sweep, ask first."""
-
-        def work() -> Corrections | None:
-            too_much = self.selected_share > _LARGE_MOVE and not self._agreed
-            return None if too_much else self._changed(Corrections.shifted, folds)
-
-        def done(moved: Corrections | None) -> None:
-            if moved is None:
-                self.asking = folds
-            else:
-                self._record(moved)
-
-        self._edit(work, done)
-
-    def agree(self) -> None:
-        """Make the move that was asked about. This selection is not asked about again."""
-
-        def work() -> Corrections | None:
-            return self._changed(Corrections.shifted, self.asking) if self.asking else None
-
-        def done(moved: Corrections | None) -> None:
-            if moved is not None:
-                self._agreed = True
-                self.asking = 0
-                self._record(moved)
-
-        self._edit(work, done)
+        self._correct(lambda: "up" if folds > 0 else "down")
 
     def remove(self) -> None:
-        """Take the selected gates out of the dealiased velocity."""
+        """Take the selected gates out of the dealiased velocity. If they are most of the sweep, ask first."""
+        self._correct(lambda: "remove")
 
-        def done(corrections: Corrections) -> None:
-            self._set_selection(None)
-            self._record(corrections)
-
-        self._edit(partial(self._changed, Corrections.removed), done)
+    def agree(self) -> None:
+        """Make the change that was asked about. Moves of this selection are not asked about again."""
+        self._correct(lambda: self.asking, has_consent=True)
 
     def reset(self) -> None:
         """Take back every correction. This too can be undone."""
@@ -135,17 +145,7 @@ class Editor(param.Parameterized):
 
     def load(self, name: str, content: bytes) -> None:
         """Replay saved corrections, in place of the present ones."""
-
-        def work() -> Corrections:
-            try:
-                corrections = Corrections.from_json(content)
-                if self._session.shown:
-                    apply_corrections(self._session.shown.automatic, corrections)
-            except RadarDataError as error:
-                raise RadarDataError(f"{name} was not replayed. {error}") from error
-            return corrections
-
-        self._edit(work, self._record)
+        self._edit(lambda: corrections_for(self._session.shown, name, content), self._record)
 
     def undo(self) -> None:
         def step(_: object) -> None:
@@ -187,18 +187,45 @@ class Editor(param.Parameterized):
         if sweep:
             self._session.jobs.submit(None, "Selecting", work, done, self._session.report)
 
-    def _changed(self, change: Callable[..., Corrections], *folds: int) -> Corrections:
+    def _correct(self, which: Callable[[], str], has_consent: bool = False) -> None:
+        """Make a change of `asking`'s kinds. ``which`` names it, once earlier gestures are in."""
+
+        def work() -> tuple[str, _Step | None]:
+            change = which()
+            may_go_on = has_consent or (self._agreed and change in _FOLDS) or self.selected_share <= _LARGE
+            return change, self._step(change) if change and may_go_on else None
+
+        def done(outcome: tuple[str, _Step | None]) -> None:
+            change, step = outcome
+            if step is None:
+                self.asking = change
+                return
+            self._agreed = self._agreed or has_consent
+            self._last_step = step
+            self.asking = ""
+            if change == "remove":
+                self._set_selection(None)
+            self._record(step.corrections)
+
+        self._edit(work, done)
+
+    def _step(self, change: str) -> _Step:
         if self.selected is None:
             raise RadarDataError("Nothing is selected. Click an echo, or draw around some gates, first.")
-        shown = self._view.volume
-        return change(shown.request.corrections, shown.automatic, self._view.sweep, self.selected, *folds)
+        shown, sweep = self._view.volume, self._view.current
+        corrections = shown.request.corrections
+        if change == "remove":
+            corrections = corrections.removed(shown.automatic, sweep.name, self.selected)
+        else:
+            corrections = corrections.shifted(shown.automatic, sweep.name, self.selected, _FOLDS[change])
+        return _Step(corrections, sweep.name, sweep.summary.correction_faults)
 
     def _in_order(self, change: Callable[[], object]) -> None:
         self._session.jobs.in_order(change, self._session.report)
 
     def _set_selection(self, mask: np.ndarray | None) -> None:
         self._agreed = False
-        self.param.update(selected=mask, asking=0)
+        self.param.update(selected=mask, asking="")
 
     def _edit(self, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
         session = self._session
@@ -211,9 +238,10 @@ class Editor(param.Parameterized):
         session.jobs.submit(None, "Correcting", work, if_same_data, session.report)
 
     def _record(self, corrections: Corrections) -> None:
-        _, past, present, _ = self._session.history
-        if corrections != present:
-            self._set_history((*past, present), corrections, ())
+        session = self._session
+        if corrections != session.corrections:
+            history = session.history.then(corrections, session.measurement)
+            session.edits = session.edits | {session.source: history}
 
     def _set_history(
         self, past: tuple[Corrections, ...], present: Corrections, future: tuple[Corrections, ...]
@@ -229,6 +257,7 @@ class Editor(param.Parameterized):
 
     def _follow(self) -> None:
         """A selection belongs to one sweep of one measurement."""
+        self._differing = {}
         sweep = self._sweep_in_view()
         if sweep != self._sweep:
             self._sweep = sweep

@@ -4,7 +4,7 @@ import io
 import zipfile
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from core.errors import RadarDataError
 from core.names import DEALIAS_WARNINGS
@@ -82,45 +82,29 @@ def ring_table(view: Viewpoint) -> File:
 
 
 def maps(view: Viewpoint) -> File:
-    sweep = view.current
     format = view.figure_format
-    frame = view.frame or sweep.whole
-    content = exports.plan_figure(
-        view.data,
-        headline(view),
-        format,
-        view.gate,
-        frame.x,
-        frame.y,
-        bearings=sweep.bearings,
-        colouring=view.colouring,
-        layers=view.layers,
-        stages=sweep.stages,
-    )
-    return File(_name(view.volume.request, f"{sweep.name}_maps", format), content)
+    content = exports.maps_slide(view.map_scene, headline(view), format)
+    return File(_name(view.volume.request, f"{view.current.name}_maps", format), content)
 
 
 def profiles(view: Viewpoint) -> File:
-    ring = view.profiles
+    scene = view.ring_scene
     format = view.figure_format
-    frame = view.profile_frame
-    title = f"{headline(view)} · ring at {ring.range_km:.1f} km"
-    zoom: dict[str, Any] = {"x_range": frame.x, "y_range": frame.y} if frame else {}
-    content = exports.profiles_figure(ring, title, format, bearings=view.current.bearings, **zoom)
+    title = f"{headline(view)} · ring at {scene.ring.range_km:.1f} km"
+    content = exports.profiles_figure(
+        scene.ring,
+        title,
+        format,
+        bearings=view.current.bearings,
+        x_range=scene.frame.x,
+        y_range=scene.frame.y,
+    )
     return File(_ring_name(view, format), content)
 
 
 def web_page(view: Viewpoint) -> File:
-    sweep = view.current
-    content = exports.handout(
-        sweep.data,
-        sweep.stages,
-        headline(view),
-        bearings=sweep.bearings,
-        colouring=view.colouring,
-        gate=view.gate,
-    )
-    return File(_name(view.volume.request, sweep.name, ".html"), content)
+    content = exports.scenes_handout(view.map_scene, view.ring_scene, headline(view))
+    return File(_name(view.volume.request, view.current.name, ".html"), content)
 
 
 def snippet(shown: ShownVolume, format: str) -> str:

@@ -89,6 +89,8 @@ class Jobs(param.Parameterized):
         if not self.is_busy:
             self._busy_since = time.monotonic()
             self._start_next()
+        elif self._running and self._running.stale:
+            self.task = self._queue[0].label
 
     def in_order(self, change: Callable[[], object], failed: Callable[[RadarDataError], object]) -> None:
         """Make a change that takes no work, without overtaking a job that has no key."""
@@ -102,6 +104,8 @@ class Jobs(param.Parameterized):
         self._queue = [job for job in self._queue if key not in (None, job.key)]
         if running and self._running and key in (None, self._running.key):
             self._running.stale = True
+            if key is None and not self._closed:  # its thread may run on, but nobody waits for it
+                self.task = ""
 
     def wait(self) -> None:
         """Block the event loop's thread until all jobs have reported."""
@@ -114,7 +118,7 @@ class Jobs(param.Parameterized):
         job = self._running
 
         def show() -> None:
-            if job and job is self._running:
+            if job and job is self._running and not job.stale:
                 self.task = task
 
         self.on_loop(show)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from core.explore import Place, places_to_review
+from dashboard.frames import Frame
 from dashboard.state.choices import Choices
-from dashboard.state.frames import Frame
 from dashboard.state.shown import ShownVolume
 
 _NEAR = 3  # a view shows a place while it is less than so many times as wide as the place's own

@@ -1,5 +1,7 @@
 """What the page says about a result, with its own numbers. The figures' words are in `dashboard.captions`."""
 
+import re
+
 import numpy as np
 
 from core import Wind
@@ -7,7 +9,7 @@ from core.doubts import GUESS
 from core.explore import SYNTHETIC, Recovery, percent
 from core.io import site
 from core.names import DEALIAS_WARNINGS, NYQUIST, READING_WARNINGS, Flag
-from core.sweep import flagged, gate_values
+from core.sweep import flagged, gate_values, ray_nyquist
 from dashboard.captions import count
 from dashboard.state.choices import PLAYGROUND
 from dashboard.state.session import Session
@@ -26,6 +28,19 @@ _NYQUIST_SOURCES = {
     "synthetic": "Vn is the one this data was folded at.",
 }
 _AS_SAVED = "This result is shown as it was saved. If you change a setting, it is dealiased again."
+# `core` puts its advice for programs in brackets, and names a sweep as a DataTree does.
+_FOR_PROGRAMS = re.compile(r" \([^()]*\b(in Python|on the command line)\b[^()]*\)")
+_SWEEP_NAME = re.compile(r"(?<!\S)sweep_\d+(?=[.,:;]?(\s|$))")  # but not as a part of a file's name
+
+
+def for_the_page(session: Session, message: str) -> str:
+    """Reword a message of `core` for someone who has only the page."""
+    labels = session.shown.labels if session.shown else session.sweeps_without_nyquist
+
+    def by_angle(name: re.Match[str]) -> str:
+        return f"sweep {labels[name[0]]}" if name[0] in labels else name[0]
+
+    return _SWEEP_NAME.sub(by_angle, _FOR_PROGRAMS.sub("", message))
 
 
 def headline(view: Viewpoint) -> str:
@@ -103,7 +118,10 @@ def map_remark(view: Viewpoint) -> str:
         compared = np.isfinite(difference).sum()
         if compared:
             differing = int((np.abs(difference) > 0).sum())
-            return f"The methods differ on {count(differing, 'gate')} ({percent(differing / compared)})."
+            repaired = int((np.abs(difference - np.round(difference)) > 0).sum())
+            of_them = f", on {repaired:,} by a dual-PRF repair" if repaired else ""
+            share = percent(differing / compared)
+            return f"The methods differ on {count(differing, 'gate')} ({share}){of_them}."
     return "This volume has no strong shear and no large doubtful echo." if found else ""
 
 
@@ -127,8 +145,8 @@ def nyquist_note(view: Viewpoint) -> str:
     elif request.nyquist:
         return "Vn was typed in, for all sweeps. Clear the box to undo."
     note = _NYQUIST_SOURCES.get(str(sweep.data[NYQUIST].attrs.get("source")), "Vn came with the data.")
-    lowest = float(np.nanmin(sweep.stages.nyquist))
-    highest = float(np.nanmax(sweep.stages.nyquist))
+    lowest = float(np.nanmin(ray_nyquist(sweep.data)))
+    highest = float(np.nanmax(ray_nyquist(sweep.data)))
     if highest - lowest < _SAME_NYQUIST:
         return note
     return f"{note} It varies by ray, {lowest:.3g} to {highest:.3g} m/s."
@@ -157,8 +175,9 @@ def warning_lines(session: Session) -> list[str]:
         if shown.is_as_saved:
             lines.append(_AS_SAVED)
     lines += session.caveat.splitlines()
-    # The headline says these two things itself, without the advice for programmers.
-    return [line for line in dict.fromkeys(lines) if line != site.UNKNOWN and not line.startswith(GUESS)]
+    # The headline says these two things itself.
+    lines = [line for line in dict.fromkeys(lines) if line != site.UNKNOWN and not line.startswith(GUESS)]
+    return [for_the_page(session, line) for line in lines]
 
 
 def sweep_notice(view: Viewpoint) -> str:
@@ -189,6 +208,6 @@ def _remedy(view: Viewpoint) -> str:
         return ""
     if not request.keep and flagged(sweep.data, Flag.NOISY).sum() > _MUCH_NOISE * sweep.summary.gates:
         return " To leave out its noise, set a threshold under “Settings”."
-    if sweep.stages.level_known or request.wind:
+    if sweep.level_known or request.wind:
         return ""
     return " If you know the wind, give it under “Settings”."

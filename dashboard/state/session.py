@@ -1,7 +1,7 @@
 """What a visitor opens: uploads, examples, and one volume after another."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,11 +11,13 @@ import xarray as xr
 
 from core.errors import RadarDataError, TooLargeError
 from core.explore import SYNTHETIC, example
-from core.io import check_file_size
+from core.io import check_file_size, is_corrections_file
 from core.io.examples import STORMS, fetch, is_cached
 from dashboard.state.capacity import Capacity
 from dashboard.state.choices import OPENING, PLAYGROUND, Choices, corrected_gates
 from dashboard.state.dealiaser import Dealiaser, ReadVolume
+from dashboard.state.replay import Replayed, replay_on_volumes
+from dashboard.state.shown import ShownVolume
 from dashboard.state.volumes import (
     FILE,
     FileSet,
@@ -33,6 +35,8 @@ EXAMPLES = {
     PLAYGROUND: "Figure 2 playground (synthetic)",
     **{name: storm.title for name, storm in STORMS.items()},
 }
+
+Settings = Mapping[str, Any] | None  # see `Choices.with_settings`
 
 _CUT_OFF = "Your upload was cut off before it was whole. Drop the files on the page again."
 
@@ -92,20 +96,20 @@ class Session(Dealiaser):
         source: Any = None,
         *,
         reveal_path: bool = True,
-        method: str | None = None,
         example: str | None = None,
+        settings: Settings = None,
     ) -> None:
-        """Open what the app was started with, or an example in its place."""
+        """Open what the app was started with, or an example in its place, with the settings of any link."""
         if source is not None:
             self._start_again = partial(self.open, source, reveal_path=reveal_path)
         self.jobs.cancel("dealias")
-        self._adopt(self.copy(method=method or self.method))
         if example:
-            self.choose(example)
+            self.choose(example, settings)
         elif source is None:
-            self.ask()
+            self.ask(self.for_source(OPENING).with_settings(settings))
         else:
-            self._open_first(name_of(source), partial(sort_source, source, reveal_path=reveal_path))
+            sort = partial(sort_source, source, reveal_path=reveal_path)
+            self._open_first(name_of(source), sort, settings=settings)
 
     def admit_upload(self, files: Sequence[tuple[str, int]]) -> list[int]:
         """Given the names and sizes of files, return the indices of those that the browser may send."""
@@ -137,21 +141,28 @@ class Session(Dealiaser):
         self.report(why)
 
     def upload(self, files: Sequence[Upload]) -> None:
-        """Open a visitor's files, in place of their earlier ones."""
+        """Open a visitor's files, in place of their earlier ones. Corrections files are replayed."""
         too_large = self._too_large
+        corrections = [(name, content) for name, content in files if is_corrections_file(content)]
+        radar_files = [file for file in files if file not in corrections]
+        if not radar_files:
+            self.abandon_upload("\n".join(FileSet(left_out=too_large).reasons))
+            self._replay(corrections)
+            return
 
         def sort(limit: int) -> SortedFiles:
-            found = sort_files(files, limit)
+            found = sort_files(radar_files, limit)
             found.file_set.is_uploaded = True
+            found.file_set.to_replay = corrections
             found.file_set.left_out += too_large
             return found
 
         self._too_large = []
         self._unread = files
         self.param.update(arriving_bytes=0, loading=None)
-        self._open_first(_name_of([*files, *too_large]), sort)
+        self._open_first(_name_of([*radar_files, *too_large]), sort)
 
-    def choose(self, key: str) -> None:
+    def choose(self, key: str, settings: Settings = None) -> None:
         """Show an example or the playground, or with `FILE` the user's last volume."""
         if key == FILE:
             if self.file:
@@ -160,9 +171,9 @@ class Session(Dealiaser):
         if key not in self._examples:
             name = "figure2" if key == PLAYGROUND else key  # the sliders then make the playground's own wind
             self._examples[key] = Source(key, EXAMPLES[key], {"example": key}, partial(example, name))
-        self.choose_source(self._examples[key])
+        self.choose_source(self._examples[key], settings)
 
-    def choose_source(self, source: Source) -> None:
+    def choose_source(self, source: Source, settings: Settings = None) -> None:
         """Show a volume, with the choices made for its radar and with its own corrections."""
 
         def work() -> xr.DataTree:
@@ -173,7 +184,7 @@ class Session(Dealiaser):
                 return self._read_and_check(source)
 
         def done(tree: xr.DataTree) -> None:
-            self.ask(self.with_saved_result(source, tree).for_source(source))
+            self.ask(self.with_saved_result(source, tree).for_source(source).with_settings(settings))
             self._end_reading()
 
         self._end_reading()
@@ -238,7 +249,9 @@ class Session(Dealiaser):
         """New files do not replace the earlier ones until they have given a result."""
         return {request.file_set for request in (self, self.last_good, self.needs_consent) if request}
 
-    def _open_first(self, name: str, sort: Callable[[int], SortedFiles], consent: bool = False) -> None:
+    def _open_first(
+        self, name: str, sort: Callable[[int], SortedFiles], consent: bool = False, settings: Settings = None
+    ) -> None:
         """Sort files into volumes, and show the first that can be read. ``sort`` takes the memory limit."""
 
         def work() -> SortedFiles:
@@ -264,10 +277,30 @@ class Session(Dealiaser):
                 return
             first = found.file_set.volumes[0]
             request = self.with_file_set(found.file_set).with_saved_result(first, found.tree)
-            self.ask(request.for_source(first), consent=consent)
+            self.ask(request.for_source(first).with_settings(settings), consent=consent)
 
         self.param.update(error="", needs_consent=None)
         self.jobs.submit("read", f"Reading {name}", work, done, partial(self._cannot_open, name))
+
+    def _show(self, shown: ShownVolume) -> None:
+        super()._show(shown)
+        file_set = shown.request.file_set
+        if file_set.to_replay:
+            files = file_set.to_replay
+            file_set.to_replay = []
+            self._replay(files)
+
+    def _replay(self, files: Sequence[Upload]) -> None:
+        """Replay each corrections file on the volume that it was made on."""
+
+        def done(replayed: Replayed) -> None:
+            self.param.update(saved=self.saved | replayed.saved, edits=self.edits | replayed.edits)
+            if replayed.errors:
+                self.report("\n".join(replayed.errors))
+
+        self.jobs.submit(
+            None, "Replaying corrections", partial(replay_on_volumes, self, files), done, self.report
+        )
 
     def _read_and_check(self, source: Source) -> xr.DataTree:
         """Read a volume. If it is a saved result whose settings or corrections are damaged, refuse it."""

@@ -1,9 +1,8 @@
 """The result that the page shows, and the calls into `core` that compute it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -27,29 +26,41 @@ from core.explore import (
 )
 from core.io import memory
 from core.io.site import with_site
-from core.series import results_or_errors
-from core.sweep import Geometry, gate_values, moment_fields, velocity_fields
+from core.series import result_with_stages
+from core.sweep import Geometry, flagged, gate_values, moment_fields, ray_nyquist, velocity_fields
 from core.writers import FORMATS
 from dashboard import exports, layers
-from dashboard.captions import sweep_angle
+from dashboard.captions import sweep_labels
 from dashboard.colours import Scale, velocity_scale
+from dashboard.frames import Frame
+from dashboard.scenes import Start, whole_echo
 from dashboard.state.capacity import Capacity
 from dashboard.state.choices import Choices
-from dashboard.state.frames import Frame
 from dashboard.state.volumes import Source
 
 # Bytes for each dealiased gate.
 _RESULT_BYTES = 10  # velocity, confidence, folds and flags
 _STAGE_BYTES = 16  # the four stages before the last
 
+_ROUNDING = 0.1  # m/s: saving a result changes its velocity by less
+
 
 @dataclass(frozen=True, eq=False)
 class ShownSweep:
-    """One dealiased sweep as the user sees it: corrected, and with doubtful gates withheld if so asked."""
+    """One dealiased sweep as the user sees it: corrected, and with doubtful gates withheld if so asked.
+
+    Attributes
+    ----------
+    stages
+        Those that led to ``data``. None for a saved result that the method does not arrive at again.
+    level_known
+        That of `Stages`.
+    """
 
     name: str
     data: xr.Dataset
-    stages: Stages
+    stages: Stages | None
+    level_known: bool
     bearings: Bearings
 
     @cached_property
@@ -58,7 +69,7 @@ class ShownSweep:
 
     @cached_property
     def summary(self) -> SweepSummary:
-        return sweep_summary(self.data, self.stages.level_known)
+        return sweep_summary(self.data, self.level_known)
 
     @cached_property
     def recovery(self) -> Recovery | None:
@@ -67,7 +78,7 @@ class ShownSweep:
     @cached_property
     def ranges(self) -> np.ndarray:
         """The rings that can be chosen, in km: up to the last with an echo."""
-        with_echo = np.flatnonzero(np.isfinite(self.stages.measured).any(axis=0))
+        with_echo = np.flatnonzero(np.isfinite(self.measured).any(axis=0))
         ranges = self.geometry.ranges_km.astype(float)
         return ranges[: with_echo[-1] + 1] if with_echo.size else ranges
 
@@ -77,19 +88,18 @@ class ShownSweep:
 
     @cached_property
     def whole(self) -> Frame:
-        """The view of the radar and all its echo."""
-        return Frame(*layers.echo_extent(self.data, self.geometry)).with_margin()
+        return whole_echo(self.data, self.geometry)
 
     @cached_property
     def typical_nyquist(self) -> float:
-        return float(np.nanmedian(self.stages.nyquist))
+        return float(np.nanmedian(ray_nyquist(self.data)))
 
     @cached_property
     def thumbnail(self) -> bytes:
         return exports.thumbnail(self.data)
 
     @cached_property
-    def ring(self) -> Callable[[int, float | str], Ring]:
+    def ring(self) -> Callable[[int, Start], Ring]:
         """Returns the profiles for a gate and a start."""
         return lru_cache(2)(partial(ring_profiles, self.data, self.stages))
 
@@ -97,6 +107,10 @@ class ShownSweep:
     def velocity_scale(self) -> Callable[..., Scale]:
         """Returns the colours of velocity for a `Colouring`."""
         return lru_cache(2)(partial(velocity_scale, self.data))
+
+    @property
+    def measured(self) -> np.ndarray:
+        return self.stages.measured if self.stages else layers.values(self.data, "measured")
 
     @property
     def final(self) -> np.ndarray:
@@ -176,21 +190,18 @@ class ShownVolume:
         per_gate = _STAGE_BYTES
         if self.result is not self.computed.result:
             per_gate += _RESULT_BYTES
-        if self.request.is_series:
-            per_gate += _RESULT_BYTES
         if self.request.refold:
             per_gate += 2 * _RESULT_BYTES
         return self.result.nbytes + per_gate * gates
 
     @cached_property
     def labels(self) -> dict[str, str]:
-        """Each sweep's angle, and its turn if the volume scans that angle more than once."""
-        angles = [sweep_angle(sweep.geometry) for sweep in self.sweeps.values()]
-        labels = {}
-        for index, (name, angle) in enumerate(zip(self.sweeps, angles, strict=True)):
-            scan = angles[: index + 1].count(angle)
-            labels[name] = f"{angle} (scan {scan})" if angles.count(angle) > 1 else angle
-        return labels
+        return sweep_labels({name: sweep.geometry for name, sweep in self.sweeps.items()})
+
+    @cached_property
+    def farthest_km(self) -> float:
+        """The range of the farthest gate, rounded up."""
+        return float(np.ceil(max(sweep.geometry.ranges_km[-1] for sweep in self.sweeps.values())))
 
     @cached_property
     def moments(self) -> list[str]:
@@ -216,8 +227,7 @@ def compute(
         measured = refold(tree if unfolded is None else unfolded, request.refold)
     options = _options(request, measured)
     if request.is_series and not request.is_as_saved:
-        result = _in_series(request, tree, options, capacity)
-        _, stages = dealias_with_stages(result, **options)  # which may have a neighbour's Nyquist velocity
+        result, stages = _in_series(request, tree, options, capacity)
     else:
         result, stages = dealias_with_stages(measured, **options)
     return _corrected(request, _MethodResult(tree, unfolded, result, stages), {})
@@ -253,8 +263,9 @@ def _corrected(request: Choices, computed: _MethodResult, last_sweeps: dict[str,
         if last and np.may_share_memory(last.final, data[names.DEALIASED].values):
             sweeps[name] = last
         else:
-            stages = _ending_in(stages, automatic[name].to_dataset())
-            sweeps[name] = ShownSweep(name, data, stages, bearings_of(result, name))
+            are_its_own = automatic is computed.result or _leads_to(stages, automatic[name].to_dataset())
+            own_stages = stages if are_its_own else None
+            sweeps[name] = ShownSweep(name, data, own_stages, stages.level_known, bearings_of(result, name))
     return ShownVolume(request, computed, automatic, result, sweeps)
 
 
@@ -276,7 +287,7 @@ def _unfolded(request: Choices, tree: xr.DataTree, last: ShownVolume | None) -> 
 
 def _in_series(
     request: Choices, tree: xr.DataTree, options: dict[str, Any], capacity: Capacity
-) -> xr.DataTree:
+) -> tuple[xr.DataTree, dict[str, Stages]]:
     """Dealias a volume with its neighbours. The result's warnings name any that cannot be used."""
 
     def read(source: Source) -> tuple[str, xr.DataTree | Exception]:
@@ -295,17 +306,13 @@ def _in_series(
             f"and this server has {memory.format_size(capacity.total)}. Dealias each volume alone, or start "
             "Ringfold with a larger --memory."
         )
-    results = results_or_errors(map(read, sources), **options)
     try:
-        result = next(islice(results, sources.index(request.source), None))
+        return result_with_stages(map(read, sources), sources.index(request.source), **options)
     except MemoryError as error:
         raise TooLargeError(
             f"There is not enough memory for a series of {len(sources)} such volumes. Dealias each volume "
             "alone, or close other programs."
         ) from error
-    if isinstance(result, Exception):
-        raise result
-    return result
 
 
 def _options(request: Choices, tree: xr.DataTree) -> dict[str, Any]:
@@ -317,11 +324,8 @@ def _options(request: Choices, tree: xr.DataTree) -> dict[str, Any]:
     return options
 
 
-def _ending_in(stages: Stages, sweep: xr.Dataset) -> Stages:
-    """A saved result and a series have no stages. They borrow all but the last from the volume alone."""
-    return replace(
-        stages,
-        final=gate_values(sweep, names.DEALIASED),
-        folds=gate_values(sweep, names.FOLDS),
-        flags=gate_values(sweep, names.FLAGS),
-    )
+def _leads_to(stages: Stages, saved: xr.Dataset) -> bool:
+    """Tell whether the method has arrived at a saved sweep again, but for what was changed by hand."""
+    velocity = gate_values(saved, names.DEALIASED)
+    compared = np.isfinite(velocity) & ~flagged(saved, names.Flag.MANUAL)
+    return bool((np.abs(stages.final - velocity)[compared] < _ROUNDING).all())

@@ -9,19 +9,19 @@ import param
 import xarray as xr
 
 from core.errors import RadarDataError
-from core.explore import GateReading, Ring, gate_reading
+from core.explore import GateReading, Ring, Span, gate_reading
 from core.writers import FORMATS
 from dashboard import layers
 from dashboard.colours import Colouring
+from dashboard.frames import Frame, Pixels
+from dashboard.scenes import NARROWEST_PROFILE, MapScene, RingScene, Start
 from dashboard.state.comparisons import Comparisons
-from dashboard.state.frames import Frame
 from dashboard.state.review import PlaceToReview, find_place
 from dashboard.state.session import Session
 from dashboard.state.shown import ShownSweep, ShownVolume
 from dashboard.state.volumes import FILE, Source
 
 NARROWEST, WIDEST = 0.5, 20_000  # km across a map
-NARROWEST_PROFILE = 1.0  # degrees
 
 _USUAL_FORMAT = "cfradial1"
 _PLAY_STEPS = 150  # to cross the whole sweep
@@ -69,9 +69,9 @@ class Viewpoint(param.Parameterized):
     )
     start: param.Parameter[float | None] = param.Parameter(doc="The angle at which Figure 2c starts.")
     frame: param.Parameter[Frame | None] = param.Parameter(doc="The zoom of the maps.")
-    profile_frame: param.Parameter[Frame | None] = param.Parameter(doc="The zoom of the profiles.")
-    left = param.String("measured", label="Show", doc="What the first map shows")
-    right = param.String("final", label="Beside it", doc="What the second map shows")
+    angles: param.Parameter[Span | None] = param.Parameter(doc="The zoom of the profiles, in degrees.")
+    left = param.String("measured", label="Map 1", doc="What the first map shows")
+    right = param.String("final", label="Map 2", doc="What the second map shows")
     colouring: param.Parameter[Colouring] = param.Parameter(Colouring())
     scope: param.Selector[str] = param.Selector(
         objects=["This ring", "All rings", "All sweeps"],
@@ -95,7 +95,9 @@ class Viewpoint(param.Parameterized):
     half_wind: param.Parameter[tuple[str, ...]] = param.Parameter(
         ("", ""), doc="A typed speed or direction, until the other comes."
     )
-    enlarged = param.Boolean(label="Enlarge", doc="Make the profiles large, or small again")
+    enlarged: param.Selector[str | None] = param.Selector(
+        objects=[None, "maps", "profiles"], doc="What has the room of all the plots."
+    )
     shows_colours = param.Boolean(label="Colours", doc="Show or hide the colour map and its limits")
     shows_help = param.Boolean(label="Help", doc="Show or hide what the profiles mean, and the paper")
     shows_code = param.Boolean(
@@ -107,6 +109,9 @@ class Viewpoint(param.Parameterized):
     asks_to_forget = param.Boolean(doc="Whether “Forget my files” waits for consent.")
     steps_to_play = param.Integer(doc="The rings that Play has still to show.")
     dark = param.Boolean(doc="Whether the page has the dark theme.")
+    map_pixels: param.Parameter[Pixels] = param.Parameter(
+        (280, 240), doc="The size of a map: as on a laptop, until the browser reports it."
+    )
     pointed: param.Parameter[Pointed | None] = param.Parameter()
     last_place: param.Parameter[PlaceToReview | None] = param.Parameter(doc="Where “Next place” last went.")
 
@@ -140,7 +145,29 @@ class Viewpoint(param.Parameterized):
 
     @property
     def profiles(self) -> Ring:
-        return self.current.ring(self.gate, "folded" if self.start is None else self.start)
+        return self.ring_scene.ring
+
+    @property
+    def ring_scene(self) -> RingScene:
+        start: Start = "folded" if self.start is None else self.start
+        return RingScene(self.current.ring(self.gate, start), self.angles, start)
+
+    @property
+    def map_scene(self) -> MapScene:
+        """The browser widens the frame of a PPI to the shape of its maps. This is widened in the same way."""
+        sweep = self.current
+        frame = self.frame or sweep.whole
+        return MapScene(
+            sweep=self.data,
+            stages=sweep.stages,
+            geometry=sweep.geometry,
+            bearings=sweep.bearings,
+            layers=self.layers,
+            velocity=sweep.velocity_scale(self.colouring),
+            frame=frame.to_scale(self.map_pixels) if sweep.geometry.to_scale else frame,
+            whole=sweep.whole,
+            gate=self.gate,
+        )
 
     @property
     def data(self) -> xr.Dataset:
@@ -182,6 +209,10 @@ class Viewpoint(param.Parameterized):
         self._last_sweep = None
         self.param.update(values)
 
+    def choose_ring(self, range_km: float) -> None:
+        sweep = self.current
+        self.ring = float(sweep.ranges[min(sweep.geometry.nearest_ring(range_km), sweep.ranges.size - 1)])
+
     def choose_ring_at(self, x: float, y: float) -> None:
         sweep = self.current
         self.ring = float(sweep.ranges[min(sweep.geometry.ring_at(x, y), sweep.ranges.size - 1)])
@@ -198,7 +229,7 @@ class Viewpoint(param.Parameterized):
             self.param.update(ring=float(ranges[gate]), steps_to_play=self.steps_to_play - 1)
 
     def next_stage(self) -> None:
-        stages = list(layers.STAGES)
+        stages = [stage for stage in layers.STAGES if stage in self.offered]
         index = stages.index(self.right) + 1 if self.right in stages else 0
         self.right = stages[index % len(stages)]
 
@@ -213,11 +244,14 @@ class Viewpoint(param.Parameterized):
         if is_within_limit:
             self.frame = frame
 
-    def zoom_profiles(self, frame: Frame) -> None:
-        """Show a part of the profiles. All of the ring, or more, lets the axes follow the ring again."""
-        if frame.width >= NARROWEST_PROFILE:
-            is_part = frame.width < _WHOLE_RING * Frame(*layers.ring_extent(self.profiles)).width
-            self.profile_frame = frame if is_part else None
+    def zoom_profiles(self, left: float, right: float) -> None:
+        """Show the profiles between two angles. The whole ring, or more, lets the axis follow it again."""
+        width = right - left
+        if width >= NARROWEST_PROFILE:
+            self.angles = (left, right) if width < _WHOLE_RING * self.ring_scene.whole.width else None
+
+    def enlarge(self, plots: str, is_enlarged: bool) -> None:
+        self.enlarged = plots if is_enlarged else None
 
     def next_place(self, from_start: bool = False) -> None:
         """Go to the next place worth a look: in this sweep, in a later one, or in the next volume."""
@@ -286,7 +320,13 @@ class Viewpoint(param.Parameterized):
         if [event.name for event in events] == ["ring"]:  # the user chose one
             self.steps_to_play = 0
 
-    @param.depends("ring", "frame", "profile_frame", watch=True)
+    @param.depends("scope", "enlarged", watch=True)
+    def _end_enlarging(self) -> None:
+        """Only the profiles of one ring have the button that ends it."""
+        if self.enlarged == "profiles" and self.scope != "This ring":
+            self.enlarged = None
+
+    @param.depends("ring", "frame", "angles", watch=True)
     def _point_away(self) -> None:
         self.pointed = None
 
@@ -315,7 +355,7 @@ class Viewpoint(param.Parameterized):
 
         changes: dict[str, Any] = {"sweep": sweep.name, "pointed": None}
         if last and (last.radar != radar or last.is_rhi != sweep.geometry.is_rhi):
-            changes.update(ring=sweep.opening_ring, start=None, frame=None, profile_frame=None)
+            changes.update(ring=sweep.opening_ring, start=None, frame=None, angles=None)
         elif self.ring is None:
             changes.update(ring=sweep.opening_ring)
         are_new_results = last and last.radar != radar and shown.saved_format

@@ -10,15 +10,18 @@ import numpy as np
 import xarray as xr
 
 from core.errors import RadarDataError
+from core.explore import SYNTHETIC
 from core.inputs import as_volume
 from core.io import Hdf5Probe, VolumeFiles, group_radars, read_volume, survey, unpack
+from core.io.examples import STORMS
 from dashboard.exports import Member
 
-Upload = tuple[str, bytes]  # the name is a label, and is never used as a path
+Upload = tuple[str, bytes]  # the name is a label, with any dropped folder before it. It is never opened.
 File = Upload | Path
 
 FILE = "file"
-_MOST_NAMED = 20  # of the files that were left out for one reason
+_EXAMPLE_TITLES = (*SYNTHETIC.values(), *(storm.title for storm in STORMS.values()))
+_NAMED_FIRST = 3  # files that were left out for one reason: more are named after it
 
 
 @dataclass(eq=False, repr=False)  # a repr would hold whole files
@@ -66,6 +69,7 @@ class FileSet:
     volumes: list[Source] = field(default_factory=list)
     left_out: list[tuple[str, str]] = field(default_factory=list)
     is_uploaded: bool = False  # otherwise the app was started with them
+    to_replay: list[Upload] = field(default_factory=list)  # corrections files, until there is a result
 
     @property
     def uploads(self) -> list[Upload]:
@@ -81,11 +85,11 @@ class FileSet:
             names_by_reason.setdefault(reason, []).append(name)
         lines = []
         for reason, names in names_by_reason.items():
-            listed = ", ".join(names[:_MOST_NAMED])
-            if len(names) > _MOST_NAMED:
-                listed += f" and {len(names) - _MOST_NAMED} more"
-            verb = "was" if len(names) == 1 else "were"
-            lines.append(f"{listed} {verb} left out. {reason}")
+            listed = ", ".join(names)
+            if len(names) > _NAMED_FIRST:
+                lines.append(f"{len(names):,} files were left out. {reason} They are {listed}.")
+            else:
+                lines.append(f"{listed} {'was' if len(names) == 1 else 'were'} left out. {reason}")
         return lines
 
     @property
@@ -114,6 +118,7 @@ class FileSet:
             volume.files = []
         self.volumes = []
         self.left_out = []
+        self.to_replay = []
 
 
 @dataclass(frozen=True)
@@ -125,7 +130,7 @@ class SortedFiles:
 
 
 def sort_source(source: Any, limit: int, reveal_path: bool) -> SortedFiles:
-    """Sort what the app was started with. Unless ``reveal_path``, the page names no folder."""
+    """Sort what the app was started with. Unless ``reveal_path``, the page names no folder above it."""
     if isinstance(source, FileSet):  # a server's. Each visitor gets a copy, which they may forget.
         volumes = [replace(volume) for volume in source.volumes]
         return SortedFiles(FileSet(volumes, list(source.left_out)))
@@ -150,7 +155,9 @@ def sort_files(files: Sequence[File], limit: int, reveal_path: bool = False) -> 
     """Sort files and folders into volumes. A file that is bad, or needs over ``limit`` bytes, is left out."""
     with Hdf5Probe() as probe:
         found = survey(files, limit, probe)
-    sources = [_source_of(volume, reveal_path) for volume in found.volumes]
+    parents = [os.path.dirname(os.path.abspath(file)) for file in files if isinstance(file, Path)]
+    hidden_folder = os.path.commonpath(parents) if parents and not reveal_path else None
+    sources = [_source_of(volume, hidden_folder) for volume in found.volumes]
     for radar, indices in enumerate(group_radars([volume.radar for volume in found.volumes])):
         for index in indices:
             sources[index].radar = radar
@@ -162,6 +169,9 @@ def name_of(source: Any) -> str:
     """Name anything that the app can be started with."""
     if isinstance(source, list | tuple):
         return name_of(source[0]) if len(source) == 1 else f"{len(source)} files"
+    title = source.attrs.get("title") if isinstance(source, xr.DataTree) else None
+    if isinstance(title, str) and title in _EXAMPLE_TITLES:
+        return title
     return Path(_path_of(source)).name or "Your data"
 
 
@@ -176,9 +186,13 @@ def _read(files: Any, limit: int) -> xr.DataTree:
     return read_volume(unpacked, limit)
 
 
-def _source_of(volume: VolumeFiles, reveal_path: bool) -> Source:
+def _source_of(volume: VolumeFiles, hidden_folder: str | None) -> Source:
+    """Paths in the snippet start below ``hidden_folder``, which is none of a visitor's business."""
+
     def in_snippet(file: File) -> str:
-        return str(file) if reveal_path and isinstance(file, Path) else _file_name(file)
+        if isinstance(file, tuple):
+            return file[0]
+        return Path(os.path.relpath(file, hidden_folder)).as_posix() if hidden_folder else str(file)
 
     # The first file names the volume, so it should not be one of reflectivity.
     files = sorted(volume.files, key=lambda file: ("dbz" in _file_name(file).lower(), _file_name(file)))
@@ -199,4 +213,4 @@ def _path_of(source: Any) -> str:
 
 
 def _file_name(file: File) -> str:
-    return file[0] if isinstance(file, tuple) else file.name
+    return file[0].rpartition("/")[2] if isinstance(file, tuple) else file.name

@@ -1,23 +1,16 @@
 """What several views share."""
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
-from html import escape
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from dashboard.captions import signed
-from dashboard.colours import Scale
-from dashboard.controls.inputs import Entry
-from dashboard.controls.parts import Live, Part
+from dashboard.controls.inputs import Button, Entry, Toggle
+from dashboard.controls.parts import Live, Part, Plot, asset, markup
 from dashboard.controls.transfer import Download
 from dashboard.state import files
 from dashboard.state.app_state import State
 
-Swatches = Sequence[tuple[str, str]]  # a colour, and what it means
-
-_STOPS = 41  # colours of a palette that the colour bar blends: enough to look the same
+_ZOOM_STEP = 1.6  # the magnification by one press of a button
 
 
 def entry(
@@ -47,25 +40,31 @@ def number_text(number: float | None) -> str:
     return "" if number is None else f"{number:.4g}"
 
 
-def key(title: str, swatches: Swatches, ramp: str = "") -> str:
-    """Return the key to a plot's colours. Bokeh's would be drawn again with every move of a map."""
-    chips = (
-        f'<span><i style="background: {colour}"></i>{escape(words)}</span>' for colour, words in swatches
-    )
-    return f'<div class="key"><span>{escape(title)}</span>{"".join(chips)}{ramp}</div>'
+def plot_part(plot: Any, **styles: str) -> Part:
+    """Show a Bokeh plot. It fills the room that its box gives it."""
+    css = {name.replace("_", "-"): value for name, value in styles.items()}
+    plot.styles = {"height": "100%", "contain": "size", **css}
+    return Part(partial(Plot, plot))
 
 
-@lru_cache(32)
-def ramp(scale: Scale) -> str:
-    """Return a scale's colour bar as HTML, or nothing if it has no ticks."""
-    if not scale.ticks:
-        return ""
-    indices = np.linspace(0, len(scale.palette) - 1, _STOPS)
-    stops = ", ".join(scale.palette[round(index)] for index in indices)
-    labels = ""
-    for tick in scale.ticks:
-        position = (tick - scale.low) / (scale.high - scale.low)
-        number = signed(tick) if scale.low < 0 else f"{round(tick, 2):g}"
-        labels += f'<span style="left: {position:.1%}">{number}</span>'
-    bar = f'<div style="background: linear-gradient(to right, {stops})"></div>'
-    return f'<div class="ramp">{bar}{labels}</div>'
+def key_part(html: Live[str], **parameters: Any) -> Part:
+    """Show a key of `dashboard.bokeh_plots.keys`."""
+    return markup(html, stylesheets=[asset("text.css"), asset("figures.css")], **parameters)
+
+
+def enlarge_button(state: State, plots: str, label: str, hint: str, width: int) -> Part:
+    view = state.view
+    return Toggle(label, hint, partial(view.enlarge, plots), lambda: view.enlarged == plots, width=width)
+
+
+def zoom_buttons(
+    labels: tuple[str, str, str], zoom: Callable[[float], object], fit: Callable[[], object]
+) -> list[Part]:
+    """Make the buttons that zoom in, zoom out and show everything. The first two are drawn as + and −."""
+    zoom_in, zoom_out, show_all = labels
+    keys = "The arrow keys then move the view."
+    return [
+        Button(zoom_in, f"{zoom_in}. {keys}", partial(zoom, _ZOOM_STEP), width=28, look="plus"),
+        Button(zoom_out, f"{zoom_out}. {keys}", partial(zoom, 1 / _ZOOM_STEP), width=28, look="minus"),
+        Button(show_all, f"Show everything. {keys}", fit, width=34),
+    ]

@@ -30,13 +30,25 @@ def corrections(state: State, visible: Live[object]) -> Part:
             words = _HOW[editor.tool]
         else:
             words = f"{count(int(editor.selected.sum()), 'gate')} selected, in yellow."
-        if session.corrections.gates:
-            words += f"\n{count(session.corrections.gates, 'gate')} corrected, outlined in purple."
+        here = view.current.summary.manual if session.shown else 0
+        elsewhere = view.volume.request.corrections.gates - here if session.shown else 0
+        if here:
+            words += f"\n{count(here, 'gate')} corrected, outlined in purple."
+        if elsewhere > 0:
+            words += f"\n{count(elsewhere, 'gate')} corrected in other sweeps."
+        for button, steps in (("Undo", session.history.past), ("Redo", session.history.future)):
+            sweeps = editor.other_sweeps_changed_by(steps)
+            if sweeps:
+                words += f"\n{button} would change sweep {', '.join(sweeps)}."
         return words
 
     def question() -> str:
-        direction = "up" if editor.asking > 0 else "down"
-        return f"Move {percent(editor.selected_share)} of this sweep {direction}?"
+        share = f"{percent(editor.selected_share)} of this sweep"
+        return f"Remove {share}?" if editor.asking == "remove" else f"Move {share} {editor.asking}?"
+
+    def warning() -> str:
+        remedy = " Undo takes it back." if editor.undo_mends_fault else ""
+        return f"Check this: {faults()}.{remedy}"
 
     def faults() -> str:
         return ", and ".join(view.current.summary.correction_faults) if session.shown else ""
@@ -89,15 +101,19 @@ def corrections(state: State, visible: Live[object]) -> Part:
             gap=4,
         ),
         column(
-            text("To move less, select with Gate, Box or Lasso.", question, "question"),
+            text("To change less, select with Gate, Box or Lasso.", question, "question"),
             row(
-                Button("Move it all", "Move the whole selection", editor.agree),
-                Button("Leave it", "Move nothing (Esc)", editor.escape),
+                Button(
+                    lambda: "Remove it all" if editor.asking == "remove" else "Move it all",
+                    "Change the whole selection",
+                    editor.agree,
+                ),
+                Button("Leave it", "Change nothing (Esc)", editor.escape),
                 gap=6,
             ),
             visible=lambda: editor.asking,
         ),
-        text(lambda: f"Check this: {faults()}. Undo takes it back.", look="warning", visible=faults),
+        text(warning, look="warning", visible=faults),
         row(
             download(
                 state,

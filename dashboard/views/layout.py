@@ -5,11 +5,12 @@ from typing import Any
 
 import panel as pn
 
-from dashboard.controls.components import HIDDEN, Browser
+from dashboard.controls.components import HIDDEN, Browser, ThemeSwitch
 from dashboard.controls.inputs import Choice
 from dashboard.controls.parts import Box, Part, column, row, text
 from dashboard.server.visits import Visit
 from dashboard.state.app_state import State
+from dashboard.updates import served_document
 from dashboard.views import notices, overview
 from dashboard.views.corrections import corrections
 from dashboard.views.downloads import downloads
@@ -24,34 +25,53 @@ _SCOPES = {"This ring": profiles, "All rings": overview.all_rings, "All sweeps":
 
 
 def layout(state: State, visit: Visit | None = None) -> Box:
-    """Build the page: controls on the left and plots on the right, or one column on a narrow screen."""
+    """Build the page. page.css says where its areas stand on a wide and on a narrow screen."""
     session, view, editor = state.session, state.view, state.editor
     view.dark = view.dark or pn.config.theme == "dark"
     browser = Browser.part(
-        lambda dark: view.param.update(dark=dark is True),
         alert=lambda: session.error + notices.question(session)[0],
         query=lambda: state.query if visit else None,
         **HIDDEN,
     )
+    theme = ThemeSwitch.part(
+        lambda dark: view.param.update(dark=dark is True), dark=lambda: view.dark, width=28, align="center"
+    )
+    brand = row(text("Doppler velocity, unfolded", "Ringfold", "brand"), theme)
+    tool_tabs = Choice.from_param(editor.param.tab, look="tabs")
+
+    def enlarged() -> str:
+        return f"enlarged-{view.enlarged}" if session.shown and view.enlarged else ""
+
+    areas = column(
+        column(brand, *picker(state), look="picker"),
+        column(tool_tabs, *_pages(state, editor.param.tab, _TOOLS), look="tools"),
+        notices.warnings(state),
+        column(notices.alerts(state, visit), notices.headline(state), _plots(state), gap=0, look="results"),
+        gap=0,
+        look=lambda: f"areas {enlarged()}",
+    )
+    where = "ringfold whole-window" if served_document() else "ringfold"
+    return column(areas, browser, gap=0, look=lambda: f"{where} dark" if view.dark else where, flex="none")
+
+
+def _plots(state: State) -> Part:
+    """The maps in a column, and beside them one ring, all rings or all sweeps."""
+    view = state.view
+    maps = column(lambda: Maps(state).part, gap=0, look="scope", visible=lambda: view.enlarged != "profiles")
     scopes = Choice.from_param(view.param.scope, look="tabs", styles={"flex": "1 0 250px"})
-    plots = column(
-        lambda: Maps(state).part,
+    rings = column(
         row(scopes, *ring_slider(state), flex_wrap="wrap"),
         *_pages(state, view.param.scope, _SCOPES),
         gap=4,
-        visible=lambda: session.shown,
+        look="scope",
+        visible=lambda: view.enlarged != "maps",
     )
-    tool_tabs = Choice.from_param(editor.param.tab, look="tabs")
-    areas = column(
-        column(text("Doppler velocity, unfolded", "Ringfold", "brand"), *picker(state), look="picker"),
-        column(tool_tabs, *_pages(state, editor.param.tab, _TOOLS), look="tools"),
-        column(notices.notices(state, visit), notices.headline(state), plots, gap=0, look="results"),
-        gap=0,
-        look="areas",
-        min_height="100vh" if visit else "0",
-    )
-    return column(
-        areas, browser, gap=0, look=lambda: "ringfold dark" if view.dark else "ringfold", flex="none"
+    return row(
+        maps,
+        rings,
+        gap=12,
+        look=lambda: "plots enlarged" if view.enlarged else "plots",
+        visible=lambda: state.session.shown,
     )
 
 

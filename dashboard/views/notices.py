@@ -1,5 +1,6 @@
 """The headline, and everything that the page has to tell or ask."""
 
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -56,7 +57,7 @@ def question(session: Session) -> tuple[str, str]:
     if session.needs_nyquist:
         heading = f"{session.source.name} does not state its Nyquist velocity"
         if session.sweeps_without_nyquist:
-            heading += f" in {', '.join(session.sweeps_without_nyquist)}"
+            heading += f" in sweep {', '.join(session.sweeps_without_nyquist.values())}"
         words = "Its data shows none either. Give it in the marked box: it is the wavelength × PRF / 4."
         likely = list(dict.fromkeys(f"{value:.4g}" for value in session.needs_nyquist.likely.values()))
         if likely:
@@ -66,8 +67,14 @@ def question(session: Session) -> tuple[str, str]:
     return "", ""
 
 
-def notices(state: State, visit: Visit | None) -> Part:
-    """Errors, questions, warnings, and on a server the state of the connection."""
+def warnings(state: State) -> Part:
+    """What there is to say of the files and the result. It stays, so it must not lie over the plots."""
+    lines = partial(sentences.warning_lines, state.session)
+    return column(text(lambda: "\n".join(lines()), look="warning"), look="warnings", visible=lines)
+
+
+def alerts(state: State, visit: Visit | None) -> Part:
+    """Errors, questions, and on a server the state of the connection. They lie over the headline."""
     session = state.session
 
     def accept_likely() -> None:
@@ -82,7 +89,7 @@ def notices(state: State, visit: Visit | None) -> Part:
     return column(
         *connection,
         _notice(
-            text(lambda: session.error, look="error"),
+            text(lambda: sentences.for_the_page(session, session.error), look="error"),
             _button("Dismiss", "Hide this message", session.dismiss_error),
             visible=lambda: session.error,
         ),
@@ -106,11 +113,8 @@ def notices(state: State, visit: Visit | None) -> Part:
             _button("Cancel", "Go back to the last result", session.dismiss, lambda: session.last_good),
             visible=lambda: question(session)[0],
         ),
-        _notice(
-            text(lambda: "\n".join(sentences.warning_lines(session)), look="warning"),
-            visible=lambda: sentences.warning_lines(session),
-        ),
         gap=0,
+        look="alerts",
     )
 
 
@@ -127,7 +131,7 @@ def _summary(state: State) -> str:
         peak = escape(sentences.peak_phrase(view.current))
         facts = facts.replace(peak, link(peak, _PEAK, "Show this wind on the maps"))
     remark = paragraph(sentences.sweep_notice(view), look="remark")
-    if not remark and state.editor.tool == "ring":
+    if not remark and state.editor.tool == "ring" and view.enlarged != "profiles":
         remark = paragraph(_HOW, look="small")
     return f'<div class="names">{title}{bearings}</div>{facts}{remark}'
 
@@ -149,9 +153,9 @@ def _connection(state: State, visit: Visit) -> Part:
 
 
 def _notice(*parts: Part, visible: Live[object]) -> Part:
-    return row(*parts, visible=visible, padding_bottom="6px")
+    return row(*parts, visible=visible, look="notice")
 
 
 def _button(label: str, hint: str, action: Any, visible: Live[object] = True) -> Part:
     width = 36 + 6 * len(label)  # pixels: the padding, and the letters
-    return Button(label, hint, action, visible=visible, width=width, align="center")
+    return Button(label, hint, action, visible=visible, width=width)

@@ -1,19 +1,25 @@
 """Beyond one ring: every ring of the sweep, and every sweep of the volume."""
 
 from base64 import b64encode
-from typing import Any
 
 import numpy as np
+from bokeh import models
 
 from dashboard import colours
-from dashboard.controls.components import Gallery
-from dashboard.controls.parts import Live, Part, Plot, column, markup, row, text, when_changed
+from dashboard.bokeh_plots.group import TOP, PlotGroup, set_points, source, toolbar
+from dashboard.bokeh_plots.keys import key
+from dashboard.bokeh_plots.redrawing import Drawn
+from dashboard.captions import NO_STAGES
+from dashboard.controls.components import HIDDEN, Gallery
+from dashboard.controls.parts import Live, Part, column, text
+from dashboard.controls.plot_input import PlotInput
+from dashboard.frames import Frame
+from dashboard.profile_marks import NYQUIST
 from dashboard.state.app_state import State
 from dashboard.state.sentences import sweep_facts
 from dashboard.state.shown import ShownSweep
-from dashboard.views.base import key
-from dashboard.views.plots import AXIS, dress
-from dashboard.views.profiles import HEIGHT
+from dashboard.state.viewpoint import Viewpoint
+from dashboard.views.base import key_part, plot_part
 
 _STAGES = {
     "measured": ("Measured", "Folding holds every ring between −Vn and +Vn."),
@@ -28,23 +34,7 @@ _LINES = {"largest": colours.FOLDS[2], "middle": colours.FOLDS[0], "smallest": c
 
 def all_rings(state: State, visible: Live[object]) -> Part:
     """The paper's idea at a glance: each ring's largest and smallest velocity, stage by stage."""
-    view = state.view
-    charts: dict[str, Any] = {}
-    draw = when_changed(lambda sweep, dark: charts.update(_charts(sweep, dark)))
-
-    def panel(stage: str, title: str, words: str) -> Part:
-        chart = Part(Plot, object=lambda: charts[stage])
-        return column(
-            text(heading=title, look="caption"), chart, text(words, look="caption"), gap=1, flex="1 1 220px"
-        )
-
-    return column(
-        markup(key("On each ring:", [(colour, name) for name, colour in _LINES.items()])),
-        row(*(panel(stage, *words) for stage, words in _STAGES.items()), gap=12, flex_wrap="wrap"),
-        padding_top="5px",
-        visible=visible,
-        draw=lambda: draw(view.current, view.dark),
-    )
+    return column(lambda: _AllRings(state.view).part, gap=0, visible=visible, look="scope")
 
 
 def all_sweeps(state: State, visible: Live[object]) -> Part:
@@ -66,37 +56,77 @@ def all_sweeps(state: State, visible: Live[object]) -> Part:
         items=lambda: [card(sweep) for sweep in view.volume.sweeps.values()],
         chosen=lambda: view.current.name,
         visible=visible,
+        css_classes=["fills"],
     )
 
 
-def _charts(sweep: ShownSweep, dark: bool) -> dict[str, Any]:
-    """Return a Bokeh plot for each stage."""
-    import holoviews as hv  # it takes a second, which the first page need not wait for
-    import holoviews.plotting.bokeh
+class _AllRings:
+    """A plot for each stage, with the chosen ring and ±Vn. A click chooses another ring."""
 
-    fields = {"measured": sweep.stages.measured, "continuous": sweep.stages.continuous, "final": sweep.final}
-    lines = {stage: _lines(field[:, : sweep.ranges.size]) for stage, field in fields.items()}
-    velocities = np.array([list(each.values()) for each in lines.values()])
-    fastest = np.nan_to_num(np.abs(velocities)).max(initial=sweep.typical_nyquist)
-    limit = 1.1 * fastest  # m/s, the same for all stages
-    axes = hv.Dimension("range", label="Range", unit="km"), hv.Dimension("v", label="Velocity", unit="m/s")
-    look: dict[str, Any] = {"responsive": True, "height": 200, "show_grid": True, "default_tools": []}
-    charts = {}
-    for stage in _STAGES:
-        curves = [
-            hv.Curve((sweep.ranges, lines[stage][name]), *axes).opts(
-                color=colour, line_width=1.5, backend="bokeh"
-            )
-            for name, colour in _LINES.items()
+    def __init__(self, view: Viewpoint) -> None:
+        self._view = view
+        self._drawn = Drawn()
+        self._group = group = PlotGroup()
+        group.x_axis.axis_label = "Range (km)"
+        group.y_axis.axis_label = "Velocity (m/s)"
+        self._sources = {stage: source(f"{stage} by range") for stage in _STAGES}
+        self._nyquist = source("Vn by range", "x", "y")
+        self._ring = source("chosen ring", "x", "y")
+        self._ring_line = models.VSpan(line_width=1.5)
+        marks = [
+            group.renderer(self._nyquist, models.HSpan(**NYQUIST.bokeh_style(colours.LIGHT))),
+            group.renderer(self._ring, self._ring_line, level=TOP),
         ]
-        overlay = hv.Overlay(curves).opts(ylim=(-limit, limit), toolbar=None, backend="bokeh", **look)
-        chart = hv.render(overlay, backend="bokeh")
-        dress(chart, dark, HEIGHT)
-        chart.update(context_menu=None, syncable=False, min_border_right=12)
-        for axis in chart.axis:
-            axis.update(**AXIS)
-        charts[stage] = chart
-    return charts
+        tools = toolbar()
+        panels = []
+        for stage in _STAGES:
+            lines = [
+                group.renderer(self._sources[stage], models.Line(y=name, line_color=colour, line_width=1.5))
+                for name, colour in _LINES.items()
+            ]
+            panels.append(self._panel(stage, group.add(f"all rings {stage}", [*lines, *marks], tools)))
+        self._input = PlotInput.part(
+            lambda *_: None,  # no gesture moves these plots
+            {"click": lambda _, range_km, *__: view.choose_ring(range_km)},
+            plots=[plot.id for plot in group.plots],
+            scrolls=True,
+            **HIDDEN,
+        )
+        swatches = [(colour, name) for name, colour in _LINES.items()]
+        legend = key_part(key("Dashed: ±Vn. Upright: the chosen ring. On each ring:", swatches))
+        self.part = column(self._input, *panels, legend, gap=2, look="scope", draw=self._draw)
+
+    def _panel(self, stage: str, plot: models.Plot) -> Part:
+        title, words = _STAGES[stage]
+
+        def caption() -> str:
+            return NO_STAGES if stage == "continuous" and self._view.current.stages is None else words
+
+        return column(text(caption, title, look="figure"), plot_part(plot), gap=1, look="stage")
+
+    def _draw(self) -> None:
+        view = self._view
+        sweep = view.current
+        if self._drawn.has_changed("lines", sweep):
+            self._draw_lines(sweep)
+        self._input.refresh()
+        self._input.panel.move_to(self._frame)
+        set_points(self._ring, [sweep.ranges[view.gate]], [0])
+        if self._drawn.has_changed("look", view.dark):
+            self._group.dress(view.dark)
+            self._ring_line.line_color = colours.theme(view.dark).ink
+
+    def _draw_lines(self, sweep: ShownSweep) -> None:
+        continuous = sweep.stages.continuous if sweep.stages else np.full_like(sweep.final, np.nan)
+        fields = {"measured": sweep.measured, "continuous": continuous, "final": sweep.final}
+        fastest = nyquist = sweep.typical_nyquist
+        for stage, field in fields.items():
+            lines = _lines(field[:, : sweep.ranges.size])
+            self._sources[stage].data = {"x": sweep.ranges.astype(np.float32), **lines}
+            fastest = np.fmax.reduce(np.abs([*lines.values()]), axis=None, initial=fastest)
+        set_points(self._nyquist, [0, 0], [-nyquist, nyquist])
+        limit = 1.1 * float(fastest)  # m/s, the same for all stages
+        self._frame = Frame(0, max(float(sweep.ranges[-1]), 0.001), -limit, limit)
 
 
 def _lines(velocity: np.ndarray) -> dict[str, np.ndarray]:

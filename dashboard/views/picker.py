@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from core.io.examples import STORMS
+from core.io.examples import STORMS, is_downloaded
 from core.sweep import measured_field
 from dashboard.captions import count
 from dashboard.controls.inputs import Button, Check, Choice, Menu
@@ -30,7 +30,7 @@ def picker(state: State) -> list[Part]:
         options = {FILE: session.file.name} if session.file else {}
         options |= EXAMPLES
         for key, storm in STORMS.items():
-            if key != session.source.key:
+            if not is_downloaded(key):
                 options[key] = f"{storm.title} – {storm.megabytes:g} MB download"
         return options
 

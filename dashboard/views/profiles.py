@@ -1,29 +1,26 @@
 """Figures 2a to 2d of the chosen ring, and the choice of that ring."""
 
+import math
 from functools import partial
 from urllib.parse import quote_plus
 
 import numpy as np
 
 from core.explore import Ring
-from dashboard import colours, layers
+from dashboard.bokeh_plots.keys import folds_key
+from dashboard.bokeh_plots.profiles import ProfilePlots
+from dashboard.bokeh_plots.redrawing import Drawn
 from dashboard.captions import gate_lines, ring_sentences, ring_titles, signed
-from dashboard.controls.components import HIDDEN, Clock
+from dashboard.controls.components import HIDDEN, Clock, Steps
 from dashboard.controls.inputs import Slider, Toggle
-from dashboard.controls.parts import Live, Part, column, markup, row, text, when_changed
+from dashboard.controls.parts import Live, Part, column, markup, row, text
 from dashboard.controls.plot_input import PlotInput
+from dashboard.frames import Frame
 from dashboard.profile_marks import PANELS
 from dashboard.state import entries
 from dashboard.state.app_state import State
-from dashboard.state.frames import Frame
-from dashboard.views.base import entry, key, number_text
-from dashboard.views.plots import zoom_buttons
-from dashboard.views.profile_plots import ProfilePlots
+from dashboard.views.base import enlarge_button, entry, key_part, number_text, plot_part, zoom_buttons
 
-HEIGHT = "clamp(140px, min(20vh, 15vw), 280px)"
-
-_ENLARGED_HEIGHT = "clamp(240px, 36vh, 520px)"
-_SHORT_CAPTION = 70  # characters: a longer caption of 2c has no room for a hint
 _TITLE = "A simple algorithm for dealiasing velocity ambiguity"
 _SEARCH = "https://scholar.google.com/scholar?q=" + quote_plus(f'"{_TITLE}"')
 _HELP = f"""
@@ -42,17 +39,22 @@ The rule follows its words: its printed formula differs.</p>
 def ring_slider(state: State) -> list[Part]:
     view = state.view
 
+    def step() -> float:
+        """Steps between gates count too, or the arrow keys would stall where gates lie far apart."""
+        return max(round(float(np.diff(view.current.ranges).min(initial=1)), 6), 0.001)
+
     def ends() -> tuple[float, float]:
         ranges = view.current.ranges
         first = min(int((ranges < 0).sum()), ranges.size - 1)  # some radars start at a negative range
-        return float(ranges[first]), float(ranges[-1])
+        # The slider stops only at whole steps, so the last of them must not fall short of the last gate.
+        steps = math.ceil(round((ranges[-1] - ranges[first]) / step(), 6))
+        return float(ranges[first]), float(ranges[first] + steps * step())
 
-    # Steps between gates count too, or the arrow keys would stall where gates lie far apart.
     slider = Slider.from_param(
         view.param.ring,
         value=lambda: view.current.opening_ring if view.ring is None else view.ring,
         ends=ends,
-        step=lambda: max(float(np.diff(view.current.ranges).min(initial=1)), 0.001),
+        step=step,
         readout=lambda: f"{round(view.current.ranges[view.gate], 2):g} km",
         styles={"flex": "99 1 200px"},
     )
@@ -73,18 +75,16 @@ def ring_slider(state: State) -> list[Part]:
 
 
 def profiles(state: State, visible: Live[object]) -> Part:
-    return column(lambda: _Profiles(state).part, visible=visible)
+    return column(lambda: _Profiles(state).part, gap=0, visible=visible, look="scope")
 
 
 class _Profiles:
-    """The axes follow the ring until the user zooms."""
+    """The velocity axis follows the ring, and so does the angle axis until the user zooms."""
 
     def __init__(self, state: State) -> None:
         self._view = view = state.view
         self._figure = figure = ProfilePlots()
-        self._describe_if_changed = when_changed(self._describe)
-        self._draw_if_changed = when_changed(figure.draw)
-        self._dress_if_changed = when_changed(figure.dress)
+        self._drawn = Drawn()
         gestures = {
             "click": lambda plot, angle, *_: self._move_start(plot, angle),
             "drag": lambda plot, angle, _: self._move_start(plot, angle),
@@ -95,77 +95,66 @@ class _Profiles:
         self._input = PlotInput.part(
             self._view_moved, gestures, plots=plots, reading=self._reading, scrolls=True, **HIDDEN
         )
-        zoom = zoom_buttons(
-            ("Zoom in on the profiles", "Zoom out of the profiles", "All"),
-            lambda factor: view.zoom_profiles((view.profile_frame or self._whole).magnified(factor)),
-            partial(view.param.update, profile_frame=None),
-            visible=lambda: view.profile_frame or view.enlarged,
-        )
-        swatches = [(colour, layers.fold_label(folds)) for folds, colour in colours.FOLDS.items()]
-        legend = key("Dashed: ±Vn. Folds:", swatches)
-        toggles = (
-            Toggle.from_param(view.param.enlarged, width=62),
-            Toggle.from_param(view.param.shows_help, width=44),
-        )
-        start = entry(
-            state,
-            "Start 2c at (°)",
-            "The angle at which the walk round the ring starts. An empty box starts in a folded stretch.",
-            lambda words: view.param.update(start=entries.angle(words)),
-            lambda: number_text(view.start),
-            placeholder="automatic",
-            look="inline",
-            width=240,
-        )
-        panels = [self._panel(index, plot) for index, plot in enumerate(figure.parts)]
+        panels = [self._panel(index, plot_part(plot)) for index, plot in enumerate(figure.group.plots)]
         self.part = column(
-            row(
-                markup(legend, styles={"flex": "1 1 130px"}, align="center"),
-                self._input,
-                *zoom,
-                *toggles,
-                gap=3,
-            ),
-            row(*panels, gap=12, look=lambda: "profiles enlarged" if view.enlarged else "profiles"),
-            column(markup(_HELP), start, padding_bottom="8px", order="-1", visible=lambda: view.shows_help),
-            gap=0,
+            self._buttons(state),
+            _help(state),
+            row(*panels, gap=0, look=lambda: "profiles enlarged" if view.enlarged else "profiles"),
+            key_part(folds_key()),
+            gap=2,
+            look="scope",
             draw=self._draw,
         )
 
+    def _buttons(self, state: State) -> Part:
+        view = self._view
+        sources = [source.id for source in self._figure.sources.values()]
+        zoom = zoom_buttons(
+            ("Zoom in on the profiles", "Zoom out of the profiles", "All"),
+            lambda factor: view.zoom_profiles(*view.ring_scene.frame.magnified(factor).x),
+            partial(view.param.update, angles=None),
+        )
+        enlarge = enlarge_button(
+            state, "profiles", "Enlarge", "Fill the window with the profiles, or go back", 62
+        )
+        return row(
+            Steps.part(sources=sources, styles={"flex": "1 1 290px"}),
+            row(self._input, *zoom, gap=3, flex="0 0 96px"),
+            enlarge,
+            Toggle.from_param(view.param.shows_help, width=44),
+            gap=4,
+            flex_wrap="wrap",
+        )
+
     def _panel(self, index: int, plot: Part) -> Part:
-        title = text(heading=lambda: self._titles[index], look="caption")
-        caption = text(lambda: self._captions[index], look="caption", styles={"min-height": "34px"})
-        return column(title, plot, caption, gap=1)
+        title = text(lambda: self._hints[index], lambda: self._titles[index], look="figure")
+        caption = text(lambda: self._captions[index], look="caption")
+        return column(title, plot, caption, gap=1, look="panel")
 
     def _move_start(self, plot: str, angle: float) -> None:
         if plot == "continuous":
-            self._view.start = float(np.clip(angle, *self._whole.x))
+            self._view.start = float(np.clip(angle, *self._view.ring_scene.whole.x))
 
     def _view_moved(self, _pixels: object, frame: Frame | None) -> None:
         if frame:
-            self._view.zoom_profiles(frame)
-            self._view.param.trigger("profile_frame")  # the plots go back if that was refused
+            self._view.zoom_profiles(*frame.x)
+            self._view.param.trigger("angles")  # the plots go back if that was refused
 
     def _draw(self) -> None:
         view = self._view
-        ring = view.profiles
-        self._describe_if_changed(ring)
-        frame = view.profile_frame or self._whole
+        scene = view.ring_scene
+        ring = scene.ring
         self._input.refresh()
-        self._input.panel.move_to(frame)
-        self._draw_if_changed(ring, frame)
+        self._input.panel.move_to(scene.frame)
+        if self._drawn.has_changed("ring", ring, scene.frame):
+            self._figure.draw(scene)
+            self._titles = ring_titles(ring)
+            self._captions = ring_sentences(ring)
+            self._hints = "", "", "" if ring.start is None else "Drag the start", ""
         index = self._pointed_index(ring)
         self._figure.draw_pointed([] if index is None else [ring.angles[index]])
-        height = _ENLARGED_HEIGHT if view.enlarged else HEIGHT
-        self._dress_if_changed(view.dark, height, view.profile_frame is not None)
-
-    def _describe(self, ring: Ring) -> None:
-        self._whole = Frame(*layers.ring_extent(ring))
-        self._titles = ring_titles(ring)
-        reference, measured, continuous, final = ring_sentences(ring)
-        if ring.start is not None and len(continuous) < _SHORT_CAPTION:
-            continuous += " Drag the start."
-        self._captions = reference, measured, continuous, final
+        if self._drawn.has_changed("look", view.dark, view.angles is None):
+            self._figure.dress(view.dark, is_zoomed=view.angles is not None)
 
     def _pointed_index(self, ring: Ring) -> int | None:
         """Return where in the ring's arrays the pointer is, if it is on a profile."""
@@ -190,3 +179,19 @@ class _Profiles:
             figure_number = title.split()[0]
             lines.insert(0, f"{figure_number}: {signed(velocity)} m/s")
         return "\n".join(lines)
+
+
+def _help(state: State) -> Part:
+    view = state.view
+    start = entry(
+        state,
+        "Start 2c at (°)",
+        "The angle at which the walk round the ring starts. An empty box starts in a folded stretch.",
+        lambda words: view.param.update(start=entries.angle(words)),
+        lambda: number_text(view.start),
+        placeholder="automatic",
+        look="inline",
+        width=240,
+    )
+    words = column(markup(_HELP), start, gap=4, look="popover")
+    return column(words, height="0", z_index="4", visible=lambda: view.shows_help)

@@ -5,11 +5,10 @@ from functools import partial
 from dashboard.controls.inputs import Button, Slider
 from dashboard.controls.parts import Live, Part, column, text
 from dashboard.state.app_state import State
-from dashboard.state.choices import PLAYGROUND
+from dashboard.state.choices import PLAYGROUND, PLAYGROUND_CHOICES
 from dashboard.state.sentences import recovery_sentence
 
 _INTRO = "Fold this data at a Nyquist velocity of your choice, and see how much comes back."
-_PLAYGROUND = ("speed", "direction", "radar_nyquist", "noise", "gap")
 
 
 def refolding(state: State, visible: Live[object]) -> Part:
@@ -31,7 +30,7 @@ def refolding(state: State, visible: Live[object]) -> Part:
             visible=lambda: not session.playground,
         ),
         column(
-            *(Slider.from_param(session.param[name]) for name in _PLAYGROUND),
+            *(Slider.from_param(session.param[name]) for name in PLAYGROUND_CHOICES),
             gap=2,
             visible=lambda: session.playground,
         ),

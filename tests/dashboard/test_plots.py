@@ -5,6 +5,7 @@ import numpy as np
 import panel as pn
 import pytest
 from bokeh import models
+from dashboard.views.profile_plots import ProfilePlots
 
 import core
 from core.explore.ring import ring_profiles
@@ -12,9 +13,8 @@ from core.names import Flag
 from core.sweep.geometry import Geometry
 from dashboard import layers, profile_marks
 from dashboard.colours import velocity_scale
+from dashboard.frames import Frame
 from dashboard.plots import map_lines, profiles, rings, sweep_map
-from dashboard.state.frames import Frame
-from dashboard.views.profile_plots import ProfilePlots
 from tests.core.volumes import AZIMUTH, block, flag, sweep_of, volume_of, wind
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

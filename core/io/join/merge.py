@@ -101,7 +101,7 @@ def _order_in_one_volume(names: list[str], outlines: Sequence[group.AnyOutline])
     difference = group.difference([outlines[i] for i in first], [outlines[i] for i in second])
     raise RadarDataError(
         f"These files make {len(volumes)} volumes, not one: {first_files} and {second_files} {difference}. "
-        "Open the files of one volume at a time, or let 'ringfold dealias --join' sort them."
+        "Open the files of one volume at a time (--join sorts them on the command line)."
     )
 
 

@@ -45,8 +45,7 @@ CLEAR_FIT = 25.0  # the total log-likelihood at which their sizes alone are wort
 _NOT_REPAIRED = (
     "Many outliers have the sizes of the unfolding errors of a radar with several PRFs. They were not "
     "repaired, since the file does not say whether it is dual PRF or staggered PRT. If it is dual PRF, set "
-    "“Repair dual-PRF errors” to “Always” on the page, or give --dual-prf on the command line, or "
-    'dual_prf="always" in Python.'
+    '“Repair dual-PRF errors” to “Always” (dual_prf="always" in Python, --dual-prf on the command line).'
 )
 
 
@@ -102,7 +101,8 @@ def pulse_rates(
         because = ", and ".join(dict.fromkeys(reasons.values()))
         notes.append(
             f"{subject} repaired as dual PRF, which the file does not state: {because}. To turn the "
-            "repair off, give dual_prf=False in Python, or --no-dual-prf on the command line."
+            "repair off, set “Repair dual-PRF errors” to “Never” (dual_prf=False in Python, --no-dual-prf "
+            "on the command line)."
         )
     return rates | dict.fromkeys(reasons, PulseRates())
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from dashboard.frames import Frame
 from dashboard.server import visits
 from dashboard.server.visits import Registry, Visit
-from dashboard.state.frames import Frame
 from tests.dashboard import series, volumes
 
 FRAME = Frame(0, 40, 0, 30)

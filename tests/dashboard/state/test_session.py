@@ -7,9 +7,9 @@ import pytest
 import core
 from core.io.examples import STORMS
 from core.writers import FORMATS, to_bytes
+from dashboard.frames import Frame
 from dashboard.state import files, sentences
 from dashboard.state.app_state import State
-from dashboard.state.frames import Frame
 from tests.core.explore.test_real_examples import host as host
 from tests.dashboard import volumes
 from tests.dashboard.loop import Loop

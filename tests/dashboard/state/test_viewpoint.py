@@ -6,9 +6,9 @@ import pytest
 from core.errors import RadarDataError
 from core.writers import to_bytes
 from dashboard.colours import Colouring
+from dashboard.frames import Frame
 from dashboard.state import files
 from dashboard.state.app_state import State
-from dashboard.state.frames import Frame
 from tests.dashboard import series, volumes
 from tests.dashboard.pages import download
 

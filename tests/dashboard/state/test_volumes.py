@@ -6,8 +6,8 @@ import pytest
 
 import core
 from core.writers import to_bytes
+from dashboard.frames import Frame
 from dashboard.state import files, sentences
-from dashboard.state.frames import Frame
 from tests.dashboard import series, volumes
 from tests.dashboard.loop import Loop
 from tests.dashboard.pages import download

@@ -1,8 +1,8 @@
 import numpy as np
+from dashboard.views.overlays import marks, pixels_of
 
 from core.sweep.geometry import Geometry
-from dashboard.state.frames import Frame
-from dashboard.views.overlays import marks, pixels_of
+from dashboard.frames import Frame
 from tests.core.volumes import block, sweep_of, wind
 
 

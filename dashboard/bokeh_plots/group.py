@@ -1,23 +1,19 @@
-"""What the page's Bokeh plots have in common: axes, tools, colours and zoom buttons.
+"""What the Bokeh plots have in common: axes, tools and colours.
 
 The plots are put together from Bokeh's models, and those of a group share all that they can. Bokeh's
 `figure` would make five glyphs for each renderer, and every model costs a server a few ms for each visitor.
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from bokeh import models
 from bokeh.models.renderers.glyph_renderer import GlyphRenderer
 
 from dashboard import colours
-from dashboard.controls.inputs import Button
-from dashboard.controls.parts import Part, Plot
 
 TOP = "overlay"  # the level with a canvas of its own: redrawing it leaves the axes and images alone
-AXIS: dict[str, Any] = {
+_AXIS: dict[str, Any] = {
     "axis_line_color": None,
     "minor_tick_line_color": None,
     "major_tick_in": 0,
@@ -28,12 +24,10 @@ AXIS: dict[str, Any] = {
     "axis_label_text_font_size": "12px",
     "axis_label_text_font_style": "normal",
 }
-
-_ZOOM_STEP = 1.6  # the magnification by one press of a button
 # In pixels. They are fixed, so that longer tick labels do not move a plot.
 _BORDERS: dict[str, Any] = {
-    "min_border_left": 58,
-    "min_border_right": 14,
+    "min_border_left": 54,
+    "min_border_right": 12,
     "min_border_top": 5,
     "min_border_bottom": 0,
 }
@@ -42,19 +36,23 @@ _BORDERS: dict[str, Any] = {
 class PlotGroup:
     """Plots with the same ranges and axes. The wheel zooms the x axis from ``narrowest`` to ``widest``."""
 
-    def __init__(self, narrowest: float, widest: float | None = None, x_ticker: Any = None) -> None:
+    def __init__(
+        self, narrowest: float | None = None, widest: float | None = None, x_ticker: Any = None
+    ) -> None:
         y_ticker = models.BasicTicker(desired_num_ticks=5)
         x_ticker = x_ticker or y_ticker
-        axis = {"formatter": models.BasicTickFormatter(), "major_label_policy": models.AllLabels(), **AXIS}
+        axis = {"formatter": models.BasicTickFormatter(), "major_label_policy": models.AllLabels(), **_AXIS}
         self.plots: list[Any] = []
         self.x_axis: Any = models.LinearAxis(ticker=x_ticker, **axis)
         self.y_axis: Any = models.LinearAxis(ticker=y_ticker, **axis)
         self.grids = [models.Grid(dimension=0, ticker=x_ticker), models.Grid(dimension=1, ticker=y_ticker)]
         self._all_rows = models.AllIndices()
         scale = models.LinearScale()
+        self.x_range = models.Range1d(min_interval=narrowest, max_interval=widest, syncable=False)
+        self.y_range = models.Range1d(syncable=False)
         self._shared: dict[str, Any] = {
-            "x_range": models.Range1d(min_interval=narrowest, max_interval=widest, syncable=False),
-            "y_range": models.Range1d(syncable=False),
+            "x_range": self.x_range,
+            "y_range": self.y_range,
             "x_scale": scale,
             "y_scale": scale,
             "below": [self.x_axis],
@@ -64,47 +62,44 @@ class PlotGroup:
             "toolbar_location": None,
             "context_menu": None,
             "syncable": False,
+            "sizing_mode": "stretch_width",
             **_BORDERS,
         }
 
-    def add(self, name: str, renderers: list[Any], tools: Any) -> Part:
+    def add(self, name: str, renderers: list[Any], tools: Any) -> Any:
         plot = models.Plot(name=name, renderers=renderers, toolbar=tools, **self._shared)
         self.plots.append(plot)
-        return Part(partial(Plot, plot))
+        return plot
 
     def renderer(self, source: models.ColumnDataSource, glyph: Any, **more: Any) -> Any:
         glyph.syncable = False  # BokehJS would echo a line's new colour in a form that Bokeh refuses
         view = models.CDSView(filter=self._all_rows)
         return GlyphRenderer(data_source=source, glyph=glyph, view=view, **more)
 
-    def dress(self, dark: bool, height: str, background: str = "") -> None:
+    def dress(self, dark: bool, background: str = "") -> None:
+        """Give the plots the colours of a theme."""
+        theme = colours.theme(dark)
         for plot in self.plots:
-            dress(plot, dark, height, background)
+            plot.update(
+                background_fill_color=background or theme.paper,
+                border_fill_color=theme.paper,  # old ticks would show through a transparent border
+                outline_line_color=theme.grid,
+            )
+        for grid in self.grids:
+            grid.grid_line_color = theme.grid
+        for axis in (self.x_axis, self.y_axis):
+            axis.update(
+                major_label_text_color=theme.ink,
+                major_tick_line_color=theme.muted,
+                axis_label_text_color=theme.muted,
+            )
 
 
-def toolbar(*drags: Any) -> Any:
-    """Return tools that zoom by the wheel, and drag in one of these ways."""
-    wheel = models.WheelZoomTool(zoom_on_axis=False)
-    return models.Toolbar(tools=[*drags, wheel], active_scroll=wheel, active_drag=None, syncable=False)
-
-
-def dress(plot: Any, dark: bool, height: str, background: str = "") -> None:
-    """Give a plot the colours of a theme, and a height in CSS, which can follow the window's."""
-    theme = colours.theme(dark)
-    plot.update(
-        styles={"min-height": height, "max-height": height},
-        sizing_mode="stretch_width",
-        background_fill_color=background or theme.paper,
-        border_fill_color=theme.paper,  # old ticks would show through a transparent border
-        outline_line_color=theme.grid,
-    )
-    plot.grid.grid_line_color = theme.grid
-    for axis in plot.axis:
-        axis.update(
-            major_label_text_color=theme.ink,
-            major_tick_line_color=theme.muted,
-            axis_label_text_color=theme.muted,
-        )
+def toolbar(*drags: Any, zoom: Literal["width", "both"] | None = None) -> Any:
+    """Return tools that drag in one of these ways, and ``zoom`` by the wheel or a pinch."""
+    wheel = models.WheelZoomTool(zoom_on_axis=False, dimensions=zoom) if zoom else None
+    tools = [*drags, wheel] if wheel else list(drags)
+    return models.Toolbar(tools=tools, active_scroll=wheel, active_drag=None, syncable=False)
 
 
 def source(name: str, *columns: str) -> models.ColumnDataSource:
@@ -123,18 +118,3 @@ def set_points(points: models.ColumnDataSource, x: Any, y: Any) -> None:
     data = {"x": np.asarray(x, np.float32), "y": np.asarray(y, np.float32)}
     if not has_columns(points, data):
         points.data = data
-
-
-def zoom_buttons(
-    labels: tuple[str, str, str], zoom: Callable[[float], object], fit: Callable[[], object], **more: Any
-) -> list[Part]:
-    """Make the buttons that zoom in, zoom out and show everything. The first two are drawn as + and −."""
-    zoom_in, zoom_out, show_all = labels
-    keys = "The arrow keys then move the view."
-    return [
-        Button(zoom_in, f"{zoom_in}. {keys}", partial(zoom, _ZOOM_STEP), width=28, look="plus", **more),
-        Button(
-            zoom_out, f"{zoom_out}. {keys}", partial(zoom, 1 / _ZOOM_STEP), width=28, look="minus", **more
-        ),
-        Button(show_all, f"Show everything. {keys}", fit, width=34, **more),
-    ]

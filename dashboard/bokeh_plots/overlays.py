@@ -6,23 +6,20 @@ import numpy as np
 from bokeh import models
 from scipy import ndimage
 
-from core.explore import range_rings
 from core.sweep import Geometry
-from dashboard import colours
-from dashboard.state.frames import Frame, Pixels
-from dashboard.state.review import PlaceToReview
-from dashboard.views.plots import TOP, PlotGroup, set_points, source
+from dashboard import colours, map_marks
+from dashboard.bokeh_plots.group import TOP, PlotGroup, set_points, source
+from dashboard.frames import Frame, Pixels
+from dashboard.map_marks import INK, LINE_STYLES
+from dashboard.scenes import MapScene
 
 CLEAR = "#00000000"
 IMAGE: dict[str, Any] = {name: name for name in ("image", "x", "y", "dw", "dh")}
 
-_INK = colours.LIGHT.ink  # the gates beneath have the same colours in either theme
-_MARK_COLOURS = (CLEAR, colours.MANUAL, colours.SELECTED, _INK)
+_MARK_COLOURS = (CLEAR, colours.MANUAL, colours.SELECTED, INK)
 _CORRECTED, _SELECTED, _SELECTION_EDGE = 1, 2, 3  # places in that palette
 _RIM = 2  # pixels: the width of an outline
 _HATCH = 7  # pixels between the lines that hatch a selection
-_GAP = 0.15  # the radius of the ring's gap at a shear, as a share of the width of the view that shows it
-_FEW = 2000  # gates: more than these show even if some fall between the pixels
 
 
 class Overlays:
@@ -32,56 +29,59 @@ class Overlays:
         self._range_rings = source("range rings", "x", "y")
         self._labels = source("range labels", "x", "y", "text")
         self._coast = source("coast", "x", "y")
-        self._ring = source("ring outline", "x", "y")
+        self.ring = source("ring outline", "x", "y")
         self._pointed = source("pointed", "x", "y")
         self._marks = source("marks", *IMAGE)
-        self.range_line = models.Line(line_alpha=0.6)  # its colour follows the theme
+        self._lines = {
+            name: models.Line(line_width=style.width, line_alpha=style.alpha)
+            for name, style in LINE_STYLES.items()
+        }
         label = models.Text(
             anchor="center",
             text_font_size="10px",
-            text_color=_INK,
+            text_color=INK,
             background_fill_color="white",
             background_fill_alpha=0.7,
             padding=(2, 0),  # type: ignore[arg-type]
         )
         shades = models.LinearColorMapper(palette=_MARK_COLOURS, low=-0.5, high=len(_MARK_COLOURS) - 0.5)
-        radar = models.Scatter(x=0, y=0, marker="cross", size=11, line_color=_INK, line_width=1.5)
-        circle = models.Scatter(size=13, fill_color="white", fill_alpha=0.4, line_color=_INK, line_width=2)
+        radar = models.Scatter(x=0, y=0, marker="cross", size=11, line_color=INK, line_width=1.5)
+        circle = models.Scatter(size=13, fill_color="white", fill_alpha=0.4, line_color=INK, line_width=2)
         self._pointer = group.renderer(self._pointed, circle, level=TOP)
         self.renderers = [
-            group.renderer(self._range_rings, self.range_line),
-            group.renderer(self._coast, models.Line(line_color="white", line_alpha=0.55, line_width=2.4)),
-            group.renderer(self._coast, models.Line(line_color=colours.COAST)),
+            group.renderer(self._range_rings, self._lines["RangeRings"]),
+            group.renderer(self._coast, self._lines["CoastEdge"]),
+            group.renderer(self._coast, self._lines["Coast"]),
             group.renderer(self._labels, label),
             group.renderer(self._marks, models.Image(**IMAGE, color_mapper=shades)),
             group.renderer(source("radar"), radar),
-            group.renderer(self._ring, models.Line(line_color="white", line_width=3.5), level=TOP),
-            group.renderer(self._ring, models.Line(line_color=_INK, line_width=1.5), level=TOP),
+            group.renderer(self.ring, self._lines["RingEdge"], level=TOP),
+            group.renderer(self.ring, self._lines["Ring"], level=TOP),
             self._pointer,
         ]
 
-    def draw_bearings(
-        self, geometry: Geometry, coast: tuple[np.ndarray, np.ndarray], frame: Frame, pixels: Pixels
-    ) -> bool:
-        """Draw the range rings and the coast of a view. Return whether any coast is in it."""
-        rings = range_rings(geometry, frame.x, frame.y)
-        set_points(self._range_rings, *_in_view(rings.x, rings.y, frame, pixels))
-        self._labels.data = {
-            "x": [x for x, _, _ in rings.labels],
-            "y": [y for _, y, _ in rings.labels],
-            "text": [text for _, _, text in rings.labels],
-        }
-        x, y = _in_view(*coast, frame, pixels)
-        set_points(self._coast, x, y)
-        return bool(np.isfinite(x).any())
+    @property
+    def has_coast(self) -> bool:
+        return bool(np.isfinite(self._coast.data["x"]).any())
 
-    def draw_ring(self, geometry: Geometry, gate: int, reviewed: PlaceToReview | None) -> None:
-        """Draw the ring, with a gap at the shear that “Next place” shows. The line would hide that."""
-        x, y = geometry.ring_outline(gate)
-        place = reviewed.place if reviewed else None
-        if place and place.kind == "shear" and place.gate == gate:
-            x = np.where(np.hypot(x - place.x, y - place.y) < _GAP * place.width, np.nan, x)
-        set_points(self._ring, x, y)
+    def dress(self, theme: colours.Theme) -> None:
+        for name, line in self._lines.items():
+            line.line_color = LINE_STYLES[name].colour_in(theme)
+
+    def draw_bearings(self, scene: MapScene, pixels: Pixels) -> None:
+        """Draw the range rings and the coast."""
+        set_points(self._range_rings, *map_marks.range_rings(scene, pixels))
+        set_points(self._coast, *map_marks.coast(scene, pixels))
+        labels = map_marks.range_labels(scene)
+        self._labels.data = {
+            "x": [x for x, _, _ in labels],
+            "y": [y for _, y, _ in labels],
+            "text": [text for _, _, text in labels],
+        }
+
+    def draw_ring(self, scene: MapScene) -> None:
+        if scene.gate is not None:
+            set_points(self.ring, *scene.ring_line(scene.gate))
 
     def draw_pointed(self, position: tuple[float, float] | None) -> None:
         if position is None:
@@ -111,17 +111,16 @@ def image_data(pixels: np.ndarray, frame: Frame) -> dict[str, list]:
 
 
 def pixels_of(chosen: np.ndarray | None, lookup: np.ndarray, geometry: Geometry, frame: Frame) -> np.ndarray:
-    """Return the pixels of some gates. Each of a few gates gets one, even if it is smaller than a pixel."""
+    """Return the pixels of some gates. Each gate gets one, even if it is smaller than a pixel."""
     if chosen is None or not chosen.any():
         return np.zeros(lookup.shape, bool)
     inside = chosen.ravel()[lookup] & (lookup >= 0)
-    if np.count_nonzero(chosen) <= _FEW:
-        x, y = (axis[chosen] for axis in geometry.positions)
-        seen = (x > frame.left) & (x < frame.right) & (y > frame.bottom) & (y < frame.top)
-        # A little less than the size, so that rounding cannot put a gate beyond the last pixel.
-        rows = (y[seen] - frame.bottom) / frame.height * (lookup.shape[0] - 1e-3)
-        columns = (x[seen] - frame.left) / frame.width * (lookup.shape[1] - 1e-3)
-        inside[rows.astype(int), columns.astype(int)] = True
+    across, up = frame.shares(*(axis[chosen] for axis in geometry.positions))
+    seen = (across > 0) & (across < 1) & (up > 0) & (up < 1)
+    # A little less than the size, so that rounding cannot put a gate beyond the last pixel.
+    rows = up[seen] * (lookup.shape[0] - 1e-3)
+    columns = across[seen] * (lookup.shape[1] - 1e-3)
+    inside[rows.astype(int), columns.astype(int)] = True
     return inside
 
 
@@ -153,20 +152,3 @@ def _solid(patch: np.ndarray) -> np.ndarray:
 
 def _grown(patch: np.ndarray, pixels: int) -> np.ndarray:
     return ndimage.binary_dilation(patch, iterations=pixels) if patch.any() else patch
-
-
-def _in_view(x: np.ndarray, y: np.ndarray, frame: Frame, pixels: Pixels) -> tuple[np.ndarray, np.ndarray]:
-    """Cut a line down to the pieces that may cross a view, and to one point for every two pixels."""
-    if not x.size:
-        return x, y
-    crosses = np.ones(x.size - 1, bool)  # for each segment
-    for axis, (low, high) in ((x, frame.x), (y, frame.y)):
-        crosses &= (np.maximum(axis[1:], axis[:-1]) > low) & (np.minimum(axis[1:], axis[:-1]) < high)
-    ends_a_crossing = np.r_[crosses, False] | np.r_[False, crosses]
-    points = np.where(ends_a_crossing, [x, y], np.nan)
-
-    # Keep the first point in each cell of a grid, and the first NaN of each gap. No cell has the number 0.5.
-    cell_km = 2 * frame.width / pixels[0]
-    cells = np.nan_to_num(points // cell_km, nan=0.5)
-    enters_cell = np.r_[True, np.diff(cells).any(axis=0)]
-    return points[0, enters_cell], points[1, enters_cell]

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 Pixels = tuple[int, int]  # the width and height of a map
 
 _MARGIN = 0.02  # of the width or height
@@ -39,6 +41,10 @@ class Frame(NamedTuple):
     @property
     def height(self) -> float:
         return self.top - self.bottom
+
+    def shares(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return where points lie in the frame, from 0 at its left or bottom edge to 1 at the other."""
+        return (x - self.left) / self.width, (y - self.bottom) / self.height
 
     def magnified(self, factor: float) -> "Frame":
         return Frame.around(*self.middle, self.width / factor, self.height / factor)
