@@ -26,20 +26,15 @@ _ALWAYS_LABELLED = 2  # rings: the others lose their label if it would lie on ec
 
 @dataclass(frozen=True)
 class LineStyle:
-    """With no ``colour`` it has that of the theme's muted text."""
-
-    colour: str | None
+    colour: str
     width: float
     alpha: float = 1
-
-    def colour_in(self, theme: colours.Theme) -> str:
-        return self.colour or theme.muted
 
 
 # By their group in HoloViews. An edge lies under its line, and keeps it visible on dark gates.
 LINE_STYLES = {
-    "RangeRings": LineStyle(None, width=0.8, alpha=0.6),
-    "CoastEdge": LineStyle("white", width=1.3, alpha=0.3),
+    "RangeRings": LineStyle(colours.GREY, width=0.8),
+    "CoastEdge": LineStyle("white", width=1.4, alpha=0.4),
     "Coast": LineStyle(colours.COAST, width=0.6),
     "RingEdge": LineStyle("white", width=3, alpha=0.8),
     "Ring": LineStyle(INK, width=1.4),

@@ -1,9 +1,7 @@
 """The app: one visitor's page on a server, or an output in a notebook."""
 
 import asyncio
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -13,13 +11,12 @@ import xarray as xr
 from bokeh.document import Document
 
 from core.errors import RadarDataError
-from dashboard.controls.components import Kernel
-from dashboard.controls.parts import Column
+from dashboard import notebook
 from dashboard.server.visits import Registry, Visit
 from dashboard.state.app_state import State
 from dashboard.state.choices import Choices
 from dashboard.state.dealiaser import opening_result
-from dashboard.state.jobs import Deliver, Jobs
+from dashboard.state.jobs import Deliver
 from dashboard.state.links import LINK_KEYS
 from dashboard.updates import is_connected, route_input, served_document, update_page
 from dashboard.views.layout import layout
@@ -113,8 +110,9 @@ class App(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.viewable.Viewable:
         document = served_document()
-        if document is None and _in_notebook():
-            return _NotebookOutput(self._state).panel
+        if document is None and notebook.in_notebook():
+            notebook.load_scripts()
+            return notebook.NotebookOutput(self._state).panel
         page = layout(self._state, self._visit)
         page.refresh()
         if self._visit:
@@ -124,6 +122,12 @@ class App(pn.viewable.Viewer):
         if document:
             document.on_session_destroyed(lambda _context: unwatch())
         return page.panel
+
+    def _ipython_display_(self) -> None:
+        if notebook.in_notebook():
+            notebook.show(self._state)
+        else:  # IPython in a terminal
+            print(repr(self))
 
     def _read_state(self) -> None:
         session, view = self._state.session, self._state.view
@@ -176,53 +180,11 @@ def _open_on_server(visit: Visit, document: Document, source: Any, link: dict[st
 def _open_at_once(state: State, source: Any, link: dict[str, str]) -> None:
     """In a notebook or a script, finish the work now: the next line may ask for the result."""
     session = state.session
-    with _progress_in_notebook(session.jobs) if _in_notebook() else nullcontext():
+    with notebook.progress_line(session.jobs) if notebook.in_notebook() else nullcontext():
         state.follow_link(link, source=source)
         if session.shown and session.error:
             raise RadarDataError(session.error)
     session.jobs.find_loop = _running_loop
-
-
-class _NotebookOutput:
-    """One output of a cell. It gets the page when the browser asks, so a saved output shows no old state."""
-
-    def __init__(self, state: State) -> None:
-        pn.extension(inline=True)  # every time: a cell that is run again loses its last output's scripts
-        self._state = state
-        self._unwatch: Callable[[], object] = object
-        look: dict[str, Any] = {"margin": 0, "sizing_mode": "stretch_width"}
-        self._kernel = Kernel(self._draw, **look)
-        self.panel = Column(self._kernel, **look)
-
-    def _draw(self) -> None:
-        self._unwatch()
-        self._page = layout(self._state)
-        self._page.refresh()
-        self.panel[1:] = [self._page.panel]
-        self._unwatch = self._state.watch(self._refresh)
-
-    def _refresh(self) -> None:
-        if self._kernel.is_displayed:
-            with pn.io.block_comm():  # so that all changes go in one message
-                self._page.refresh()
-            pn.io.push_notebook(self.panel)
-
-
-def _in_notebook() -> bool:
-    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
-
-
-@contextmanager
-def _progress_in_notebook(jobs: Jobs) -> Iterator[None]:
-    """Say under the cell what is being worked on, since there is no page yet."""
-    from IPython.display import Pretty, display
-
-    line = display(Pretty(""), display_id=True)
-    watcher = jobs.param.watch(lambda event: line.update(Pretty(event.new)), "task")
-    try:
-        yield
-    finally:
-        jobs.param.unwatch(watcher)
 
 
 def _running_loop() -> Deliver | None:

@@ -18,7 +18,7 @@ from dashboard.frames import Frame
 Table = dict[str, np.ndarray]  # columns by name. "angles" is in degrees, and velocities are in m/s.
 
 # In pixels.
-PANEL_SIZE = (270, 190)  # as on a laptop
+_PANEL_SIZE = (270, 190)  # as on a laptop
 _HALF_LABEL = (15, 7)
 _LABEL_DISTANCES = ((27, 18), (38, 30))  # across and up, from a point to the middle of its label
 _ENOUGH_ROOM = 6  # between a label and the curve
@@ -174,7 +174,7 @@ def _nyquist_lines(ring: Ring) -> Table:
 
 def _label_offset(ring: Ring, index: int, frame: Frame) -> np.ndarray:
     """Return the way from a gate of 2c to its label, in pixels. That keeps off the curve and the edges."""
-    gates = np.column_stack(frame.shares(ring.angles, np.fmax(ring.continuous, ring.set_aside))) * PANEL_SIZE
+    gates = np.column_stack(frame.shares(ring.angles, np.fmax(ring.continuous, ring.set_aside))) * _PANEL_SIZE
     between = np.linspace(gates[:-1], gates[1:], 4, endpoint=False)  # the line that joins them
     curve = np.concatenate([gates, *between])
     curve = curve[(np.abs(curve - gates[index]) < 2 * np.max(_LABEL_DISTANCES)).all(axis=1)]
@@ -184,7 +184,7 @@ def _label_offset(ring: Ring, index: int, frame: Frame) -> np.ndarray:
     offsets = np.concatenate([directions * distance for distance in _LABEL_DISTANCES]).round()
     middles = gates[index] + offsets
     to_curve = (np.abs(curve - middles[:, None]) - _HALF_LABEL).max(axis=2).min(axis=1, initial=np.inf)
-    to_edge = (np.minimum(middles, PANEL_SIZE - middles) - _HALF_LABEL).min(axis=1)
+    to_edge = (np.minimum(middles, _PANEL_SIZE - middles) - _HALF_LABEL).min(axis=1)
     room = np.where(to_edge < 0, -np.inf, np.minimum(to_curve, _ENOUGH_ROOM))
     return offsets[room.argmax()]
 

@@ -28,13 +28,19 @@ class _Queued:
 _waiting: WeakValueDictionary[int, deque[_Queued]] = WeakValueDictionary()
 _input_routes: dict[int, list[Callable[[Change], None]]] = {}
 _queueing = threading.Lock()
-_preview_loops: dict[int, asyncio.AbstractEventLoop] = {}  # JupyterLab's Panel Preview has no server to ask
+_preview_loops: dict[int, asyncio.AbstractEventLoop] = {}
 
 
 def served_document(document: Document | None = None) -> Document | None:
     """Return this or the current document if a server is behind it, or None in a notebook or script."""
     document = document or pn.state.curdoc
     return document if document is not None and document.session_context is not None else None
+
+
+def is_preview(document: Document | None) -> bool:
+    """Tell whether JupyterLab's Panel Preview serves this document, from a kernel and with no server."""
+    context = document.session_context if document else None
+    return context is not None and context.server_context is None
 
 
 def is_connected(document: Document) -> bool:
@@ -52,8 +58,7 @@ def route_input(document: Document, take_input: Callable[[Change], None]) -> Non
     """Hand each click and entry of a page to ``take_input``, which runs it now or later."""
     key = id(document)
     _input_routes.setdefault(key, []).append(take_input)  # a page may hold several apps
-    context: Any = document.session_context
-    if context.server_context is None:
+    if is_preview(document):
         _preview_loops[key] = asyncio.get_running_loop()
 
     def forget(_context: object) -> None:

@@ -97,7 +97,6 @@ class MapPlots:
         theme = colours.theme(dark)
         self._no_data = theme.no_data
         self.group.dress(dark, theme.no_data)
-        self.overlays.dress(theme)
         x_name, y_name = scene.geometry.axis_names
         self.group.x_axis.axis_label = f"{x_name} (km)"
         self.group.y_axis.axis_label = f"{y_name} (km)"

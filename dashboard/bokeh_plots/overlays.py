@@ -32,8 +32,8 @@ class Overlays:
         self.ring = source("ring outline", "x", "y")
         self._pointed = source("pointed", "x", "y")
         self._marks = source("marks", *IMAGE)
-        self._lines = {
-            name: models.Line(line_width=style.width, line_alpha=style.alpha)
+        lines = {
+            name: models.Line(line_color=style.colour, line_width=style.width, line_alpha=style.alpha)
             for name, style in LINE_STYLES.items()
         }
         label = models.Text(
@@ -49,24 +49,20 @@ class Overlays:
         circle = models.Scatter(size=13, fill_color="white", fill_alpha=0.4, line_color=INK, line_width=2)
         self._pointer = group.renderer(self._pointed, circle, level=TOP)
         self.renderers = [
-            group.renderer(self._range_rings, self._lines["RangeRings"]),
-            group.renderer(self._coast, self._lines["CoastEdge"]),
-            group.renderer(self._coast, self._lines["Coast"]),
+            group.renderer(self._range_rings, lines["RangeRings"]),
+            group.renderer(self._coast, lines["CoastEdge"]),
+            group.renderer(self._coast, lines["Coast"]),
             group.renderer(self._labels, label),
             group.renderer(self._marks, models.Image(**IMAGE, color_mapper=shades)),
             group.renderer(source("radar"), radar),
-            group.renderer(self.ring, self._lines["RingEdge"], level=TOP),
-            group.renderer(self.ring, self._lines["Ring"], level=TOP),
+            group.renderer(self.ring, lines["RingEdge"], level=TOP),
+            group.renderer(self.ring, lines["Ring"], level=TOP),
             self._pointer,
         ]
 
     @property
     def has_coast(self) -> bool:
         return bool(np.isfinite(self._coast.data["x"]).any())
-
-    def dress(self, theme: colours.Theme) -> None:
-        for name, line in self._lines.items():
-            line.line_color = LINE_STYLES[name].colour_in(theme)
 
     def draw_bearings(self, scene: MapScene, pixels: Pixels) -> None:
         """Draw the range rings and the coast."""

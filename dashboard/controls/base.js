@@ -46,7 +46,11 @@ function plainButton(model, onclick) {
   return button
 }
 
-export function render({model, view, el}) {
+export function render({view}) {
+  return drawInOwnView(view, drawComponent)
+}
+
+function drawComponent(model, view, el) {
   el.className = "" // Panel names it after the component, which would collide with our own classes
   // A notebook takes plain keys for its own commands, such as D D to delete the cell.
   el.addEventListener("keydown", (event) => {

@@ -150,6 +150,7 @@ function Link(model, view) {
 
 // Asks the kernel as the output is drawn, and again whenever the user comes to the app.
 function Kernel(model, view) {
+  dontWaitInSecondView(view)
   const drawing = String(Math.random())
   const box = element("div", {className: "lost", role: "alert", hidden: true}, NO_KERNEL)
   let timer = null
@@ -171,6 +172,15 @@ function Kernel(model, view) {
   })
   for (const type of ["pointermove", "pointerdown", "focusin"]) pageOf(view).addEventListener(type, ask, true)
   setTimeout(ask)
+
+  // JupyterLab takes apart the first view of an output, whichever is closed. Another can still say so.
+  const removed = `ringfold removed ${view.model.id}`
+  const tellKernel = () => model.send_msg("closed")
+  addEventListener(removed, tellKernel, {once: true})
+  model.on("remove", () => {
+    removeEventListener(removed, tellKernel)
+    dispatchEvent(new Event(removed))
+  })
   return box
 }
 

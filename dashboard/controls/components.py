@@ -123,14 +123,26 @@ def link(html: str, target: str, hint: str) -> str:
 class Kernel(Control):
     """Calls ``action()`` whenever a notebook draws its output anew, and says when the kernel does not answer.
 
-    A notebook saves an output as it was at first, and shows that after a reload.
+    A notebook saves an output as it was at first, and shows that after a reload. When one of several views
+    of the output may have been closed, this calls ``closed()``.
     """
 
     _esm = Browser._esm
     _drawings: tuple[object, ...] = ()
 
+    def __init__(self, action: Callable[[], object], closed: Callable[[], object], **params: Any) -> None:
+        super().__init__(action, **params)
+        self._closed = closed
+
+    def on_removed(self) -> None:
+        if len(self._drawings) > 1:
+            self._drawings = ()
+            self._closed()
+
     def receive(self, data: Any) -> None:
-        if data not in self._drawings:
+        if data == "closed":  # JupyterLab does not always tell Panel
+            self.on_removed()
+        elif data not in self._drawings:
             self._drawings += (data,)
             self._action()
 

@@ -1,4 +1,4 @@
-// Every use of a private name of BokehJS. Without any one of them the page would behave wrongly.
+// Every use of a private name of BokehJS, or of Panel's scripts. Without any one of them the page would behave wrongly.
 // See internals.py.
 
 // The ring is drawn on the upper canvas, where Bokeh would let it run over the axes.
@@ -74,6 +74,23 @@ function letSwipesPassSliders({root}) {
     const share = Math.min(Math.max((finger.clientX - left) / width, 0), 1)
     if (!disabled) drag.model.value = Math.min(start + step * Math.round(share * (end - start) / step), end)
   }, {capture: true, passive: false})
+}
+
+// If a notebook shows one output twice, Panel 1.9 asks both times to draw a component into the first view.
+function drawInOwnView(view, draw) {
+  const isUndrawnTwin = (other) => other.model.id === view.model.id && !other.isDrawn
+  const own = view.isDrawn && [...Bokeh.index.all_views()].find(isUndrawnTwin) || view
+  own.isDrawn = true
+  const content = draw(own.model_proxy, own, own.container)
+  if (own === view) return content
+  if (content) own.container.replaceChildren(content)
+  own.after_rendered()
+}
+
+// Panel holds a message back until the last is acknowledged, but only an output's first view ever hears that.
+function dontWaitInSecondView({model}) {
+  const link = model.document.roots().find(({type}) => type.endsWith(".CommManager"))
+  if (link && link.ns?.shared_views.get(link.plot_id).length > 1) link.setv({timeout: 0}, {sync: false})
 }
 
 // The element that holds the whole app.

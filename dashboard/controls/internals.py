@@ -110,6 +110,13 @@ class Component(_Offline, JSComponent):
     def is_displayed(self) -> bool:
         return bool(self._models)
 
+    def on_removed(self) -> None:
+        """Called when a page that showed this component is taken apart."""
+
+    def _cleanup(self, root: Any = None) -> None:
+        super()._cleanup(root)
+        self.on_removed()
+
     @property
     def _linked_properties(self) -> tuple[str, ...]:
         return ()

@@ -21,7 +21,7 @@ Live: TypeAlias = T | Callable[[], T]  # a value, or a function that returns the
 Column, Row, Html, Plot = map(offline, (pn.Column, pn.Row, pn.pane.HTML, pn.pane.Bokeh))
 
 _SCROLLING = ("error", "warning")  # they may be long, and the keys must reach their end
-_ROLES = {"error": "alert", "question": "alert", "warning": "status", "info": "status"}
+_ROLES = {"error": "alert", "question": "alert", "warning": "status", "info": "status", "badge": "status"}
 # navigator.clipboard, which Panel's own button uses, is missing on a classroom's plain HTTP.
 _COPY = "getSelection().selectAllChildren(this.previousSibling); document.execCommand('copy')"
 

@@ -1,4 +1,6 @@
 const percent = (part, whole) => `${Math.floor(100 * part / whole)} %`
+// A notebook can show one output twice. Both views then get every answer, and each must know its own.
+const uniqueNumber = () => Math.floor(Math.random() * 2 ** 48)
 
 // The files in a dropped folder, but for hidden ones. Each is named by its path from that folder on.
 async function filesIn(entry) {
@@ -25,6 +27,11 @@ async function dropped({items, files}) {
   return filesByEntry.flat()
 }
 
+const inBase64 = (blob) => new Promise((resolve, reject) => {
+  const onload = ({target}) => resolve(target.result.split(",")[1])
+  Object.assign(new FileReader(), {onload, onerror: reject}).readAsDataURL(blob)
+})
+
 function Uploads(model, view) {
   const line = channel(model)
   const input = element("input", {type: "file", multiple: model.several, title: model.hint, ariaLabel: model.label})
@@ -48,7 +55,7 @@ function Uploads(model, view) {
   function offer(files) {
     if (!files.length) return unreadable()
     offered = files
-    number += 1
+    number = uniqueNumber()
     show("Uploading", 0)
     line.send({number, offer: files.map((file) => [file.name, file.size])})
   }
@@ -61,7 +68,8 @@ function Uploads(model, view) {
     try {
       for (let sent = 0; sent < all.size && offered === files; sent += model.chunk) {
         show(`Uploading: ${percent(sent, all.size)}`, sent / all.size)
-        await line.send({number: answer.number, chunk: await all.slice(sent, sent + model.chunk).arrayBuffer()})
+        const chunk = all.slice(sent, sent + model.chunk)
+        await line.send({number: answer.number, chunk: await (model.as_text ? inBase64(chunk) : chunk.arrayBuffer())})
       }
     } catch {
       if (offered === files) unreadable()
@@ -90,10 +98,12 @@ function Uploads(model, view) {
 
 function Download(model) {
   const line = channel(model)
-  const button = plainButton(model, () => line.send("make"))
+  const thisView = uniqueNumber()
+  const button = plainButton(model, () => line.send({make: thisView}))
   let chunks = []
   let received = 0
-  model.on("msg:custom", ({name, chunk, left}) => {
+  model.on("msg:custom", ({view, name, chunk, left}) => {
+    if (view !== thisView) return
     chunks.push(chunk)
     received += chunk.byteLength
     button.textContent = left ? `Downloading: ${percent(received, received + left)}` : model.label

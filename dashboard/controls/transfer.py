@@ -5,14 +5,17 @@ fit could not be refused, and neither takes a drop anywhere on the page. Its Fil
 base64 string, which shows no progress and stays in the server's memory as long as the page is open.
 """
 
+import base64
 import io
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import param
 
 from dashboard.controls.components import Control, script
+from dashboard.updates import is_preview, served_document
 
 CHUNK_BYTES = 1_500_000
 
@@ -34,6 +37,13 @@ class _ArrivingFile:
         return self.size - self.content.tell()
 
 
+@dataclass
+class _LeavingFile:
+    view: int  # that asked for it
+    name: str
+    rest: memoryview
+
+
 class Uploads(Control):
     """A place to drop or choose files. Calls ``action([(name, content), ...])``, or ``refuse(message)``.
 
@@ -43,13 +53,14 @@ class Uploads(Control):
 
     several = param.Boolean(True)
     chunk = param.Integer(CHUNK_BYTES, constant=True)
+    as_text = param.Boolean(doc="Send chunks in Base64. Binary data would close Panel Preview's connection.")
 
     _esm = _SCRIPT
 
     def __init__(
         self, action: Callable[..., object], refuse: Callable[[str], object], admit: Admit, **params: Any
     ) -> None:
-        super().__init__(action, kind="Uploads", **params)
+        super().__init__(action, kind="Uploads", as_text=is_preview(served_document()), **params)
         self._refuse = refuse
         self._admit = admit
         self._number = 0  # of the newest offer
@@ -66,6 +77,8 @@ class Uploads(Control):
                     self._take(files, self._admit(files))
             case {"number": self._number, "chunk": bytes() | memoryview() as chunk} if self._files:
                 self._add(memoryview(chunk))
+            case {"number": self._number, "chunk": str(text)} if self._files and self.as_text:
+                self._add(memoryview(base64.b64decode(text)))
             case {"unreadable": True}:
                 self.stop("The browser could not read the files. Check that they are still there.")
 
@@ -125,27 +138,31 @@ class Download(Control):
 
     def __init__(self, action: Callable[..., object], **params: Any) -> None:
         super().__init__(action, **params)
-        self._files: list[tuple[str, memoryview]] = []
+        self._files: list[_LeavingFile] = []
 
     def receive(self, data: Any) -> None:
-        if data == "make":
-            self._action(self._queue)
-        elif self._files:  # the browser has the last chunk, and asks for the next
-            name, rest = self._files.pop(0)
-            if len(rest) > CHUNK_BYTES:
-                self._files.insert(0, (name, rest[CHUNK_BYTES:]))
-            self._send_chunk()
+        match data:
+            case {"make": int(view)}:
+                self._action(partial(self._queue, view))
+            case "next" if self._files:  # the browser has the last chunk
+                file = self._files[0]
+                file.rest = file.rest[CHUNK_BYTES:]
+                if not file.rest:
+                    del self._files[0]
+                self._send_chunk()
 
-    def _queue(self, name: str, content: bytes) -> None:
-        self._files.append((name, memoryview(content)))
+    def _queue(self, view: int, name: str, content: bytes) -> None:
+        self._files.append(_LeavingFile(view, name, memoryview(content)))
         if len(self._files) == 1:
             self._send_chunk()
 
     def _send_chunk(self) -> None:
         if self._files:
-            name, rest = self._files[0]
-            left = max(len(rest) - CHUNK_BYTES, 0)
-            self.send({"name": name, "chunk": bytes(rest[:CHUNK_BYTES]), "left": left})
+            file = self._files[0]
+            chunk = bytes(file.rest[:CHUNK_BYTES])
+            self.send(
+                {"view": file.view, "name": file.name, "chunk": chunk, "left": len(file.rest) - len(chunk)}
+            )
 
 
 def _is_file(entry: Any) -> bool:

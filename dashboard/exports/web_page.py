@@ -88,6 +88,9 @@ def _text_of(package: str, name: str) -> str:
 
 
 def _show(group: PlotGroup, frame: Frame) -> None:
+    for plot in group.plots:
+        for renderer in plot.renderers:
+            renderer.level = "glyph"  # on the upper canvas it would run over the axes
     group.x_range.update(start=frame.left, end=frame.right)
     group.y_range.update(start=frame.bottom, end=frame.top)
 
@@ -129,9 +132,7 @@ def _profile_plots(scene: RingScene) -> ProfilePlots:
     gates = [renderer for mark, renderer in plots.renderers.items() if mark.name == "Gates"]
     for plot, renderer in zip(plots.group.plots, gates, strict=True):
         hover = models.HoverTool(renderers=[renderer], tooltips="$snap_y{0.0} m/s at $snap_x{0.0}°")
-        plot.update(
-            toolbar=models.Toolbar(tools=[hover]), height=_PROFILE_HEIGHT
-        )
+        plot.update(toolbar=models.Toolbar(tools=[hover]), height=_PROFILE_HEIGHT)
     return plots
 
 

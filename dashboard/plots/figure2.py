@@ -14,12 +14,15 @@ from core.sweep import Geometry, SweepData, check_dealiased
 from dashboard import captions, colours, layers
 from dashboard.frames import Frame
 from dashboard.plots.styles import Style, styled
-from dashboard.profile_marks import PANEL_SIZE, PANELS, Label, Line, Mark, Points, Table, tables
+from dashboard.profile_marks import PANELS, Label, Line, Mark, Points, Table, tables
 
 _VELOCITY = hv.Dimension("velocity", label="Velocity", unit="m/s")
 _FOLDS = hv.Dimension("folds", label="Folds added")
 _FOLD_COLOURS = {"color": "folds", "cmap": list(colours.FOLDS.values()), "clim": colours.FOLD_LIMITS}
 _LAYOUT = {"Layout": Style(matplotlib={"sublabel_format": "", "hspace": 0.25, "vspace": 0.1})}
+# In pixels. A panel is lowest on a slide.
+_PANEL_WIDTH = 360
+_LEAST_PANEL_HEIGHT = 140
 
 
 def profiles(ring: Ring, *, x_range: Span | None = None, y_range: Span | None = None) -> hv.Layout:
@@ -107,8 +110,8 @@ def _element(mark: Mark, table: Table, angle: hv.Dimension, x_range: Span, y_ran
     if isinstance(mark, Label):
         # Matplotlib would draw a label even outside the panel.
         in_view = (x_range[0] <= x) & (x <= x_range[1]) & (y_range[0] <= y) & (y <= y_range[1])
-        x = x + table["rightward"] / PANEL_SIZE[0] * np.ptp(x_range)
-        y = y + table["upward"] / PANEL_SIZE[1] * np.ptp(y_range)
+        x = x + table["rightward"] / _PANEL_WIDTH * np.ptp(x_range)
+        y = y + table["upward"] / _LEAST_PANEL_HEIGHT * np.ptp(y_range)
         texts = np.full(x.size, mark.text)
         return hv.Labels((x[in_view], y[in_view], texts[in_view]), [angle, _VELOCITY], "text", **common)
     if isinstance(mark, Points) and mark.folds:
@@ -142,7 +145,7 @@ def _panel_style(ring: Ring, title: str, x_range: Span, y_range: Span) -> Style:
     left, right = x_range
     crosses_north = ring.angle_name != "elevation" and left < 0
     ticks = _angle_ticks(left, right, crosses_north)
-    bokeh: dict[str, object] = {"frame_width": 360, "frame_height": 180}
+    bokeh: dict[str, object] = {"frame_width": _PANEL_WIDTH, "frame_height": 180}
     if crosses_north or (left, right) == (0, 360):  # otherwise Bokeh's own ticks are kept
         bokeh["xticks"] = ticks
     both = {

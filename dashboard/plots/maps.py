@@ -22,7 +22,7 @@ _STRETCHED_ASPECT = 2.0  # the width of an RHI's map, over its height
 
 
 def _line(line: LineStyle) -> Style:
-    both = {"color": line.colour_in(colours.LIGHT), "alpha": line.alpha}
+    both = {"color": line.colour, "alpha": line.alpha}
     return Style(both, bokeh={"line_width": line.width}, matplotlib={"linewidth": line.width})
 
 

@@ -119,7 +119,8 @@ def map_remark(view: Viewpoint) -> str:
         if compared:
             differing = int((np.abs(difference) > 0).sum())
             repaired = int((np.abs(difference - np.round(difference)) > 0).sum())
-            of_them = f", on {repaired:,} by a dual-PRF repair" if repaired else ""
+            how_many = "all" if repaired == differing else f"{repaired:,}"
+            of_them = f", {how_many} by a dual-PRF repair" if repaired else ""
             share = percent(differing / compared)
             return f"The methods differ on {count(differing, 'gate')} ({share}){of_them}."
     return "This volume has no strong shear and no large doubtful echo." if found else ""

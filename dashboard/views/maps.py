@@ -80,7 +80,7 @@ class Maps:
         )
         remark = text(
             partial(map_remark, view),
-            look="info",
+            look="badge",
             styles=_BADGE | {"grid-area": "map1"},
             width=None,
             visible=partial(map_remark, view),

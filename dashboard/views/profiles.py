@@ -193,5 +193,5 @@ def _help(state: State) -> Part:
         look="inline",
         width=240,
     )
-    words = column(markup(_HELP), start, gap=4, look="popover")
-    return column(words, height="0", z_index="4", visible=lambda: view.shows_help)
+    words = column(markup(_HELP), start, gap=4, look="popover help")
+    return column(words, gap=0, position="relative", visible=lambda: view.shows_help)
