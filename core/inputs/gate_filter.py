@@ -56,7 +56,7 @@ def _parse_rule(rule: str) -> tuple[str, float, float]:
     if found is None or not (found["left"] or found["right"]):
         raise RadarDataError(
             f"The threshold “{rule[:40]}” is not understood. Give a field, > or <, and a number, "
-            'such as "DBZH>5" or "range<146 km" (with the quotes on the command line).'
+            'such as "DBZH>5" or "range<146 km" (on the command line, put it in quotes).'
         )
     name = RANGE if found["field"].lower() == RANGE else found["field"]
     low, high = -np.inf, np.inf

@@ -109,7 +109,8 @@ class Dealiaser(Choices):
 
     def dismiss(self) -> None:
         """Withdraw any question, and go back to the last result."""
-        if self.last_good and not self.shown and not self.needs_consent:
+        has_earlier_question = self.needs_consent and self.needs_nyquist
+        if self.last_good and not self.shown and not has_earlier_question:
             self.ask(self.last_good, consent=True)
         self.param.update(error="", needs_consent=None)
 

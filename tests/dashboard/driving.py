@@ -53,7 +53,7 @@ def launch(playwright):
 
 
 @contextmanager
-def serving(log):
+def serving(log, *options):
     """Run ``panel serve`` on a free port of this computer, and give the app's address."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -68,6 +68,7 @@ def serving(log):
         "127.0.0.1",
         "--port",
         str(port),
+        *options,
     ]
     with open(log, "w") as output, subprocess.Popen(command, stdout=output, stderr=output) as server:
         try:
@@ -196,6 +197,14 @@ class Visitor:
     def frame(self):
         self.until("left", "model.x_range.start !== 0 || model.x_range.end !== 1")  # the map is laid out
         return self.read("left", "[model.x_range, model.y_range].flatMap(range => [range.start, range.end])")
+
+    def plot_size(self, name):
+        """Return the width and height of a plot's area within its axes, in pixels."""
+        return self.read(name, "[model.inner_width, model.inner_height]")
+
+    def plot_box(self, name):
+        """Return where a plot is in the window, with its axes."""
+        return self.page.evaluate(f"name => {_VIEW}(name).el.getBoundingClientRect().toJSON()", name)
 
     def spot(self, x, y, side="right"):
         """Return where a point of a map, in km, is in the window."""

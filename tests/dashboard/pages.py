@@ -41,6 +41,11 @@ class Page:
         (part,) = self.find(label)
         return part.panel
 
+    def plot(self, name):
+        objects = (getattr(part.panel, "object", None) for part in self.parts())
+        (plot,) = (each for each in objects if getattr(each, "name", None) == name)
+        return plot
+
     def enter(self, label, value=True):
         """Do what Panel does when the browser reports a value. A menu's is the label of an option."""
         (part,) = self.find(label)

@@ -8,6 +8,7 @@ import pytest
 
 import core
 import dashboard
+from core.io.examples import STORMS
 from core.io.sources import hdf5_probe
 from dashboard.server import ServeError, serve
 from dashboard.server.visits import Registry
@@ -133,3 +134,20 @@ def test_a_wrong_argument_is_refused(wrong):
         dashboard.App(volumes.volume(25), **wrong)
     with pytest.raises(ValueError, match=next(iter(wrong))):
         dashboard.App(volumes.volume(25)).param.update(wrong)
+
+
+@pytest.mark.parametrize("ring", [float("nan"), 9999, -1, float("inf")])
+def test_a_ring_that_the_volume_cannot_have_is_refused(ring):
+    app = dashboard.App(core.example("figure2"), ring=20)
+    with pytest.raises(ValueError, match="ring"):
+        app.ring = ring
+    assert app.ring == 20
+    with pytest.raises(core.RadarDataError, match="ring"):
+        dashboard.App(core.example("figure2"), ring=ring)
+
+
+def test_an_example_is_headed_by_its_title_and_not_by_its_file():
+    tree = core.example("figure2")
+    tree.attrs["title"] = STORMS["khanun"].title
+    tree.encoding["source"] = STORMS["khanun"].file
+    assert dashboard.App(tree)._state.session.source.name == "Typhoon Khanun, 2023 (real, refolded)"

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from playwright.sync_api import expect
 import core
 from core.writers import to_bytes
 from tests.dashboard import volumes
-from tests.dashboard.driving import NYQUIST, Visitor
+from tests.dashboard.driving import NYQUIST, Visitor, serving
 from tests.dashboard.server.servers import running
 
 VOLUME = "Download the volume"
@@ -91,14 +92,14 @@ def test_refolding_and_the_playground(visit):
     visitor.sees("2a True velocity")
     assert np.abs(visitor.profile("measured")).max() <= 6
     np.testing.assert_allclose(visitor.profile("reference"), volumes.wind(25, range(360)), atol=0.01)
-    visitor.pick("Show", "Misses against the truth")
+    visitor.pick("Map 1", "Misses against the truth")
     visitor.until("left image", "model.data.high[0] === 1.5")
     assert value_at(visitor, "left", 0, 60) == 0
 
     visitor.press("Open the Figure 2 playground")
     visitor.choose("Paper")
     visitor.sees("Vmax −2 and Vmin −58 m/s")
-    visitor.pick("Beside it", "Continuous")
+    visitor.pick("Map 2", "Continuous")
     visitor.slide("Wind speed (m/s)", 40)
     visitor.sees("With n = −1 it shifts by +30 and runs from −40 to +40 m/s")
     assert abs(value_at(visitor, "right", 0, 60) - 10) < 0.1
@@ -220,7 +221,7 @@ def test_every_view_draws_and_every_control_is_labelled(visit):
         ("Confidence", "Doubtful below"),
         ("Where paper and robust differ", "Robust − paper"),
     ):
-        visitor.pick("Show", layer)
+        visitor.pick("Map 1", layer)
         expect(visitor.page.locator(".key").get_by_text(key)).to_be_visible()
     visitor.sees("The methods differ")
     visitor.choose("All rings")
@@ -308,3 +309,17 @@ def test_a_click_on_the_peak_goes_there(visit):
     np.testing.assert_allclose([(left + right) / 2, (bottom + top) / 2], [0, -60.5], atol=0.5)
     assert top - bottom < 50
     assert visitor.profile("final").min() == pytest.approx(-13, abs=0.01)
+
+
+@pytest.mark.asgi
+@pytest.mark.skipif(not find_spec("panel.io.asgi"), reason="this Panel has no ASGI server")
+def test_an_upload_under_an_asgi_server(chromium, tmp_path):
+    with serving(tmp_path / "log", "--server", "asgi") as url:
+        visitor = Visitor(chromium, url)
+        visitor.upload("storm.nc", volumes.file(25))
+        visitor.slide("Ring (km)", 90.5)
+        expect(visitor.readout("Ring (km)")).to_have_attribute("data-readout", "90.5 km")
+        assert not volumes.error(visitor.download(VOLUME)[1], "sweep_0", 25).any()
+        visitor.context.close()
+        assert visitor.complaints == []
+    assert "Traceback" not in (tmp_path / "log").read_text()

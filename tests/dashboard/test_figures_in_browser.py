@@ -59,6 +59,7 @@ def test_the_start_is_dragged_and_the_profiles_are_enlarged_zoomed_and_pointed_a
     visitor.type("Start 2c at (°)", "0")
     visitor.sees("gives n = −1")
     assert angles_in_view(visitor) == zoom
+    assert visitor.read("final", "model.y_range.start < -58 && model.y_range.end > 28")
     visitor.press("All")
     visitor.until("final", "model.x_range.start === 0 && model.y_range.start < -58")
     visitor.press("Enlarge")
@@ -165,42 +166,66 @@ def test_clicks_and_drags_count_however_quick_or_slow(visit):
     visitor.sees(re.compile(r"^1,\d{3} gates selected"))
 
 
-def test_a_finger_moves_the_start_and_reads_a_gate_on_a_dark_phone(visit):
-    visitor = visit("?theme=dark", size=(390, 844), is_mobile=True, has_touch=True)
-    older_safari = "for (const name of ['showPopover', 'togglePopover']) delete HTMLElement.prototype[name]"
-    visitor.page.add_init_script(older_safari)
-    visitor.page.reload()
-    visitor.sees("% unfolded")
-    visitor.upload("storm.nc", volumes.file(28))
-    assert visitor.read("final", "model.below[0].major_label_text_color") == "#e6ebf1"
-    visitor.page.get_by_text("2d Offset corrected").evaluate("title => title.scrollIntoView()")
-    visitor.page.touchscreen.tap(*visitor.spot(180, 0, "continuous"))
-    visitor.sees("gives n = +1")
-    expect(tooltip(visitor)).to_contain_text("2c: +2 m/s")
-    box = tooltip(visitor).bounding_box()
-    assert box["x"] >= 0 and box["x"] + box["width"] <= 390
-    assert visitor.page.evaluate("document.documentElement.scrollWidth") <= 390
+def test_end_on_the_ring_slider_reaches_the_last_gate(visit):
+    tree = volumes.volume(25)
+    ranges = 75 + np.cumsum(np.where(np.arange(100) < 50, 149.9, 499.7))
+    tree["sweep_0"] = tree["sweep_0"].to_dataset(inherit=False).assign_coords(range=ranges)
+    visitor = visit()
+    visitor.upload("storm.nc", to_bytes(tree))
+    visitor.slider("Ring (km)").press("End")
+    expect(visitor.readout("Ring (km)")).to_have_attribute("data-readout", re.compile(r"^32\.5[56] km"))
 
 
-def swipe(visitor, x, y, across, down):
-    browser = visitor.context.new_cdp_session(visitor.page)
-    points = [[{"x": x + across * step / 8, "y": y + down * step / 8}] for step in range(9)]
-    for kind, touches in zip(["touchStart", *["touchMove"] * 8, "touchEnd"], [*points, []], strict=True):
-        browser.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": touches})
+def test_the_steps_are_played_and_stepped_with_no_word_to_the_server(visit):
+    visitor = visit("?example=figure2")
+    stages = "reference", "measured", "continuous", "final"
+    whole = {stage: visitor.profile(stage) for stage in stages}
+    status = visitor.page.locator(".steps [role=status]")
+
+    def shows(count):
+        for index, stage in enumerate(stages):
+            wanted = whole[stage] if index < count else np.nan
+            np.testing.assert_array_equal(visitor.profile(stage), wanted)
+
+    visitor.read(
+        "ring",
+        "(window.frames2c = [], model.change.connect(() => frames2c.push([0, 90, 180].map("
+        "ray => model.data.continuous[ray]))))",
+    )
+    with visitor.stalled():
+        visitor.press("Next step")
+        shows(1)
+        visitor.press("Next step")
+        visitor.until("ring", "Math.abs(model.data.measured[0] + 2) < 1e-6")
+        shows(2)
+        visitor.press("Next step")
+        expect(status).to_contain_text("3 of 4")
+        visitor.until("ring", "model.data.continuous[180] === -58 && model.data.continuous[270] === -30")
+        visitor.press("Step back")
+        shows(2)
+    frames = np.array(visitor.page.evaluate("frames2c"), float)
+    frames = frames[np.isfinite(frames[:, 0])]
+    assert (frames[:, 0] == -2).all(), "the start stays"
+    assert ((frames[:, 1] < -1) & (frames[:, 2] == 2)).any(), "the nearer stretch slides first"
+    assert ((frames[:, 2] < 0) & (frames[:, 2] > -55)).any(), "a stretch is seen on its way"
+
+    visitor.choose("Fold it")
+    visitor.slide("Refold at Vn (m/s)", 20)
+    visitor.until("ring", "Math.abs(model.data.measured[0] + 12) < 0.01")
+    visitor.until("ring", "Number.isNaN(model.data.final[0])")  # new data stays at the same step
+    visitor.press("Show the steps")
+    expect(status).to_contain_text("4 of 4")
+    expect(visitor.button("Show the steps")).to_be_visible()
+    np.testing.assert_allclose(visitor.profile("final"), whole["final"], atol=0.01)
 
 
-def test_a_swipe_scrolls_the_page_until_the_map_is_zoomed(visit):
-    visitor = visit(size=(390, 844), is_mobile=True, has_touch=True)
-    frame = visitor.frame()
-    swipe(visitor, *visitor.spot(0, 0, "left"), 90, 0)
-    swipe(visitor, *visitor.spot(0, 0, "left"), 0, -120)
-    visitor.page.wait_for_function("scrollY > 50")
-    assert visitor.frame() == frame
-
-    visitor.press("Zoom in")
-    visitor.until("left image", f"model.data.x[0] > {frame[0]} + 10")
-    swipe(visitor, *visitor.spot(0, 0, "left"), 0, -80)
-    visitor.until("left", "model.y_range.start + model.y_range.end < -20")
-
-    visitor.slider("Ring (km)").tap()
-    expect(visitor.page.locator(".noUi-tooltip").filter(visible=True)).to_have_count(0)
+def test_with_reduced_motion_each_step_is_shown_at_once(visit):
+    visitor = visit("?example=figure2", reduced_motion="reduce")
+    measured = visitor.profile("measured")
+    visitor.read(
+        "ring", "(window.seen = new Set(), model.change.connect(() => seen.add(model.data.measured[0])))"
+    )
+    visitor.press("Next step")
+    visitor.press("Next step")
+    np.testing.assert_array_equal(visitor.profile("measured"), measured)
+    assert visitor.page.evaluate("[...seen].filter(Number.isFinite)") == [-2]

@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 
 import core
 from tests.dashboard import volumes
-from tests.dashboard.driving import NYQUIST, Visitor
+from tests.dashboard.driving import APP, NYQUIST, Visitor
 from tests.dashboard.server.servers import running, wait_for
 from tests.dashboard.server.uploads import save_large_volume, upload
 
@@ -142,6 +142,47 @@ def test_as_an_ipywidget_which_is_how_vs_code_shows_it(chromium, notebook_url, t
     assert core.open_radar(content).attrs["ringfold_method"] == "paper"
     assert not volumes.error(content, "sweep_0", 25).any()
     assert visitor.complaints == []
+
+
+def test_a_second_view_of_the_cell_downloads_once_and_leaves_the_first_when_closed(chromium, notebook_url):
+    visitor = Visitor(chromium, notebook_url, size=(1500, 1100), wait=False)
+    page, downloads = visitor.page, []
+    page.on("download", lambda download: downloads.append(download.suggested_filename))
+    expect(page.get_by_text("| Idle")).to_be_visible()
+    run_cell(page, 0)
+    visitor.sees("% unfolded")
+    page.locator(".jp-CodeCell .jp-InputPrompt").first.click(button="right")
+    page.get_by_text("Create New View for Cell Output").click()
+    expect(visitor.button("Ring (CSV)")).to_have_count(2)
+    for view in (1, 0):
+        with page.expect_download():
+            visitor.button("Ring (CSV)").nth(view).click()
+    page.get_by_role("radio", name="Paper").last.click()
+    visitor.sees("paper method")
+    assert len(downloads) == 2
+
+    tab = page.locator(".lm-TabBar-tab").filter(has_text="Output View")
+    tab.locator(".lm-TabBar-tabCloseIcon").click()
+    expect(tab).to_have_count(0)
+    visitor.sees("paper method")
+    visitor.choose("Robust")
+    visitor.sees("robust method")
+
+
+def test_an_upload_in_panel_preview(chromium, notebook_url, tmp_path):
+    shutil.copy(APP, tmp_path)
+    visitor = Visitor(chromium, "about:blank", wait=False)
+    page = visitor.page
+    page.route("https://**", lambda route: route.abort())  # the fonts of Preview's own first page
+    page.goto(notebook_url.replace(f"lab/tree/{NOTEBOOK.name}", f"panel-preview/render/{APP.name}"))
+    consent = page.get_by_text("Run", exact=True)  # which not every Panel asks for
+    expect(consent.or_(page.get_by_text("% unfolded")).first).to_be_visible()
+    if consent.is_visible():
+        consent.click()
+    visitor.sees("% unfolded")
+    visitor.upload("storm.nc", volumes.file(25))
+    assert not volumes.error(visitor.download("Download the volume")[1], "sweep_0", 25).any()
+    visitor.context.close()
 
 
 def test_a_notebook_says_what_it_is_waiting_for():

@@ -65,7 +65,7 @@ def test_the_rule_holds_in_khanun(page, view, real_file, monkeypatch):
 def test_the_slider_reaches_where_both_methods_fail(page, view):
     page.enter("Data", SYNTHETIC["typhoon-twice"])
     page.enter("Tools", "Fold it")
-    page.enter("Show", "Misses against the truth")
+    page.enter("Map 1", "Misses against the truth")
     share = {}
     for nyquist in (8, 6, 2):
         assert f"At {nyquist} m/s" in answer_at("12-16")

@@ -5,16 +5,16 @@ import numpy as np
 import panel as pn
 import pytest
 from bokeh import models
-from dashboard.views.profile_plots import ProfilePlots
 
 import core
 from core.explore.ring import ring_profiles
 from core.names import Flag
 from core.sweep.geometry import Geometry
 from dashboard import layers, profile_marks
+from dashboard.bokeh_plots.profiles import ProfilePlots
 from dashboard.colours import velocity_scale
-from dashboard.frames import Frame
 from dashboard.plots import map_lines, profiles, rings, sweep_map
+from dashboard.scenes import RingScene
 from tests.core.volumes import AZIMUTH, block, flag, sweep_of, volume_of, wind
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -157,7 +157,7 @@ def test_a_new_mark_is_drawn_alike_on_the_page_and_by_holoviews(figure2, monkeyp
     monkeypatch.setitem(profile_marks.PANELS, "final", [*profile_marks.PANELS["final"], measured])
     ring = ring_profiles(*figure2, 40)
     page = ProfilePlots()
-    page.draw(ring, Frame(*layers.ring_extent(ring)))
+    page.draw(RingScene(ring))
     for plot, panel in zip(page.group.plots, profiles(ring), strict=True):
         assert marks_of(plot) == marks_of(hv.render(panel, "bokeh"))
     assert marks_of(plot)[-1][1:4] == (ring.measured.astype(np.float32).tolist(), "#123456", 3)

@@ -3,9 +3,13 @@
 import pytest
 from playwright.sync_api import expect
 
+import core
+from core.writers import to_bytes
 from tests.dashboard import volumes
 from tests.dashboard.driving import NYQUIST
 
+MAPS = ("left", "right")
+PROFILES = ("reference", "measured", "continuous", "final")
 VIEWS = {
     "Correct": "Click a patch",
     "Fold it": "recovered",
@@ -47,17 +51,89 @@ def test_every_view_is_legible_and_fits_a_projector(visit, query):
     assert (int(ticks[1:3], 16) > 128) == bool(query)
 
 
-def test_the_page_fits_a_laptop_a_desktop_and_a_notebook(visit):
+def is_whole_in_window(visitor, plots, least):
+    """Wait until these plots have at least this size. Then they and their captions must all be in view."""
+    size = visitor.page.viewport_size
+    for name in plots:
+        visitor.until(name, f"model.inner_width >= {least[0]} && model.inner_height >= {least[1]}")
+        box = visitor.plot_box(name)
+        assert box["top"] >= 0 and box["bottom"] <= size["height"] and box["right"] <= size["width"]
+    for caption in visitor.page.locator(".caption").filter(visible=True).all():
+        expect(caption).to_be_in_viewport(ratio=1)
+    return extent(visitor) == [size["width"], size["height"]]
+
+
+def test_all_six_plots_use_a_laptop_a_desktop_and_a_notebook(visit):
     visitor = visit()
-    for width, height in (1366, 768), (1440, 900), (1920, 1080):
+    noisy = core.uniform_wind(40, 180, 15, noise=9, gap=150)  # for the longest captions
+    visitor.upload("storm.nc", to_bytes(noisy))
+    visitor.sees("set aside as noise")
+    for width, height, least in (1366, 768, (250, 170)), (1440, 900, (290, 230)), (1920, 1080, (400, 320)):
         visitor.page.set_viewport_size({"width": width, "height": height})
-        visitor.page.wait_for_function(f"document.documentElement.scrollHeight === {height}", timeout=20_000)
-        expect(visitor.page.get_by_text("Before folding")).to_be_in_viewport(ratio=1)
-    for width in (800, 960, 1024):  # as in a notebook
+        assert is_whole_in_window(visitor, MAPS + PROFILES, least)
+    for width in (800, 960, 1100):  # as in a notebook
         visitor.page.set_viewport_size({"width": width, "height": 900})
         visitor.page.wait_for_function(f"document.documentElement.scrollWidth === {width}")
-        left, right = (visitor.control(menu).bounding_box()["y"] for menu in ("Show", "Beside it"))
-        assert left == right, "the maps stay side by side"
+        visitor.until("final", f"model.inner_width < {width / 3}")
+        assert visitor.plot_box("left")["right"] < visitor.plot_box("reference")["left"]
+
+
+def test_enlarged_plots_fill_the_window(visit):
+    visitor = visit()
+    visitor.press("Enlarge")
+    assert is_whole_in_window(visitor, PROFILES, (590, 205))
+    visitor.press("Enlarge")
+    visitor.press("Enlarge maps")
+    assert is_whole_in_window(visitor, MAPS, (430, 550))
+    visitor.correct_with("Gate", "Click one gate")
+    visitor.click_map(40, 40)
+    visitor.sees("1 gate selected")
+    visitor.press("Enlarge maps")
+    assert is_whole_in_window(visitor, PROFILES, (250, 170))
+
+
+def test_help_colours_and_notices_move_no_plot_and_a_long_list_can_be_read_to_its_end(visit):
+    visitor = visit()
+    visitor.upload("storm.nc", volumes.file(25))
+    visitor.frame()
+    before = [visitor.plot_box(name) for name in MAPS + PROFILES]
+    files = [(f"note {number}.txt", b"text %d" % number) for number in range(300)]
+    visitor.control("Drop radar files here, or browse").set_input_files(
+        [
+            {"name": name, "mimeType": "", "buffer": content}
+            for name, content in [*files, ("other.nc", volumes.file(25))]
+        ]
+    )
+    visitor.sees("300 files were left out")
+    visitor.press("Help")
+    visitor.press("Colours")
+    visitor.type("Lowest (m/s)", "slow")
+    visitor.sees("“slow”")
+    for box, earlier in zip(map(visitor.plot_box, MAPS + PROFILES), before, strict=True):
+        assert box == pytest.approx(earlier, abs=2)
+    assert extent(visitor) == [1366, 768]
+
+    warning = visitor.page.locator(".text.warning")
+    warning.press("End")
+    visitor.page.wait_for_function(
+        "box => box.scrollTop > 0 && box.scrollTop + box.clientHeight >= box.scrollHeight - 1",
+        arg=warning.element_handle(),
+    )
+    expect(warning).to_be_in_viewport(ratio=1)
+    expect(warning).to_contain_text("note 299.txt.")
+
+
+def test_the_theme_follows_the_system_until_it_is_switched(visit):
+    visitor = visit(color_scheme="dark")
+    page, dark = visitor.page, visitor.page.locator(".ringfold.dark")
+    expect(dark).to_have_count(1)
+    page.emulate_media(color_scheme="light")
+    expect(dark).to_have_count(0)
+    visitor.press("Dark theme")
+    expect(visitor.button("Dark theme")).to_have_attribute("aria-pressed", "true")
+    page.reload()
+    expect(dark).to_have_count(1)
+    assert "theme" not in page.url
 
 
 def test_a_phone_gets_a_page_of_its_own_size_with_the_ring_beside_the_profiles(visit):
@@ -92,8 +168,8 @@ def test_the_keyboard_goes_through_the_page_in_reading_order(visit):
     wanted += [
         "Download the volume",
         "The same in Python",
-        "Show",
-        "Beside it",
+        "Map 1",
+        "Map 2",
         "This ring",
         "Play",
         "Ring (km)",

@@ -3,7 +3,7 @@ import pytest
 from xradar.georeference import antenna_to_cartesian
 
 from core.explore import coastlines as shores
-from core.explore.bearings import bearings_of, gate_reading, on_map, range_rings
+from core.explore.bearings import bearings_of, gate_reading, on_map, round_ranges
 from core.io.site import with_site
 from core.sweep.geometry import Geometry
 from tests.core.volumes import AZIMUTH, sweep_of, volume_of, wind
@@ -44,19 +44,17 @@ def test_a_gate_is_read_where_the_map_draws_it_and_as_high_as_xradar_puts_it():
     ("view", "ranges"),
     [
         (((-60, 60), (-60, 60)), [20, 40, 60]),
-        (((30, 35), (-2, 2)), [31, 32, 33, 34]),
+        (((30, 35), (-2, 2)), [31, 32, 33, 34, 35]),
         (((90, 99), (0, 9)), []),
     ],
 )
 def test_range_rings_are_round_numbers_that_suit_the_view(view, ranges):
-    labels = range_rings(GEOMETRY, *view).labels
-    assert [words for *_, words in labels] == [f"{km} km" for km in ranges]
-    assert [np.hypot(x, y) for x, y, _ in labels] == pytest.approx(ranges, abs=0.01)
+    assert round_ranges(GEOMETRY, *view) == ranges
 
 
 def test_an_rhi_has_no_range_rings_and_no_coast():
     rhi = Geometry(sweep_of(wind(), azimuth=70.0, elevation=AZIMUTH / 6))
-    assert range_rings(rhi, (0, 60), (0, 20)).x.size == shores.coastline_paths(rhi, KEY_WEST)[0].size == 0
+    assert len(round_ranges(rhi, (0, 60), (0, 20))) == shores.coastline_paths(rhi, KEY_WEST)[0].size == 0
 
 
 def test_coasts_lie_where_they_should_and_no_border_is_drawn():

@@ -92,3 +92,21 @@ def test_a_real_storm_opens_on_the_papers_picture(real_file, name):
     assert ring.range_km > 20
     assert ring.goes_round
     assert ring.n == ring.n_formula != 0
+
+
+@pytest.mark.parametrize("method", ["paper", "robust"])
+def test_a_few_folded_gates_as_in_a_tornado_do_not_start_the_walk(method):
+    velocity = wind(13)
+    velocity[:2] += 4  # to 17 m/s, where Vn is 15
+    ring = ring_profiles(*dealiased(volume_of(sweep_of(velocity)), method=method), 30, "folded")
+    assert np.count_nonzero(ring.folds) == 2
+    assert ring.n == 0
+    np.testing.assert_allclose(ring.continuous, ring.final, atol=1e-4)
+
+
+def test_a_ring_without_stages_has_no_figure_2c():
+    sweep, stages = dealiased(core.example("figure2"))
+    ring, whole = ring_profiles(sweep, None, 40), ring_profiles(sweep, stages, 40)
+    assert np.isnan([ring.continuous, ring.set_aside]).all() and ring.start is None
+    for name in ("reference", "measured", "final", "folds"):
+        np.testing.assert_array_equal(getattr(ring, name), getattr(whole, name))

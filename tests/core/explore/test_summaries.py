@@ -108,6 +108,11 @@ def test_two_results_differ_by_whole_folds():
     )
 
 
+def test_a_dual_prf_repair_is_a_part_of_a_fold():
+    difference = fold_difference(sweep_of(wind() + 7.5 * QUARTER + 0.01), sweep_of(wind()))
+    np.testing.assert_allclose(difference, 0.25 * QUARTER, rtol=0.01)
+
+
 def test_scattered_doubt_and_clutter_need_no_look():
     scattered = np.random.default_rng(0).random(wind().shape) < 0.25
     assert not sweep_summary(flag(sweep_of(wind()), scattered, Flag.DOUBTFUL)).needs_look

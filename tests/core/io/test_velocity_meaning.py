@@ -88,7 +88,7 @@ def test_values_far_beyond_the_nyquist_velocity_are_kept():
 @pytest.mark.parametrize(("units", "factor"), [("m/s", 1), ("", 1), ("knots", 3600 / 1852)])
 @pytest.mark.parametrize("format", core.writers.FORMATS)
 def test_a_velocity_of_an_unknown_name_is_read_so_that_the_user_can_name_it(units, factor, format):
-    with pytest.warns(core.RadarDataWarning, match="may be M1. Name it with field="):
+    with pytest.warns(core.RadarDataWarning, match=r"may be M1. Choose it as the field \(field="):
         tree = core.open_radar(cfradial.sweep(scene.VELOCITY * factor, "M1", units=units), site=(50, 7))
         saved = core.open_radar(core.writers.to_bytes(core.dealias(tree, field="M1"), format))
     np.testing.assert_allclose(saved["sweep_0/VRADDH"], scene.by_azimuth(scene.TRUE_WIND), atol=1e-4)

@@ -95,12 +95,12 @@ def test_the_plan_views_are_a_slide_with_north_up_and_red_for_away():
     assert south[2] > south[0] + 0.2
 
 
-def test_a_zoom_is_kept_and_empty_margins_are_not():
+def test_a_zoom_is_kept_whatever_echo_it_holds():
     def ticks(*view):
         words = words_of(plan_figure(sweep_of(wind()), "", "svg", None, *view))
         return [abs(float(word.replace("−", "-"))) for word in words if word.lstrip("−").isdigit()]
 
-    assert max(ticks((-500, 500), (-400, 400))) == 60
+    assert max(ticks((-500, 500), (-400, 400))) == 400
     assert max(ticks((0, 42), (0, 42))) == 40
     assert max(ticks((200, 300), (0, 42))) == 300
 

@@ -11,6 +11,8 @@ import core
 from core.corrections import in_box
 from core.io.site import with_site
 from dashboard.exports import Member, download_name, python_snippet
+from dashboard.state import files
+from tests.dashboard import series
 
 
 @pytest.fixture(autouse=True)
@@ -84,14 +86,14 @@ def test_a_volume_in_an_archive_of_several_needs_only_the_archive(packing, tmp_p
 
 
 def test_one_volume_of_a_series():
-    files = [f"{number}.nc" for number in range(3)]
-    for number, name in enumerate(files):
+    names = [f"{number}.nc" for number in range(3)]
+    for number, name in enumerate(names):
         tree = core.uniform_wind(40, 250, 15, gap=340 if number == 1 else 0)
         tree["sweep_0"]["time"] = tree["sweep_0"]["time"] + np.timedelta64(5 * number, "m")
         core.save(tree, name)
-    result = list(core.dealias_series(map(core.open_radar, files)))[1]
+    result = list(core.dealias_series(map(core.open_radar, names)))[1]
     assert core.recovery(result["sweep_0"]).share == 1
-    assert_repeats(python_snippet(result, file_name=files[1], series=files), result, "1_dealiased.nc")
+    assert_repeats(python_snippet(result, file_name=names[1], series=names), result, "1_dealiased.nc")
 
 
 def test_a_saved_result_is_not_dealiased_again():
@@ -101,3 +103,30 @@ def test_a_saved_result_is_not_dealiased_again():
     assert_repeats(
         python_snippet(result, file_name="guided.nc", as_saved=True), result, "guided_dealiased.nc"
     )
+
+
+@pytest.mark.parametrize("is_dropped", [False, True])
+def test_files_of_one_name_in_several_folders_are_told_apart(session, tmp_path, is_dropped):
+    uploads = [(f"day/{name[:-3]}/scan.nc", content) for name, content in series.with_a_weak_one()]
+    for name, content in uploads:
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_bytes(content)
+    if is_dropped:
+        session.upload(uploads)
+    else:
+        session.open(tmp_path / "day", reveal_path=False)
+    session.step(+1)
+    session.series = True
+    snippet = files.snippet(session.shown, "cfradial1")
+    assert str(tmp_path) not in snippet and "the folder that holds 'day'" in snippet
+    assert session.source.name == "scan.nc"
+    exec(snippet, made := {})
+    xr.testing.assert_equal(made["result"]["sweep_0"]["VRADDH"], session.shown.result["sweep_0"]["VRADDH"])
+
+
+def test_a_saved_result_is_not_written_over(tmp_path):
+    core.save(core.dealias(core.example("figure2")), "storm_dealiased.nc")
+    before = (tmp_path / "storm_dealiased.nc").read_bytes()
+    result = core.dealias(core.open_radar("storm_dealiased.nc"), method="paper")
+    assert_repeats(python_snippet(result, file_name="storm_dealiased.nc"), result, "storm_dealiased_new.nc")
+    assert (tmp_path / "storm_dealiased.nc").read_bytes() == before

@@ -32,7 +32,7 @@ def test_the_handout_works_with_no_network_and_names_stay_text(chromium, tmp_pat
     )
     page.route("http*://**", lambda route: route.abort())
     page.goto(path.as_uri())
-    expect(page.get_by_role("heading")).to_have_text(NAME)
+    expect(page.get_by_role("heading", level=1)).to_have_text(NAME)
     expect(page.get_by_text(f"Ringfold {core.__version__} · robust method · 0.5° · {NAME}")).to_contain_text(
         "2000-01-01 00:00 UTC"
     )
@@ -51,12 +51,18 @@ def test_the_handout_works_with_no_network_and_names_stay_text(chromium, tmp_pat
     assert gate > 100 and rings in (39, 40)
     for sentence in ring_sentences(ring):
         expect(page.get_by_text(sentence)).to_be_visible()
-    drawn = page.evaluate(f"{_MODELS}.filter(m => m.data?.color).map(m => [...m.data.velocity])")
-    assert any(np.allclose(profile, ring.final, equal_nan=True) for profile in drawn)
-    radii = page.evaluate(
-        f"{_MODELS}.filter(m => m.data?.xs).map(m => Math.hypot(m.data.xs[0][0], m.data.ys[0][0]))"
-    )
-    assert np.isclose(radii, ring.range_km, atol=0.05).sum() == 4
+
+    def column(source, name):
+        script = f"Array.from(Bokeh.documents[0].get_model_by_name('{source}').data.{name})"
+        return np.array(page.evaluate(script), float)
+
+    np.testing.assert_allclose(column("ring", "final"), ring.final, atol=1e-4)
+    radii = np.hypot(column("ring outline", "x"), column("ring outline", "y"))
+    np.testing.assert_allclose(radii, ring.range_km, atol=0.05)
+    page.get_by_role("button", name="Next step").click()
+    assert np.isnan(column("ring", "final")).all()
+    page.get_by_role("button", name="Step back").click()
+    np.testing.assert_allclose(column("ring", "final"), ring.final, atol=1e-4)
     per_km = "[m.inner_width / m.x_range.span, m.inner_height / m.y_range.span]"
     shapes = page.evaluate(f"{_MODELS}.filter(m => m.frame_height).map(m => {per_km})")
     assert [across / up for across, up in shapes] == pytest.approx([1, 1], abs=0.02)

@@ -5,6 +5,7 @@ import re
 import signal
 import sys
 import time
+from urllib.parse import urlencode
 
 import psutil
 import pytest
@@ -130,6 +131,27 @@ def test_behind_a_prefix_the_login_and_the_page_ask_for_nothing_outside_it(tmp_p
             assert visitor.page.url == server.url
             assert [url for url in asked if url.startswith("http") and "/user/a%40b/radar" not in url] == []
             visitor.context.close()
+
+
+def test_the_login_returns_to_a_link_and_never_to_another_place(tmp_path, chromium):
+    link = "example=playground&sweep=sweep_0&ring=20.5&method=paper&speed=41&zoom=-10,20,0,30"
+    with ringfold_serve(tmp_path, RINGFOLD_PASSWORD=PASSWORD) as server:
+        visitor = Visitor(chromium, f"{server.url}?{link}", wait=False)
+        visitor.type("Password", "a guess")
+        expect(visitor.page.get_by_role("alert")).to_contain_text("not the password")
+        visitor.type("Password", PASSWORD)
+        visitor.sees("runs from −41 to +41 m/s")
+        assert visitor.page.url == f"{server.url}?{link}"
+
+        def after_login(link):
+            address = f"{server.url}login?{urlencode({'next': link})}"
+            form = {"username": "visitor", "password": PASSWORD}
+            return visitor.context.request.post(address, form=form, max_redirects=0).headers["location"]
+
+        for elsewhere in ("https://example.invalid/", "//example.invalid", "/logout", "javascript:alert(1)"):
+            assert after_login(elsewhere) == "./"
+        assert after_login("//example.invalid/?ring=2\r\nSet-Cookie: a") == "./?ring=2%0D%0ASet-Cookie:+a"
+        visitor.context.close()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems keep freed memory as they see fit")

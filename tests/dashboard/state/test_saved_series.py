@@ -104,9 +104,8 @@ def test_a_volume_of_another_day_is_no_neighbour(session):
 def test_a_lack_of_memory_is_laid_to_the_series(session, monkeypatch):
     def exhausted(*_, **__):
         raise MemoryError
-        yield
 
     session.upload(series.with_a_weak_one())
-    monkeypatch.setattr(shown, "results_or_errors", exhausted)
+    monkeypatch.setattr(shown, "result_with_stages", exhausted)
     session.series = True
     assert "not enough memory for a series of 3" in session.error

@@ -34,9 +34,9 @@ def test_the_gate_tool_takes_one_gate_and_shift_adds(editor):
 def test_most_of_a_sweep_moves_only_with_consent(session, editor):
     editor.click(30, 30)
     editor.move(+1)
-    assert (editor.asking, moved(session).any()) == (1, False)
+    assert (editor.asking, moved(session).any()) == ("up", False)
     editor.escape()
-    assert (editor.asking, editor.selected_share) == (0, 1)
+    assert (editor.asking, editor.selected_share) == ("", 1)
     editor.move(-1)
     editor.agree()
     editor.move(-1)
@@ -44,7 +44,7 @@ def test_most_of_a_sweep_moves_only_with_consent(session, editor):
 
     editor.click(30, 30)
     editor.move(+1)
-    assert editor.asking == 1, "consent holds for one selection"
+    assert editor.asking == "up", "consent holds for one selection"
     editor.box(0, 0, 9, 9)
     editor.agree()
     assert (moved(session) == -60).all()

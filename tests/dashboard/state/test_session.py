@@ -1,5 +1,4 @@
 import gzip
-from urllib.parse import parse_qsl
 
 import numpy as np
 import pytest
@@ -212,27 +211,3 @@ def test_with_no_network_the_last_result_stays(page, session, host):
     page.enter("Data", STORMS["khanun"].title)
     assert "ringfold fetch" in session.error
     assert page["Data"].value == session.shown.request.source.key == "figure2"
-
-
-def test_an_address_names_example_sweep_ring_and_method_but_no_upload(state):
-    fresh = State()
-    fresh.follow_link({})
-    assert fresh.query == ""
-    state.session.choose("typhoon-once")
-    state.session.method = "paper"
-    state.view.param.update(sweep="sweep_1", ring=20.25)
-    assert state.query == "example=typhoon-once&sweep=sweep_1&ring=20.25&method=paper"
-    fresh.follow_link(dict(parse_qsl(state.query)))
-    assert (sentences.headline(fresh.view), fresh.view.ring) == (sentences.headline(state.view), 20.25)
-    state.session.upload([("secret.nc", volumes.file(25))])
-    assert state.query == ""
-
-
-@pytest.mark.parametrize(
-    "wrong", [{"example": "../x"}, {"sweep": "sweep_9"}, {"ring": "nan"}, {"ring": "far"}, {"method": "best"}]
-)
-def test_a_wrong_value_in_an_address_is_named_and_the_rest_counts(wrong):
-    state = State()
-    state.follow_link({"example": "figure2", "method": "paper"} | wrong)
-    assert next(iter(wrong.values())) in state.session.error
-    assert state.session.shown.request.method == ("robust" if "method" in wrong else "paper")

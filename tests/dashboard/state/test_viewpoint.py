@@ -97,7 +97,7 @@ def test_the_figures_have_the_layers_and_the_zoom_of_the_page(view):
     view.param.update(figure_format="svg", left="folds", right="continuous")
     maps = download(view, files.maps)[1].decode()
     assert "Fold count" in maps and "Continuous" in maps and ">Dealiased<" not in maps
-    view.zoom_profiles(Frame(100, 140, -30, 0))
+    view.zoom_profiles(100, 140)
     profiles = download(view, files.profiles)[1].decode()
     assert re.search(r">1[123]\d<", profiles) and ">270<" not in profiles
 

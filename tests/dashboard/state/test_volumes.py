@@ -161,7 +161,7 @@ def test_a_series_settles_a_weak_volume_and_the_change_shows_the_fold(page, sess
     session.upload(series.with_a_weak_one())
     assert "change" not in view.offered
     page.enter("Next")
-    page.enter("Show", "Change since the volume before")
+    page.enter("Map 1", "Change since the volume before")
     assert np.nanmax(view.data["change"]) == pytest.approx(-30)
     page.enter("Dealias as a series")
     assert np.nanmax(np.abs(volumes.error(session.shown.result, "sweep_0", 28))) == 0

@@ -1,7 +1,7 @@
 import numpy as np
-from dashboard.views.overlays import marks, pixels_of
 
 from core.sweep.geometry import Geometry
+from dashboard.bokeh_plots.overlays import marks, pixels_of
 from dashboard.frames import Frame
 from tests.core.volumes import block, sweep_of, wind
 
@@ -22,3 +22,12 @@ def test_a_gate_smaller_than_a_pixel_is_marked():
     geometry, frame = Geometry(sweep_of(wind())), Frame(-60, 60, -60, 60)
     inside = pixels_of(block(45, 2), geometry.pixels(frame.x, frame.y, 12, 12), geometry, frame)
     assert np.argwhere(inside).tolist() == [[6, 6]]
+
+
+def test_a_single_gate_keeps_its_mark_beside_a_large_correction():
+    geometry, frame = Geometry(sweep_of(wind())), Frame(-60, 60, -60, 60)
+    gate_of_pixel = geometry.pixels(frame.x, frame.y, 12, 12)
+    large = block(slice(180, 270), slice(None))
+    assert large.sum() > 5000
+    assert not pixels_of(large, gate_of_pixel, geometry, frame)[8, 8]
+    assert pixels_of(large | block(45, 30), gate_of_pixel, geometry, frame)[8, 8]

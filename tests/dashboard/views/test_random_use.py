@@ -67,13 +67,8 @@ def check_agreement(app, page, view):
         assert float(page["Nyquist velocity, Vn (m/s)"].value) == pytest.approx(
             float(sweep["nyquist_velocity"].mean())
         )
-    (plot,) = (
-        part.panel.object
-        for part in page.parts()
-        if getattr(getattr(part.panel, "object", 0), "name", 0) == "final"
-    )
     ring = sweep["VRADDH"].sel(range=1000 * app.ring, method="nearest").values
-    drawn = plot.select_one({"name": "ring"}).data["final"]
+    drawn = page.plot("final").select_one({"name": "ring"}).data["final"]
     assert np.array_equal(drawn, ring, equal_nan=True) or view.gate == view.current.ranges.size - 1
 
 
@@ -115,7 +110,9 @@ def test_after_any_choices_all_that_the_page_shows_and_gives_agrees(seed, tmp_pa
         in_view = session.shown, app.sweep, app.ring
         if in_view != checked:
             checked = in_view
+            enlarged, state.view.enlarged = state.view.enlarged, None
             check_agreement(app, page, state.view)
+            state.view.enlarged = enlarged
     assert [record for record in caplog.records if record.levelname == "ERROR"] == []
 
 

@@ -91,7 +91,7 @@ def test_a_pasted_path_is_never_opened(page, session, tmp_path):
 
 def test_a_file_that_needs_its_nyquist_velocity_asks_with_a_bound_and_no_maps(page, session, view):
     session.upload([("calm.nc", to_bytes(volumes.without_nyquist(volumes.volume(9))))])
-    assert not page.find("Show")
+    assert not page.find("Map 1")
     assert "at least 9 m/s" in page.words
     assert "% unfolded" not in page.words
     page.enter(NYQUIST, "54 km/h")
@@ -263,7 +263,7 @@ def test_a_nyquist_velocity_that_one_sweep_lacks_goes_to_that_sweep_only(page, s
     tree = volumes.volume(9, 9)
     tree["sweep_1"] = volumes.without_nyquist(tree)["sweep_1"]
     session.open(tree)
-    assert "does not state its Nyquist velocity in sweep_1" in page.words
+    assert "does not state its Nyquist velocity in sweep 1.5°" in page.words
     page.enter(NYQUIST, "20")
     assert [sweep.typical_nyquist for sweep in session.shown.sweeps.values()] == [15, 20]
 
