@@ -90,7 +90,9 @@ function drawInOwnView(view, draw) {
 // Panel holds a message back until the last is acknowledged, but only an output's first view ever hears that.
 function dontWaitInSecondView({model}) {
   const link = model.document.roots().find(({type}) => type.endsWith(".CommManager"))
-  if (link && link.ns?.shared_views.get(link.plot_id).length > 1) link.setv({timeout: 0}, {sync: false})
+  if (!(link?.ns?.shared_views.get(link.plot_id).length > 1)) return
+  link.setv({timeout: 0}, {sync: false})
+  link._timeout = 0
 }
 
 // The element that holds the whole app.

@@ -25,6 +25,23 @@ _GATHERING = 0.05  # s for which the changes of a drag wait to be merged, so tha
 warnings.filterwarnings("ignore", "reference already known")
 
 
+def _mend_dispatch(module: Any) -> None:
+    """Make Panel 1.9 send a message that was queued while it wrote another. It would wait for a third."""
+    if not hasattr(module, "_WRITE_MSGS"):  # a later Panel, which does so itself
+        return
+    dispatch = module._dispatch_msgs
+
+    async def dispatch_all(document: Document) -> None:
+        if document in module._WRITE_MSGS:
+            module._WRITE_BLOCK[document] = True
+        await dispatch(document)
+
+    module._dispatch_msgs = dispatch_all
+
+
+_mend_dispatch(pn.io.document)
+
+
 class _Offline(pn.reactive.Reactive):
     """Has only the style sheets that it is given. In a notebook, Panel would fetch its own from its CDN."""
 

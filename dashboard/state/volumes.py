@@ -20,7 +20,10 @@ Upload = tuple[str, bytes]  # the name is a label, with any dropped folder befor
 File = Upload | Path
 
 FILE = "file"
-_EXAMPLE_TITLES = (*SYNTHETIC.values(), *(storm.title for storm in STORMS.values()))
+# By their titles. A synthetic example has no file.
+_EXAMPLE_FILES = dict.fromkeys(SYNTHETIC.values(), "") | {
+    storm.title: storm.file for storm in STORMS.values()
+}
 _NAMED_FIRST = 3  # files that were left out for one reason: more are named after it
 
 
@@ -169,10 +172,11 @@ def name_of(source: Any) -> str:
     """Name anything that the app can be started with."""
     if isinstance(source, list | tuple):
         return name_of(source[0]) if len(source) == 1 else f"{len(source)} files"
+    file_name = Path(_path_of(source)).name
     title = source.attrs.get("title") if isinstance(source, xr.DataTree) else None
-    if isinstance(title, str) and title in _EXAMPLE_TITLES:
+    if isinstance(title, str) and _EXAMPLE_FILES.get(title) == file_name:
         return title
-    return Path(_path_of(source)).name or "Your data"
+    return file_name or "Your data"
 
 
 def size_of(uploads: Sequence[Upload]) -> int:

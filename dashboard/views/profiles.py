@@ -97,8 +97,7 @@ class _Profiles:
         )
         panels = [self._panel(index, plot_part(plot)) for index, plot in enumerate(figure.group.plots)]
         self.part = column(
-            self._buttons(state),
-            _help(state),
+            column(self._buttons(state), _help(state), gap=0),
             row(*panels, gap=0, look=lambda: "profiles enlarged" if view.enlarged else "profiles"),
             key_part(folds_key()),
             gap=2,

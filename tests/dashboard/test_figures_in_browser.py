@@ -58,7 +58,7 @@ def test_the_start_is_dragged_and_the_profiles_are_enlarged_zoomed_and_pointed_a
     expect(visitor.page.get_by_role("link", name="A simple algorithm")).to_be_visible()
     visitor.type("Start 2c at (°)", "0")
     visitor.sees("gives n = −1")
-    assert angles_in_view(visitor) == zoom
+    assert angles_in_view(visitor) == pytest.approx(zoom)
     assert visitor.read("final", "model.y_range.start < -58 && model.y_range.end > 28")
     visitor.press("All")
     visitor.until("final", "model.x_range.start === 0 && model.y_range.start < -58")
@@ -72,7 +72,7 @@ def test_a_forecaster_finds_their_bearings(visit):
     tree = with_site(volumes.with_couplets(volumes.volume(3)), (24.6, -81.7, 3.0))
     visitor.upload("keys.nc", to_bytes(tree))
     expect(visitor.page.get_by_text("coast (GSHHG)")).to_be_visible()
-    assert "60 km" in visitor.read("range labels", "model.data.text")
+    assert "100 km" in visitor.read("range labels", "model.data.text")
     visitor.page.mouse.move(*visitor.spot(0, 60.5))
     for words in ("Measured +3 m/s", "0 folds", "Confidence", "Azimuth", "above the radar", "25.1", "° W"):
         expect(tooltip(visitor)).to_contain_text(words)

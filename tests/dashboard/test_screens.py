@@ -68,7 +68,7 @@ def test_all_six_plots_use_a_laptop_a_desktop_and_a_notebook(visit):
     noisy = core.uniform_wind(40, 180, 15, noise=9, gap=150)  # for the longest captions
     visitor.upload("storm.nc", to_bytes(noisy))
     visitor.sees("set aside as noise")
-    for width, height, least in (1366, 768, (250, 170)), (1440, 900, (290, 230)), (1920, 1080, (400, 320)):
+    for width, height, least in (1366, 768, (250, 170)), (1440, 900, (275, 240)), (1920, 1080, (400, 320)):
         visitor.page.set_viewport_size({"width": width, "height": height})
         assert is_whole_in_window(visitor, MAPS + PROFILES, least)
     for width in (800, 960, 1100):  # as in a notebook

@@ -3,9 +3,12 @@
 import asyncio
 from types import SimpleNamespace
 
+import bokeh.document
 import pytest
+from panel.io import document as writing
 from tornado.ioloop import IOLoop
 
+import dashboard.controls.internals  # noqa: F401
 from dashboard.updates import route_input, update_page
 
 
@@ -54,3 +57,28 @@ def test_only_the_error_of_a_visitor_who_has_left_is_passed_over(has_left):
 
     _, faults = faults_of_an_update(asyncio.get_running_loop, take_apart)
     assert [type(fault) for fault in faults] == ([] if has_left else [AttributeError])
+
+
+@pytest.mark.skipif(not hasattr(writing, "_WRITE_MSGS"), reason="this Panel has no such queue")
+def test_a_message_that_is_queued_while_another_is_written_is_sent_too(monkeypatch):
+    """Otherwise the page's last change is lost, and it goes on saying what it is working on."""
+    sent, document = [], bokeh.document.Document()
+
+    class Connection:
+        _socket = "a socket"
+        protocol = SimpleNamespace(create=lambda _, events: events)
+
+    connection = Connection()
+
+    async def write(message):
+        sent.append(message)
+        if message == "first":
+            writing.schedule_write_events(document, [connection], "second")
+
+    async def serve():
+        writing.schedule_write_events(document, [connection], "first")
+        await asyncio.sleep(0.2)
+
+    monkeypatch.setitem(writing.extra_socket_handlers, str, lambda _, msg: [write(msg)])
+    asyncio.run(serve())
+    assert sent == ["first", "second"]
