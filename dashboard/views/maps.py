@@ -20,7 +20,8 @@ from dashboard.state.viewpoint import NARROWEST, WIDEST
 from dashboard.updates import served_document
 from dashboard.views.base import enlarge_button, entry, key_part, number_text, plot_part, zoom_buttons
 
-# Words that lie over a map, within its axes.
+# Words that lie over a map, within its axes. They are emptied, not hidden: Bokeh would lay out the whole
+# page again, which doubles the time that a change of sweep takes.
 _BADGE = {"margin": "8px 16px 0 54px", "z-index": "2", "pointer-events": "none"}
 _LOW_BADGE = _BADGE | {"margin": "0 16px 40px 54px"}
 
@@ -79,11 +80,7 @@ class Maps:
             "Next stage", "Step this map through the stages of the method", view.next_stage, width=80
         )
         remark = text(
-            partial(map_remark, view),
-            look="badge",
-            styles=_BADGE | {"grid-area": "map1"},
-            width=None,
-            visible=partial(map_remark, view),
+            partial(map_remark, view), look="badge", styles=_BADGE | {"grid-area": "map1"}, width=None
         )
         return column(
             buttons,
@@ -116,7 +113,6 @@ class Maps:
             styles=_LOW_BADGE | {"grid-area": f"map{number}"},
             width=None,
             align="end",
-            visible=self._how_to_scroll,
         )
         plot = plot_part(plots.group.plots[index], grid_area=f"map{number}")
         return [row(menu, button, gap=6, grid_area=f"menu{number}"), *opened, plot, key, for_fingers]
