@@ -178,6 +178,8 @@ def profiles_figure(
         lines_in_row = [max(len(texts[0]), len(texts[1])), max(len(texts[2]), len(texts[3]))]
         for n, (axes, panel) in enumerate(zip(grid.flat, panels, strict=True)):
             _draw(panel, axes)
+            for points in axes.collections:
+                points.set_antialiased([True, True])  # points that are all alike would snap to whole pixels
             caption_height = _CAPTION_LINE * lines_in_row[n // 2]
             axes.set_title(titles[n], pad=10 + caption_height, weight="bold")
             axes.annotate(

@@ -198,10 +198,6 @@ class Visitor:
         self.until("left", "model.x_range.start !== 0 || model.x_range.end !== 1")  # the map is laid out
         return self.read("left", "[model.x_range, model.y_range].flatMap(range => [range.start, range.end])")
 
-    def plot_size(self, name):
-        """Return the width and height of a plot's area within its axes, in pixels."""
-        return self.read(name, "[model.inner_width, model.inner_height]")
-
     def plot_box(self, name):
         """Return where a plot is in the window, with its axes."""
         return self.page.evaluate(f"name => {_VIEW}(name).el.getBoundingClientRect().toJSON()", name)
