@@ -83,7 +83,7 @@ def test_a_forecaster_finds_their_bearings(visit):
     assert 30 < left < 40 < right < 50 and bottom < 0 < top
     visitor.until("right image", f"Math.abs(model.data.x[0] - {left}) < 0.01")
     visitor.button("Fit").press("ArrowRight")
-    visitor.until("right image", f"model.data.x[0] > {left} + 1")
+    visitor.until("right image", f"Math.abs(model.data.x[0] - {left + 0.15 * (right - left)}) < 0.01")
 
     visitor.page.mouse.move(*visitor.spot(41, 0))
     for _ in range(12):
