@@ -85,13 +85,21 @@ def test_the_example_ring_is_not_in_the_clutter_near_the_radar():
     assert example_ring(sweep_of(final)) >= 8
 
 
-@pytest.mark.parametrize("name", ["KTLX19990503", "KCRP20170826", "Z_RADR_I_Z9577_20190809"])
+@pytest.mark.parametrize("name", ["KCRP20170826", "Z_RADR_I_Z9577_20190809"])
 def test_a_real_storm_opens_on_the_papers_picture(real_file, name):
     sweep, stages = dealiased(core.open_radar(real_file(name).read_bytes()))
     ring = ring_profiles(sweep, stages, example_ring(sweep))
     assert ring.range_km > 20
     assert ring.goes_round
     assert ring.n == ring.n_formula != 0
+
+
+def test_the_moore_tornado_opens_on_its_ring_and_does_not_lift_figure_2c(real_file):
+    sweep, stages = dealiased(core.open_radar(real_file("KTLX19990503").read_bytes()))
+    ring = ring_profiles(sweep, stages, example_ring(sweep))
+    assert ring.range_km == pytest.approx(38, abs=1)
+    assert ring.goes_round and ring.jumps > 0
+    assert ring.n == ring.n_formula == 0
 
 
 @pytest.mark.parametrize("method", ["paper", "robust"])
