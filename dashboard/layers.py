@@ -113,8 +113,7 @@ def values(sweep: SweepData, layer: str, stages: Stages | None = None) -> np.nda
             return recovery(sweep).misses
         case "difference":
             folds = gate_values(sweep, layer)
-            is_part_of_a_fold = np.abs(folds - np.round(folds)) > 0
-            return np.where(is_part_of_a_fold, _REPAIR_CLASS, np.clip(folds, *_FOLD_CLASSES))
+            return np.where(is_repair(folds), _REPAIR_CLASS, np.clip(folds, *_FOLD_CLASSES))
         case "folds" | "confidence" | "dual_prf":
             echo = values(sweep, "final" if layer == "folds" else "measured")
             found = np.where(np.isnan(echo), np.nan, gate_values(sweep, _PRODUCTS[layer].field))
@@ -122,6 +121,11 @@ def values(sweep: SweepData, layer: str, stages: Stages | None = None) -> np.nda
     if layer in _MIDDLE_STAGES:
         return getattr(stages, layer)
     return gate_values(sweep, names.TRUTH if layer == "truth" else layer)
+
+
+def is_repair(difference: np.ndarray) -> np.ndarray:
+    """Tell where two results differ by a part of a fold, as only a dual-PRF repair makes them."""
+    return np.abs(difference - np.round(difference)) > 0
 
 
 def scale(sweep: SweepData, layer: str, velocity: Scale) -> Scale:

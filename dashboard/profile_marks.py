@@ -183,8 +183,7 @@ def _label_offset(ring: Ring, index: int, frame: Frame) -> np.ndarray:
     directions = np.column_stack([np.sin(turns), np.cos(turns)])
     offsets = np.concatenate([directions * distance for distance in _LABEL_DISTANCES]).round()
     middles = gates[index] + offsets
-    across, up = (np.abs(curve[:, axis] - middles[:, [axis]]) - _HALF_LABEL[axis] for axis in (0, 1))
-    to_curve = np.maximum(across, up).min(axis=1, initial=np.inf)
+    to_curve = (np.abs(curve - middles[:, None]) - _HALF_LABEL).max(axis=2).min(axis=1, initial=np.inf)
     to_edge = (np.minimum(middles, _PANEL_SIZE - middles) - _HALF_LABEL).min(axis=1)
     room = np.where(to_edge < 0, -np.inf, np.minimum(to_curve, _ENOUGH_ROOM))
     return offsets[room.argmax()]

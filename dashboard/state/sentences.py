@@ -10,6 +10,7 @@ from core.explore import SYNTHETIC, Recovery, percent
 from core.io import site
 from core.names import DEALIAS_WARNINGS, NYQUIST, READING_WARNINGS, Flag
 from core.sweep import flagged, gate_values, ray_nyquist
+from dashboard import layers
 from dashboard.captions import count
 from dashboard.state.choices import PLAYGROUND
 from dashboard.state.session import Session
@@ -118,7 +119,7 @@ def map_remark(view: Viewpoint) -> str:
         compared = np.isfinite(difference).sum()
         if compared:
             differing = int((np.abs(difference) > 0).sum())
-            repaired = int((np.abs(difference - np.round(difference)) > 0).sum())
+            repaired = int(layers.is_repair(difference).sum())
             how_many = "all" if repaired == differing else f"{repaired:,}"
             of_them = f", {how_many} by a dual-PRF repair" if repaired else ""
             share = percent(differing / compared)

@@ -210,12 +210,14 @@ class Viewpoint(param.Parameterized):
         self.param.update(values)
 
     def choose_ring(self, range_km: float) -> None:
-        sweep = self.current
-        self.ring = float(sweep.ranges[min(sweep.geometry.nearest_ring(range_km), sweep.ranges.size - 1)])
+        self._choose_gate(self.current.geometry.nearest_ring(range_km))
 
     def choose_ring_at(self, x: float, y: float) -> None:
-        sweep = self.current
-        self.ring = float(sweep.ranges[min(sweep.geometry.ring_at(x, y), sweep.ranges.size - 1)])
+        self._choose_gate(self.current.geometry.ring_at(x, y))
+
+    def _choose_gate(self, gate: int) -> None:
+        ranges = self.current.ranges
+        self.ring = float(ranges[min(gate, ranges.size - 1)])
 
     def play(self, playing: bool) -> None:
         """Start or stop going once through the rings."""
