@@ -19,11 +19,15 @@ if TYPE_CHECKING:
     from core.errors import RadarDataError as RadarDataError
     from core.errors import RadarDataWarning as RadarDataWarning
     from core.errors import UnknownNyquistError as UnknownNyquistError
+    from core.explore.couplets import couplets as couplets
     from core.explore.examples import example as example
     from core.explore.examples import uniform_wind as uniform_wind
+    from core.explore.explanation import explain as explain
     from core.explore.folding import recovery as recovery
     from core.explore.folding import refold as refold
     from core.explore.peaks import peak_winds as peak_winds
+    from core.explore.storm_motion import storm_relative as storm_relative
+    from core.explore.vad import wind_profile as wind_profile
     from core.io.open import open_radar as open_radar
     from core.names import Flag as Flag
     from core.paper import PaperSettings as PaperSettings
@@ -38,7 +42,11 @@ _MODULES = {
     "errors": ("RadarDataError", "RadarDataWarning", "UnknownNyquistError"),
     "explore.folding": ("recovery", "refold"),
     "explore.examples": ("example", "uniform_wind"),
+    "explore.explanation": ("explain",),
     "explore.peaks": ("peak_winds",),
+    "explore.couplets": ("couplets",),
+    "explore.vad": ("wind_profile",),
+    "explore.storm_motion": ("storm_relative",),
     "sweep.fields": ("velocity_field",),
     "io.open": ("open_radar",),
     "names": ("Flag",),

@@ -1,7 +1,8 @@
 """What a method returns for one sweep."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,6 +23,15 @@ def labelled(source: object, names: Iterable[str], dims: tuple[str, ...]) -> dic
             units = "1" if name in _WITHOUT_UNIT else "m s-1"
             variables[name] = xr.Variable(dims[: array.ndim], array, {"units": units})
     return variables
+
+
+@dataclass(frozen=True)
+class Record:
+    """What the robust method needs to explain some of a sweep's rays. Its other steps can be run again."""
+
+    rays: np.ndarray  # of the sweep
+    arrays: SweepArrays  # those rays as the method got them: without copies, and with any dual-PRF repair
+    offsets: Sequence[Any]  # the `core.robust.volume.Offsets` of each of their grids
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,8 @@ class Stages:
         from ``denoised`` on include it. None unless the sweep was treated as dual-PRF.
     arrays
         The method's input, with the angles and ranges.
+    records
+        For :func:`core.explain`. The paper's method leaves none.
     """
 
     measured: np.ndarray
@@ -62,6 +74,7 @@ class Stages:
     level_known: bool
     prf_shift: np.ndarray | None
     arrays: SweepArrays
+    records: Sequence[Record] = field(default=(), repr=False)
 
     def to_dataset(self) -> xr.Dataset:
         """Return every stage on (azimuth, range), or on (elevation, range) for an RHI, with units.
@@ -96,6 +109,7 @@ class Outcome:
     middle: Callable[[], tuple[np.ndarray, np.ndarray, np.ndarray]]  # denoised, continuous, corrected
     prf_shift: np.ndarray | None = None
     copied_from: float | None = None  # m: the range from which the sweep repeats its near gates
+    records: Sequence[Record] = ()
 
     def stages(self) -> Stages:
         denoised, continuous, offset_corrected = self.middle()
@@ -112,4 +126,5 @@ class Outcome:
             level_known=self.level_known,
             prf_shift=self.prf_shift,
             arrays=self.arrays,
+            records=self.records,
         )

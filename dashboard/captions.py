@@ -43,6 +43,10 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def wind_words(speed: float, direction: float) -> str:
+    return f"{speed:.1f} m/s from {round(direction) % 360}°"
+
+
 def sweep_angle(geometry: Geometry) -> str:
     """Name a sweep by its fixed angle: "0.5°", "RHI 20.0°" or "Tail, tilt 20.0°" for a tail radar."""
     angle = f"{geometry.fixed_angle:z.1f}°".replace("-", "−")
@@ -94,9 +98,7 @@ def _reference(ring: Ring) -> str:
     if ring.is_truth:
         return f"Before folding, the velocity on this ring runs {_span(ring.reference)}."
     if ring.wind:
-        speed, direction = ring.wind
-        wind = f"{speed:.1f} m/s from {round(direction) % 360}°"
-        return f"No truth is known. This sine wave, fitted to 2d, is a wind of {wind}."
+        return f"No truth is known. This sine wave, fitted to 2d, is a wind of {wind_words(*ring.wind)}."
     return f"No truth is known. This sine wave, fitted to 2d, runs {_span(ring.reference)}. It gives no wind."
 
 

@@ -42,6 +42,9 @@ class Frame(NamedTuple):
     def height(self) -> float:
         return self.top - self.bottom
 
+    def holds(self, x: float, y: float) -> bool:
+        return self.left < x < self.right and self.bottom < y < self.top
+
     def shares(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return where points lie in the frame, from 0 at its left or bottom edge to 1 at the other."""
         return (x - self.left) / self.width, (y - self.bottom) / self.height

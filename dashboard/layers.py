@@ -1,6 +1,7 @@
 """What a plot can show of a sweep, in which colours, and within which limits.
 
-A layer is a stage, a product of the result such as "folds", or any field of the sweep by its name.
+A layer is a stage, a product of the result such as "folds", or any field of the sweep by its name. For each
+field that other software has dealiased, there is also "minus_" and its name.
 """
 
 from dataclasses import dataclass, replace
@@ -9,11 +10,12 @@ import numpy as np
 
 from core import Stages, names
 from core.errors import RadarDataError
-from core.explore import Ring, filtered, recovery, solid
+from core.explore import Ring, filtered, fold_difference, recovery, solid
 from core.names import Flag
 from core.sweep import (
     Geometry,
     SweepData,
+    dealiased_elsewhere,
     flagged,
     gate_values,
     measured_field,
@@ -22,7 +24,7 @@ from core.sweep import (
     velocity_fields,
 )
 from dashboard import colours
-from dashboard.captions import signed, three_digits
+from dashboard.captions import signed, three_digits, wind_words
 from dashboard.colours import Scale
 
 Extent = tuple[float, float, float, float]  # left, right, bottom, top
@@ -42,16 +44,18 @@ class _Product:
     label: str
 
 
-# The app adds the last two fields to a sweep.
+# `core.storm_relative` adds its field to a sweep, and the app adds the last two.
 _PRODUCTS = {
     "folds": _Product(names.FOLDS, "Fold count"),
     "confidence": _Product(names.CONFIDENCE, "Confidence"),
     "dual_prf": _Product(names.PRF_SHIFT, "Dual-PRF repair"),
     "truth": _Product(names.TRUTH, "True velocity"),
     "misses": _Product(names.TRUTH, "Misses against the truth"),
+    "storm_relative": _Product("storm_relative", "Storm-relative velocity"),
     "difference": _Product("difference", "Where paper and robust differ"),
     "change": _Product("change", "Change since the volume before"),
 }
+_MINUS = "minus_"
 _MIDDLE_STAGES = ("denoised", "continuous", "offset_corrected")
 _IN_GATE_LINES = ("measured", "final", "folds", "confidence", "dual_prf", "misses")
 _LONGEST_LABEL = 45  # characters that fit in a menu
@@ -73,6 +77,9 @@ def offered(sweep: SweepData, stages: Stages | None = None) -> dict[str, str]:
         used_fields.add(product.field)
         if product.field in sweep.variables:
             found[layer] = product.label
+    for field in dealiased_elsewhere(sweep):
+        if field not in used_fields:
+            found[_MINUS + field] = f"Where {field} differs"
     for field in moment_fields(sweep):
         if field not in used_fields:
             found[field] = _field_label(sweep, field)
@@ -104,6 +111,9 @@ def _field_label(sweep: SweepData, field: str) -> str:
 
 def values(sweep: SweepData, layer: str, stages: Stages | None = None) -> np.ndarray:
     """Return a layer as (rays, gates)."""
+    if is_difference(sweep, layer):
+        folds = folds_apart(sweep, layer)
+        return np.where(is_repair(folds), _REPAIR_CLASS, np.clip(folds, *_FOLD_CLASSES))
     match layer:
         case "measured":
             return np.where(filtered(sweep), np.nan, gate_values(sweep, measured_field(sweep)))
@@ -111,9 +121,6 @@ def values(sweep: SweepData, layer: str, stages: Stages | None = None) -> np.nda
             return gate_values(sweep, names.DEALIASED)
         case "misses":
             return recovery(sweep).misses
-        case "difference":
-            folds = gate_values(sweep, layer)
-            return np.where(is_repair(folds), _REPAIR_CLASS, np.clip(folds, *_FOLD_CLASSES))
         case "folds" | "confidence" | "dual_prf":
             echo = values(sweep, "final" if layer == "folds" else "measured")
             found = np.where(np.isnan(echo), np.nan, gate_values(sweep, _PRODUCTS[layer].field))
@@ -123,23 +130,38 @@ def values(sweep: SweepData, layer: str, stages: Stages | None = None) -> np.nda
     return gate_values(sweep, names.TRUTH if layer == "truth" else layer)
 
 
+def is_difference(sweep: SweepData, layer: str) -> bool:
+    """Tell whether a layer counts the folds between the result and another."""
+    return layer == "difference" or (layer.startswith(_MINUS) and layer not in sweep.variables)
+
+
+def other_field(layer: str) -> str:
+    """Name the field that a layer of differences subtracts."""
+    return layer.removeprefix(_MINUS)
+
+
+def folds_apart(sweep: SweepData, layer: str) -> np.ndarray:
+    """Return the folds of a layer of differences, which need not be whole."""
+    other = gate_values(sweep, other_field(layer))
+    return other if layer == "difference" else fold_difference(sweep, other)
+
+
 def is_repair(difference: np.ndarray) -> np.ndarray:
-    """Tell where two results differ by a part of a fold, as only a dual-PRF repair makes them."""
+    """Tell where two results differ by a part of a fold, as a dual-PRF repair makes them."""
     return np.abs(difference - np.round(difference)) > 0
 
 
 def scale(sweep: SweepData, layer: str, velocity: Scale) -> Scale:
     """Return a layer's colours. ``velocity`` is the sweep's `colours.velocity_scale`."""
+    fold_meanings = {colour: fold_label(folds) for folds, colour in (colours.FOLDS | {0: _UNMOVED}).items()}
+    if is_difference(sweep, layer):
+        fold_meanings[colours.REPAIRED] = "dual-PRF repair" if layer == "difference" else "no whole fold"
+        return _classes(f"{_difference_name(layer)}, in folds", min(colours.FOLDS), fold_meanings)
     match layer:
         case "confidence":
             return Scale("Doubtful below 0.5", _ORANGES, 0, 1, (0, 0.5, 1))
-        case "folds" | "difference":
-            title = "Folds added" if layer == "folds" else "Robust − paper, in folds"
-            fold_colours = colours.FOLDS | {0: _UNMOVED}
-            meanings = {colour: fold_label(folds) for folds, colour in fold_colours.items()}
-            if layer == "difference":
-                meanings[colours.REPAIRED] = "dual-PRF repair"
-            return _classes(title, min(fold_colours), meanings)
+        case "folds":
+            return _classes("Folds added", min(colours.FOLDS), fold_meanings)
         case "dual_prf":
             meanings = {colours.FOLDS[-2]: "lowered", _UNMOVED: "as measured", colours.FOLDS[2]: "raised"}
             return _classes("Dual-PRF repair", -1, meanings)
@@ -147,12 +169,19 @@ def scale(sweep: SweepData, layer: str, velocity: Scale) -> Scale:
             return _classes("", 0, {_UNMOVED: "recovered", colours.FOLDS[2]: "missed"})
         case "change":
             return replace(velocity, title="Change in m/s")
-    if layer in (*STAGES, "truth", *velocity_fields(sweep)):
+        case "storm_relative" if "storm_speed" in sweep[layer].attrs:
+            motion = wind_words(sweep[layer].attrs["storm_speed"], sweep[layer].attrs["storm_direction"])
+            return replace(velocity, title=f"m/s, less {motion}")
+    if layer in (*STAGES, "truth", "storm_relative", *velocity_fields(sweep)):
         return velocity
     if layer == reflectivity_field(sweep) or _units(sweep, layer).lower() == "dbz":
         return Scale("dBZ", _VIRIDIS, -10, 70, (-10, 10, 30, 50, 70))
     low, high = _usual_range(gate_values(sweep, layer))
     return Scale(_units(sweep, layer), _VIRIDIS, low, high, (low, (low + high) / 2, high))
+
+
+def _difference_name(layer: str) -> str:
+    return "Robust − paper" if layer == "difference" else f"Ringfold − {other_field(layer)}"
 
 
 def _usual_range(field: np.ndarray) -> tuple[float, float]:
@@ -192,8 +221,8 @@ def reading(sweep: SweepData, layer: str, stages: Stages | None, ray: int, gate:
     value = float(values(sweep, layer, stages)[ray, gate])
     if not np.isfinite(value):
         return []
-    if layer == "difference":
-        return [f"Robust − paper: {signed(float(gate_values(sweep, layer)[ray, gate]), 2)} folds"]
+    if is_difference(sweep, layer):
+        return [f"{_difference_name(layer)}: {signed(float(folds_apart(sweep, layer)[ray, gate]), 2)} folds"]
     label = offered(sweep, stages)[layer]
     if layer in STAGES or layer in _PRODUCTS:
         return [f"{label} {signed(value)} m/s"]

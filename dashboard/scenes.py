@@ -35,6 +35,8 @@ class MapScene:
         The view of all the echo.
     gate
         The ring to mark.
+    outlined
+        A mask of gates to outline, such as an echo that is explained.
     """
 
     sweep: SweepData
@@ -46,6 +48,7 @@ class MapScene:
     frame: Frame
     whole: Frame
     gate: int | None
+    outlined: np.ndarray | None = None
 
     @classmethod
     def of(

@@ -11,6 +11,7 @@ from .coastlines import coastline_paths as coastline_paths
 from .examples import SYNTHETIC as SYNTHETIC
 from .examples import example as example
 from .examples import uniform_wind as uniform_wind
+from .explanation import Explanation as Explanation
 from .folding import Recovery as Recovery
 from .folding import recovery as recovery
 from .folding import refold as refold
@@ -20,6 +21,7 @@ from .places import places_to_review as places_to_review
 from .ring import Ring as Ring
 from .ring import example_ring as example_ring
 from .ring import ring_profiles as ring_profiles
+from .storm_motion import mean_wind as mean_wind
 from .summary import SweepSummary as SweepSummary
 from .summary import filtered as filtered
 from .summary import fold_difference as fold_difference

@@ -85,6 +85,13 @@ def on_map(position: Position, latitudes: ArrayLike, longitudes: ArrayLike) -> t
     return metres / 1000 * np.sin(np.radians(azimuth)), metres / 1000 * np.cos(np.radians(azimuth))
 
 
+def on_earth(site: Position, azimuth: float, distance: float) -> tuple[float, float]:
+    """Return the latitude and longitude at an azimuth in degrees, and so many m along the ground."""
+    radar_latitude, radar_longitude, _ = site
+    longitude, latitude, _ = _EARTH.fwd(radar_longitude, radar_latitude, azimuth, distance)
+    return latitude, longitude
+
+
 @dataclass(frozen=True)
 class GateReading:
     """All that is known of one gate. Angles are in degrees and velocities in m/s, NaN where there is none.
@@ -124,9 +131,8 @@ def gate_reading(
     ground, height = map(float, beam_position(1000 * max(range_km, 0), elevation))
     position = None
     if site:
-        radar_latitude, radar_longitude, radar_altitude = site
-        longitude, latitude, _ = _EARTH.fwd(radar_longitude, radar_latitude, azimuth, ground)
-        position = latitude, longitude, radar_altitude + height
+        _, _, radar_altitude = site
+        position = *on_earth(site, azimuth, ground), radar_altitude + height
     return GateReading(
         azimuth=azimuth,
         elevation=elevation,

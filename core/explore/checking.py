@@ -10,7 +10,7 @@ from core.paper.offset import can_judge_offset
 from core.sweep.gates import flagged, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
-from core.wind import components
+from core.wind import along_beams
 
 SEAM = "a correction makes a seam with the gates beside it"
 AGAINST_GIVEN_WIND = "a correction contradicts the wind that you gave"
@@ -87,10 +87,7 @@ def _given_wind(sweep: SweepData, geometry: Geometry) -> np.ndarray | None:
     wind = saved_options(xr.Dataset(attrs=sweep.variables[DEALIASED].attrs)).get("wind")
     if wind is None:
         return None
-    east, north = components(wind, geometry.heights_m())
-    azimuth = np.radians(geometry.azimuths)[:, None]
-    elevation = np.radians(geometry.elevations)[:, None]
-    return (east * np.sin(azimuth) + north * np.cos(azimuth)) * np.cos(elevation)
+    return along_beams(wind, geometry.azimuths, geometry.elevations, geometry.heights_m())
 
 
 def _own_wind(

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from core.errors import RadarDataError
 from core.explore.bearings import Position, gate_reading
-from core.names import CONFIDENCE, DEALIASED, FLAGS, Flag
-from core.sweep.gates import flagged, gate_values, ray_nyquist
+from core.names import CONFIDENCE, DEALIASED, Flag
+from core.sweep.gates import dealiased_sweeps, flagged, gate_values, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.regions import filled_from_nearest, label_around
 from core.sweep.site import site_of
-from core.sweep.tree import SweepData, sweeps_of
+from core.sweep.tree import SweepData
 
 _REACH = 2  # rays and gates on each side: the window is 5 x 5
 _ALIKE = 4.0  # m/s between a gate and one that supports it
@@ -77,15 +76,15 @@ def peak_winds(result: xr.DataTree | xr.Dataset) -> pd.DataFrame:
     1  sweep_0      28.0      0.0
     """
     rows = []
-    for name, sweep in _dealiased_sweeps(result).items():
-        for peak in _peaks(sweep, _site(result)):
+    for name, sweep in dealiased_sweeps(result).items():
+        for peak in _peaks(sweep, site_of(result)):
             rows.append({"sweep": name, **asdict(peak)})
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
 def fastest_peak(sweep: SweepData) -> Peak | None:
     """Return the faster of a dealiased sweep's two peaks, or None if it has no supported gate."""
-    return max(_peaks(sweep, _site(sweep)), key=lambda peak: abs(peak.velocity), default=None)
+    return max(_peaks(sweep, site_of(sweep)), key=lambda peak: abs(peak.velocity), default=None)
 
 
 def _peaks(sweep: SweepData, site: Position | None) -> Iterator[Peak]:
@@ -168,22 +167,3 @@ def _support(velocity: np.ndarray, rows: np.ndarray, gates: np.ndarray) -> np.nd
         alike[on_ray & (np.abs(difference) <= _ALIKE)] += 1
         valid[on_ray & np.isfinite(difference)] += 1
     return np.where((alike >= _FEWEST_ALIKE) & (alike >= _ALIKE_SHARE * valid), alike, 0)
-
-
-def _dealiased_sweeps(result: object) -> dict[str, xr.Dataset]:
-    sweeps = sweeps_of(result) if isinstance(result, xr.DataTree | xr.Dataset) else {}
-    sweeps = {name: sweep for name, sweep in sweeps.items() if {DEALIASED, FLAGS} <= set(sweep.variables)}
-    if not sweeps:
-        raise RadarDataError(
-            "This is not a dealiased volume. Give what core.dealias returned, or open a saved result with "
-            "core.open_radar."
-        )
-    if any(sweep[DEALIASED].ndim > 2 for sweep in sweeps.values()):
-        raise RadarDataError("This result is stacked in time. Select one time, with isel or sel.")
-    if isinstance(result, xr.DataTree) and "." in sweeps and result.name:  # one node of a volume
-        return {result.name: sweeps["."]}
-    return sweeps
-
-
-def _site(data: xr.DataTree | xr.Dataset) -> Position | None:
-    return site_of(data.root if isinstance(data, xr.DataTree) else data)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.explore.checking import SEAM, correction_faults
+from core.explore.couplets import sweep_couplets
 from core.explore.peaks import Peak, fastest_peak
 from core.inputs.copies import first_copied_gate
 from core.names import CONFIDENCE, DEALIASED, Flag
@@ -18,7 +19,7 @@ _MOSTLY = 0.9  # share of the gates that are not noise
 _MANY_SEAMS = 0.002  # share of the pairs of neighbouring gates that are not noise
 _BLOCK_RAYS, _BLOCK_GATES = 5, 12
 _SOLID = 20  # gates of a block: fewer are scattered, and no echo
-_ROUNDING = 0.01  # folds: saving a result may change its velocity by less than this
+_ROUNDING = 1.0  # m/s: a file of 8 bits may round a velocity by up to this
 _MOST_SAMPLED = 20_000  # gates: enough for a percentile
 
 
@@ -109,6 +110,10 @@ def sweep_summary(sweep: SweepData, level_known: bool = True) -> SweepSummary:
         reasons.append(f"{percent(suspect)} of its echo may be a fold off")
     if SEAM not in faults and _seam_share(sweep) > _MANY_SEAMS:
         reasons.append("jumps remain inside its echoes")
+    in_doubt = [couplet for couplet in sweep_couplets(sweep) if couplet.doubtful] if doubtful.any() else []
+    if in_doubt:
+        place = f"{round(in_doubt[0].azimuth) % 360}°, {in_doubt[0].range / 1000:.0f} km"
+        reasons.append(f"its couplet at {place} has doubtful gates in its core")
     return SweepSummary(
         gates=int(np.count_nonzero(valid)),
         manual=int(np.count_nonzero(manual & valid)),
@@ -162,15 +167,15 @@ def solid(gates: np.ndarray, among: np.ndarray, sweep: SweepData) -> np.ndarray:
     return gates & is_solid[block_of_ray][:, block_of_gate]
 
 
-def fold_difference(first: SweepData, second: SweepData) -> np.ndarray:
-    """Return by how many folds one result of a sweep lies above another, NaN where either has no value.
+def fold_difference(sweep: SweepData, other: np.ndarray) -> np.ndarray:
+    """Return by how many folds a sweep's result lies above another velocity, NaN where either has no value.
 
-    That is a whole number, unless a dual-PRF error was repaired in only one of them.
+    That is a whole number, unless one of them was changed in another way, as by a dual-PRF repair.
     """
-    apart = gate_values(first, DEALIASED) - gate_values(second, DEALIASED)
-    folds = apart / (2 * ray_nyquist(first))
+    interval = 2 * ray_nyquist(sweep)
+    folds = (gate_values(sweep, DEALIASED) - other) / interval
     whole = np.round(folds) + 0.0  # the sum turns -0 into 0
-    return np.where(np.abs(folds - whole) < _ROUNDING, whole, folds).astype(np.float32)
+    return np.where(np.abs(folds - whole) * interval < _ROUNDING, whole, folds).astype(np.float32)
 
 
 def _seam_share(sweep: SweepData) -> float:

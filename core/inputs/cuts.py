@@ -114,6 +114,9 @@ def _joined(whole: SweepArrays, cuts: Sequence[np.ndarray], outcomes: Sequence[O
         return tuple(in_place(parts) for parts in by_stage)
 
     known_rays = sum(rays.size for rays, one in zip(cuts, outcomes, strict=True) if one.level_known)
+    records = []
+    for rays, one in zip(cuts, outcomes, strict=True):
+        records += [replace(record, rays=rays[record.rays]) for record in one.records]
     return Outcome(
         whole,
         final=in_place([one.final for one in outcomes]),
@@ -124,4 +127,5 @@ def _joined(whole: SweepArrays, cuts: Sequence[np.ndarray], outcomes: Sequence[O
         middle=middle,
         prf_shift=in_place([one.prf_shift for one in outcomes]),
         copied_from=min((one.copied_from for one in outcomes if one.copied_from), default=None),
+        records=records,
     )

@@ -70,8 +70,6 @@ def write_results(
     results: GateResults,
 ) -> None:
     """Fill in the grid's rays. ``spikes`` is their number around each block."""
-    # An echo gets its fold offset from the area around it, unless it is a large part of the sweep itself.
-    dependence = 1 / (1 + (echoes.sizes / (LARGE_SHARE * echoes.sizes.sum())) ** 2)
     _write(
         grid.arrays.velocity,
         grid.rays,
@@ -80,9 +78,9 @@ def write_results(
         labels,
         unfolded.scaled,
         unfolded.confidence,
-        _block_confidence(unfolded, spikes),
+        np.minimum(_noise_confidence(unfolded, spikes), 1 - enclosure(unfolded)),
         _area_doubt(unfolded, grid.interval),
-        by_label(dependence[echoes.of_patch], 1).astype(np.float32),
+        _dependence(echoes),
         np.empty((4, labels.shape[1]), np.float32),
         results.final,
         results.folds,
@@ -105,15 +103,49 @@ def rate_cores(grid: Grid, cores: Cores, unfolded: Unfolded, results: GateResult
     results.flags[gates] = np.where(confidence < DOUBTFUL_BELOW, flags | doubtful, flags & ~doubtful)
 
 
-def _block_confidence(unfolded: Unfolded, spikes: np.ndarray) -> np.ndarray:
-    """Return, for each block, the least of the parts for noise, spikes and seams."""
+def parts_at(
+    grid: Grid,
+    labels: np.ndarray,
+    echoes: Echoes,
+    unfolded: Unfolded,
+    spikes: np.ndarray,
+    at: tuple[int, int],
+) -> dict[str, float]:
+    """Return the parts that `write_results` adds to the earlier steps' confidence, at one row and column."""
+    row, column = at
+    block = row // BLOCK, column // BLOCK
+    is_noisy = labels[at] == NOISY
+    interval = grid.intervals[row]
+
+    measured = grid.arrays.velocity[grid.rays[row], column - MARGIN] / interval
+    steps = [abs(grid.scaled[at] - measured) * max(DOUBTFUL_STEP * interval / STRAY, 1)]
+    for rows_away, columns_away in _SIDES:
+        beside = (row + rows_away) % len(labels), column + columns_away
+        if is_noisy or labels[beside] != NOISY:
+            steps.append(abs(unfolded.scaled[beside] - unfolded.scaled[at]))
+    step = np.nanmax(steps) / (NOISY_STEP if is_noisy else DOUBTFUL_STEP)
+    return {
+        "step": float(1 / (1 + step**4)),
+        "noise": float(_noise_confidence(unfolded, spikes)[block]),
+        "seams": float(1 - enclosure(unfolded)[block]),
+        "area": float(1 - _area_doubt(unfolded, grid.interval)[block] * _dependence(echoes)[labels[at]]),
+    }
+
+
+def _dependence(echoes: Echoes) -> np.ndarray:
+    """Return, by label, how far a fold offset depends on the area around. That of a large echo does not."""
+    dependence = 1 / (1 + (echoes.sizes / (LARGE_SHARE * echoes.sizes.sum())) ** 2)
+    return by_label(dependence[echoes.of_patch], 1).astype(np.float32)
+
+
+def _noise_confidence(unfolded: Unfolded, spikes: np.ndarray) -> np.ndarray:
+    """Return, for each block, the lesser of the parts for noise and for spikes."""
     gates = unfolded.around[..., GATES]
     noise = unfolded.around[..., NOISE]
     specks = unfolded.around[..., SPECKS]
     noisiness = noise / (noise + gates + PRESUMED_GOOD) / np.float32(DOUBTFUL_NOISE)
     spikiness = spikes / (gates + noise + specks + PRESUMED_GOOD) / np.float32(DOUBTFUL_SPIKES)
-    confidence = 1 / (1 + np.square(np.maximum(noisiness, np.square(spikiness))))
-    return np.minimum(confidence, 1 - enclosure(unfolded))
+    return 1 / (1 + np.square(np.maximum(noisiness, np.square(spikiness))))
 
 
 def _area_doubt(unfolded: Unfolded, interval: float) -> np.ndarray:

@@ -42,6 +42,7 @@ class Echoes:
 
     of_patch: np.ndarray  # each patch's echo
     shifts: np.ndarray  # folds to add to each patch to make its echo continuous
+    parents: np.ndarray  # the patch that each one's region joined. An echo's body is its own parent.
     link_confidence: np.ndarray  # of each patch, 0 to 1: the poorest border on the way to its echo's body
     clutter: np.ndarray  # whether each patch is clutter, though it may have joined a wind
     sizes: np.ndarray  # gates in each echo
@@ -77,6 +78,7 @@ def merge_patches(patches: Patches, grid: Grid) -> Echoes:
     return Echoes(
         of_patch=of_patch,
         shifts=shifts - anchors[of_patch],
+        parents=regions.parents,
         link_confidence=link_confidence,
         clutter=clutter,
         sizes=sizes,
@@ -237,7 +239,7 @@ def _may_decide(net: float, pairs: float, disputed: float, size: float) -> bool:
 
 
 @kernel
-def _link_confidence(net: float, pairs: float, size: float) -> float:
+def border_confidence(net: float, pairs: float, size: float) -> float:
     """Return the confidence, 0 to 1, that a border gives to the ``size`` gates that it joins."""
     unclear = (DOUBTFUL_CLARITY * pairs / net) ** 6
     narrow = (DOUBTFUL_NECK**2 * size / (net * net)) ** 2
@@ -294,7 +296,7 @@ def _join(
             shift = -shift
         parents[b] = a
         shifts[b] = shift
-        link_confidence[b] = _link_confidence(net, pairs, sizes[b])
+        link_confidence[b] = border_confidence(net, pairs, sizes[b])
         sizes[a] += sizes[b]
         power[a] += power[b]
         merges += 1

@@ -37,22 +37,24 @@ GATES, VELOCITY, CONFIDENCE, NOISE, SPECKS, ZEROS = range(6)
 
 
 @dataclass(frozen=True)
+class Guides:
+    """What to expect at each loose gate."""
+
+    velocity: np.ndarray  # scaled. NaN in pure noise.
+    spread: np.ndarray  # scaled
+    confidence: np.ndarray
+
+
+@dataclass(frozen=True)
 class Unfolded:
     """A grid with every gate unfolded. The later steps change ``scaled`` and ``confidence`` in place."""
 
     scaled: np.ndarray  # each gate's unfolded velocity
     confidence: np.ndarray  # in each gate's fold offset, or NOT_WIND
     around: np.ndarray  # over each block and its eight neighbours: sums of GATES, VELOCITY and so on
-    moved: np.ndarray  # flat indices of the loose gates that were given a fold
-
-
-@dataclass(frozen=True)
-class _Guides:
-    """What to expect at each loose gate."""
-
-    velocity: np.ndarray  # scaled. NaN in pure noise.
-    spread: np.ndarray  # scaled
-    confidence: np.ndarray
+    loose: np.ndarray  # flat indices of the loose gates, in order
+    guides: Guides
+    moved: np.ndarray  # flat indices of those that were given a fold
 
 
 def unfold_gates(grid: Grid, patches: Patches, sampling: SampledSweep, offsets: Offsets) -> Unfolded:
@@ -80,17 +82,18 @@ def unfold_gates(grid: Grid, patches: Patches, sampling: SampledSweep, offsets: 
 
     cells = sampling.cells
     background = offsets.background / [grid.interval, grid.interval, 1]
-    guides = np.empty((3, count), np.float32)
+    found = np.empty((3, count), np.float32)
     _find_guides(
-        loose, scaled, confidence, around, cells.of_row, cells.of_column, sampling.speckle, background, guides
+        loose, scaled, confidence, around, cells.of_row, cells.of_column, sampling.speckle, background, found
     )
+    guides = Guides(*found)
     in_clutter = _is_cluttered(around, grid.interval)[loose // columns // BLOCK, loose % columns // BLOCK]
-    loose_scaled, loose_confidence = _follow(_Guides(*guides), grid, patches, sampling, loose, in_clutter)
+    loose_scaled, loose_confidence = _follow(guides, grid, patches, sampling, loose, in_clutter)
     scaled.ravel()[loose] = loose_scaled
     confidence.ravel()[loose] = loose_confidence
 
     moved = loose[np.abs(loose_scaled - grid.scaled.ravel()[loose]) > 0.5]
-    return Unfolded(scaled, confidence, around, moved)
+    return Unfolded(scaled, confidence, around, loose, guides, moved)
 
 
 def with_neighbours(blocks: np.ndarray) -> np.ndarray:
@@ -129,7 +132,7 @@ def _is_cluttered(around: np.ndarray, interval: float) -> np.ndarray:
 
 
 def _follow(
-    guides: _Guides,
+    guides: Guides,
     grid: Grid,
     patches: Patches,
     sampling: SampledSweep,

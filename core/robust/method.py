@@ -12,6 +12,8 @@ An *echo* is a region that has been made continuous. Gates in no large echo are 
 5. `clutter` puts ground clutter back at its measured velocity.
 6. `spikes` finds gates that are no wind.
 7. `confidence` rates each gate.
+
+`decisions` goes through these steps again for one gate, to tell which of them gave it its fold.
 """
 
 from collections.abc import Sequence
@@ -25,8 +27,8 @@ from core.robust.cells import cells_of, find_speckle, sampled_echoes, take_sampl
 from core.robust.clutter import restore_clutter
 from core.robust.confidence import GateResults, rate_cores, write_results
 from core.robust.continuity import merge_patches
-from core.robust.couplets import resolve_couplets
-from core.robust.edges import unfold_gates
+from core.robust.couplets import Cores, resolve_couplets
+from core.robust.edges import Unfolded, unfold_gates
 from core.robust.grid import MARGIN, Grid, grids_of
 from core.robust.noise import find_noise
 from core.robust.offset import NOT_WIND
@@ -34,7 +36,7 @@ from core.robust.patches import Patches, by_label, find_patches
 from core.robust.previous import previous_offsets
 from core.robust.spikes import mark_spikes, undo_folded_spikes
 from core.robust.volume import Offsets, SampledSweep, offsets_of_volume
-from core.stages import Outcome
+from core.stages import Outcome, Record
 from core.sweep.angles import BLANK
 from core.threads import in_parallel
 from core.wind import Wind
@@ -43,7 +45,7 @@ KNOWN_SHARE = 0.7  # of a sweep's gates must lie in echoes whose fold offset is 
 
 
 @dataclass(frozen=True)
-class _Continuous:
+class Continuous:
     """One grid after steps 0 and 1, with the samples that step 2 needs."""
 
     grid: Grid
@@ -51,15 +53,24 @@ class _Continuous:
     sampling: SampledSweep
 
 
+@dataclass(frozen=True)
+class Finished:
+    """One grid after steps 3 to 6."""
+
+    unfolded: Unfolded
+    cores: Cores
+    spikes: np.ndarray  # their number around each block
+
+
 def unfold(volume: Sequence[SweepArrays], wind: Wind | None) -> list[Outcome]:
     """Dealias the sweeps of a volume: continuity in each sweep, then the fold offsets of all together."""
-    sweeps = in_parallel(_make_continuous, volume)
+    sweeps = in_parallel(make_continuous, volume)
 
     samplings = [part.sampling for parts in sweeps for part in parts]
     all_offsets = iter(offsets_of_volume(samplings, wind))
     offsets = [[next(all_offsets) for _ in parts] for parts in sweeps]
 
-    return in_parallel(lambda number: _finish(sweeps[number], offsets[number]), range(len(sweeps)))
+    return in_parallel(lambda number: _outcome(sweeps[number], offsets[number]), range(len(sweeps)))
 
 
 def compile_ahead() -> None:
@@ -95,7 +106,7 @@ def continuous_echoes(arrays: SweepArrays) -> tuple[np.ndarray, np.ndarray]:
     return numbers, folds
 
 
-def _make_continuous(arrays: SweepArrays) -> list[_Continuous]:
+def make_continuous(arrays: SweepArrays) -> list[Continuous]:
     """Run steps 0 and 1 on each grid of a sweep, and sample its echoes."""
     parts = []
     for grid in grids_of(arrays):
@@ -110,26 +121,33 @@ def _make_continuous(arrays: SweepArrays) -> list[_Continuous]:
         samples = take_samples(grid, patches, echoes, is_wind, sampled, cells)
         previous = previous_offsets(grid, patches, echoes, sampled)
         sampling = SampledSweep(echoes, sampled, cells, speckle, samples, previous)
-        parts.append(_Continuous(grid, patches, sampling))
+        parts.append(Continuous(grid, patches, sampling))
     return parts
 
 
-def _finish(parts: Sequence[_Continuous], offsets: Sequence[Offsets]) -> Outcome:
+def finish(part: Continuous, offsets: Offsets) -> Finished:
+    """Run steps 3 to 6."""
+    grid = part.grid
+    unfolded = unfold_gates(grid, part.patches, part.sampling, offsets)
+    undo_folded_spikes(grid, unfolded, unfolded.moved)
+    cores = resolve_couplets(grid, part.patches.labels, unfolded)
+    restore_clutter(grid, unfolded)
+    # That can leave a moved gate beside the clutter as a spike.
+    in_cores = np.ravel_multi_index((cores.rows, cores.columns), unfolded.scaled.shape)
+    undo_folded_spikes(grid, unfolded, unfolded.moved[~np.isin(unfolded.moved, in_cores)])
+    return Finished(unfolded, cores, mark_spikes(grid, unfolded))
+
+
+def _outcome(parts: Sequence[Continuous], offsets: Sequence[Offsets]) -> Outcome:
     """Run steps 3 to 7 on each grid of a sweep."""
     arrays = parts[0].grid.arrays
     results = GateResults.empty(arrays.velocity.shape)
     for part, part_offsets in zip(parts, offsets, strict=True):
-        grid = part.grid
-        unfolded = unfold_gates(grid, part.patches, part.sampling, part_offsets)
-        undo_folded_spikes(grid, unfolded, unfolded.moved)
-        cores = resolve_couplets(grid, part.patches.labels, unfolded)
-        restore_clutter(grid, unfolded)
-        # That can leave a moved gate beside the clutter as a spike.
-        in_cores = np.ravel_multi_index((cores.rows, cores.columns), unfolded.scaled.shape)
-        undo_folded_spikes(grid, unfolded, unfolded.moved[~np.isin(unfolded.moved, in_cores)])
-        spikes = mark_spikes(grid, unfolded)
-        write_results(grid, part.patches.labels, part.sampling.echoes, unfolded, spikes, results)
-        rate_cores(grid, cores, unfolded, results)
+        finished = finish(part, part_offsets)
+        unfolded = finished.unfolded
+        labels = part.patches.labels
+        write_results(part.grid, labels, part.sampling.echoes, unfolded, finished.spikes, results)
+        rate_cores(part.grid, finished.cores, unfolded, results)
     return Outcome(
         arrays,
         final=results.final,
@@ -138,10 +156,11 @@ def _finish(parts: Sequence[_Continuous], offsets: Sequence[Offsets]) -> Outcome
         confidence=results.confidence,
         level_known=_is_offset_known(parts, offsets),
         middle=lambda: _middle_stages(parts, offsets),
+        records=[Record(np.arange(len(arrays.velocity)), arrays, offsets)],
     )
 
 
-def _is_offset_known(parts: Sequence[_Continuous], offsets: Sequence[Offsets]) -> bool:
+def _is_offset_known(parts: Sequence[Continuous], offsets: Sequence[Offsets]) -> bool:
     """Tell whether most of a sweep's echo shows its fold offset. Clutter needs none."""
     sizes = np.concatenate([part.sampling.echoes.sizes[part.sampling.sampled] for part in parts])
     confidence = np.concatenate([part_offsets.confidence for part_offsets in offsets])
@@ -151,7 +170,7 @@ def _is_offset_known(parts: Sequence[_Continuous], offsets: Sequence[Offsets]) -
 
 
 def _middle_stages(
-    parts: Sequence[_Continuous], offsets: Sequence[Offsets]
+    parts: Sequence[Continuous], offsets: Sequence[Offsets]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the denoised, the continuous and the offset-corrected sweep, in m/s. Specks move only later."""
     measured = parts[0].grid.arrays.velocity

@@ -58,8 +58,17 @@ class RankedEchoes:
         return CAUTION * (1 + (CHANCE_REACH / self.interval) ** 2)
 
 
-def find_offsets(misfits: Misfits, ranked: RankedEchoes) -> tuple[np.ndarray, np.ndarray]:
-    """Return each echo's fold offset, and the confidence in it."""
+@dataclass(frozen=True)
+class Solved:
+    """The fold offsets that make the misfits least."""
+
+    offsets: np.ndarray  # (echoes,), folds
+    confidence: np.ndarray  # (echoes,)
+    groups: np.ndarray  # (echoes that were solved together, groups): the members of each move that was tried
+
+
+def find_offsets(misfits: Misfits, ranked: RankedEchoes) -> Solved:
+    """Find each echo's fold offset, and the confidence in it."""
     count = ranked.sizes.size
     offsets = np.zeros(count)
     confidence = np.ones(count)
@@ -70,9 +79,13 @@ def find_offsets(misfits: Misfits, ranked: RankedEchoes) -> tuple[np.ndarray, np
     starts = np.searchsorted(misfits.owners[by_owner], np.arange(count + 1))  # of each echo's misfits
 
     joint = min(int(np.count_nonzero(~ranked.still)), TOGETHER)
+    groups = np.empty((0, 0), bool)
     if joint > 0:
         end = starts[joint]
-        offsets[:joint], confidence[:joint] = _solve_jointly(at_zero[:end], gains[:end, :joint], ranked)
+        together = _solve_jointly(at_zero[:end], gains[:end, :joint], ranked)
+        offsets[:joint] = together.offsets
+        confidence[:joint] = together.confidence
+        groups = together.groups
     _solve_one_by_one(
         at_zero,
         gains.indptr.astype(np.int64),
@@ -90,12 +103,15 @@ def find_offsets(misfits: Misfits, ranked: RankedEchoes) -> tuple[np.ndarray, np
     if joint > 0:  # with no wind at all, the air may be calm
         offsets[ranked.clutter] = 0
         confidence[ranked.clutter] = NOT_WIND
-    return offsets.astype(np.int32), confidence
+    return Solved(offsets.astype(np.int32), confidence, groups)
 
 
-def _solve_jointly(
-    at_zero: np.ndarray, gains: sparse.csr_array, ranked: RankedEchoes
-) -> tuple[np.ndarray, np.ndarray]:
+def cost_of(misfits: np.ndarray) -> np.ndarray:
+    """Return the negative log likelihood of each misfit, but for a constant."""
+    return (TAILS + 1) / 2 * np.log(TAILS + misfits**2)
+
+
+def _solve_jointly(at_zero: np.ndarray, gains: sparse.csr_array, ranked: RankedEchoes) -> Solved:
     """From a first guess, move groups of echoes by one fold while that lowers the cost."""
     offsets, members = first_guess(at_zero, gains, TAILS)
     group_gains = (gains @ sparse.csr_array(members, dtype=float)).tocoo()
@@ -111,7 +127,7 @@ def _solve_jointly(
     caution = np.where(group_sizes < SMALL_SHARE * sizes.sum(), ranked.caution, CAUTION)
     group_margins = _costs_of_moving(at_zero + gains @ offsets, group_gains, PROBE).min(axis=0) / caution
     margins = np.where(members, group_margins, np.inf).min(axis=1)  # each echo's weakest group
-    return offsets, np.tanh(np.maximum(margins, 0))
+    return Solved(offsets, np.tanh(np.maximum(margins, 0)), members)
 
 
 def _costs_of_moving(misfits: np.ndarray, group_gains: sparse.coo_array, folds: float) -> np.ndarray:

@@ -66,7 +66,7 @@ def find_patches(grid: Grid, labels: np.ndarray, roughness: np.ndarray) -> Patch
     queue = np.empty((TILE * TILE, 3), np.uint64)
     count = _grow(grid.scaled, roughness, labels, folds, table, smooth, near_zero, queue)
 
-    borders, weights = _find_borders(grid, labels, folds, gates, int(count))
+    borders, weights = find_borders(grid, labels, folds, gates, int(count))
     return Patches(
         labels,
         folds,
@@ -85,7 +85,7 @@ def by_label(of_patch: np.ndarray, fill: float) -> np.ndarray:
     return np.append(of_patch, [fill, fill])
 
 
-def _find_borders(
+def find_borders(
     grid: Grid, labels: np.ndarray, folds: np.ndarray, gates: int, patches: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the borders and their weights, given the numbers of gates in patches, and of patches."""

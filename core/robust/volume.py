@@ -20,7 +20,7 @@ from scipy import sparse
 from core.names import DOUBTFUL_BELOW
 from core.robust.cells import LOOSE, Cells, Samples, numbered
 from core.robust.continuity import Echoes
-from core.robust.offset import TAILS, Misfits, RankedEchoes, find_offsets
+from core.robust.offset import Misfits, RankedEchoes, Solved, cost_of, find_offsets
 from core.robust.patches import FIRST, NET, PAIRS, SECOND, SHIFT
 from core.robust.wind_model import Prediction, predict
 from core.threads import in_parallel
@@ -57,12 +57,36 @@ class SampledSweep:
 
 
 @dataclass(frozen=True)
+class Fit:
+    """The fold offsets for one strength of the wind."""
+
+    cost: float  # the negative log likelihood of the samples
+    prediction: Prediction
+    misfits: Misfits  # of the samples that are not loose, then of the weak borders, then of the volume before
+    solved: Solved
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that decided a volume's fold offsets. Echoes are numbered by rank."""
+
+    best: Fit
+    usual: Fit  # for the usual strength of the wind
+    samples: Samples
+    sweep_of_echo: np.ndarray
+    borders: int  # the number of weak ones
+    has_wind: bool  # whether the user gave one
+
+
+@dataclass(frozen=True)
 class Offsets:
     """The fold offsets of one sweep."""
 
     folds: np.ndarray  # to add to each sampled echo
     confidence: np.ndarray  # in each of those
     background: np.ndarray  # (cells, 3): what to expect of a loose gate and its spread, in m/s; confidence
+    ranks: np.ndarray  # of the sampled echoes
+    evidence: Evidence
 
 
 @dataclass(frozen=True)
@@ -72,16 +96,6 @@ class _Ties:
     echoes: np.ndarray  # (ties, 2): their ranks
     shifts: np.ndarray  # (ties,), folds
     gains: np.ndarray  # (ties, 2), standard deviations for each fold
-
-
-@dataclass(frozen=True)
-class _Fit:
-    """The fold offsets for one strength of the wind."""
-
-    cost: float  # the negative log likelihood of the samples
-    prediction: Prediction
-    offsets: np.ndarray
-    confidence: np.ndarray
 
 
 Table = TypeVar("Table", Samples, _Ties)
@@ -116,34 +130,37 @@ def _solve(sweeps: Sequence[SampledSweep], wind: Wind | None) -> list[Offsets]:
     ranked = RankedEchoes(sizes[by_rank], still[by_rank], clutter[by_rank], interval)
     moving = ~ranked.still
     guides = int(np.searchsorted(samples.echo, np.count_nonzero(moving)))  # the samples of moving echoes
-    ties = _concatenated([*map(_weak_borders, sweeps, ranks), *map(_ties_to_previous, sweeps, ranks)])
+    borders = _concatenated(list(map(_weak_borders, sweeps, ranks)))
+    ties = _concatenated([borders, *map(_ties_to_previous, sweeps, ranks)])
 
-    def fit(strength: float) -> _Fit:
+    def fit(strength: float) -> Fit:
         prediction = predict(samples, guides, wind, strength)
         misfits, turbulence = _misfits(samples, prediction, ties, ranked.sizes.size)
-        offsets, confidence = find_offsets(misfits, ranked)
-        residuals = (misfits.at_zero + misfits.gains @ offsets)[moving[misfits.owners]]
-        cost_of_misfits = (TAILS + 1) / 2 * np.log(TAILS + residuals**2).sum()
+        solved = find_offsets(misfits, ranked)
+        residuals = (misfits.at_zero + misfits.gains @ solved.offsets)[moving[misfits.owners]]
         cost_of_spread = np.log(turbulence * prediction.spread[:guides]).sum()
-        return _Fit(cost_of_misfits + cost_of_spread, prediction, offsets, confidence)
+        return Fit(cost_of(residuals).sum() + cost_of_spread, prediction, misfits, solved)
 
     usual = fit(1.0)
     fits = [usual]
-    doubtful_gates = ranked.sizes[moving & (usual.confidence < DOUBTFUL_BELOW)].sum()
+    doubtful_gates = ranked.sizes[moving & (usual.solved.confidence < DOUBTFUL_BELOW)].sum()
     if doubtful_gates > IN_DOUBT * ranked.sizes.sum():
         fits += in_parallel(fit, STRENGTHS)
     best = min(fits, key=lambda one: one.cost)
+    offsets = best.solved.offsets
     # A weak model is sure of every slow wind, so choosing one must raise no echo's confidence.
-    highest = np.where(best.offsets == usual.offsets, np.maximum(usual.confidence, 0), 0)
-    confidence = np.minimum(best.confidence, highest)
+    highest = np.where(offsets == usual.solved.offsets, np.maximum(usual.solved.confidence, 0), 0)
+    confidence = np.minimum(best.solved.confidence, highest)
     is_guided = wind is not None or any(np.isfinite(sweep.previous).any() for sweep in sweeps)
     if not is_guided and _is_narrow(samples, guides):
         confidence = np.where(moving & (confidence > 0), confidence**NARROW_CAUTION, confidence)
 
-    background = _background(samples, best.prediction, guides, best.offsets, confidence, first_cells[-1])
+    background = _background(samples, best.prediction, guides, offsets, confidence, first_cells[-1])
     backgrounds = np.split(background, first_cells[1:-1])
+    sweep_of_echo = np.repeat(np.arange(len(sweeps)), np.diff(first_echoes))[by_rank]
+    evidence = Evidence(best, usual, samples, sweep_of_echo, borders.shifts.size, has_wind=wind is not None)
     return [
-        Offsets(best.offsets[rank], confidence[rank], of_sweep)
+        Offsets(offsets[rank], confidence[rank], of_sweep, rank, evidence)
         for rank, of_sweep in zip(ranks, backgrounds, strict=True)
     ]
 

@@ -34,9 +34,10 @@ _LINE_ANGLES, _LINE_RAYS = np.reshape(np.meshgrid(_ANGLES, [-1, 0, 1]), (2, -1, 
 
 
 @dataclass(frozen=True)
-class _Window:
+class Window:
     """The valid gates around a peak of shear."""
 
+    peak: tuple[int, int]  # its row and column. The shear lies between that row and the one before.
     rows: np.ndarray
     columns: np.ndarray
     x: np.ndarray  # km from the peak, across the beam
@@ -58,14 +59,14 @@ def in_vortices(
     Couplets are looked for at these rows and columns. Velocity is scaled.
     """
     explained = np.zeros(after.shape, bool)
-    for window in _windows(grid, after, rows, columns):
+    for window in windows(grid, after, rows, columns):
         gates = window.rows, window.columns
-        if _is_vortex(window, before[gates], after[gates]):
+        if is_vortex(window, before[gates], after[gates]):
             explained[gates] = True
     return explained
 
 
-def _windows(grid: Grid, scaled: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Iterator[_Window]:
+def windows(grid: Grid, scaled: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Iterator[Window]:
     """Yield a window around each peak of shear, the strongest first."""
     row_count, column_count = scaled.shape
     gates = gates_in_reach(grid)
@@ -92,10 +93,12 @@ def _windows(grid: Grid, scaled: np.ndarray, rows: np.ndarray, columns: np.ndarr
         if i.size >= SMALLEST_WINDOW:
             x = (i - row + 0.5) * ray_spacing / 1000.0
             y = (j - column) * grid.gate_spacing / 1000.0
-            yield _Window(i % row_count, j, x, y, ray_spacing / 1000.0, grid.gate_spacing / 1000.0)
+            yield Window(
+                (row, column), i % row_count, j, x, y, ray_spacing / 1000.0, grid.gate_spacing / 1000.0
+            )
 
 
-def _is_vortex(window: _Window, before: np.ndarray, after: np.ndarray) -> bool:
+def is_vortex(window: Window, before: np.ndarray, after: np.ndarray) -> bool:
     """Tell whether the vortex fits clearly better than the other two models."""
     x, y = window.x, window.y
     x_width = max(FOCUS, 1.5 * window.ray_spacing)

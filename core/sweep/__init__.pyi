@@ -1,4 +1,5 @@
 # What this package offers to `dashboard`. Each name is imported when it is first used.
+from .fields import dealiased_elsewhere as dealiased_elsewhere
 from .fields import moment_fields as moment_fields
 from .fields import reflectivity_field as reflectivity_field
 from .fields import velocity_fields as velocity_fields

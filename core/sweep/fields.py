@@ -38,6 +38,7 @@ _BY_LONG_NAME = 400  # last, since a long_name may also describe a field that is
 _IF_DEALIASED = 200  # added for a field that other software has dealiased
 _NEVER = frozenset({names.FOLDS, names.FLAGS, names.CONFIDENCE, names.PRF_SHIFT, names.TRUTH})
 _DESCRIBED = re.compile(r"(radial|doppler|line.of.sight)[_ -](mean[_ ])?(velocity|speed)|radial[_ ]wind")
+_DEALIASED = re.compile("dealias|unfold|corrected[_ ]")
 _NOT_WIND = re.compile(
     "texture|simulated|width|flag|mask|error|difference|fold_count|deviation|variance|nyquist|shear|quality"
 )
@@ -83,6 +84,21 @@ def velocity_fields(sweep: xr.Dataset | xr.DataTree) -> list[str]:
         if rank is not None:
             ranks[name] = rank
     return sorted(ranks, key=lambda name: (ranks[name], name))
+
+
+def dealiased_elsewhere(sweep: xr.Dataset | xr.DataTree) -> list[str]:
+    """Return the fields that other software has dealiased, by what their names say."""
+    fields = []
+    for name in moment_fields(sweep):
+        attrs = sweep.variables[name].attrs
+        description = f"{name} {attrs.get('standard_name', '')} {attrs.get('long_name', '')}".lower()
+        is_velocity = re.search("vel|vrad", description) and not _NOT_WIND.search(description)
+        is_dealiased = name.upper() in _DEALIASED_ELSEWHERE or (
+            is_velocity and _DEALIASED.search(description)
+        )
+        if is_dealiased and name not in (names.DEALIASED, *_NEVER):
+            fields.append(name)
+    return fields
 
 
 def reflectivity_field(sweep: xr.Dataset | xr.DataTree) -> str | None:
@@ -182,6 +198,6 @@ def _velocity_rank(name: str, standard_name: str, long_name: str) -> int | None:
         rank = _BY_LONG_NAME
     if not _DESCRIBED.search(description) or _NOT_WIND.search(description):
         return None
-    if re.search("dealias|unfold|corrected[_ ]", description):
+    if _DEALIASED.search(description):
         return rank + _IF_DEALIASED
     return rank

@@ -6,7 +6,7 @@ import xarray as xr
 from core.errors import RadarDataError
 from core.names import DEALIASED, FLAGS, NYQUIST, Flag
 from core.sweep.fields import velocity_field
-from core.sweep.tree import SweepData
+from core.sweep.tree import SweepData, sweeps_of
 
 
 def gate_values(sweep: SweepData, name: str) -> np.ndarray:
@@ -41,3 +41,19 @@ def measured_field(sweep: SweepData) -> str:
     if field is None or field == DEALIASED:
         raise RadarDataError("This result has lost its measured velocity. Dealias the original file again.")
     return field
+
+
+def dealiased_sweeps(result: object) -> dict[str, xr.Dataset]:
+    """Return the dealiased sweeps of a result by name, or refuse what is none. It may be one sweep."""
+    sweeps = sweeps_of(result) if isinstance(result, xr.DataTree | xr.Dataset) else {}
+    sweeps = {name: sweep for name, sweep in sweeps.items() if {DEALIASED, FLAGS} <= set(sweep.variables)}
+    if not sweeps:
+        raise RadarDataError(
+            "This is not a dealiased volume. Give what core.dealias returned, or open a saved result with "
+            "core.open_radar."
+        )
+    if any(sweep[DEALIASED].ndim > 2 for sweep in sweeps.values()):
+        raise RadarDataError("This result is stacked in time. Select one time, with isel or sel.")
+    if isinstance(result, xr.DataTree) and "." in sweeps and result.name:  # one node of a volume
+        return {result.name: sweeps["."]}
+    return sweeps

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from core.sweep.angles import median_angle
+from core.sweep.angles import median_angle, signed_angle
 from core.sweep.tree import SweepData, is_rhi, is_tail_radar, per_ray, range_in_metres, scan_angle
 
 EARTH_RADIUS = 4 / 3 * 6_371_000.0  # m: the radius on which a beam in the standard atmosphere runs straight
@@ -127,8 +127,20 @@ class Geometry:
 
     def position(self, ray: int, gate: int) -> tuple[float, float]:
         """Return x and y of one gate's centre in km."""
-        x, y = self._place(self.angles[ray], self.ranges_km[gate])
+        return self.point(self.angles[ray], self.ranges_km[gate])
+
+    def point(self, angle: float, range_km: float) -> tuple[float, float]:
+        """Return x and y in km at an angle along the scan, and a slant range."""
+        x, y = self._place(np.asarray(angle), np.asarray(range_km))
         return float(x), float(y)
+
+    def ray_at(self, angle: float) -> int:
+        """Return the ray that is nearest to an angle along the scan."""
+        return int(np.nanargmin(np.abs(signed_angle(self.angles - angle))))
+
+    def ring_height(self, gate: int) -> float:
+        """Return the height above the radar of a PPI's ring, in m."""
+        return float(beam_position(1000 * max(self.ranges_km[gate], 0), self.fixed_angle)[1])
 
     def heights_m(self) -> np.ndarray:
         """Return the height of every gate above the radar in m, as (rays, gates)."""

@@ -176,6 +176,14 @@ def components(wind: Wind, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return np.interp(heights, height[order], east[order]), np.interp(heights, height[order], north[order])
 
 
+def along_beams(wind: Wind, azimuths: np.ndarray, elevations: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Return the wind's radial velocity in m/s on rays at these degrees, at gates of these heights in m."""
+    east, north = components(wind, heights)
+    azimuth = np.radians(azimuths)[:, None]
+    elevation = np.radians(elevations)[:, None]
+    return (east * np.sin(azimuth) + north * np.cos(azimuth)) * np.cos(elevation)
+
+
 def _one_wind(text: str) -> tuple[float, float]:
     """Return the speed in m/s, and the direction that the wind blows from."""
     words = abbreviated(" ".join(plain(text).split()))

@@ -72,10 +72,11 @@ class MapPlots:
         gate_of_pixel = self._gate_of_pixel
         for picture, layer in zip(self.pictures, scene.layers, strict=True):
             picture.draw(scene, layer, gate_of_pixel)
-        if drawn.has_changed("marks", selected, gate_of_pixel):
+        if drawn.has_changed("marks", selected, scene.outlined, gate_of_pixel):
             corrected_pixels = pixels_of(flagged(scene.sweep, Flag.MANUAL), gate_of_pixel, geometry, frame)
             selected_pixels = pixels_of(selected, gate_of_pixel, geometry, frame)
-            self.overlays.draw_marks(corrected_pixels, selected_pixels, frame)
+            outlined_pixels = pixels_of(scene.outlined, gate_of_pixel, geometry, frame)
+            self.overlays.draw_marks(corrected_pixels, selected_pixels, outlined_pixels, frame)
         if drawn.has_changed("ring", geometry, frame, scene.gate):
             self.overlays.draw_ring(scene)
         if drawn.has_changed("look", geometry.axis_names, geometry.to_scale, dark):

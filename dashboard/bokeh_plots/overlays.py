@@ -87,10 +87,13 @@ class Overlays:
             set_points(self._pointed, [x], [y])
         self._pointer.visible = position is not None  # even with no point, it would slow a change of ring
 
-    def draw_marks(self, manual: np.ndarray, selected: np.ndarray, frame: Frame) -> None:
-        """Outline the pixels that were corrected by hand, and those selected."""
-        if manual.any() or selected.any():
-            self._marks.data = image_data(marks(manual, selected), frame)
+    def draw_marks(
+        self, manual: np.ndarray, selected: np.ndarray, outlined: np.ndarray, frame: Frame
+    ) -> None:
+        """Outline the pixels that were corrected by hand, those selected, and those that are explained."""
+        if manual.any() or selected.any() or outlined.any():
+            image = marks(manual, selected)
+            self._marks.data = image_data(np.where(image > 0, image, _outline(outlined)), frame)
         elif self._marks.data["image"]:
             self._marks.data = {name: [] for name in IMAGE}
 
@@ -138,6 +141,16 @@ def marks(manual: np.ndarray, selected: np.ndarray) -> np.ndarray:
         hatching = np.add.outer(np.arange(height), np.arange(width)) % _HATCH == 0
         image[(selected & hatching) | (with_rim & ~solid)] = _SELECTED
     image[corrected_rim] = _CORRECTED
+    return image
+
+
+def _outline(patch: np.ndarray) -> np.ndarray:
+    """Return the places in the palette for a yellow line with a dark edge, just outside a patch."""
+    solid = _solid(patch)
+    with_rim = _grown(solid, _RIM)
+    image = np.zeros(patch.shape, np.uint8)
+    image[_grown(with_rim, 1) & ~with_rim] = _SELECTION_EDGE
+    image[with_rim & ~solid] = _SELECTED
     return image
 
 

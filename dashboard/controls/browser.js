@@ -142,7 +142,8 @@ function Link(model, view) {
   const line = channel(model)
   const page = pageOf(view)
   const onclick = (event) => {
-    if (event.composedPath()[0].dataset?.link === model.target) line.send("click")
+    const [clicked] = event.composedPath()
+    if (clicked.dataset?.link === model.target) line.send(clicked.value)
   }
   page.addEventListener("click", onclick)
   model.on("remove", () => page.removeEventListener("click", onclick))

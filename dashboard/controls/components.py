@@ -105,19 +105,21 @@ class Gallery(Control):
 
 
 class Link(Control):
-    """Calls ``action()`` when a `link` to ``target`` is clicked. No Panel button can stand in a sentence."""
+    """Calls ``action(value)`` when a `link` to ``target`` is clicked. No Panel button can stand in text."""
 
     target = param.String()
 
     _esm = Browser._esm
 
     def receive(self, data: Any) -> None:
-        self._action()
+        if isinstance(data, str):
+            self._action(data)
 
 
-def link(html: str, target: str, hint: str) -> str:
+def link(html: str, target: str, hint: str, value: str = "") -> str:
     """Return words in HTML that can be clicked, for a `Link` to act on."""
-    return f'<button type="button" class="link" data-link="{target}" title="{escape(hint)}">{html}</button>'
+    attributes = f'data-link="{target}" value="{escape(value)}" title="{escape(hint)}"'
+    return f'<button type="button" class="link" {attributes}>{html}</button>'
 
 
 class Kernel(Control):

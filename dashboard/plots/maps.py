@@ -1,5 +1,6 @@
 """The map of a sweep, and the lines over it, in HoloViews."""
 
+from dataclasses import replace
 from typing import Any
 
 import holoviews as hv
@@ -34,6 +35,7 @@ def _add_label_backgrounds(plot: Any, _element: hv.Labels) -> None:
 _LINE_STYLES = {
     **{f"Path.{group}": _line(line) for group, line in map_marks.LINE_STYLES.items()},
     "Path.Corrections": _line(LineStyle(colours.MANUAL, width=1.6)),
+    "Path.Outline": _line(LineStyle(INK, width=2)),
     "Points.Radar": Style(
         both={"color": "black"},
         bokeh={"marker": "+", "size": 10},
@@ -128,6 +130,7 @@ def map_lines(
     x_range: Span | None = None,
     y_range: Span | None = None,
     bearings: Bearings | None = None,
+    outline: np.ndarray | None = None,
 ) -> hv.Overlay:
     """Draw range rings, coasts, the radar and the outline of corrections, to lay over a `sweep_map`.
 
@@ -139,6 +142,8 @@ def map_lines(
         The index along range of a ring to mark.
     bearings : core.explore.bearings.Bearings, optional
         The radar's position, for the coasts. A sweep that is a node of its volume has its own.
+    outline : numpy.ndarray, optional
+        A (rays, gates) mask to draw a line round, such as the ``gates`` from `core.explain`.
 
     Examples
     --------
@@ -147,7 +152,8 @@ def map_lines(
     >>> type(sweep_map(sweep) * map_lines(sweep, gate=40)).__name__
     'Overlay'
     """
-    return scene_lines(MapScene.of(sweep, bearings=bearings, x_range=x_range, y_range=y_range, gate=gate))
+    scene = MapScene.of(sweep, bearings=bearings, x_range=x_range, y_range=y_range, gate=gate)
+    return scene_lines(replace(scene, outlined=outline))
 
 
 def scene_lines(scene: MapScene) -> hv.Overlay:
@@ -162,6 +168,7 @@ def scene_lines(scene: MapScene) -> hv.Overlay:
         "Coast": coast,
         "RingEdge": ring,
         "Ring": ring,
+        "Outline": _outlines(scene.outlined, scene.geometry, scene.frame.x, scene.frame.y),
         "Corrections": _outlines(corrected, scene.geometry, scene.frame.x, scene.frame.y),
     }
     elements = []
@@ -180,9 +187,9 @@ def _axes(geometry: Geometry) -> list[hv.Dimension]:
     return [hv.Dimension("x", label=x_name, unit="km"), hv.Dimension("y", label=y_name, unit="km")]
 
 
-def _outlines(gates: np.ndarray, geometry: Geometry, x: Span, y: Span) -> list[Any]:
+def _outlines(gates: np.ndarray | None, geometry: Geometry, x: Span, y: Span) -> list[Any]:
     """Return closed lines just outside some gates, even round one that is smaller than a pixel."""
-    if not gates.any():
+    if gates is None or not gates.any():
         return []
     east, north = geometry.positions
     centres_in_pixel, y_edges, x_edges = np.histogram2d(north[gates], east[gates], _OUTLINE_PIXELS, (y, x))

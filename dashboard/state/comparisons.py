@@ -1,4 +1,4 @@
-"""The layers that compare the result with a second one: the other method's, or the volume's before."""
+"""The layers that subtract something: the other method's result, the volume before, or a storm's motion."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -7,10 +7,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import xarray as xr
 
-from core import names
+from core import Wind, names, storm_relative
 from core.errors import RadarDataError
 from core.explore import fold_difference
 from core.series import change
+from core.sweep import gate_values
 from dashboard import layers
 from dashboard.state.choices import Choices
 from dashboard.state.dealiaser import Dealiaser, Reference
@@ -25,6 +26,7 @@ class Layered:
 
     data: xr.Dataset
     offered: dict[str, str]
+    storm_motion: Wind | None
 
 
 class Comparisons:
@@ -35,10 +37,10 @@ class Comparisons:
         # Of the last sweep only. The key is weak, so that a dropped result is freed.
         self._layered: WeakKeyDictionary[ShownSweep, Layered] = WeakKeyDictionary()
 
-    def layered(self, request: Choices, sweep: ShownSweep) -> Layered:
+    def layered(self, request: Choices, sweep: ShownSweep, storm_motion: Wind | None) -> Layered:
         layered = self._layered.get(sweep)
-        if layered is None:
-            layered = self._add_fields(request, sweep)
+        if layered is None or layered.storm_motion != storm_motion:
+            layered = self._add_fields(request, sweep, storm_motion)
             self._layered = WeakKeyDictionary({sweep: layered})
         return layered
 
@@ -84,9 +86,9 @@ class Comparisons:
         reference = self._session.references.get(layer)
         return reference.result if reference and reference.basis == request.basis else None
 
-    def _add_fields(self, request: Choices, sweep: ShownSweep) -> Layered:
+    def _add_fields(self, request: Choices, sweep: ShownSweep, storm_motion: Wind | None) -> Layered:
         blank = np.broadcast_to(np.float32("nan"), sweep.final.shape)  # until the second result is there
-        fields = {"difference": blank}
+        fields = {"difference": blank, "storm_relative": blank}
         if len(request.file_set.neighbours(request.source, 1, 0)) > 1:
             fields["change"] = blank
 
@@ -94,13 +96,15 @@ class Comparisons:
         if other_method is not None:
             other = other_method[sweep.name].to_dataset()
             if request.method == "robust":
-                fields["difference"] = fold_difference(sweep.data, other)
+                fields["difference"] = fold_difference(sweep.data, gate_values(other, names.DEALIASED))
             else:
-                fields["difference"] = fold_difference(other, sweep.data)
+                fields["difference"] = fold_difference(other, sweep.final)
         earlier = self._reference(request, "change")
         if earlier is not None:
             fields["change"] = change(sweep.data, earlier)
 
         dims = sweep.data[names.DEALIASED].transpose(..., "range").dims
         data = sweep.data.assign({layer: (dims, values) for layer, values in fields.items()})
-        return Layered(data, layers.offered(data, sweep.stages))
+        if storm_motion:
+            data = storm_relative(data, storm_motion)
+        return Layered(data, layers.offered(data, sweep.stages), storm_motion)

@@ -11,6 +11,8 @@ import xarray as xr
 
 from core.corrections import Corrections, differing_sweeps, echo_at, gate_at, in_box, in_lasso, region_at
 from core.errors import RadarDataError
+from core.names import Flag
+from core.sweep import flagged
 from dashboard.state.choices import History
 from dashboard.state.replay import corrections_for
 from dashboard.state.viewpoint import Viewpoint
@@ -94,6 +96,8 @@ class Editor(param.Parameterized):
 
     def click(self, x: float, y: float, add: bool = False) -> None:
         """Pick the ring, gate, region or echo at a point, in km. ``add`` keeps what is selected already."""
+        if self._view.scope == "Why?":
+            self._view.asked = x, y
         if self.tool == "ring":
             self._view.choose_ring_at(x, y)
         elif self.tool in _PICKS:
@@ -102,9 +106,7 @@ class Editor(param.Parameterized):
     def pick_on_ring(self, angle: float | None) -> None:
         """Pick what lies where the ring crosses an angle in degrees: a click, for the keyboard."""
         if self._session.shown and angle is not None:
-            geometry = self._view.current.geometry
-            ray = int(np.nanargmin(np.abs((geometry.angles - angle + 180) % 360 - 180)))
-            x, y = geometry.position(ray, self._view.gate)
+            x, y = self._view.on_ring(angle)
             self._select(partial(_PICKS.get(self.tool, region_at), x=x, y=y), add=False)
 
     def box(self, x0: float, y0: float, x1: float, y1: float, add: bool = False) -> None:
@@ -138,6 +140,30 @@ class Editor(param.Parameterized):
     def agree(self) -> None:
         """Make the change that was asked about. Moves of this selection are not asked about again."""
         self._correct(lambda: self.asking, has_consent=True)
+
+    def take_runner_up(self) -> None:
+        """Move the echo that “Why?” explains to its next best fold, but for gates that were corrected."""
+        shown, sweep, asked_about = self._view.volume, self._view.current, self._view.explanation
+        if asked_about is None:
+            return
+
+        def work() -> _Step | None:
+            now = self._view.volume
+            if now.request.basis != shown.request.basis:  # a change of settings came first
+                return None
+            sweep_now = now.sweeps[sweep.name]
+            gates = asked_about.gates & ~flagged(sweep_now.data, Flag.MANUAL)
+            corrections = now.request.corrections.shifted(
+                now.automatic, sweep.name, gates, asked_about.runner_up
+            )
+            return _Step(corrections, sweep.name, sweep_now.summary.correction_faults)
+
+        def done(step: _Step | None) -> None:
+            if step:
+                self._last_step = step
+                self._record(step.corrections)
+
+        self._edit(work, done)
 
     def reset(self) -> None:
         """Take back every correction. This too can be undone."""

@@ -59,6 +59,14 @@ def wind_profile(text: str) -> Wind | None:
     return None if is_empty(text) else Wind.parse(text)
 
 
+def storm_motion(text: str) -> Wind | None:
+    """Read a speed and the direction that a storm comes from. An empty box means the mean wind."""
+    motion = wind_profile(text)
+    if motion and motion.height is not None:
+        raise RadarDataError("A storm has one speed and one direction. Type where it comes from, as SW 15.")
+    return motion
+
+
 def profile_text(wind: Wind | None) -> str:
     """Write a profile as a table that `wind_profile` reads back."""
     if wind is None:

@@ -2,9 +2,12 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
+
+import xarray as xr
 
 from core.errors import RadarDataError
 from core.names import DEALIAS_WARNINGS
@@ -14,6 +17,7 @@ from dashboard import exports
 from dashboard.state.capacity import Capacity
 from dashboard.state.choices import Choices
 from dashboard.state.sentences import headline
+from dashboard.state.session import Session
 from dashboard.state.shown import ShownVolume, compute_for
 from dashboard.state.viewpoint import Viewpoint
 from dashboard.state.volumes import Source
@@ -62,8 +66,7 @@ def all_volumes(view: Viewpoint) -> File:
     notes = []
     with zipfile.ZipFile(packed, "w") as archive:
         for number, source in enumerate(volumes, 1):
-            with session.jobs.turn(go_last=number > 1):
-                session.jobs.say(f"Making the download: volume {number} of {len(volumes)}")
+            with _turn(session, number, len(volumes)):
                 try:
                     made = _files_of(source, shown, format, is_chosen, session.capacity)
                 except RadarDataError as error:
@@ -79,6 +82,33 @@ def all_volumes(view: Viewpoint) -> File:
 
 def ring_table(view: Viewpoint) -> File:
     return File(_ring_name(view, ".csv"), exports.ring_csv(view.profiles, view.volume.request.source.name))
+
+
+def wind_table(view: Viewpoint) -> File:
+    return File(_name(view.volume.request, "wind", ".csv"), exports.wind_csv(_profile_of(view.volume)))
+
+
+def all_wind_tables(view: Viewpoint) -> File:
+    """Put the profiles of all volumes into one table. A volume that has none is left out and named."""
+    session = view.session
+    shown = view.volume
+    volumes = shown.request.file_set.volumes
+    profiles = []
+    notes = []
+    for number, source in enumerate(volumes, 1):
+        with _turn(session, number, len(volumes)):
+            try:
+                profiles.append(_profile_of(_result_of(source, shown, session.capacity)))
+            except RadarDataError as error:
+                notes.append(f"{source.name} was left out. {error}")
+    if not profiles:
+        raise RadarDataError(notes[0])
+    name = exports.download_name(volumes[0].file_name, f"{len(volumes)}_volumes_wind", ".csv")
+    return File(name, exports.wind_csv(*profiles), notes)
+
+
+def couplets_table(view: Viewpoint) -> File:
+    return File(_name(view.volume.request, "couplets", ".csv"), exports.couplets_csv(view.volume.couplets))
 
 
 def maps(view: Viewpoint) -> File:
@@ -127,12 +157,29 @@ def snippet(shown: ShownVolume, format: str) -> str:
     )
 
 
+@contextmanager
+def _turn(session: Session, number: int, total: int) -> Iterator[None]:
+    """Wait for the server's turn for one of several volumes. Other visitors may come between them."""
+    with session.jobs.turn(go_last=number > 1):
+        session.jobs.say(f"Making the download: volume {number} of {total}")
+        yield
+
+
+def _result_of(source: Source, shown: ShownVolume, capacity: Capacity) -> ShownVolume:
+    return shown if source is shown.request.source else compute_for(shown.request, source, capacity)
+
+
+def _profile_of(shown: ShownVolume) -> xr.Dataset:
+    if shown.profile.data is None:
+        raise RadarDataError(shown.profile.refusal)
+    return shown.profile.data
+
+
 def _files_of(
     source: Source, shown: ShownVolume, format: str, is_chosen: bool, capacity: Capacity
 ) -> list[File]:
     """Return the result of a volume that came with the one shown, and its corrections if it has any."""
-    if source is not shown.request.source:
-        shown = compute_for(shown.request, source, capacity)
+    shown = _result_of(source, shown, capacity)
     volume = _volume_file(shown, format if is_chosen else shown.saved_format or format)
     warnings = shown.result.attrs.get(DEALIAS_WARNINGS, "").splitlines()
     of_neighbours = [line for line in warnings if line.startswith(WITHOUT_NEIGHBOUR)]

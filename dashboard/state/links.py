@@ -22,6 +22,14 @@ from dashboard.state.volumes import FILE
 Link = Mapping[str, str]
 
 _LEAST_SIDE = 0.001  # km: a map that is narrower or lower cannot be drawn
+_SCOPES = {
+    "ring": "This ring",
+    "rings": "All rings",
+    "sweeps": "All sweeps",
+    "why": "Why?",
+    "wind": "Wind",
+    "couplets": "Couplets",
+}
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,8 @@ def link_to(view: Viewpoint) -> dict[str, str]:
         value = getattr(view, key.parameter)
         if name not in ("sweep", "ring") and value != Viewpoint.param[key.parameter].default:
             changed[name] = key.write(value)
+    if view.scope != "Why?":
+        changed.pop("why", None)
 
     first = view.volume.first_sweep
     is_untouched = view.current is first and view.ring == first.opening_ring and not changed
@@ -155,6 +165,13 @@ def _read_angles(text: str) -> tuple[float, float]:
     return left, max(right, left + NARROWEST_PROFILE)
 
 
+def _read_point(text: str) -> tuple[float, float]:
+    x, y = _read_numbers(text)
+    if max(abs(x), abs(y)) > WIDEST:
+        raise ValueError(text)
+    return x, y
+
+
 def _read_colouring(text: str) -> Colouring:
     name, low, high = text.split(",")
     return Colouring(name, entries.colour_limit(low), entries.colour_limit(high))
@@ -207,7 +224,9 @@ _VIEWPOINT = {
     "map2": _Key("right", str),
     "zoom": _Key("frame", _read_frame, _write_numbers),
     "colours": _Key("colouring", _read_colouring, _write_colouring),
-    "show": _option("show", {"ring": "This ring", "rings": "All rings", "sweeps": "All sweeps"}, "scope"),
+    "show": _option("show", _SCOPES, "scope"),
+    "why": _Key("asked", _read_point, _write_numbers),
+    "storm": _Key("storm_motion", entries.storm_motion, _write_wind),
     "enlarge": _option("enlarge", {"maps": "maps", "profiles": "profiles"}, "enlarged"),
 }
 LINK_KEYS = ("example", *_CHOICES, *_VIEWPOINT)

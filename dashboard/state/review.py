@@ -1,4 +1,4 @@
-"""Going through the places of a volume that are worth a look: strong shear, and large doubtful echoes."""
+"""Going through the places of a volume that are worth a look: couplets, and large doubtful echoes."""
 
 from dataclasses import dataclass
 
@@ -26,8 +26,8 @@ class PlaceToReview:
             return True
         if frame is None:
             return False
-        is_inside = frame.left < self.place.x < frame.right and frame.bottom < self.place.y < frame.top
-        return is_inside and min(frame.width, frame.height) < _NEAR * self.place.width
+        is_near = min(frame.width, frame.height) < _NEAR * self.place.width
+        return is_near and frame.holds(self.place.x, self.place.y)
 
 
 def find_place(volume: ShownVolume, sweeps: list[str], after: PlaceToReview | None) -> PlaceToReview | None:

@@ -6,12 +6,12 @@ import numpy as np
 
 from core import Wind
 from core.doubts import GUESS
-from core.explore import SYNTHETIC, Recovery, percent
+from core.explore import SYNTHETIC, Place, Recovery, percent
 from core.io import site
 from core.names import DEALIAS_WARNINGS, NYQUIST, READING_WARNINGS, Flag
-from core.sweep import flagged, gate_values, ray_nyquist
+from core.sweep import flagged, ray_nyquist
 from dashboard import layers
-from dashboard.captions import count
+from dashboard.captions import count, signed
 from dashboard.state.choices import PLAYGROUND
 from dashboard.state.session import Session
 from dashboard.state.shown import ShownSweep
@@ -107,24 +107,42 @@ def recovery_sentence(recovery: Recovery | None) -> str:
 
 
 def map_remark(view: Viewpoint) -> str:
-    """Say why “Next place” went where it did, or else how far the methods differ."""
+    """Say why “Next place” went where it did, or else what a layer needs said."""
     found = view.place_in_view
     if found and found.place:
-        number = f"{found.number} of {found.total}"
-        if found.place.kind == "shear":
-            return f"{number}: shear, {found.place.amount:.0f} m/s from ray to ray"
-        return f"{number}: a doubtful echo of {count(round(found.place.amount), 'gate')}"
-    if "difference" in view.layers:
-        difference = gate_values(view.data, "difference")
-        compared = np.isfinite(difference).sum()
-        if compared:
-            differing = int((np.abs(difference) > 0).sum())
-            repaired = int(layers.is_repair(difference).sum())
-            how_many = "all" if repaired == differing else f"{repaired:,}"
-            of_them = f", {how_many} by a dual-PRF repair" if repaired else ""
-            share = percent(differing / compared)
-            return f"The methods differ on {count(differing, 'gate')} ({share}){of_them}."
-    return "This volume has no strong shear and no large doubtful echo." if found else ""
+        return f"{found.number} of {found.total}: {_place_phrase(found.place)}"
+    for layer in view.layers:
+        if layers.is_difference(view.data, layer):
+            difference = layers.folds_apart(view.data, layer)
+            if np.isfinite(difference).any():
+                return _difference_sentence(layer, difference)
+    if "storm_relative" in view.layers and view.motion is None:
+        return "The echo shows no mean wind. Type the storm's motion under “Couplets”."
+    return "This volume has no couplet and no large doubtful echo." if found else ""
+
+
+def _place_phrase(place: Place) -> str:
+    couplet = place.couplet
+    if couplet is None:
+        return f"a doubtful echo of {count(place.doubtful_gates, 'gate')}"
+    where = f"{round(couplet.azimuth) % 360}°, {couplet.range / 1000:.0f} km"
+    ends = f"{signed(couplet.inbound, 0)} to {signed(couplet.outbound, 0)}"
+    rotation = f"{couplet.rotational_velocity:.0f} m/s of rotation ({ends})"
+    doubt = " Its core has doubtful gates." if couplet.doubtful else ""
+    return f"a couplet at {where}: {rotation}, {couplet.gate_to_gate:.0f} from gate to gate.{doubt}"
+
+
+def _difference_sentence(layer: str, difference: np.ndarray) -> str:
+    differing = int((np.abs(difference) > 0).sum())
+    amount = f"{count(differing, 'gate')} ({percent(differing / np.isfinite(difference).sum())})"
+    not_whole = int(layers.is_repair(difference).sum())
+    how_many = "all" if not_whole == differing else f"{not_whole:,}"
+    if layer == "difference":
+        subject, cause = "The methods differ", "a dual-PRF repair"
+    else:
+        subject, cause = f"{layers.other_field(layer)} differs", "no whole fold"
+    of_them = f", {how_many} by {cause}" if not_whole else ""
+    return f"{subject} on {amount}{of_them}."
 
 
 def nyquist_note(view: Viewpoint) -> str:

@@ -6,18 +6,21 @@ from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from core import Stages, dealias, dealias_with_stages, names
+from core import Stages, Wind, couplets, dealias, dealias_with_stages, explain, names, wind_profile
 from core.corrections import Corrections, apply_corrections, withhold_doubtful, without_corrections
 from core.errors import RadarDataError, TooLargeError
 from core.explore import (
     Bearings,
+    Explanation,
     Recovery,
     Ring,
     SweepSummary,
     bearings_of,
     example_ring,
+    mean_wind,
     recovery,
     refold,
     ring_profiles,
@@ -104,6 +107,11 @@ class ShownSweep:
         return lru_cache(2)(partial(ring_profiles, self.data, self.stages))
 
     @cached_property
+    def explanation(self) -> Callable[[float, float], Explanation | None]:
+        """Returns the account of the echo at a point in km, if there is one and the sweep has its stages."""
+        return lru_cache(1)(partial(_explained, self.data, self.stages))
+
+    @cached_property
     def velocity_scale(self) -> Callable[..., Scale]:
         """Returns the colours of velocity for a `Colouring`."""
         return lru_cache(2)(partial(velocity_scale, self.data))
@@ -115,6 +123,14 @@ class ShownSweep:
     @property
     def final(self) -> np.ndarray:
         return gate_values(self.data, names.DEALIASED)
+
+
+@dataclass(frozen=True, eq=False)
+class WindProfile:
+    """A volume's wind profile, or why its scan can give none."""
+
+    data: xr.Dataset | None
+    refusal: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,6 +220,21 @@ class ShownVolume:
         return float(np.ceil(max(sweep.geometry.ranges_km[-1] for sweep in self.sweeps.values())))
 
     @cached_property
+    def profile(self) -> WindProfile:
+        try:
+            return WindProfile(wind_profile(self.result))
+        except RadarDataError as error:
+            return WindProfile(None, str(error))
+
+    @cached_property
+    def mean_wind(self) -> Wind | None:
+        return None if self.profile.data is None else mean_wind(self.profile.data)
+
+    @cached_property
+    def couplets(self) -> pd.DataFrame:
+        return couplets(self.result)
+
+    @cached_property
     def moments(self) -> list[str]:
         fields = [name for sweep in self.tree.children.values() for name in moment_fields(sweep)]
         return list(dict.fromkeys(fields))
@@ -267,6 +298,13 @@ def _corrected(request: Choices, computed: _MethodResult, last_sweeps: dict[str,
             own_stages = stages if are_its_own else None
             sweeps[name] = ShownSweep(name, data, own_stages, stages.level_known, bearings_of(result, name))
     return ShownVolume(request, computed, automatic, result, sweeps)
+
+
+def _explained(sweep: xr.Dataset, stages: Stages | None, x: float, y: float) -> Explanation | None:
+    at = Geometry(sweep).gate_at(x, y)
+    if stages is None or at is None or np.isnan(stages.final[at]):
+        return None
+    return explain(sweep, stages, x, y)
 
 
 def _placed(request: Choices, tree: xr.DataTree) -> xr.DataTree:

@@ -8,14 +8,15 @@ import numpy as np
 import param
 import xarray as xr
 
+from core import Wind
 from core.errors import RadarDataError
-from core.explore import GateReading, Ring, Span, gate_reading
+from core.explore import Explanation, GateReading, Ring, Span, gate_reading
 from core.writers import FORMATS
 from dashboard import layers
 from dashboard.colours import Colouring
 from dashboard.frames import Frame, Pixels
 from dashboard.scenes import NARROWEST_PROFILE, MapScene, RingScene, Start
-from dashboard.state.comparisons import Comparisons
+from dashboard.state.comparisons import Comparisons, Layered
 from dashboard.state.review import PlaceToReview, find_place
 from dashboard.state.session import Session
 from dashboard.state.shown import ShownSweep, ShownVolume
@@ -74,10 +75,12 @@ class Viewpoint(param.Parameterized):
     right = param.String("final", label="Map 2", doc="What the second map shows")
     colouring: param.Parameter[Colouring] = param.Parameter(Colouring())
     scope: param.Selector[str] = param.Selector(
-        objects=["This ring", "All rings", "All sweeps"],
+        objects=["This ring", "All rings", "All sweeps", "Why?", "Wind", "Couplets"],
         label="Profiles of",
-        doc="Look at one ring, at every ring of this sweep, or at every sweep",
+        doc="Look at one ring, every ring or every sweep, at why an echo got its fold, or at the wind",
     )
+    asked: param.Parameter[tuple[float, float] | None] = param.Parameter(doc="The point of “Why?”, in km.")
+    storm_motion: param.Parameter[Wind | None] = param.Parameter(doc="By default, the mean wind.")
     nyquist_scope: param.Selector[str] = param.Selector(
         objects=["Every sweep", "This sweep"], label="Vn for", doc="Where the next Vn that you type applies"
     )
@@ -157,6 +160,7 @@ class Viewpoint(param.Parameterized):
         """The browser widens the frame of a PPI to the shape of its maps. This is widened in the same way."""
         sweep = self.current
         frame = self.frame or sweep.whole
+        explanation = self.explanation
         return MapScene(
             sweep=self.data,
             stages=sweep.stages,
@@ -167,16 +171,17 @@ class Viewpoint(param.Parameterized):
             frame=frame.to_scale(self.map_pixels) if sweep.geometry.to_scale else frame,
             whole=sweep.whole,
             gate=self.gate,
+            outlined=explanation.gates if explanation else None,
         )
 
     @property
     def data(self) -> xr.Dataset:
         """The sweep, with a field for each layer that compares it with another result."""
-        return self._comparisons.layered(self.volume.request, self.current).data
+        return self._layered().data
 
     @property
     def offered(self) -> dict[str, str]:
-        return self._comparisons.layered(self.volume.request, self.current).offered
+        return self._layered().offered
 
     @property
     def layers(self) -> tuple[str, str]:
@@ -197,6 +202,18 @@ class Viewpoint(param.Parameterized):
         return gate_reading(sweep.data, sweep.geometry, sweep.bearings.position, ray, gate)
 
     @property
+    def explanation(self) -> Explanation | None:
+        """The account of the echo that was asked about, while “Why?” is open."""
+        if self.scope != "Why?" or self.asked is None:
+            return None
+        return self.current.explanation(*self.asked)
+
+    @property
+    def motion(self) -> Wind | None:
+        """The storm's motion that is in use."""
+        return self.storm_motion or self.volume.mean_wind
+
+    @property
     def place_in_view(self) -> PlaceToReview | None:
         """Where “Next place” last went, until the view leaves it or the result changes."""
         place = self._place_in_this_sweep()
@@ -211,6 +228,11 @@ class Viewpoint(param.Parameterized):
 
     def choose_ring(self, range_km: float) -> None:
         self._choose_gate(self.current.geometry.nearest_ring(range_km))
+
+    def on_ring(self, angle: float) -> tuple[float, float]:
+        """Return the point in km of the ring's gate that is nearest to an angle."""
+        geometry = self.current.geometry
+        return geometry.position(geometry.ray_at(angle), self.gate)
 
     def choose_ring_at(self, x: float, y: float) -> None:
         self._choose_gate(self.current.geometry.ring_at(x, y))
@@ -268,7 +290,8 @@ class Viewpoint(param.Parameterized):
             elif session.shown and found.request.source is self.volume.request.source:
                 self.param.update(sweep=found.sweep, last_place=found)
                 if found.place:
-                    self._look_at(found.place.ray, found.place.gate, found.place.width)
+                    self.look_at(found.place.ray, found.place.gate, found.place.width)
+                    self.asked = found.place.x, found.place.y
 
         session.jobs.submit(None, "Looking", lambda: self._find_place(from_start), go, session.report)
 
@@ -276,8 +299,16 @@ class Viewpoint(param.Parameterized):
         """Show the sweep's peak wind on the maps and on its ring, and mark its gate."""
         peak = self.current.summary.peak if self.session.shown else None
         if peak:
-            self._look_at(peak.ray, peak.gate, max(_PEAK_VIEW * self.current.whole.width, NARROWEST))
+            self.look_at(peak.ray, peak.gate, max(_PEAK_VIEW * self.current.whole.width, NARROWEST))
             self.pointed = Pointed(peak.ray, peak.gate, "final")
+
+    def look_at(self, ray: int, gate: int, width: float) -> None:
+        """Put a gate in the middle of maps so many km wide, and the ring through it."""
+        geometry = self.current.geometry
+        whole = self.current.whole
+        aspect = 1 if geometry.to_scale else whole.height / whole.width
+        frame = Frame.around(*geometry.position(ray, gate), width, width * aspect)
+        self.param.update(frame=frame, ring=float(geometry.ranges_km[gate]))
 
     def point_at(self, plot: str, x: float, y: float) -> None:
         """Take note that the pointer is at a point of a map, in km."""
@@ -290,6 +321,10 @@ class Viewpoint(param.Parameterized):
         if np.isfinite(ring.angles).any():
             nearest = np.nanargmin(np.abs(ring.angles - angle))
             self.pointed = Pointed(int(ring.rays[nearest]), self.gate, plot)
+
+    def _layered(self) -> Layered:
+        motion = self.motion if "storm_relative" in (self.left, self.right) else None
+        return self._comparisons.layered(self.volume.request, self.current, motion)
 
     def _find_place(self, from_start: bool) -> PlaceToReview | None:
         """Return the next place in this volume, or None to go on to the next volume."""
@@ -309,14 +344,6 @@ class Viewpoint(param.Parameterized):
         if place and place.request.source is self.volume.request.source and place.sweep == self.sweep:
             return place
         return None
-
-    def _look_at(self, ray: int, gate: int, width: float) -> None:
-        """Put a gate in the middle of maps so many km wide, and the ring through it."""
-        geometry = self.current.geometry
-        whole = self.current.whole
-        aspect = 1 if geometry.to_scale else whole.height / whole.width
-        frame = Frame.around(*geometry.position(ray, gate), width, width * aspect)
-        self.param.update(frame=frame, ring=float(geometry.ranges_km[gate]))
 
     def _stop_playing(self, *events: Any) -> None:
         if [event.name for event in events] == ["ring"]:  # the user chose one
@@ -358,6 +385,7 @@ class Viewpoint(param.Parameterized):
         changes: dict[str, Any] = {"sweep": sweep.name, "pointed": None}
         if last and (last.radar != radar or last.is_rhi != sweep.geometry.is_rhi):
             changes.update(ring=sweep.opening_ring, start=None, frame=None, angles=None)
+            changes.update(asked=None, storm_motion=None)
         elif self.ring is None:
             changes.update(ring=sweep.opening_ring)
         are_new_results = last and last.radar != radar and shown.saved_format

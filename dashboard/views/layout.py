@@ -13,15 +13,25 @@ from dashboard.state.app_state import State
 from dashboard.updates import served_document
 from dashboard.views import notices, overview
 from dashboard.views.corrections import corrections
+from dashboard.views.couplets import couplets
 from dashboard.views.downloads import downloads
 from dashboard.views.maps import Maps
 from dashboard.views.picker import picker
 from dashboard.views.profiles import profiles, ring_slider
 from dashboard.views.refolding import refolding
 from dashboard.views.settings import settings
+from dashboard.views.why import why
+from dashboard.views.wind import wind
 
 _TOOLS = {"Download": downloads, "Correct": corrections, "Fold it": refolding, "Settings": settings}
-_SCOPES = {"This ring": profiles, "All rings": overview.all_rings, "All sweeps": overview.all_sweeps}
+_SCOPES = {
+    "This ring": profiles,
+    "All rings": overview.all_rings,
+    "All sweeps": overview.all_sweeps,
+    "Why?": why,
+    "Wind": wind,
+    "Couplets": couplets,
+}
 
 
 def layout(state: State, visit: Visit | None = None) -> Box:
@@ -55,10 +65,10 @@ def layout(state: State, visit: Visit | None = None) -> Box:
 
 
 def _plots(state: State) -> Part:
-    """The maps in a column, and beside them one ring, all rings or all sweeps."""
+    """The maps in a column, and beside them the profiles of one ring, or another view."""
     view = state.view
     maps = column(lambda: Maps(state).part, gap=0, look="scope", visible=lambda: view.enlarged != "profiles")
-    scopes = Choice.from_param(view.param.scope, look="tabs", styles={"flex": "1 0 250px"})
+    scopes = Choice.from_param(view.param.scope, look="tabs", styles={"flex": "1 0 360px"})
     rings = column(
         row(scopes, *ring_slider(state), flex_wrap="wrap"),
         *_pages(state, view.param.scope, _SCOPES),

@@ -8,9 +8,9 @@ from dashboard import colours, layers
 from dashboard.bokeh_plots.group import PlotGroup, toolbar
 from dashboard.bokeh_plots.maps import SIDES, MapPlots
 from dashboard.captions import gate_lines
-from dashboard.controls.components import HIDDEN
+from dashboard.controls.components import HIDDEN, Link, link
 from dashboard.controls.inputs import Button, Menu, Toggle
-from dashboard.controls.parts import Part, column, row, text
+from dashboard.controls.parts import Part, column, markup, paragraph, row, text
 from dashboard.controls.plot_input import PlotInput
 from dashboard.frames import Frame, Pixels
 from dashboard.state import entries
@@ -24,6 +24,7 @@ from dashboard.views.base import enlarge_button, entry, key_part, number_text, p
 # page again, which doubles the time that a change of sweep takes.
 _BADGE = {"margin": "8px 16px 0 54px", "z-index": "2", "pointer-events": "none"}
 _LOW_BADGE = _BADGE | {"margin": "0 16px 40px 54px"}
+_WHY = "why"
 
 
 class Maps:
@@ -68,7 +69,7 @@ class Maps:
     def _arrange(self) -> Part:
         view = self._view
         zoom = zoom_buttons(("Zoom in", "Zoom out", "Fit"), view.zoom, partial(view.param.update, frame=None))
-        hint = "Go to the next strong shear or large doubtful echo: here, or in a later sweep or volume"
+        hint = "Go to the next couplet or large doubtful echo: here, or in a later sweep or volume"
         buttons = row(
             row(self._input, *zoom, gap=3, flex="0 0 96px"),
             Button("Next place", hint, view.next_place, width=80),
@@ -79,14 +80,14 @@ class Maps:
         next_stage = Button(
             "Next stage", "Step this map through the stages of the method", view.next_stage, width=80
         )
-        remark = text(
-            partial(map_remark, view), look="badge", styles=_BADGE | {"grid-area": "map1"}, width=None
-        )
+        remark = markup(self._remark, styles=_BADGE | {"grid-area": "map1"}, width=None)
+        ask_why = Link.part(lambda _: view.param.update(scope="Why?"), target=_WHY, **HIDDEN)
         return column(
             buttons,
             *self._one_map(0, Toggle.from_param(view.param.shows_colours, width=80), _colours(self._state)),
             *self._one_map(1, next_stage),
             remark,
+            ask_why,
             gap=2,
             look=lambda: "maps enlarged" if view.enlarged == "maps" else "maps",
             draw=self._draw,
@@ -117,6 +118,16 @@ class Maps:
         plot = plot_part(plots.group.plots[index], grid_area=f"map{number}")
         return [row(menu, button, gap=6, grid_area=f"menu{number}"), *opened, plot, key, for_fingers]
 
+    def _remark(self) -> str:
+        """At a doubtful echo, it offers “Why?”."""
+        view = self._view
+        badge = paragraph(map_remark(view), look="badge")
+        found = view.place_in_view
+        if found and found.place and not found.place.couplet and view.scope != "Why?":
+            offer = link("Why?", _WHY, "Show why this echo got its fold")
+            return badge.replace("</span>", f". {offer}</span>")
+        return badge
+
     def _how_to_scroll(self) -> str:
         """Say why a swipe over the maps does not scroll the page. It is empty if a swipe does."""
         if self._editor.tool in self._drags:
@@ -136,6 +147,8 @@ class Maps:
         self._plots.draw(scene, view.map_pixels, view.dark, self._editor.selected)
         pointed = view.pointed
         position = scene.geometry.position(pointed.ray, pointed.gate) if pointed else None
+        if position is None and scene.outlined is not None:
+            position = view.asked
         self._plots.overlays.draw_pointed(position)
         self._tools.active_drag = self._drags.get(self._editor.tool, self._drags["pan"])
 

@@ -41,7 +41,7 @@ def headline(state: State) -> Part:
 
     words = markup(lines)
     session.jobs.param.watch(show_progress, "task")
-    return column(words, Link.part(state.view.go_to_peak, target=_PEAK, **HIDDEN), gap=0)
+    return column(words, Link.part(lambda _: state.view.go_to_peak(), target=_PEAK, **HIDDEN), gap=0)
 
 
 def question(session: Session) -> tuple[str, str]:

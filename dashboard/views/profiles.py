@@ -56,7 +56,7 @@ def ring_slider(state: State) -> list[Part]:
         ends=ends,
         step=step,
         readout=lambda: f"{round(view.current.ranges[view.gate], 2):g} km",
-        styles={"flex": "99 1 200px"},
+        styles={"flex": "99 1 180px"},
     )
     play = Toggle(
         "Play",
