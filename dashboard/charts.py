@@ -73,7 +73,7 @@ def wind_charts(profile: xr.Dataset) -> dict[str, Chart]:
     speed, direction, u, v = (profile[name].values for name in ("speed", "direction", "u", "v"))
     known = np.flatnonzero(np.isfinite(speed))
     top = _top(km[known])
-    bottom = -_MARGIN * top  # room for the lowest barb
+    bottom = -2 * _MARGIN * top  # room for the lowest barb
     fastest = np.fmax.reduce(speed, initial=5)
     colour = colours.FOLDS[-2]
 
@@ -163,8 +163,8 @@ def _far_apart(u: np.ndarray, v: np.ndarray, layers: np.ndarray) -> list[int]:
     """Choose the layers of a hodograph to label: the lowest, the highest, and others that have room."""
     points = u + 1j * v
     room = 0.4 * np.abs(points[layers]).max(initial=0)
-    chosen: list[int] = []
-    for layer in (*layers[:1], *layers[-1:], *layers):
+    chosen = list(dict.fromkeys([*layers[:1], *layers[-1:]]))
+    for layer in layers:
         if all(abs(points[layer] - points[other]) > room for other in chosen):
             chosen.append(layer)
     return chosen

@@ -32,7 +32,7 @@ _DECIDED = {
 }
 _LOW_WHEN = {
     "offset": "how clearly its fold offset won",
-    "link": "the border that joins it to its echo",
+    "link": "how long and clear the border to the rest of its echo is",
     "edges": "how clearly the echo around it shows its fold",
     "vortex": "how clearly its fold won along the ray",
     "step": "the step to the gates beside it",
@@ -69,8 +69,8 @@ class Explanation:
         The natural log of the odds against the runner-up, if the wind model weighed it.
     other_echoes : int
         How many others, in any sweep, the runner-up would take with it.
-    confidence_parts : dict
-        The gate's confidence is the least of these. The paper's method has none.
+    confidence, confidence_parts
+        The gate's confidence, and a dict of the parts of which it is the least. NaN and empty for the paper.
     is_corrected : bool
         Whether the gate has since been corrected by hand. All else is about the method's own result.
     curves : xarray.Dataset
@@ -93,6 +93,7 @@ class Explanation:
     margin: float
     log_odds: float | None
     other_echoes: int
+    confidence: float
     confidence_parts: dict[str, float]
     is_corrected: bool
     curves: xr.Dataset = field(repr=False)
@@ -143,9 +144,8 @@ class Explanation:
 
     def _confidence(self) -> str:
         part = str(self.lowest_part)
-        confidence = self.confidence_parts[part]
-        verdict = "doubtful" if confidence < DOUBTFUL_BELOW else "sure"
-        rated = f"The gate is {verdict}, with a confidence of {math.floor(100 * confidence) / 100:.2f}"
+        verdict = "doubtful" if self.confidence < DOUBTFUL_BELOW else "sure"
+        rated = f"The gate is {verdict}, with a confidence of {self.confidence:.2f}"
         return f"{rated}, whose lowest part is “{part}”: {_LOW_WHEN[part]}."
 
 
@@ -190,6 +190,7 @@ def explain(sweep: SweepData, stages: Stages, x: float, y: float) -> Explanation
         )
     ray, gate = at
     ring = None
+    confidence = math.nan
     parts: dict[str, float] = {}
     if stages.confidence is None:
         ring = ring_profiles(sweep, stages, gate)
@@ -197,6 +198,7 @@ def explain(sweep: SweepData, stages: Stages, x: float, y: float) -> Explanation
     else:
         decision, parts = _robust_decision(stages, ray, gate)
         parts |= _later_doubt(sweep, stages.confidence, at, min(parts.values()))
+        confidence = 0.0 if "series" in parts else float(stages.confidence[at])
 
     gates = decision.gates & np.isfinite(stages.final)
     folds, counts = np.unique(stages.folds[gates], return_counts=True)
@@ -216,6 +218,7 @@ def explain(sweep: SweepData, stages: Stages, x: float, y: float) -> Explanation
         margin=(abs(gap - decision.runner_up) - abs(gap)) * interval,
         log_odds=decision.log_odds,
         other_echoes=decision.other_echoes,
+        confidence=confidence,
         confidence_parts=parts,
         is_corrected=bool(flagged(sweep, Flag.MANUAL)[at]),
         curves=_curves(stages, geometry, gates, gap),

@@ -14,6 +14,7 @@ from core.errors import RadarDataError
 from core.explore import Explanation
 from dashboard import barbs, charts, colours
 from dashboard.charts import Chart, Series
+from dashboard.map_marks import INK
 from dashboard.plots.styles import Style, styled
 
 _HEIGHT = 300  # pixels, on a screen
@@ -90,8 +91,18 @@ def _overlay(chart: Chart, title: str, width: int, has_legend: bool = False) -> 
     elements = [element for series in chart.series for element in _elements(series, axes)]
     if chart.labels:
         look = Style(
-            bokeh={"text_font_size": "11px", "text_align": "left", "text_baseline": "bottom"},
-            matplotlib={"size": 9, "horizontalalignment": "left", "verticalalignment": "bottom"},
+            bokeh={
+                "text_color": INK,
+                "text_font_size": "11px",
+                "text_align": "left",
+                "text_baseline": "bottom",
+            },
+            matplotlib={
+                "color": INK,
+                "size": 9,
+                "horizontalalignment": "left",
+                "verticalalignment": "bottom",
+            },
         )
         elements.append(styled(hv.Labels(list(chart.labels), list(axes), "text"), {"Labels": look}))
     if chart.barbs:
@@ -109,14 +120,14 @@ def _overlay(chart: Chart, title: str, width: int, has_legend: bool = False) -> 
     style = Style(
         both | {"legend_position": "right"},
         bokeh={"frame_width": width, "frame_height": _HEIGHT},
-        matplotlib={"aspect": width / _HEIGHT},
+        matplotlib={"aspect": width / _HEIGHT, "fig_inches": width / 70},
     )
     return styled(hv.Overlay(elements), {"Overlay": style})
 
 
 def _elements(series: Series, axes: tuple[hv.Dimension, hv.Dimension]) -> list[hv.Element]:
     data = series.x, series.y
-    colour = {"color": series.colour or colours.LIGHT.ink}
+    colour = {"color": series.colour or INK}
     points = Style(colour, bokeh={"size": series.size, "tools": ["hover"]}, matplotlib={"s": series.size**2})
     elements = [styled(hv.Scatter(data, *axes, label=series.label), {"Scatter": points})]
     if series.line:

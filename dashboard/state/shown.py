@@ -208,7 +208,13 @@ class ShownVolume:
             per_gate += _RESULT_BYTES
         if self.request.refold:
             per_gate += 2 * _RESULT_BYTES
-        return self.result.nbytes + per_gate * gates
+        changed_inputs = [  # such as a sweep with its dual-PRF repair, which is kept for “Why?”
+            record.arrays.velocity.nbytes
+            for stages in self.computed.stages.values()
+            for record in stages.records
+            if record.arrays is not stages.arrays
+        ]
+        return self.result.nbytes + per_gate * gates + sum(changed_inputs)
 
     @cached_property
     def labels(self) -> dict[str, str]:

@@ -45,7 +45,7 @@ def prepare(sweeps, nyquist):
         truth, scored = sweep["truth"].values, sweep["scored"].values
         geometry = (sweep[name].values for name in ("azimuth", "elevation", "range"))
         arrays = SweepArrays.of(fold(truth, nyquist).astype("f4"), nyquist, *geometry)
-        (part,) = method._make_continuous(arrays)
+        (part,) = method.make_continuous(arrays)
         grid = part.grid
         echoes, sampled = part.sampling.echoes, part.sampling.sampled
         patch, folds = (values[:, MARGIN:-MARGIN] for values in (part.patches.labels, part.patches.folds))

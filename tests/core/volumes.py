@@ -16,6 +16,14 @@ def wind(speed=28.0):
     return np.repeat(speed * np.cos(np.radians(AZIMUTH))[:, None], RANGES.size, axis=1)
 
 
+def couplet(ray, gate, speed, ranges=RANGES):
+    """A round vortex at a gate, between this ray and the one before. Its velocity peaks at ±speed."""
+    across = np.radians((AZIMUTH[:, None] - ray + 180.5) % 360 - 180) * ranges[gate]
+    along = ranges - ranges[gate]
+    radius = np.radians(1.5) * ranges[gate]
+    return 2 * speed * radius * across / (radius**2 + across**2 + along**2)
+
+
 def sweep_of(final, azimuth=AZIMUTH, elevation=0.0, nyquist=NYQUIST):
     """Make the sweep that a method would return if its answer were `final`."""
     limit = np.reshape(nyquist, (-1, 1))

@@ -78,7 +78,7 @@ def test_a_forecaster_finds_their_bearings(visit):
         expect(tooltip(visitor)).to_contain_text(words)
 
     visitor.press("Next place")
-    visitor.sees("1 of 2: shear, 14 m/s")
+    visitor.sees("1 of 2: a couplet at 90°, 40 km: 25 m/s of rotation (−25 to +25), 30 from gate to gate.")
     left, right, bottom, top = visitor.frame()
     assert 30 < left < 40 < right < 50 and bottom < 0 < top
     visitor.until("right image", f"Math.abs(model.data.x[0] - {left}) < 0.01")
@@ -229,3 +229,26 @@ def test_with_reduced_motion_each_step_is_shown_at_once(visit):
     visitor.press("Next step")
     np.testing.assert_array_equal(visitor.profile("measured"), measured)
     assert visitor.page.evaluate("[...seen].filter(Number.isFinite)") == [-2]
+
+
+def test_a_doubtful_echo_is_settled_and_the_wind_and_couplets_are_read(visit):
+    visitor = visit()
+    visitor.upload("jet.nc", to_bytes(volumes.with_a_jet()))
+    visitor.press("Next place")
+    visitor.press("Why?")
+    visitor.sees("Its border with a neighbour decided most")
+    visitor.press("Take the runner-up: move 64 gates up")
+    visitor.sees("64 gates corrected by hand")
+    visitor.press("Undo")
+    expect(visitor.button("Take the runner-up: move 64 gates up")).to_be_enabled()
+
+    visitor.upload("storm.nc", to_bytes(volumes.with_couplets(volumes.volume(3, 3), "sweep_1")))
+    visitor.choose("Wind")
+    visitor.sees("the profile has 3.0 m/s from 180°")
+    visitor.until("Hodograph", "model.x_range.start < 0 && model.y_range.end > 3")
+    assert visitor.download("Profile (CSV)")[1].startswith(b"height_m_above_radar,speed_m_s,direction_deg")
+    visitor.choose("Couplets")
+    visitor.press("1.5°: 180°, 20.5 km")
+    visitor.sees("1 of 2 lie in the maps' view")
+    visitor.sees("storm.nc · 1.5°")
+    assert visitor.faint_words() == []

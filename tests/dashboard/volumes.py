@@ -9,6 +9,7 @@ import xarray as xr
 import core
 from core.explore.examples import uniform_wind
 from core.writers import to_bytes
+from tests.core.volumes import couplet
 
 NYQUIST = 15.0
 
@@ -46,11 +47,20 @@ def error(result, sweep, speed):
 
 
 def with_couplets(tree, sweep="sweep_0"):
-    """Add a strong couplet 40 km east of the radar, and a weaker one 20 km south."""
+    """Add a strong couplet 40 km east of the radar, and a weaker one 20 km south. Neither is folded."""
+    tree[sweep]["nyquist_velocity"] = 40.0
     velocity = tree[sweep]["VRADH"].values
-    for ray, gate, speed in ((90, 40, 7), (180, 20, 5)):
-        velocity[ray - 2 : ray, gate - 1 : gate + 2] -= speed
-        velocity[ray : ray + 2, gate - 1 : gate + 2] += speed
+    ranges = tree[sweep]["range"].values
+    for ray, gate, speed in ((90, 40, 25), (180, 20, 20)):
+        velocity += couplet(ray, gate, speed, ranges)
+    return tree
+
+
+def with_a_jet():
+    """A wind of 5 m/s with 64 gates that are 17 m/s faster. They are put a fold too low, and are doubtful."""
+    tree = volume(5)
+    jet = tree["sweep_0"]["VRADH"].values[86:94, 36:44]
+    jet += 17 - 2 * NYQUIST
     return tree
 
 

@@ -103,13 +103,11 @@ def test_the_papers_method_does_not_claim_to_have_no_doubt():
 
 
 def test_two_results_differ_by_whole_folds():
-    np.testing.assert_array_equal(
-        fold_difference(sweep_of(wind() - 60 * QUARTER), sweep_of(wind())), -2 * QUARTER
-    )
+    np.testing.assert_array_equal(fold_difference(sweep_of(wind() - 60 * QUARTER), wind()), -2 * QUARTER)
 
 
 def test_a_dual_prf_repair_is_a_part_of_a_fold():
-    difference = fold_difference(sweep_of(wind() + 7.5 * QUARTER + 0.01), sweep_of(wind()))
+    difference = fold_difference(sweep_of(wind() + 7.5 * QUARTER + 0.01), wind())
     np.testing.assert_allclose(difference, 0.25 * QUARTER, rtol=0.01)
 
 

@@ -36,10 +36,12 @@ VIEWPOINT = {
     "start": [90.0, 181.5],
     "angles": [(20.5, 140.0)],
     "left": ["folds", "DBZH"],
-    "right": ["continuous"],
+    "right": ["continuous", "storm_relative"],
     "frame": [Frame(-10.5, 20, 0, 30.25)],
     "colouring": [Colouring("green to red", high=50), Colouring(low=-12.5)],
-    "scope": ["All rings"],
+    "scope": ["All rings", "Why?", "Wind", "Couplets"],
+    "asked": [(10.5, -20.0)],
+    "storm_motion": [core.Wind(12.5, 240)],
     "enlarged": ["maps", "profiles"],
 }
 
@@ -62,7 +64,7 @@ def described(state):
     view = state.view
     maps, figure2 = view.map_scene, view.ring_scene
     return {
-        "words": [sentences.headline(view), view.scope, view.enlarged],
+        "words": [sentences.headline(view), view.scope, view.enlarged, str(view.explanation)],
         "maps": [maps.layers, maps.velocity.palette, maps.frame, maps.gate, *map(maps.values, maps.layers)],
         "profiles": [figure2.frame, figure2.ring.start, figure2.ring.continuous, figure2.ring.final],
     }

@@ -1,6 +1,7 @@
 """The whole page, drawn with no browser, under a user who presses things at random."""
 
 import random
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import core
 import dashboard
+from core.writers import to_bytes
 from dashboard.controls.inputs import Check, Entry, Input, Menu, Slider, Toggle
 from dashboard.controls.parts import now
 from dashboard.controls.plot_input import PlotInput
@@ -131,3 +133,25 @@ def test_an_upload_is_put_together_and_one_too_large_is_refused():
         upload.receive(data)
     assert taken == [("whole", b"abcd")]
     assert "the most that can be uploaded here is 3 MB" in refused[0]
+
+
+@pytest.mark.filterwarnings("ignore::core.RadarDataWarning")
+def test_why_wind_and_couplets_take_any_choices(caplog):
+    trees = [volumes.with_couplets(volumes.volume(3, 28)), series.later(volumes.one_small_echo(), 10)]
+    app, dice = dashboard.App(), random.Random(0)
+    state = app._state
+    state.session.upload([(f"{number}.nc", to_bytes(tree)) for number, tree in enumerate(trees)])
+    page = Page(state)
+    for step in range(150):
+        if step % 6 == 0:
+            state.view.enlarged = None
+            page.enter("Profiles of", dice.choice(["Why?", "Wind", "Couplets"]))
+            state.editor.click(dice.uniform(-60, 60), dice.uniform(-60, 60))
+        parts = [part for part in page.parts() if isinstance(part, Input) and not part.panel.disabled]
+        use(dice.choice([part for part in parts if now(part.label) not in SKIPPED]), dice)
+        state.session.consent()
+        if step % 7 == 6:
+            state.session.drop_result()
+            state.session.restore()
+        assert not re.search(r"\bnan\b|Internal error", page.words)
+    assert not caplog.records
