@@ -26,6 +26,7 @@ from core.sweep.site import site_of
 from core.sweep.tree import SweepData
 
 _STEEPEST = 60.0  # degrees: a steeper beam sees more of the updraught than of the rotation
+_LEAST_ROTATION = 15.0  # m/s: weaker ones are mostly turbulence, or the edge of noise
 _AROUND = (9, 21)  # rays and gates around a couplet
 _SOLID = 0.7  # the share of those that must be neither noise nor doubtful. The core itself is often both.
 _CORE = 1.0  # km from the centre
@@ -37,7 +38,6 @@ _WIDE_RAYS = (1.0, 2.0, 4.0)  # degrees between the rays that are used,
 _WIDEST_RAYS = 2.0  # km: out to where they lie so far apart
 _WIDE_GATES = 0.5  # km between the gates that are used
 _SOLID_WIDE = 0.85  # in place of _SOLID: its core is smooth, and so is seldom taken for noise
-_WEAKEST_WIDE = 15.0  # m/s of rotational velocity
 _FINEST = 0.01  # degrees between rays, for a sweep that repeats its rays
 
 _NUMBER_COLUMNS = (
@@ -77,8 +77,8 @@ class _Centre:
 def couplets(result: xr.DataTree | xr.Dataset) -> pd.DataFrame:
     """Return the velocity couplets of every PPI, the strongest first.
 
-    A couplet is a step of at least 15 m/s across the rays, in solid echo, which a vortex explains better than
-    a uniform wind or a shear line does. It may be a tornado, a mesocyclone or a weaker eddy.
+    A couplet has a rotational velocity of 15 m/s or more, lies in solid echo, and fits a vortex better than
+    a uniform wind or a shear line. It may be a tornado, a mesocyclone or another eddy.
 
     Parameters
     ----------
@@ -91,9 +91,9 @@ def couplets(result: xr.DataTree | xr.Dataset) -> pd.DataFrame:
         A row for each couplet in each sweep. Its place is in ``sweep`` (the name), ``elevation`` and
         ``azimuth`` (degrees), ``range`` (m along the beam), ``height`` (m above the radar), and ``latitude``
         and ``longitude`` (NaN if the radar's are not known). In m/s, ``inbound`` and ``outbound`` are the
-        lowest and highest velocity within 2.5 km (5 km for a wide one), ``rotational_velocity`` is half their difference, and
-        ``gate_to_gate`` is the largest difference from one ray to the next. ``doubtful`` is true if the
-        core has doubtful gates, also if they were left out: the numbers may then be far off.
+        lowest and highest velocity within 2.5 km (5 km for a wide one), ``rotational_velocity`` is half their
+        difference, and ``gate_to_gate`` is the largest difference from one ray to the next. ``doubtful`` is
+        true if the core has doubtful gates, also if they were left out: the numbers may then be far off.
 
     Examples
     --------
@@ -127,7 +127,7 @@ def sweep_couplets(sweep: SweepData, site: Position | None = None) -> list[Coupl
         # Outside a core, doubtful gates are mostly spikes.
         counts = is_free[gates] & in_reach & (in_core | ~is_doubtful[gates])
         speeds = _speeds(np.where(counts, velocity[gates], np.nan))
-        if speeds["rotational_velocity"] >= (_WEAKEST_WIDE if centre.scale > 1 else 0):
+        if speeds["rotational_velocity"] >= _LEAST_ROTATION:
             is_free[gates] &= ~in_reach
             doubtful = bool(is_doubtful[gates][in_core].any())
             found.append(Couplet(**_place(centre, geometry, site), **speeds, doubtful=doubtful))
@@ -192,7 +192,7 @@ def _ray_spacing(geometry: Geometry) -> float:
 
 
 def _around(centre: _Centre, geometry: Geometry) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
-    """Return the index of a block of gates in order of azimuth, and which lie in a couplet and in its core."""
+    """Return the index of a block of gates by azimuth, and which of them lie in a couplet and in its core."""
     range_km = geometry.ranges_km[centre.gate]
     across = np.radians(signed_angle(geometry.angles - centre.azimuth)) * range_km
     along = geometry.ranges_km - range_km

@@ -31,7 +31,7 @@ _DECIDED = {
     "not wind": "It was taken for clutter, noise or a spike, so it did not follow the wind",
 }
 _LOW_WHEN = {
-    "offset": "how clearly its fold offset won",
+    "offset": "how clearly its fold offset won, and those that it depends on",
     "link": "how long and clear the border to the rest of its echo is",
     "edges": "how clearly the echo around it shows its fold",
     "vortex": "how clearly its fold won along the ray",

@@ -66,7 +66,7 @@ def ring_csv(ring: Ring, source_name: str = "") -> bytes:
 
 
 def wind_csv(*profiles: xr.Dataset) -> bytes:
-    """Return a wind profile as CSV, with a row for each layer that has a wind. `core.Wind.read` takes it back.
+    """Return a wind profile as CSV, which `core.Wind.read` takes back. Each layer with a wind has a row.
 
     Parameters
     ----------

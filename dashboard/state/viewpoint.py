@@ -76,7 +76,7 @@ class Viewpoint(param.Parameterized):
     colouring: param.Parameter[Colouring] = param.Parameter(Colouring())
     scope: param.Selector[str] = param.Selector(
         objects=["This ring", "All rings", "All sweeps", "Why?", "Wind", "Couplets"],
-        label="Profiles of",
+        label="Show",
         doc="Look at one ring, every ring or every sweep, at why an echo got its fold, or at the wind",
     )
     asked: param.Parameter[tuple[float, float] | None] = param.Parameter(doc="The point of “Why?”, in km.")

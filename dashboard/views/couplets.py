@@ -19,7 +19,7 @@ from dashboard.views.base import download, entry, key_part
 from dashboard.views.chart import ChartView
 
 _TARGET = "couplet"
-_VIEW = 10.0  # km across the maps at a couplet
+_VIEW = 15.0  # km across the maps at a couplet: room for one that leans with height
 _HEADINGS = ("Sweep and place", "Height (km)", "In", "Out", "Rotation (m/s)", "Gate to gate")
 
 

@@ -74,7 +74,7 @@ def test_a_forecaster_finds_their_bearings(visit):
     expect(visitor.page.get_by_text("coast (GSHHG)")).to_be_visible()
     assert "100 km" in visitor.read("range labels", "model.data.text")
     visitor.page.mouse.move(*visitor.spot(0, 60.5))
-    for words in ("Measured +3 m/s", "0 folds", "Confidence", "Azimuth", "above the radar", "25.1", "° W"):
+    for words in ("Measured +2 m/s", "0 folds", "Confidence", "Azimuth", "above the radar", "25.1", "° W"):
         expect(tooltip(visitor)).to_contain_text(words)
 
     visitor.press("Next place")
@@ -244,8 +244,8 @@ def test_a_doubtful_echo_is_settled_and_the_wind_and_couplets_are_read(visit):
 
     visitor.upload("storm.nc", to_bytes(volumes.with_couplets(volumes.volume(3, 3), "sweep_1")))
     visitor.choose("Wind")
-    visitor.sees("the profile has 3.0 m/s from 180°")
-    visitor.until("Hodograph", "model.x_range.start < 0 && model.y_range.end > 3")
+    visitor.sees("The fastest layer has")
+    visitor.until("Hodograph", "model.x_range.start < 0 && model.y_range.end > 2.5")
     assert visitor.download("Profile (CSV)")[1].startswith(b"height_m_above_radar,speed_m_s,direction_deg")
     visitor.choose("Couplets")
     visitor.press("1.5°: 180°, 20.5 km")

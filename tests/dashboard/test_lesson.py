@@ -85,9 +85,11 @@ def test_a_lone_echo_is_one_fold_too_low(page, view, editor):
         slide(page, label, value)
     assert np.nanmean(view.current.final) == pytest.approx(10, abs=0.5)
     assert "+10 m/s for a true +40" in answer_at("16-20")
-    page.enter("Tools", "Correct")
-    page.enter("Select with", "Echo")
+    page.enter("Show", "Why?")
     editor.click(50, 18)
-    page.enter("Up one fold")
-    page.enter("Move it all")
+    assert abs(view.explanation.expected) < 2 and "is doubtful" in page.words
+    page.enter("Tools", "Settings")
+    page.enter("Speed (m/s)", "35")
+    page.enter("Direction (°)", "240")
+    assert "Your wind decided most" in page.words and "your wind decided most" in answer_at("16-20")
     assert view.current.recovery.share > 0.99

@@ -15,6 +15,9 @@ VIEWS = {
     "Fold it": "recovered",
     "Settings": "A rough wind",
     "All sweeps": "% unfolded",
+    "Why?": "Click an echo",
+    "Wind": "The fastest layer",
+    "Couplets": "No PPI of this volume",
     "All rings": "equal and opposite",
     "Download": "% unfolded",
 }

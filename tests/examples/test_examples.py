@@ -1,7 +1,8 @@
-"""Everything in examples/ is run, and so is the code of docs/corrections.md and docs/notebooks.md."""
+"""Everything in examples/ is run, and so is the code of several pages of docs/."""
 
 import re
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from nbclient import NotebookClient
 
 import core
 from core.explore.folding import recovery
-from core.io.examples import fetch
+from core.io.examples import STORMS, fetch
 from tests.core.explore.test_real_examples import host as host
 
 ROOT = Path(__file__).parents[2]
@@ -75,6 +76,7 @@ def test_the_lesson_bears_out_its_answers():
     assert "The fold offset is a guess in sweep_0" in printed
     remedies = re.search(r"With a wind: ([\d.]+)%. By hand: ([\d.]+)%", printed).groups()
     assert min(map(float, remedies)) > 99
+    assert "−0.8 m/s was expected" in printed and "Your wind decided most: +33." in printed
 
 
 def test_the_lesson_adds_khanun_once_it_is_cached(host):
@@ -98,6 +100,27 @@ def test_the_ten_line_notebook_runs_as_it_advises_for_no_network():
         cell.source = cell.source.replace('"khanun"', '"typhoon-twice"')
     figure = run_notebook(notebook)[0][-1]["data"]["text/html"]
     assert all(words in figure for words in ("Folded", "Dealiased", "Offset corrected", "Ring (km)"))
+
+
+def test_the_wind_notebook_bears_out_its_words(real_file, monkeypatch):
+    for storm in STORMS.values():
+        shutil.copy(real_file(storm.file), ".")
+    monkeypatch.setenv("OPEN_RADAR_DATA_DIR", str(Path.cwd()))
+    notebook = read_notebook("wind.ipynb")
+    facts = "print(len(table), int(profile.dropna('height')['height'].max()), round(why.margin, -1))"
+    notebook.cells.append(nbformat.v4.new_code_cell(facts))
+    outputs, printed = run_notebook(notebook)
+    assert count(outputs, "application/vnd.holoviews_exec.v0+json") >= 3
+    assert "is doubtful" in printed and "“link”" in printed and printed.endswith("0 2100 50.0\n")
+
+
+def test_the_manual_explains_an_echo_and_finds_the_wind():
+    names = {}
+    for page in ("why.md", "wind.md"):
+        manual = (ROOT / "docs" / page).read_text(encoding="utf-8")
+        exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), names)
+    assert names["corrections"].gates == names["why"].gates.sum() > 1000
+    assert names["guide"].speed[0] == pytest.approx(float(names["profile"]["speed"][0]), abs=0.01)
 
 
 @pytest.mark.slow

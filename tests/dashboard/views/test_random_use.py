@@ -20,7 +20,7 @@ from tests.dashboard import series, volumes
 from tests.dashboard.pages import Page, download
 
 TEXTS = ["", "", "12", "16", "270", "x", "range < 60 km", "DBZH > 20", "10 20 30", "100 10 20\n900 30 40"]
-SKIPPED = {"Play", "Forget my files", "Profiles of", "Data", "Tools"}
+SKIPPED = {"Play", "Forget my files", "Show", "Data", "Tools"}
 
 
 def use(part, dice):
@@ -145,7 +145,7 @@ def test_why_wind_and_couplets_take_any_choices(caplog):
     for step in range(150):
         if step % 6 == 0:
             state.view.enlarged = None
-            page.enter("Profiles of", dice.choice(["Why?", "Wind", "Couplets"]))
+            page.enter("Show", dice.choice(["Why?", "Wind", "Couplets"]))
             state.editor.click(dice.uniform(-60, 60), dice.uniform(-60, 60))
         parts = [part for part in page.parts() if isinstance(part, Input) and not part.panel.disabled]
         use(dice.choice([part for part in parts if now(part.label) not in SKIPPED]), dice)

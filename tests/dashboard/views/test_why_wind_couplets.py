@@ -26,7 +26,7 @@ def test_next_place_offers_why_and_one_button_settles_the_echo(page, session, vi
     session.open(volumes.with_a_jet())
     page.enter("Next place")
     assert "a doubtful echo of" in page.words and "Why?" in page.words
-    page.enter("Profiles of", "Why?")
+    page.enter("Show", "Why?")
     assert (
         "Its border with a neighbour decided most" in page.words and "runner-up is one fold up" in page.words
     )
@@ -54,7 +54,7 @@ def test_a_second_press_on_a_slow_network_moves_nothing_more(session, view, edit
 
 
 def test_why_says_what_to_do_and_follows_the_method(page, session, view, editor):
-    page.enter("Profiles of", "Why?")
+    page.enter("Show", "Why?")
     assert "Click an echo" in page.words and page["Take the runner-up"].disabled
     editor.click(500, 0)
     assert "no dealiased echo there" in page.words
@@ -67,7 +67,7 @@ def test_why_says_what_to_do_and_follows_the_method(page, session, view, editor)
 
 
 def test_the_wind_marks_the_ring_and_its_table_is_a_guide(page, session, view):
-    page.enter("Profiles of", "Wind")
+    page.enter("Show", "Wind")
     view.ring = 40.5
     assert "At the ring's height, 0.1 km, the profile has 28.0 m/s from 180°." in page.words
     assert source(page, "Speed", "height")["y"] == pytest.approx([0.097], abs=0.001)
@@ -80,7 +80,7 @@ def test_the_wind_marks_the_ring_and_its_table_is_a_guide(page, session, view):
 
 
 def test_the_wind_says_why_there_is_none(page, session):
-    page.enter("Profiles of", "Wind")
+    page.enter("Show", "Wind")
     session.open(volumes.one_small_echo())
     assert "No layer has echo round the radar" in page.words and page["Profile (CSV)"].disabled
     session.open(volume_of(sweep_of(wind()[:90], 30.0, np.arange(90.0))[["VRADH", "nyquist_velocity"]]))
@@ -102,7 +102,7 @@ def test_several_volumes_show_height_against_time(state, page, session, view):
 
 
 def test_couplets_are_listed_followed_through_the_sweeps_and_downloaded(page, session, view):
-    page.enter("Profiles of", "Couplets")
+    page.enter("Show", "Couplets")
     assert "No PPI of this volume has a couplet." in page.words
     session.open(volumes.with_couplets(volumes.with_couplets(volumes.volume(3, 3)), "sweep_1"))
     assert "4 couplets, the strongest first" in page.words
@@ -119,7 +119,7 @@ def test_couplets_are_listed_followed_through_the_sweeps_and_downloaded(page, se
 
 def test_storm_relative_velocity_starts_from_the_mean_wind_and_changes_no_result(page, session, view):
     shown = session.shown
-    page.enter("Profiles of", "Couplets")
+    page.enter("Show", "Couplets")
     page.enter("Storm-relative")
     assert page["Storm motion"].value == "28.0 m/s from 180°"
     assert np.abs(view.map_scene.values("storm_relative")).max() < 0.01
