@@ -30,7 +30,7 @@ _DECIDED = {
     "vortex": "It lies in a vortex, so the steps along its rays decided",
     "not wind": "It was taken for clutter, noise or a spike, so it did not follow the wind",
 }
-_LOW_WHEN = {
+_PARTS = {
     "offset": "how clearly its fold offset won, and those that it depends on",
     "link": "how long and clear the border to the rest of its echo is",
     "edges": "how clearly the echo around it shows its fold",
@@ -118,7 +118,8 @@ class Explanation:
             subject = f"The ring at {place}"
         else:
             subject = f"The echo at {round(self.azimuth) % 360}°, {place}"
-        gates, which = ("1 gate", "it") if size == 1 else (f"{size:,} gates", "most of them")
+        gates = "1 gate" if size == 1 else f"{size:,} gates"
+        which = "it" if size == 1 else "most of them"
         done = (
             f"moved {which} {_folds(self.fold_offset)}" if self.fold_offset else f"left {which} as measured"
         )
@@ -146,7 +147,7 @@ class Explanation:
         part = str(self.lowest_part)
         verdict = "doubtful" if self.confidence < DOUBTFUL_BELOW else "sure"
         rated = f"The gate is {verdict}, with a confidence of {self.confidence:.2f}"
-        return f"{rated}, whose lowest part is “{part}”: {_LOW_WHEN[part]}."
+        return f"{rated}, whose lowest part is “{part}”: {_PARTS[part]}."
 
 
 def explain(sweep: SweepData, stages: Stages, x: float, y: float) -> Explanation:
@@ -254,7 +255,7 @@ def _later_doubt(
     """Return the part of the confidence that the search for copies, or a series, has set to zero."""
     if least >= DOUBTFUL_BELOW and confidence[at] == 0:
         return {"not wind": 0.0}
-    if confidence[at] > 0 and gate_values(sweep, CONFIDENCE)[at] == 0:
+    if confidence[at] > 0 and CONFIDENCE in sweep.variables and gate_values(sweep, CONFIDENCE)[at] == 0:
         return {"series": 0.0}
     return {}
 

@@ -35,11 +35,12 @@ _FEWEST_SECTORS = 6  # that must have echo
 _FEWEST_IN_SECTOR = 5  # gates
 _MOST_FITTED = 600  # gates of a sector, so that no side outweighs the others
 _REFITS = 6
+_SPREAD_PER_MEDIAN = 1.4826  # the standard deviation of normal errors, over their median size
 _LEAST_SPREAD = 1.5  # m/s: of the misfits, for their weights
 _OUTLIER = 4.685  # spreads: a gate this far from the fit has no weight (Tukey's biweight)
 _LEAST_COHERENCE = 0.25  # the mean of cos(pi misfit / Vn), which is 0 in noise
 _CHANCE = 4.0  # over the root of the number of gates: a coherence that noise hardly ever reaches
-_NOISE_OVER_SPEED = 2.0  # noise that gathers round zero is coherent, but its misfit is more times its speed
+_NOISE_OVER_SPEED = 2.0  # a misfit of so many times the speed is noise, even if it gathers round zero
 _LARGEST_ERROR = 3.0  # m/s: the largest standard error of a wind that is reported,
 _ERROR_SHARE = 0.2  # plus this share of its speed
 # Beyond _FAR, a ring may go round a typhoon's eye. It counts only if one wind fits it well:
@@ -263,7 +264,7 @@ def _terms(gates: _Gates) -> np.ndarray:
     horizontal = np.cos(gates.elevation)
     east = np.sin(gates.azimuth) * horizontal
     north = np.cos(gates.azimuth) * horizontal
-    return np.column_stack([east, north, -np.sin(gates.elevation), gates.range / 100_000])
+    return np.column_stack([east, north, -np.sin(gates.elevation), gates.range / _FARTHEST])
 
 
 def _robust_fit(terms: np.ndarray, velocity: np.ndarray) -> tuple[np.ndarray, float]:
@@ -275,6 +276,6 @@ def _robust_fit(terms: np.ndarray, velocity: np.ndarray) -> tuple[np.ndarray, fl
         weighted = terms.T * weights
         coefficients = np.linalg.lstsq(weighted @ terms, weighted @ velocity)[0]
         misfits = velocity - terms @ coefficients
-        spread = max(1.4826 * float(np.median(np.abs(misfits))), _LEAST_SPREAD)  # as a standard deviation
+        spread = max(_SPREAD_PER_MEDIAN * float(np.median(np.abs(misfits))), _LEAST_SPREAD)
         weights = np.maximum(1 - (misfits / (_OUTLIER * spread)) ** 2, 0) ** 2
     return coefficients, spread

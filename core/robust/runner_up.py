@@ -44,12 +44,16 @@ def runner_up(evidence: Evidence, echo: int) -> RunnerUp:
     rise[weighed] = rises[move, :, group]
     shares = _shares(evidence, rise, members, evidence.sweep_of_echo[echo])
 
-    of_wind = (weighed < _sample_count(evidence)) & (gains[:, group] != 0)
-    tried_costs = [cost_of(residuals[of_wind] + folds * gains[of_wind, group]).sum() for folds in _TRIED]
-    folds, margin = _MOVES[move], costs[move, group]
+    is_sample = (weighed < _sample_count(evidence)) & (gains[:, group] != 0)
+    of_wind = residuals[is_sample]
+    gains_of_wind = gains[is_sample, group]
+    tried_costs = [cost_of(of_wind + tried * gains_of_wind).sum() for tried in _TRIED]
+    folds = _MOVES[move]
+    margin = costs[move, group]
     usual = evidence.usual
     if usual.solved.offsets[echo] != solved.offsets[echo]:  # the wind of the usual strength lost as a whole
-        folds, margin = usual.solved.offsets[echo] - solved.offsets[echo], usual.cost - evidence.best.cost
+        folds = usual.solved.offsets[echo] - solved.offsets[echo]
+        margin = usual.cost - evidence.best.cost
     return RunnerUp(
         folds=int(folds),
         margin=float(margin),
@@ -83,22 +87,24 @@ def _shares(evidence: Evidence, rise: np.ndarray, moved: np.ndarray, sweep: int)
     weights = evidence.best.prediction.weights[:count, :count]
     moves = moved[echo]
     is_here = evidence.sweep_of_echo[echo] == sweep
+    stays_here = np.where(~moves & is_here, 1.0, 0.0)
+    stays_elsewhere = np.where(~moves & ~is_here, 1.0, 0.0)
 
-    here = np.where(moves, np.abs(weights @ (~moves & is_here)), is_here)
-    elsewhere = np.where(moves, np.abs(weights @ (~moves & ~is_here)), ~is_here)
+    here = np.where(moves, np.abs(weights @ stays_here), stays_here)
+    elsewhere = np.where(moves, np.abs(weights @ stays_elsewhere), stays_elsewhere)
     mean = np.where(moves, np.abs(1 - weights.sum(axis=1)), 0)
     per_weight = rise[:count] / (here + elsewhere + mean)
+    of_mean = per_weight * mean
 
     shares = {
         "wind at its height": per_weight @ here,
         "other sweeps": per_weight @ elsewhere,
-        "your wind": 0.0,
         "border": rise[count : count + evidence.borders].sum(),
         "other volumes": rise[count + evidence.borders :].sum(),
     }
     if evidence.has_wind:
-        shares["your wind"] += per_weight @ mean
-    else:  # a sample in another sweep may move too
-        shares["wind at its height"] += per_weight @ (mean * is_here)
-        shares["other sweeps"] += per_weight @ (mean * ~is_here)
+        shares["your wind"] = of_mean.sum()
+    else:  # samples in other sweeps may move too
+        shares["wind at its height"] += of_mean[is_here].sum()
+        shares["other sweeps"] += of_mean[~is_here].sum()
     return shares

@@ -143,7 +143,8 @@ class Editor(param.Parameterized):
 
     def take_runner_up(self) -> None:
         """Move the echo that “Why?” explains to its next best fold, but for gates that were corrected."""
-        shown, sweep, asked_about = self._view.volume, self._view.current, self._view.explanation
+        shown, sweep = self._view.volume, self._view.current
+        asked_about = self._view.explanation
         if asked_about is None:
             return
 

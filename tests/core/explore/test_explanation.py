@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import core
 from core.series import result_with_stages
+from core.series.voting import with_folds_flagged
 from core.sweep.geometry import Geometry
 from tests.core import winds
 from tests.core.winds import AZIMUTH, RANGES, sweep, uniform, volume, xy
@@ -63,6 +64,11 @@ def test_a_series_leaves_its_own_account():
     trees = [volume(sweep(truth, 12)) for truth in (uniform(30), only(CELL, uniform(30)), uniform(30))]
     result, stages = result_with_stages(zip("abc", trees, strict=True), 1)
     assert core.explain(result["sweep_0"], stages["sweep_0"], 40, 23).decided_by == "other volumes"
+
+    before = after = uniform(30) - 24
+    doubted = with_folds_flagged(result["sweep_0"].to_dataset(), before, after)
+    why = core.explain(doubted, stages["sweep_0"], 40, 23)
+    assert (why.lowest_part, why.confidence) == ("series", 0)
 
 
 @pytest.mark.parametrize("step", [14, -14])
