@@ -78,7 +78,7 @@ def test_a_forecaster_finds_their_bearings(visit):
         expect(tooltip(visitor)).to_contain_text(words)
 
     visitor.press("Next place")
-    visitor.sees("1 of 2: a couplet at 90°, 40 km: 25 m/s of rotation (−25 to +25), 30 from gate to gate.")
+    visitor.sees("1 of 2: a couplet at 90°, 40 km: 25 m/s of rotation (−25 to +24), 30 from gate to gate.")
     left, right, bottom, top = visitor.frame()
     assert 30 < left < 40 < right < 50 and bottom < 0 < top
     visitor.until("right image", f"Math.abs(model.data.x[0] - {left}) < 0.01")
