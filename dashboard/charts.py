@@ -62,7 +62,7 @@ def folds_chart(why: Explanation) -> Chart:
         Series("as the method chose", x, curves["chosen"].values, colours.REPAIRED),
         Series("expected", x, curves["expected"].values, dashed=True, size=2),
     ]
-    frame = Frame(*_span(x), *_span(curves.to_array().values))
+    frame = Frame(*_span(x), *_span(curves.to_dataarray().values))
     ticks = {} if angle == "elevation" else _angle_ticks(*frame.x)
     return Chart(f"{str(angle).title()} (°)", "Mean velocity on each ray (m/s)", frame, series, ticks)
 
