@@ -10,7 +10,8 @@ from urllib.parse import quote
 import numpy as np
 from bokeh import models
 
-KNOT = 1852 / 3600  # m/s
+from core.sweep import KNOT
+
 # By the least speed in m/s. They show in both themes.
 COLOURS = {0: "#7b8591", 10: "#1673c7", 20: "#00a070", 30: "#d55e00", 40: "#c23d80"}
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from core.corrections import Corrections
 from core.errors import RadarDataError
-from core.explore import GateReading, Ring, latitude_longitude
+from core.explore import GateReading, Ring, latitude_longitude, signed
 from core.inputs import saved_options, was_guided
 from core.names import WITHHELD, Flag
 from core.sweep import Geometry
@@ -25,12 +25,6 @@ _REMARKS = {
     Flag.MANUAL: "corrected by hand",
     Flag.WITHHELD: "left out",
 }
-
-
-def signed(value: float, decimals: int = 1) -> str:
-    """Write a number with its sign, and without a needless ".0"."""
-    rounded = round(value, decimals)
-    return f"{rounded:+g}".replace("-", "−") if rounded else "0"
 
 
 def three_digits(value: float) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from core import Stages, names
 from core.errors import RadarDataError
-from core.explore import Ring, filtered, fold_difference, recovery, solid
+from core.explore import Ring, filtered, fold_difference, recovery, signed, solid
 from core.names import Flag
 from core.sweep import (
     Geometry,
@@ -24,7 +24,7 @@ from core.sweep import (
     velocity_fields,
 )
 from dashboard import colours
-from dashboard.captions import signed, three_digits, wind_words
+from dashboard.captions import three_digits, wind_words
 from dashboard.colours import Scale
 
 Extent = tuple[float, float, float, float]  # left, right, bottom, top

@@ -26,6 +26,7 @@ from .summary import SweepSummary as SweepSummary
 from .summary import filtered as filtered
 from .summary import fold_difference as fold_difference
 from .summary import percent as percent
+from .summary import signed as signed
 from .summary import solid as solid
 from .summary import speeds as speeds
 from .summary import sweep_summary as sweep_summary

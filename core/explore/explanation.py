@@ -8,6 +8,7 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.explore.ring import Ring, ring_profiles
+from core.explore.summary import signed
 from core.names import CONFIDENCE, DEALIASED, DOUBTFUL_BELOW, Flag
 from core.robust.decisions import Decision, decision_at, next_best
 from core.stages import Stages
@@ -129,8 +130,8 @@ class Explanation:
     def _decided(self) -> str:
         if math.isnan(self.expected):
             return f"{_DECIDED[self.decided_by]}."
-        expected = f"{_signed(self.expected)} m/s was expected here"
-        return f"{_DECIDED[self.decided_by]}: {expected}, and the gate has {_signed(self.velocity)} m/s."
+        expected = f"{signed(self.expected)} m/s was expected here"
+        return f"{_DECIDED[self.decided_by]}: {expected}, and the gate has {signed(self.velocity)} m/s."
 
     def _runner_up(self) -> str:
         choice = f"The runner-up is {_folds(self.runner_up)}"
@@ -306,16 +307,11 @@ def _curves(stages: Stages, geometry: Geometry, gates: np.ndarray, gap: float) -
 def _by_the_rule(ring: Ring) -> list[str]:
     if math.isnan(ring.maximum):
         return ["All its gates were set aside as noise, so each took the fold of the nearest echo."]
-    extremes = f"Vmax {_signed(ring.maximum)} and Vmin {_signed(ring.minimum)} m/s"
-    rule = f"Made continuous, it had {extremes}, so the rule gives n = {_signed(ring.n_formula)}."
+    extremes = f"Vmax {signed(ring.maximum)} and Vmin {signed(ring.minimum)} m/s"
+    rule = f"Made continuous, it had {extremes}, so the rule gives n = {signed(ring.n_formula)}."
     if ring.overruled:
-        return [rule, f"The rings beside it overruled that, with n = {_signed(ring.n)}."]
+        return [rule, f"The rings beside it overruled that, with n = {signed(ring.n)}."]
     return [rule]
-
-
-def _signed(value: float) -> str:
-    rounded = round(value, 1)
-    return f"{rounded:+g}".replace("-", "−") if rounded else "0"
 
 
 def _folds(folds: int) -> str:

@@ -11,6 +11,7 @@ from core.explore.harmonic_fit import HarmonicFit, harmonic_fit
 from core.names import CONFIDENCE, DEALIASED, FLAGS, FOLDS, PRF_SHIFT, TRUTH, Flag
 from core.paper.offset import can_judge_offset
 from core.stages import ARRAY_NAMES, Stages, labelled
+from core.sweep.angles import wind_direction
 from core.sweep.gates import check_dealiased, flagged, gate_values, measured_field, ray_nyquist
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
@@ -315,7 +316,7 @@ def _horizontal_wind(fit: HarmonicFit, angles: np.ndarray, geometry: Geometry) -
     if not (abs(horizontal) > _LEAST_HORIZONTAL and can_judge_offset(fit.velocity[:, None], angles)[0]):
         return None
     east, north = fit.u / horizontal, fit.v / horizontal
-    return float(np.hypot(east, north)), float(np.degrees(np.arctan2(-east, -north)) % 360)
+    return float(np.hypot(east, north)), float(wind_direction(east, north))
 
 
 def example_ring(sweep: SweepData) -> int:

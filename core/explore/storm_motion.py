@@ -9,6 +9,7 @@ import xarray as xr
 from core.errors import RadarDataError
 from core.explore.vad import wind_profile
 from core.names import DEALIASED
+from core.sweep.angles import wind_direction
 from core.sweep.gates import check_dealiased
 from core.sweep.geometry import Geometry
 from core.sweep.tree import SweepData
@@ -65,4 +66,4 @@ def mean_wind(profile: xr.Dataset) -> Wind | None:
     if not layers.sizes["height"]:
         return None
     u, v = float(layers["u"].mean()), float(layers["v"].mean())
-    return Wind(round(float(np.hypot(u, v)), 1), round(np.degrees(np.arctan2(-u, -v))) % 360)
+    return Wind(round(float(np.hypot(u, v)), 1), round(wind_direction(u, v)) % 360)

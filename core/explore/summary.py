@@ -80,6 +80,12 @@ def percent(part: float) -> str:
     return f"{min(100 * part, 99.9):.1f} %".replace(".0 ", " ")
 
 
+def signed(value: float, decimals: int = 1) -> str:
+    """Write a number with its sign, and without a needless ".0"."""
+    rounded = round(value, decimals)
+    return f"{rounded:+g}".replace("-", "−") if rounded else "0"
+
+
 def filtered(sweep: SweepData) -> np.ndarray:
     """Return the gates that a threshold kept from the method."""
     return flagged(sweep, Flag.WITHHELD) & ~flagged(sweep, Flag.DOUBTFUL | Flag.MANUAL)

@@ -17,6 +17,7 @@ import xarray as xr
 
 from core.errors import RadarDataError
 from core.names import DEALIASED, Flag
+from core.sweep.angles import wind_direction
 from core.sweep.gates import dealiased_sweeps, flagged, gate_values, measured_field, ray_nyquist
 from core.sweep.geometry import Geometry, beam_position
 from core.sweep.tree import first_time
@@ -130,7 +131,7 @@ def wind_profile(result: xr.DataTree | xr.Dataset) -> xr.Dataset:
         "u": u,
         "v": v,
         "speed": np.hypot(u, v),
-        "direction": np.degrees(np.arctan2(-u, -v)) % 360,
+        "direction": wind_direction(u, v),
         "misfit": misfit,
         "gates": count.astype(int),
         "range": mean_range,

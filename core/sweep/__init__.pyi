@@ -17,3 +17,4 @@ from .typed_numbers import plain as plain
 from .typed_numbers import typed_direction as typed_direction
 from .typed_numbers import typed_number as typed_number
 from .typed_numbers import typed_speed as typed_speed
+from .units import KNOT as KNOT

@@ -1,6 +1,6 @@
 """The angles of a sweep's rays, and their order around the circle."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,11 @@ BLANK = -1  # in place of a ray's number: an empty row
 def signed_angle(angle: Degrees) -> Degrees:
     """Return an angle, or a difference of two, in the range from -180 to 180 degrees."""
     return (angle + 180) % 360 - 180
+
+
+def wind_direction(east: Any, north: Any) -> Any:
+    """Return the degrees, clockwise from north, from which a wind with these components blows."""
+    return np.degrees(np.arctan2(-east, -north)) % 360
 
 
 def is_vertical(elevation: np.ndarray) -> np.ndarray:

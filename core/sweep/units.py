@@ -10,6 +10,8 @@ import xarray as xr
 
 from core.errors import RadarDataError
 
+KNOT = 1852 / 3600  # m/s
+
 METRES_PER_SECOND = "m s-1"
 AWAY = "radial_velocity_of_scatterers_away_from_instrument"
 
@@ -19,7 +21,7 @@ _KILOMETRE = r"(km|kilometers?|kilometres?)"
 _HOUR = r"(h|hrs?|hours?)"
 _SPEEDS = (  # the spellings of each unit, and its size in m/s
     (re.compile(rf"{_METRE}((/|per){_SECOND}|{_SECOND}-1)|mps|"), 1.0),
-    (re.compile(r"knots?|kts?|kn"), 1852 / 3600),
+    (re.compile(r"knots?|kts?|kn"), KNOT),
     (re.compile(rf"{_KILOMETRE}((/|per){_HOUR}|{_HOUR}-1)|kph|kmh|kmph"), 1 / 3.6),
     (re.compile(rf"mph|(mi|miles?)(/|per){_HOUR}"), 0.44704),
 )

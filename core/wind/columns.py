@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from core.errors import RadarDataError
+from core.sweep.units import KNOT as ONE_KNOT
 
 
 class Unit(NamedTuple):
@@ -24,7 +25,7 @@ class Meaning(NamedTuple):
 
 METRE = Unit("length", 1.0)
 METRE_PER_SECOND = Unit("speed", 1.0)
-KNOT = Unit("speed", 1852 / 3600)
+KNOT = Unit("speed", ONE_KNOT)
 DEGREE = Unit("angle", 1.0)
 GEOPOTENTIAL = Unit("length", 1 / 9.80665)  # m² s⁻², which is height times the standard gravity
 

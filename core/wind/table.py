@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from core.errors import RadarDataError
+from core.sweep.angles import wind_direction
 from core.sweep.typed_numbers import NUMBER, plain, typed_direction, typed_number
 from core.sweep.units import speed_factor
 from core.wind.cells import SPACES, Lines, Rows, find_separator, split, split_aligned
@@ -252,7 +253,7 @@ def _levels(rows: Rows, columns: dict[str, Column]) -> pd.DataFrame:
         levels[name] = np.array(values, dtype=float)
     if "u" in levels:
         levels["speed"] = np.hypot(levels["u"], levels["v"])
-        levels["direction"] = np.degrees(np.arctan2(-levels["u"], -levels["v"])) % 360
+        levels["direction"] = wind_direction(levels["u"], levels["v"])
     return levels.dropna()
 
 

@@ -6,8 +6,8 @@ from html import escape
 
 import numpy as np
 
+from core.explore import signed
 from dashboard import colours, layers
-from dashboard.captions import signed
 from dashboard.colours import Scale
 
 Swatches = Sequence[tuple[str, str]]  # a colour, and what it means

@@ -129,25 +129,25 @@ def marks(manual: np.ndarray, selected: np.ndarray) -> np.ndarray:
     Rims lie outside their patches, and a selection is hatched, since a tint would pass for a speed.
     Where the two rims would coincide, the selection's goes round the other.
     """
-    image = np.zeros(manual.shape, np.uint8)
     corrected = _solid(manual)
     corrected_rim = _grown(corrected, _RIM) & ~corrected
+    image = _outline(selected, around=corrected_rim)
     if selected.any():
-        solid = _solid(selected)
-        rim_beside = _grown(solid, _RIM) & corrected_rim
-        with_rim = _grown(solid | rim_beside, _RIM)
-        image[_grown(with_rim, 1) & ~with_rim] = _SELECTION_EDGE
         height, width = manual.shape
         hatching = np.add.outer(np.arange(height), np.arange(width)) % _HATCH == 0
-        image[(selected & hatching) | (with_rim & ~solid)] = _SELECTED
+        image[selected & hatching] = _SELECTED
     image[corrected_rim] = _CORRECTED
     return image
 
 
-def _outline(patch: np.ndarray) -> np.ndarray:
-    """Return the places in the palette for a yellow line with a dark edge, just outside a patch."""
+def _outline(patch: np.ndarray, around: np.ndarray | None = None) -> np.ndarray:
+    """Return the places in the palette for a yellow line with a dark edge, just outside a patch.
+
+    It also goes ``around`` any of those pixels that would lie under it.
+    """
     solid = _solid(patch)
-    with_rim = _grown(solid, _RIM)
+    inside = solid if around is None else solid | (_grown(solid, _RIM) & around)
+    with_rim = _grown(inside, _RIM)
     image = np.zeros(patch.shape, np.uint8)
     image[_grown(with_rim, 1) & ~with_rim] = _SELECTION_EDGE
     image[with_rim & ~solid] = _SELECTED

@@ -12,6 +12,7 @@ from bokeh.models import ColumnDataSource
 
 from core.errors import RadarDataError
 from core.explore import Explanation
+from core.sweep import KNOT
 from dashboard import barbs, charts, colours
 from dashboard.charts import Chart, Series
 from dashboard.map_marks import INK
@@ -142,7 +143,7 @@ def _add_bokeh_barbs(winds: barbs.Barbs, plot: Any, _element: hv.Element) -> Non
 
 
 def _add_matplotlib_barbs(winds: barbs.Barbs, plot: Any, _element: hv.Element) -> None:
-    knots = winds.speed / barbs.KNOT
+    knots = winds.speed / KNOT
     angle = np.radians(winds.direction)
     if knots.size:
         u, v = -knots * np.sin(angle), -knots * np.cos(angle)

@@ -6,12 +6,12 @@ import numpy as np
 
 from core import Wind
 from core.doubts import GUESS
-from core.explore import SYNTHETIC, Place, Recovery, percent
+from core.explore import SYNTHETIC, Place, Recovery, percent, signed
 from core.io import site
 from core.names import DEALIAS_WARNINGS, NYQUIST, READING_WARNINGS, Flag
 from core.sweep import flagged, ray_nyquist
 from dashboard import layers
-from dashboard.captions import count, signed
+from dashboard.captions import count
 from dashboard.state.choices import PLAYGROUND
 from dashboard.state.session import Session
 from dashboard.state.shown import ShownSweep

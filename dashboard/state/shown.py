@@ -109,7 +109,7 @@ class ShownSweep:
     @cached_property
     def explanation(self) -> Callable[[float, float], Explanation | None]:
         """Returns the account of the echo at a point in km, if there is one and the sweep has its stages."""
-        return lru_cache(1)(partial(_explained, self.data, self.stages))
+        return lru_cache(1)(partial(_explained, self.data, self.stages, self.geometry))
 
     @cached_property
     def velocity_scale(self) -> Callable[..., Scale]:
@@ -306,8 +306,10 @@ def _corrected(request: Choices, computed: _MethodResult, last_sweeps: dict[str,
     return ShownVolume(request, computed, automatic, result, sweeps)
 
 
-def _explained(sweep: xr.Dataset, stages: Stages | None, x: float, y: float) -> Explanation | None:
-    at = Geometry(sweep).gate_at(x, y)
+def _explained(
+    sweep: xr.Dataset, stages: Stages | None, geometry: Geometry, x: float, y: float
+) -> Explanation | None:
+    at = geometry.gate_at(x, y)
     if stages is None or at is None or np.isnan(stages.final[at]):
         return None
     return explain(sweep, stages, x, y)

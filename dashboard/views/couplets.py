@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dashboard.captions import count, signed, wind_words
+from core.explore import signed
+from dashboard.captions import count, wind_words
 from dashboard.charts import Chart, couplets_chart
 from dashboard.controls.components import HIDDEN, Link, link
 from dashboard.controls.inputs import Toggle

@@ -6,11 +6,11 @@ from urllib.parse import quote_plus
 
 import numpy as np
 
-from core.explore import Ring
+from core.explore import Ring, signed
 from dashboard.bokeh_plots.keys import folds_key
 from dashboard.bokeh_plots.profiles import ProfilePlots
 from dashboard.bokeh_plots.redrawing import Drawn
-from dashboard.captions import gate_lines, ring_sentences, ring_titles, signed
+from dashboard.captions import gate_lines, ring_sentences, ring_titles
 from dashboard.controls.components import HIDDEN, Clock, Steps
 from dashboard.controls.inputs import Slider, Toggle
 from dashboard.controls.parts import Live, Part, column, markup, row, text

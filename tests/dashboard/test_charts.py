@@ -8,8 +8,9 @@ from bokeh.models import GlyphRenderer, ImageURL
 from matplotlib.quiver import Barbs as MatplotlibBarbs
 
 import core
+from core.sweep import KNOT
 from dashboard import charts, plots
-from dashboard.barbs import KNOT, Barbs
+from dashboard.barbs import Barbs
 from tests.dashboard import volumes
 
 
